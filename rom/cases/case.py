@@ -1,0 +1,226 @@
+"""A case: an equation, a grid, data that depend on parameters, and the full solver for them."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rom.arrays import Floats, Ints
+from rom.cases.formula import Formula
+from rom.cases.parameters import Parameters
+from rom.cases.solution import Solution
+from rom.equations.equation import Equation, State
+from rom.errors import CaseError, StabilityError
+from rom.schemes.finite_volume import RATIO, finite_volume, inflow_coefficient
+from rom.schemes.grid import Grid
+from rom.schemes.marching import FullSolver
+from rom.schemes.stages import COMMON_COEFFICIENTS, Scheme
+from rom.threads import parallel_map, slices
+
+# A solution keeps every step while that is at most so many numbers, and about `_FRAMES` otherwise.
+_DENSE_VALUES = 2_000_000
+_FRAMES = 100
+
+
+@dataclass(frozen=True)
+class ModelDefaults:
+    """How a case is reduced when the user does not say."""
+
+    method: str
+    tol: Mapping[str, float]  # per method
+    basis: str
+    training: int  # the number of training parameters of a global method
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Case:
+    name: str
+    description: str
+    text: str  # the case file
+    equation: Equation
+    parameters: Parameters
+    physics: Mapping[str, Formula]
+    grid: Grid
+    order: int
+    end: float
+    steps: int
+    initial: Mapping[str, Formula]  # in the order of the conserved fields, or of the primitive ones
+    source: Mapping[str, Formula]
+    inflow: Mapping[str, Mapping[str, Formula]]
+    defaults: ModelDefaults
+
+    def __repr__(self) -> str:
+        return f"<Case {self.name!r}: {self.grid.cells} cells, {self.steps} steps, parameters {list(self.parameters)}>"
+
+    @property
+    def case(self) -> "Case":
+        """A model has its case here, so code that takes either can always ask."""
+        return self
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        return self.equation.fields
+
+    @property
+    def points(self) -> Floats:
+        return self.grid.points
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.fields), self.grid.cells
+
+    @property
+    def size(self) -> int:
+        return len(self.fields) * self.grid.cells
+
+    @property
+    def step(self) -> float:
+        return self.end / self.steps
+
+    @cached_property
+    def stored_steps(self) -> Ints:
+        """The steps that a solution holds."""
+        stride = 1 if self.size * self.steps <= _DENSE_VALUES else math.ceil(self.steps / _FRAMES)
+        return np.append(np.arange(0, self.steps, stride), self.steps)
+
+    @cached_property
+    def times(self) -> Floats:
+        return self.stored_steps / self.steps * self.end
+
+    def solve(self, mu: Mapping[str, float], *, extrapolate: bool = False) -> Solution:
+        """The full solution. It was not trained, so values outside the ranges need no `extrapolate`."""
+        rows = self.parameters.rows([mu], bounded=False)
+        values = self.states(rows, self.stored_steps)[0]
+        return Solution(self.times.copy(), values, self.parameters.named(rows[0]), self)
+
+    def solve_many(self, mus: Any, *, extrapolate: bool = False) -> Floats:
+        """(samples, parameters) -> (samples, fields, n) at the final time."""
+        return self.states(self.parameters.rows(mus, bounded=False), self.stored_steps[-1:])[:, 0]
+
+    def states(self, rows: Floats, steps: Ints) -> Floats:
+        """(samples, steps, fields, n) for checked parameter rows and ascending steps."""
+        out = np.empty((len(rows), len(steps), *self.shape))
+
+        def solve(batch: slice) -> None:
+            states = self.initial_states(rows[batch])
+            self.check_states(states, rows[batch], 0)
+            self.advance(states, rows[batch], 0, steps, out[batch])
+
+        list(parallel_map(solve, slices(len(rows), self.solver.batch_size(self.steps))))
+        return out
+
+    def advance(self, states: Floats, rows: Floats, start: int, steps: Ints, out: Floats) -> None:
+        """March `states` in place from step `start`; `out[:, i]` receives those at `steps[i]`."""
+        self.solver.march(states, self.coefficients(rows), start, steps, out)
+        self.check_states(states, rows, steps[-1])
+
+    def initial_states(self, rows: Floats, cells: Ints | slice = slice(None)) -> Floats:
+        """(samples, fields, cells). Only the cells asked for are computed."""
+        coordinates = {name: values[cells] for name, values in self.grid.coordinates.items()}
+        return self._evaluate(self.initial, rows, coordinates)
+
+    def physics_at(self, rows: Floats) -> dict[str, Any]:
+        """The equation's coefficients: numbers, or columns with one entry per sample."""
+        columns = self._columns(rows)
+        return {name: formula(columns) for name, formula in self.physics.items()}
+
+    def primitive(self, states: Floats, rows: Floats) -> Floats:
+        """The primitive fields of (samples, fields, n) conserved ones."""
+        return np.stack(list(self.equation.to_primitive(list(states.swapaxes(0, 1)), self.physics_at(rows))), 1)
+
+    def wave_speeds(self, states: Floats, rows: Floats) -> Floats:
+        """The fastest wave of each sample."""
+        with np.errstate(all="ignore"):
+            speeds = self.equation.wave_speed(list(states.swapaxes(0, 1)), self.physics_at(rows))
+        return np.broadcast_to(np.abs(speeds), states[:, 0].shape).max(axis=1)
+
+    def admissible(self, states: Floats) -> Any:
+        """Per point of (..., fields, n) states."""
+        with np.errstate(all="ignore"):
+            return np.isfinite(states).all(axis=-2) & self.equation.admissible(list(np.moveaxis(states, -2, 0)))
+
+    def check_states(self, states: Floats, rows: Floats, step: int) -> None:
+        valid = self.admissible(states)
+        if not valid.all():
+            sample, cell = np.argwhere(~valid)[0]
+            at, needs = self.parameters.describe(rows[sample]), self.equation.constraint
+            if step == 0:
+                raise CaseError(
+                    f"The initial data are not admissible at x = {np.round(self.points[cell], 4)} for {at}: "
+                    f"{self.equation.name} needs {needs}. Change [initial] or the parameter values."
+                )
+            raise StabilityError(
+                f"The full solver lost {needs} by t = {step * self.step:.4g} for {at}. Either the time step "
+                f"{self.step:.3g} breaks the CFL limit, so lower [time] step or leave it out; "
+                "or the flow forms a vacuum or grows without bound, which this scheme cannot hold."
+            )
+        courant = self.wave_speeds(states, rows) * self.step / self.grid.spacing
+        if not np.all(courant <= 1 + 1e-9):
+            sample = np.argmax(courant)
+            raise StabilityError(
+                f"The time step {self.step:.3g} breaks the CFL limit: the Courant number is {courant[sample]:.3g} "
+                f"at t = {step * self.step:.4g} for {self.parameters.describe(rows[sample])}. "
+                f"Set [time] step below {self.step / courant[sample]:.3g}, or leave it out to get a stable one."
+            )
+
+    def coefficients(self, rows: Floats) -> Floats:
+        """(samples, coefficients): what the compiled scheme needs to know of each sample."""
+        values = dict(self._coefficients(rows))
+        out = np.empty((len(rows), len(values)))
+        for column, value in enumerate(values.values()):
+            out[:, column : column + 1] = value
+        return out
+
+    @cached_property
+    def scheme(self) -> Scheme:
+        names = list(dict(self._coefficients(self.parameters.box.centre[None])))
+        return finite_volume(self.equation, self.grid, self.order, names, self._rates if self.source else None)
+
+    @cached_property
+    def solver(self) -> FullSolver:
+        return FullSolver(self.scheme)
+
+    def _coefficients(self, rows: Floats) -> Iterator[tuple[str, Any]]:
+        yield from zip(COMMON_COEFFICIENTS, (0.0, self.step, 0.0), strict=True)
+        yield RATIO, self.step / self.grid.spacing
+        for name, value in self.physics_at(rows).items():
+            floor = self.equation.coefficient_floors.get(name, -np.inf)
+            if not np.all((value > floor) & (value < np.inf)):
+                above = f" and above {floor:g}" if floor > -np.inf else ""
+                raise CaseError(f"[physics] {name} must be finite{above}. Change it or the parameter values.")
+            yield name, value
+        if self.source:
+            yield from ((f" parameter {name}", column) for name, column in self._columns(rows).items())
+        for side, formulas in self.inflow.items():
+            edge = self.points[[0 if side == "left" else -1]]
+            states = self._evaluate(formulas, rows, {"x": edge})
+            yield from ((inflow_coefficient(side, name), states[:, i]) for i, name in enumerate(self.fields))
+
+    def _rates(self, state: State, known: Mapping[str, Any]) -> State:
+        primitive = zip(self.equation.primitives, self.equation.to_primitive(state, known), strict=True)
+        values = {**known, **dict(primitive), **dict(zip(self.fields, state, strict=True))}
+        values |= {name: known[f" parameter {name}"] for name in self.parameters}
+        return [self.source[name](values) if name in self.source else 0.0 for name in self.fields]
+
+    def _columns(self, rows: Floats) -> dict[str, Floats]:
+        return {name: rows[:, i : i + 1] for i, name in enumerate(self.parameters)}
+
+    def _evaluate(self, formulas: Mapping[str, Formula], rows: Floats, coordinates: dict[str, Floats]) -> Floats:
+        physics = self.physics_at(rows)
+        known = {**physics, **self._columns(rows), **coordinates}
+        out = np.empty((len(rows), len(self.fields), len(coordinates["x"])))
+        for i, formula in enumerate(formulas.values()):
+            out[:, i] = formula(known)
+        if not np.isfinite(out).all():
+            sample, i, cell = np.argwhere(~np.isfinite(out))[0]
+            raise CaseError(
+                f"{list(formulas.values())[i].place} gives {out[sample, i, cell]} at x = {coordinates['x'][cell]:.4g} "
+                f"for {self.parameters.describe(rows[sample])}. Make it finite everywhere, with where() if need be."
+            )
+        if tuple(formulas) != self.fields:
+            with np.errstate(all="ignore"):
+                out = np.stack(list(self.equation.to_conserved(list(out.swapaxes(0, 1)), physics)), axis=1)
+        return out

@@ -1,0 +1,160 @@
+"""From the text of a case file to a checked case. docs/case-files.md describes the format."""
+
+import keyword
+import math
+import tomllib
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+from rom.cases import limits
+from rom.cases.case import Case, ModelDefaults
+from rom.cases.formula import FUNCTIONS, Formula, canonical
+from rom.cases.parameters import Parameter, Parameters
+from rom.cases.stability import check_case, stable_step
+from rom.cases.table import Table
+from rom.equations import EQUATIONS
+from rom.equations.equation import Equation
+from rom.errors import CaseError
+from rom.schemes.finite_volume import SIDES
+from rom.schemes.grid import Grid
+
+METHODS = {"pod-greedy": 1e-2}  # with their usual tolerances
+BASES = ("shared", "per-field")
+_SECTIONS = ("parameters", "physics", "grid", "time", "initial", "source", "inflow", "model")
+_BOUNDARIES = ("outflow", "periodic", "wall", "inflow")
+
+
+def parse_case(text: str, name: str = "case") -> Case:
+    """`name` stands in if the file gives none."""
+    root = Table(_parse_toml(text), "", ("name", "description", "equation", *_SECTIONS))
+    equation = EQUATIONS[root.choice("equation", EQUATIONS)]
+    layout = root.table("grid", ("domain", "cells", "boundary", "order"))
+    grid = _grid(layout, equation)
+    state_names = (*equation.fields, *equation.primitives)
+    parameters = _parameters(root.get("parameters", {}), (*grid.coordinates, "t", "pi", *state_names))
+    physics = root.table("physics", equation.coefficients, {})
+    known = dict.fromkeys((*grid.coordinates, *parameters, *equation.coefficients))
+    initial = _state(root.table("initial", dict.fromkeys(state_names)), equation, known)
+    source = root.table("source", equation.fields, {})
+    source_names = dict.fromkeys((*known, "t", *state_names))
+    time = root.table("time", ("end", "step"))
+    case = Case(
+        name=root.text("name", name) or name,
+        description=root.text("description", ""),
+        text=text,
+        equation=equation,
+        parameters=parameters,
+        physics={key: _coefficient(physics, key, value, parameters) for key, value in equation.coefficients.items()},
+        grid=grid,
+        order=layout.count("order", 1, 2, equation.order),
+        end=time.number("end", positive=True),
+        steps=1,
+        initial=initial,
+        source={key: source.formula(key, source_names) for key in equation.fields if key in source},
+        inflow=_inflow(root.table("inflow", SIDES, {}), grid, equation, known, initial),
+        defaults=_defaults(root.table("model", ("method", "tol", "basis", "training"), {}), parameters),
+    )
+    step = time.number("step", positive=True) if "step" in time else stable_step(case)
+    case = replace(case, steps=_step_count(case, step))
+    check_case(case)
+    return case
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    if len(text) > limits.CASE_FILE_BYTES:
+        raise CaseError(f"A case file may hold {limits.CASE_FILE_BYTES:,} characters at most. Is this one?")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise CaseError(
+            f"The case file is not valid TOML: {str(error)[:200]}. "
+            'Put text and formulas in straight quotes ("), and write decimals with a point.'
+        ) from None
+
+
+def _parameters(content: Any, reserved: Collection[str]) -> Parameters:
+    if not isinstance(content, Mapping) or len(content) > limits.PARAMETERS:
+        raise CaseError(f"[parameters] must be a table of at most {limits.PARAMETERS} parameters.")
+    parameters = {}
+    for typed, entry in content.items():
+        name = canonical(typed)
+        if not name.isidentifier() or keyword.iskeyword(name) or len(name) > 40:
+            raise CaseError(f"'{typed}' cannot name a parameter. Use a few letters, digits and _, as in p_left.")
+        if name in reserved or name in FUNCTIONS or name in parameters:
+            raise CaseError(f"'{name}' already has a meaning in formulas. Rename the parameter, say to {name}_0.")
+        table = Table(entry, f"[parameters] {name}:", ("low", "high", "label"))
+        low, high = table.number("low"), table.number("high")
+        if low > high:
+            raise CaseError(f"[parameters] {name}: the range is reversed, low = {low:g} > high = {high:g}. Swap them.")
+        parameters[name] = Parameter(low, high, table.text("label", ""))
+    return Parameters(parameters)
+
+
+def _coefficient(physics: Table, name: str, default: float, parameters: Parameters) -> Formula:
+    """A parameter that bears a coefficient's name is that coefficient: the default must not win over it."""
+    if name not in physics and name in parameters:
+        return Formula(name, parameters, physics.place(name))
+    return physics.formula(name, parameters, default)
+
+
+def _grid(table: Table, equation: Equation) -> Grid:
+    low, high = (table.as_number("domain", value) for value in table.pair("domain"))
+    if not 0 < high - low < math.inf:
+        raise CaseError(f"[grid] domain = [{low:g}, {high:g}] is reversed or empty. Give [left, right].")
+    given = table.get("boundary", "outflow")
+    sides = table.pair("boundary") if isinstance(given, list) else [given, given]
+    left, right = (table.as_choice("boundary", side, _BOUNDARIES) for side in sides)
+    if (left == "periodic") != (right == "periodic"):
+        raise CaseError('[grid] boundary is periodic at one end only. Write boundary = "periodic".')
+    if "wall" in (left, right) and not equation.wall_signs:
+        raise CaseError(f'[grid] boundary: {equation.name} has no walls. Use "outflow", "inflow" or "periodic".')
+    return Grid(low, high, table.count("cells", 4, limits.CELLS), (left, right))
+
+
+def _state(table: Table, equation: Equation, known: Collection[str]) -> dict[str, Formula]:
+    given = {name for name in (*equation.fields, *equation.primitives) if name in table}
+    for names in (equation.fields, equation.primitives):
+        if given == set(names):
+            return {name: table.formula(name, known) for name in names}
+    options = " or ".join(dict.fromkeys(f"({', '.join(names)})" for names in (equation.fields, equation.primitives)))
+    raise CaseError(f"{table.place('gives')} {', '.join(sorted(given)) or 'nothing'}. Give exactly {options}.")
+
+
+def _inflow(
+    table: Table, grid: Grid, equation: Equation, known: Collection[str], initial: dict[str, Formula]
+) -> dict[str, dict[str, Formula]]:
+    """An inflow boundary without a state of its own holds the initial state of its cell."""
+    states = {}
+    for side, kind in zip(SIDES, grid.boundaries, strict=True):
+        if side in table and kind != "inflow":
+            raise CaseError(f'[inflow.{side}] is given, but that boundary is "{kind}". Make it "inflow" in [grid].')
+        if kind == "inflow":
+            names = dict.fromkeys((*equation.fields, *equation.primitives))
+            states[side] = _state(table.table(side, names), equation, known) if side in table else initial
+    return states
+
+
+def _defaults(table: Table, parameters: Parameters) -> ModelDefaults:
+    if isinstance(table.get("tol", {}), Mapping):
+        given = table.table("tol", METHODS, {})
+        tolerances = {method: given.number(method, tol, positive=True) for method, tol in METHODS.items()}
+    else:
+        tolerances = dict.fromkeys(METHODS, table.number("tol", positive=True))
+    return ModelDefaults(
+        method=table.choice("method", METHODS, next(iter(METHODS))),
+        tol=tolerances,
+        basis=table.choice("basis", BASES, BASES[0]),
+        training=table.count("training", 1, limits.TRAINING, 32 if len(parameters) < 3 else 64),
+    )
+
+
+def _step_count(case: Case, step: float) -> int:
+    """Equal steps that end at the final time, none longer than `step`."""
+    steps = case.end / step
+    if steps > limits.STEPS or steps * case.grid.cells > limits.CELL_STEPS:
+        raise CaseError(
+            f"{steps:,.0f} steps on {case.grid.cells:,} cells is too much: the limits are {limits.STEPS:,} steps and "
+            f"{limits.CELL_STEPS:,} cells × steps. Use fewer cells or an earlier end."
+        )
+    return max(math.ceil(steps * (1 - 1e-9)), 1)

@@ -1,0 +1,123 @@
+"""The parameters of a case, and the checks on the values that users give them."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rom.arrays import Floats
+from rom.errors import ParameterError, suggest
+
+_MOST_CORNERS = 32
+
+
+@dataclass(frozen=True)
+class Parameter:
+    low: float
+    high: float
+    label: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """A box in parameter space. Its points are rows."""
+
+    low: Floats
+    high: Floats
+
+    @property
+    def centre(self) -> Floats:
+        return 0.5 * (self.low + self.high)
+
+    def scale(self, unit: Floats) -> Floats:
+        return np.clip(self.low + unit * (self.high - self.low), self.low, self.high)
+
+    def corners(self) -> Floats:
+        """All corners, or a fixed random choice of them where there are too many."""
+        count = len(self.low)
+        if 2**count > _MOST_CORNERS:
+            return self.scale(np.random.default_rng(0).integers(0, 2, (_MOST_CORNERS, count)).astype(float))
+        return self.scale(np.array(list(itertools.product((0.0, 1.0), repeat=count))).reshape(2**count, count))
+
+    def cover(self, count: int, seed: int = 0) -> Floats:
+        """`count` evenly spread points, the corners first if they are at most half of them."""
+        from scipy.stats import qmc  # slow to import, and a cached model never needs it
+
+        if not np.any(self.high > self.low):
+            return self.centre[None]
+        corners = self.corners()
+        corners = corners if 2 * len(corners) <= count else corners[:0]
+        inner = qmc.Sobol(len(self.low), rng=seed).random_base2(math.ceil(math.log2(count)))
+        return np.vstack([corners, self.scale(inner)])[:count]
+
+
+class Parameters(Mapping[str, Parameter]):
+    """An ordered mapping from name to range."""
+
+    def __init__(self, parameters: Mapping[str, Parameter]) -> None:
+        self._parameters = dict(parameters)
+        self.box = Box(np.array([p.low for p in self.values()]), np.array([p.high for p in self.values()]))
+
+    def __getitem__(self, name: str) -> Parameter:
+        return self._parameters[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._parameters)
+
+    def __len__(self) -> int:
+        return len(self._parameters)
+
+    def __repr__(self) -> str:
+        return repr(self._parameters)
+
+    def named(self, row: Floats) -> dict[str, float]:
+        return dict(zip(self, row.tolist(), strict=True))
+
+    def describe(self, row: Floats) -> str:
+        return ", ".join(f"{name} = {value:.6g}" for name, value in self.named(row).items()) or "its one setting"
+
+    def check_names(self, names: Any) -> None:
+        for name in names:
+            if name not in self:
+                raise ParameterError(f"Unknown parameter {name!r}. {suggest(name, self)}")
+
+    def row(self, values: Any) -> list[Any]:
+        """One set of values, given by name or in order."""
+        if not isinstance(values, Mapping):
+            return values
+        self.check_names(values)
+        for name, parameter in self.items():
+            if name not in values:
+                raise ParameterError(
+                    f"Parameter '{name}' is missing. Give it a value from {parameter.low:g} to {parameter.high:g}."
+                )
+        return [values[name] for name in self]
+
+    def rows(self, values: Any, bounded: bool) -> Floats:
+        """Checked rows of values. With `bounded`, they must lie in their ranges."""
+        expected = f"one column per parameter ({', '.join(self)})"
+        if isinstance(values, list | tuple):
+            values = [self.row(row) for row in values] or np.empty((0, len(self)))
+        try:
+            rows = np.asarray(values).astype(np.float64, order="C", casting="same_kind", copy=False)
+        except (TypeError, ValueError):
+            raise ParameterError(f"Parameter values must be real numbers, with {expected}.") from None
+        if rows.ndim != 2 or rows.shape[1] != len(self):
+            raise ParameterError(f"Give one row per sample and {expected}, not an array of shape {rows.shape}.")
+        slack = 1e-12 * np.maximum(np.abs(self.box.low), np.abs(self.box.high))
+        valid = (rows >= self.box.low - slack) & (rows <= self.box.high + slack) if bounded else np.isfinite(rows)
+        if not valid.all():
+            sample, column = np.argwhere(~valid)[0]
+            name, value = list(self)[column], rows[sample, column]
+            where = f" in row {sample}" if len(rows) > 1 else ""
+            span = f"[{self[name].low:g}, {self[name].high:g}]"
+            if not np.isfinite(value):
+                raise ParameterError(f"Parameter '{name}' is {value}{where}. Give a finite number in {span}.")
+            raise ParameterError(
+                f"Parameter '{name}' = {value:g}{where} is outside the trained range {span}. "
+                "Choose a value inside it, or pass extrapolate=True and expect a larger error."
+            )
+        return rows

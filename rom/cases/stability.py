@@ -1,0 +1,45 @@
+"""Checks over the whole parameter box, made when a case is read and before any long work."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from rom.arrays import Floats
+from rom.cases.case import Case
+from rom.threads import slices
+
+_COURANT = 0.8
+_PILOT_CELLS = 200
+_PILOT_STEPS = 20_000
+# Waves that break out of a jump can be some times faster than any state beside it.
+_PILOT_COURANT = 0.2
+
+
+def _probes(case: Case) -> list[Floats]:
+    """The corners, the centre and some inner points, in batches of modest memory."""
+    box = case.parameters.box
+    inner = box.scale(np.random.default_rng(0).random((8, len(box.low))))
+    rows = np.unique(np.vstack([box.corners(), box.centre, inner]), axis=0) if len(box.low) else box.centre[None]
+    return [rows[batch] for batch in slices(len(rows), max(1_000_000 // case.size, 1))]
+
+
+def check_case(case: Case) -> None:
+    for rows in _probes(case):
+        case.coefficients(rows)
+        case.check_states(case.initial_states(rows), rows, 0)
+
+
+def stable_step(case: Case) -> float:
+    """A step that keeps the CFL limit, from the fastest wave of pilot runs on a coarse grid."""
+    check_case(replace(case, end=0.0))
+    fastest = max(case.wave_speeds(case.initial_states(rows), rows).max() for rows in _probes(case))
+    grid = replace(case.grid, cells=min(case.grid.cells, _PILOT_CELLS))
+    steps = max(math.ceil(min(case.end * fastest / (_PILOT_COURANT * grid.spacing), 1e18)), _PILOT_CELLS)
+    share = min(_PILOT_STEPS / steps, 1.0)
+    pilot = replace(case, grid=grid, steps=min(steps, _PILOT_STEPS), end=share * case.end)
+    frames = np.unique(np.geomspace(1, pilot.steps, 60).round().astype(np.int64))
+    for rows in _probes(pilot):
+        for states in pilot.states(rows, frames).swapaxes(0, 1):
+            fastest = max(fastest, pilot.wave_speeds(states, rows).max())
+    return min(_COURANT * case.grid.spacing / max(fastest, 1e-300), case.end / 10)

@@ -1,0 +1,6 @@
+"""The physics, one equation to a file."""
+
+from rom.equations.burgers import Burgers
+from rom.equations.equation import Equation
+
+EQUATIONS: dict[str, Equation] = {equation.name: equation for equation in (Burgers(),)}

@@ -1,0 +1,26 @@
+"""Burgers' equation."""
+
+from typing import Any
+
+import numpy as np
+
+from rom.equations.equation import Equation, Physics, State
+
+
+class Burgers(Equation):
+    name = "burgers"
+    fields = ("u",)
+    coefficients = {"speed": 1.0}
+    order = 1
+    latex = r"\partial_t u + \partial_x \left(a\,u^2/2\right) = 0"
+
+    def flux(self, u: State, k: Physics) -> State:
+        return [0.5 * k["speed"] * u[0] ** 2]
+
+    def wave_speed(self, u: State, k: Physics) -> Any:
+        return np.abs(k["speed"] * u[0])
+
+    def numerical_flux(self, left: State, right: State, k: Physics) -> State:
+        """Roe's flux with its entropy fix, which here is Godunov's: upwind, and zero in a sonic fan."""
+        direction = np.sign(k["speed"])
+        return self.flux([np.maximum(np.maximum(direction * left[0], -direction * right[0]), 0.0)], k)

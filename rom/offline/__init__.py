@@ -1,0 +1,1 @@
+"""Training: the greedy loop and the methods that are instances of it."""

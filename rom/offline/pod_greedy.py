@@ -1,0 +1,61 @@
+"""POD-Greedy (Algorithm 3), after Haasdonk and Ohlberger: greedy over the parameters, POD over time."""
+
+import numpy as np
+
+from rom.arrays import Floats
+from rom.control import report
+from rom.offline.global_method import GlobalMethod, WeightedModes
+from rom.offline.greedy import greedy
+from rom.offline.pod import orthonormalise, pod
+from rom.offline.record import Settings
+from rom.offline.snapshots import Groundwork
+from rom.online.spaces import EXTRA_FUNCTIONS
+
+# A mode that carries less of a trajectory than this is round-off.
+_NOISE = 1e-12
+
+
+def extend_basis(basis: WeightedModes, trajectory: Floats, count: int) -> WeightedModes:
+    """UpdateBasis: add up to `count` modes of what the basis misses of a trajectory."""
+    floor = _NOISE * float(np.linalg.norm(trajectory))
+    missed = trajectory - trajectory @ basis.modes.T @ basis.modes
+    added, weights = pod(missed, count, floor)
+    return second_pod(np.vstack([basis.modes, added]), np.concatenate([basis.weights, weights]), floor)
+
+
+def second_pod(modes: Floats, weights: Floats, floor: float) -> WeightedModes:
+    """The POD of old and new modes together, each with its weight: it sorts them and drops the spurious."""
+    _, values, vectors = np.linalg.svd(weights[:, None] * modes, full_matrices=False)
+    kept = values > floor
+    return WeightedModes(orthonormalise(vectors[kept]), values[kept])
+
+
+def grown(method: GlobalMethod, row: Floats, least: int = 1) -> list[WeightedModes] | None:
+    """The bases, a tenth larger from this parameter's trajectory; None if it has nothing to add."""
+    bases = []
+    for basis, trajectory in zip(method.bases, method.trajectories(row), strict=True):
+        size = len(basis.modes)
+        bases.append(extend_basis(basis, trajectory, min(max(size // 10, least), method.settings.max_modes - size)))
+    return bases if any(len(new.modes) > len(old.modes) for new, old in zip(bases, method.bases, strict=True)) else None
+
+
+class PodGreedy(GlobalMethod):
+    """EIM comes first, to its own tolerance; then the basis grows."""
+
+    def __init__(self, ground: Groundwork, settings: Settings, rows: Floats) -> None:
+        super().__init__(ground, settings, rows)
+        for group, eim in enumerate(self.eims):
+            greedy(eim, settings.eim_tol, lambda _, error, eim=eim: report("interpolation", len(eim), error=error))  # type: ignore[misc]
+            self.points[group] = len(eim)
+            eim.extend(EXTRA_FUNCTIONS)
+        bases = grown(self, rows[len(rows) // 2], least=2) or self.bases
+        self.adopt(bases, self.test(bases))
+
+    def update_basis(self, worst: int) -> bool:
+        bases = grown(self, self.snapshots.rows[worst])
+        if bases:
+            self.adopt(bases, self.test(bases))
+        return bases is not None
+
+    def is_full(self) -> bool:
+        return self.model.sizes[0] >= self.settings.max_modes

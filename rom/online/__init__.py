@@ -1,0 +1,1 @@
+"""The reduced model and its compiled kernel."""

@@ -1,0 +1,104 @@
+"""The pieces of a reduced model. A global model is one region with one patch.
+
+A patch's coordinates end with a constant 1, which makes each of its affine maps one matrix. Matrices
+act on row vectors from the right. Norms divide each field by its scale.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rom.arrays import Floats, Ints
+from rom.cases.parameters import Box
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """u = offset + Σ a_i modes_i, with orthonormal modes.
+
+    Cells that always agree, such as those that no wave has reached, form a group and are stored once.
+    """
+
+    offset: Floats  # (fields, groups)
+    modes: Floats  # (modes, fields, groups)
+    groups: Ints  # (n,) the group of each cell
+
+    def matrix(self, cells: Ints | slice = slice(None)) -> Floats:
+        """(coordinates, fields, cells): from coordinates to the values in those cells."""
+        return np.concatenate([self.modes, self.offset[None]], dtype=np.float64).take(self.groups[cells], axis=2)
+
+    def grouped(self, coordinates: Floats) -> Floats:
+        """(..., coordinates) -> (..., fields, groups)."""
+        modes = self.modes.reshape(len(self.modes), self.offset.size)
+        values = coordinates[..., : len(modes)].reshape(-1, len(modes)) @ modes if len(modes) else 0.0
+        out = np.empty((*coordinates.shape[:-1], *self.offset.shape))
+        np.add(values, self.offset.ravel(), out=out.reshape(-1, self.offset.size))
+        return out
+
+    def lift(self, coordinates: Floats) -> Floats:
+        """(..., coordinates) -> (..., fields, n)."""
+        values = self.grouped(coordinates)
+        return values if self._ungrouped else values.take(self.groups, axis=-1)
+
+    @cached_property
+    def _ungrouped(self) -> bool:
+        return np.array_equal(self.groups, np.arange(len(self.groups)))
+
+    @cached_property
+    def group_sizes(self) -> Ints:
+        return np.bincount(self.groups, minlength=self.offset.shape[1])
+
+    def norms(self, coordinates: Floats, scales: Floats) -> Floats:
+        """The norm of the lifted state, without lifting it."""
+        weighted = self.offset * self.group_sizes / scales[:, None] ** 2
+        a = coordinates[..., : len(self.modes)]
+        square = np.vdot(weighted, self.offset) + 2 * a @ np.tensordot(self.modes, weighted) + (a * a).sum(-1)
+        return np.sqrt(np.maximum(square, 0.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """A small model for one window of time. Δ is the scheme's increment in `cells`, fields stacked."""
+
+    steps: int
+    basis: Basis
+    entry: Floats  # the previous patch's coordinates, or the sampled initial data and a 1 -> coordinates
+    cells: Ints  # sorted
+    update: Floats  # a += Δ @ update
+    residual: Floats  # |Δ @ residual| is the part of the increment that the basis cannot hold
+    extra: Floats  # Δ @ extra are the terms of the extra interpolation functions
+
+    @property
+    def size(self) -> int:
+        return len(self.basis.modes) + 1
+
+    @cached_property
+    def active(self) -> Ints:
+        """Which of `cells` move the solution. The others serve the indicator alone."""
+        moving = self.update.reshape(len(self.basis.offset), len(self.cells), self.size - 1).any(axis=(0, 2))
+        return np.flatnonzero(moving) if moving.any() else np.arange(1)
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """The patches, one after another in time, that serve a box of parameters."""
+
+    box: Box
+    patches: tuple[Patch, ...]
+    initial_residual: Floats  # |[sampled initial data, 1] @ this| is their projection error
+    calibration: float = 1.0  # the factor on the indicator
+
+    @cached_property
+    def ends(self) -> Ints:
+        """The last step of each patch."""
+        return np.cumsum([patch.steps for patch in self.patches])
+
+    def patch_at(self, step: int) -> Patch:
+        return self.patches[np.searchsorted(self.ends, step)]
+
+    def split(self, steps: Ints) -> list[tuple[Patch, slice]]:
+        """The patches that hold some of the ascending `steps`, each with its share of them."""
+        cuts = [0, *np.searchsorted(steps, self.ends, side="right").tolist()]
+        shares = zip(self.patches, cuts, cuts[1:], strict=False)
+        return [(patch, slice(first, last)) for patch, first, last in shares if last > first]

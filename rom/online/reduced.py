@@ -1,0 +1,211 @@
+"""The reduced model: it answers the same calls as a case."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rom.arrays import Bools, Floats, Ints
+from rom.cases.case import Case
+from rom.cases.parameters import Parameters
+from rom.cases.solution import Solution
+from rom.errors import DivergedError
+from rom.online.indicator import indicator
+from rom.online.interpolation import Interpolation
+from rom.online.norm import relative_error
+from rom.online.patch import Basis, Region
+from rom.online.program import Program
+from rom.online.spaces import Space
+from rom.threads import parallel_map, slices, use_threads
+
+# A state whose fields are this many times their scale, on average, has blown up.
+_BLOW_UP = 10.0
+_FEW_SAMPLES = 16
+
+
+@dataclass(frozen=True)
+class Watched:
+    """Reduced solves followed through every step."""
+
+    coordinates: Floats  # (samples, steps + 1, width)
+    indicators: Floats  # (samples, steps + 1)
+    failures: Ints  # (samples,) the first step that blew up, or one past the last
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ReducedModel:
+    case: Case
+    scales: Floats  # (fields,) the largest magnitudes in training
+    growth: float  # the indicator's C
+    initial: Interpolation  # of the initial data, shared by the fields
+    regions: tuple[Region, ...]
+    spaces: tuple[Space, ...]  # of a global model; a local one has none
+    _programs: dict[tuple[Region, bool], Program] = field(default_factory=dict, init=False)
+
+    @property
+    def parameters(self) -> Parameters:
+        return self.case.parameters
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        return self.case.fields
+
+    @property
+    def points(self) -> Floats:
+        return self.case.points
+
+    @cached_property
+    def sizes(self) -> tuple[int, int]:
+        """Modes and sample points: the most in any field of a global model, the mean patch of a local one."""
+        if self.spaces:
+            return max(len(space.modes) for space in self.spaces), max(space.points for space in self.spaces)
+        patches = [patch for region in self.regions for patch in region.patches]
+        modes, points = np.mean([(patch.size - 1, len(patch.cells)) for patch in patches], axis=0)
+        return round(modes), round(points)
+
+    def solve(self, mu: Mapping[str, float], *, extrapolate: bool = False) -> Solution:
+        """The reduced solution at the case's times. Raises `DivergedError` if it leaves the admissible states."""
+        rows = self.parameters.rows([mu], bounded=not extrapolate)
+        region, steps = self.region_of(rows[0]), self.case.stored_steps
+        coordinates = self.run(region, rows, np.arange(self.case.steps + 1))
+        values, failure = self.lift_checked(region, coordinates[0], steps)
+        kept = np.searchsorted(steps, failure)
+        solution = Solution(self.case.times[:kept].copy(), values[:kept], self.parameters.named(rows[0]), self.case)
+        if failure <= self.case.steps:
+            raise DivergedError(self.explain_failure(rows[0], failure), failure, solution)
+        return solution
+
+    def solve_many(self, mus: Any, *, extrapolate: bool = False) -> Floats:
+        """(samples, parameters) -> (samples, fields, n) at the final time."""
+        rows = self.parameters.rows(mus, bounded=not extrapolate)
+        states, valid = self.try_states(rows, self.case.steps)
+        if not valid.all():
+            self.solve(self.parameters.named(rows[np.argmin(valid)]), extrapolate=True)  # finds the step
+            raise DivergedError(self.explain_failure(rows[np.argmin(valid)], self.case.steps), self.case.steps)
+        return states
+
+    def indicator(self, mu: Mapping[str, float], *, extrapolate: bool = False) -> float:
+        """An estimate of `error(mu)` from above, without a full solve."""
+        rows = self.parameters.rows([mu], bounded=not extrapolate)
+        return float(self.watch(self.region_of(rows[0]), rows).indicators.max())
+
+    def error(self, mu: Mapping[str, float], *, extrapolate: bool = False) -> float:
+        """The relative error against the full solution, worst over time; infinite if the solve diverges."""
+        try:
+            reduced = self.solve(mu, extrapolate=extrapolate)
+        except DivergedError:
+            return np.inf
+        return float(relative_error(reduced.values, self.case.solve(mu).values, self.scales).max())
+
+    def region_of(self, row: Floats) -> Region:
+        return self.regions[self._locate(row[None])[0]]
+
+    def by_region(self, rows: Floats) -> Iterator[tuple[int, Ints]]:
+        """Each region that serves some of the rows, and which."""
+        found = self._locate(rows)
+        return ((index, np.flatnonzero(found == index)) for index in sorted(set(found.tolist())))
+
+    def program(self, region: Region, watchful: bool = False) -> Program:
+        if (region, watchful) not in self._programs:
+            self._programs[region, watchful] = Program(self.case.scheme, region, watchful)
+        return self._programs[region, watchful]
+
+    def run(self, region: Region, rows: Floats, steps: Ints) -> Floats:
+        """Coordinates (samples, steps, width) for checked rows that `region` serves."""
+        return self.program(region).run(self._start(rows), self.case.coefficients(rows), steps)
+
+    def watch(self, region: Region, rows: Floats) -> Watched:
+        start, steps = self._start(rows), np.arange(self.case.steps + 1)
+        program = self.program(region, watchful=bool(self.spaces))
+        coordinates, increments = program.run_watched(start, self.case.coefficients(rows), self.case.steps)
+        with np.errstate(all="ignore"):
+            norms = [patch.basis.norms(coordinates[:, share], self.scales) for patch, share in region.split(steps)]
+        indicators = indicator(region, self.growth, start, increments, np.hstack(norms))
+        failures = self._first_blow_up(coordinates)
+        indicators[steps >= failures[:, None]] = np.inf
+        return Watched(coordinates, indicators, failures)
+
+    def lift_checked(self, region: Region, coordinates: Floats, steps: Ints) -> tuple[Floats, int]:
+        """One sample's states at `steps`, from its coordinates at all steps; and the first step that failed."""
+        failure, parts = int(self._first_blow_up(coordinates)), []
+        with np.errstate(all="ignore"):
+            for patch, share in region.split(steps):
+                parts.append(patch.basis.lift(coordinates[steps[share]]))
+                failure = steps[share][~self.case.admissible(parts[-1]).all(axis=1)].min(initial=failure)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts), int(failure)
+
+    def try_states(self, rows: Floats, step: int) -> tuple[Floats, Bools]:
+        """The states at a step, and which of them are valid."""
+        out, valid = np.empty((len(rows), *self.case.shape)), np.empty(len(rows), dtype=bool)
+
+        def solve(task: tuple[Region, Ints]) -> None:
+            region, samples = task
+            coordinates, valid[samples] = self.try_coordinates(region, rows[samples], step)
+            out[samples] = region.patch_at(step).basis.lift(coordinates)
+
+        tasks = [
+            (self.regions[index], samples[batch])
+            for index, samples in self.by_region(rows)
+            for batch in slices(len(samples), self.program(self.regions[index]).batch_size())
+        ]
+        with use_threads():
+            list(parallel_map(solve, tasks))
+        return out, valid
+
+    def try_coordinates(self, region: Region, rows: Floats, step: int) -> tuple[Floats, Bools]:
+        """The coordinates at a step, zero where the solve failed, and which of them are valid."""
+        patch = region.patch_at(step)
+        coordinates = self.run(region, rows, np.array([step]))[:, 0, : patch.size]
+        valid = self._bounded(coordinates)
+        coordinates[~valid] = 0.0
+        if valid.any() and self.case.equation.constrained:
+            valid[valid] = self._admissible(patch.basis, coordinates[valid])
+        return coordinates, valid
+
+    def explain_failure(self, row: Floats, step: int) -> str:
+        return (
+            f"The reduced solve diverged at step {step} of {self.case.steps} (t = {step * self.case.step:.4g}) "
+            f"for {self.parameters.describe(row)}: it left the admissible states ({self.case.equation.constraint}). "
+            "Use more interpolation points, train with a smaller tolerance, or use the method 'local'."
+        )
+
+    def _start(self, rows: Floats) -> Floats:
+        start = np.ones((len(rows), len(self.fields) * len(self.initial) + 1))
+        start[:, :-1] = self.case.initial_states(rows, self.initial.points).reshape(len(rows), -1)
+        return start
+
+    @cached_property
+    def _bounds(self) -> tuple[Floats, Floats]:
+        return np.array([r.box.low for r in self.regions]), np.array([r.box.high for r in self.regions])
+
+    def _locate(self, rows: Floats) -> Ints:
+        if len(self.regions) == 1:
+            return np.zeros(len(rows), dtype=np.int64)
+        inside = np.ones((len(rows), len(self.regions)), dtype=bool)
+        for values, low, high in zip(rows.T, *(bound.T for bound in self._bounds), strict=True):
+            nearest = np.minimum(np.maximum(values, low.min()), high.max())[:, None]
+            inside &= (nearest >= low) & (nearest <= high)
+        return inside.argmax(axis=1)
+
+    def _bounded(self, coordinates: Floats) -> Bools:
+        with np.errstate(all="ignore"):
+            return np.vecdot(coordinates, coordinates) <= _BLOW_UP**2 * self.case.size
+
+    def _first_blow_up(self, coordinates: Floats) -> Ints:
+        return np.logical_and.accumulate(self._bounded(coordinates), axis=-1).sum(axis=-1)
+
+    def _admissible(self, basis: Basis, coordinates: Floats) -> Bools:
+        """Whether each lifted state is admissible. A batch lifts only the cells that are in doubt."""
+        if len(coordinates) <= _FEW_SAMPLES:
+            return self.case.admissible(basis.grouped(coordinates)).all(axis=1)
+        # The admissible set is convex: a cell is safe if the corners of a box around its values are.
+        a = coordinates[:, :-1]
+        centre = basis.grouped(0.5 * (a.max(axis=0) + a.min(axis=0)))
+        reach = np.tensordot(0.5 * np.ptp(a, axis=0), np.abs(basis.modes), 1)
+        signs = np.array(list(itertools.product((-1.0, 1.0), repeat=len(self.fields))))[:, :, None]
+        doubtful = np.flatnonzero(~self.case.admissible(centre + signs * reach).all(axis=0))
+        states = basis.offset[:, doubtful] + np.tensordot(a, basis.modes[:, :, doubtful], 1)
+        return self.case.admissible(states).all(axis=1)

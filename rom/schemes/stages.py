@@ -1,0 +1,107 @@
+"""A scheme as a short pipeline of stages, each a plain function applied to many items.
+
+Written so, a scheme can be run on the whole grid or traced back from a few sample cells, and the full
+and the reduced solver execute the very same arithmetic.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rom.arrays import Floats, Ints
+from rom.compiled.loops import Loop, compile_loop
+from rom.compiled.tracing import Trace
+
+STATE = "state"  # the buffer that a step starts from
+CHANGE = "change"  # the buffer that its last stage fills with the increment
+COMMON_COEFFICIENTS = ("t", " step", " zero")  # the spaces keep them apart from users' names
+
+Link = tuple[str, Ints]  # a buffer, and the entry of it that each item uses
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """`function(values per read link, geometry, coefficients)` returns the values per write link.
+
+    With one write link, item i fills entry i. With several, the items add to the entries they share.
+    """
+
+    function: Callable[[list[list[Any]], list[Any], Mapping[str, Any]], Sequence[Sequence[Any]]]
+    reads: Sequence[Link]
+    writes: Sequence[Link]
+    geometry: Sequence[Floats] = ()
+
+    @property
+    def target(self) -> str:
+        return self.writes[0][0]
+
+    @property
+    def scatters(self) -> bool:
+        return len(self.writes) > 1
+
+
+@dataclass(frozen=True)
+class Ghost:
+    """A state entry beyond the boundary. Per field: sign × the value in `cell` + a named coefficient."""
+
+    cell: int
+    signs: Sequence[int]
+    offsets: Sequence[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Scheme:
+    cells: int
+    buffers: Mapping[str, int]  # name -> quantities per entry, STATE first
+    stages: Sequence[Stage]
+    coefficients: Sequence[str]
+    first_cell: int = 0  # the state entry of cell 0
+    ghosts: Mapping[int, Ghost] = field(default_factory=dict)
+
+    @property
+    def fields(self) -> int:
+        return self.buffers[STATE]
+
+    @cached_property
+    def rows(self) -> dict[str, int]:
+        """The first row of each buffer in the work array."""
+        return dict(zip(self.buffers, np.cumsum([0, *self.buffers.values()]).tolist(), strict=False))
+
+    @cached_property
+    def operations(self) -> list[int]:
+        """Instructions per item of each stage: a measure of cost that does not depend on the machine."""
+        return [len(self._trace(stage, False, False).instructions) for stage in self.stages]
+
+    def loops(self, whole_grid: bool, across_samples: bool) -> Ints:
+        """The addresses of the stages' compiled loops. On the whole grid they advance the state in place."""
+        key = whole_grid, across_samples
+        if key not in self._loops:
+            compiled = [compile_loop(self._trace(stage, *key)) for stage in self.stages]
+            self._loops[key] = np.array([loop.address for loop in compiled], dtype=np.int64)
+        return self._loops[key]
+
+    @cached_property
+    def _loops(self) -> dict[tuple[bool, bool], Ints]:
+        return {}
+
+    def _trace(self, stage: Stage, whole_grid: bool, across_samples: bool) -> Loop:
+        trace = Trace()
+        inputs = [
+            [trace.record("read", link, self.rows[name] + k) for k in range(self.buffers[name])]
+            for link, (name, _) in enumerate(stage.reads)
+        ]
+        geometry = [trace.record("geometry", k) for k in range(len(stage.geometry))]
+        coefficients = {name: trace.record("coefficient", k) for k, name in enumerate(self.coefficients)}
+        advances = whole_grid and stage.target == CHANGE
+        row = self.rows[STATE if advances else stage.target]
+        outputs = tuple(
+            (len(stage.reads) + link, row + k, trace.position(value))
+            for link, values in enumerate(stage.function(inputs, geometry, coefficients))
+            for k, value in enumerate(values)
+        )
+        reads = [whole_grid and bool(np.all(np.diff(entries) == 1)) for _, entries in stage.reads]
+        consecutive = (*reads, *[not stage.scatters] * len(stage.writes))
+        return Loop(trace.instructions, outputs, advances or stage.scatters, across_samples, consecutive)

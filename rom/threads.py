@@ -1,0 +1,93 @@
+"""Spreading work over the cores. The kernels release the GIL, so plain threads do."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar, copy_context
+from functools import cache
+from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from rom.control import checkpoint
+from rom.errors import check_count
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_threads: ContextVar[int | None] = ContextVar("threads", default=None)
+
+
+def thread_count() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return _threads.get() or min(cores or 1, 8)
+
+
+class _SerialBlas:
+    """Holds BLAS to one thread while any caller is inside: its own pool would fight ours."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._callers = 0
+        self._limit = ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._callers == 0:
+                self._limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+            self._callers += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._callers -= 1
+            if self._callers == 0:
+                self._limit.close()
+
+
+_controller = cache(ThreadpoolController)
+_serial_blas = _SerialBlas()
+
+
+@contextmanager
+def use_threads(count: int | None = None) -> Iterator[None]:
+    """Within the block the engine uses `count` threads, and BLAS adds none of its own."""
+    token = _threads.set(_threads.get() if count is None else check_count("threads", count, 1, 1024))
+    try:
+        with _serial_blas:
+            yield
+    finally:
+        _threads.reset(token)
+
+
+def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """`map` over threads: in order, and only a few items ahead, so that memory stays bounded."""
+
+    def run(item: Item) -> Result:
+        checkpoint()
+        return function(item)
+
+    def run_alone(item: Item) -> Result:
+        _threads.set(1)
+        return run(item)
+
+    if (isinstance(items, Sequence) and len(items) < 2) or (workers := thread_count()) == 1:
+        yield from map(run, items)
+        return
+    pool = ThreadPoolExecutor(workers, thread_name_prefix="rom")
+    pending: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            pending.append(pool.submit(copy_context().run, run_alone, item))
+            if len(pending) > 2 * workers:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def slices(count: int, size: int) -> list[slice]:
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]

@@ -1,0 +1,101 @@
+"""`train`: from a case to a model, by any method."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from rom.arrays import Floats
+from rom.cases import limits
+from rom.cases.case import Case
+from rom.cases.casefile import BASES, METHODS
+from rom.control import Listener, supervised
+from rom.errors import SettingError, StoppedError, check_choice, check_count, check_tolerance
+from rom.model import Model
+from rom.offline.greedy import StopReason, greedy
+from rom.offline.pod_greedy import PodGreedy
+from rom.offline.record import Method, Record, Settings, Step
+from rom.offline.snapshots import Groundwork, survey
+from rom.threads import use_threads
+
+CRITERIA = ("error", "indicator")
+_SEARCHES: dict[str, Callable[[Groundwork, Settings, Floats], Method]] = {"pod-greedy": PodGreedy}
+
+
+def make_settings(
+    case: Case,
+    method: str | None = None,
+    tol: float | None = None,
+    *,
+    criterion: str = "error",
+    basis: str | None = None,
+    training: int | None = None,
+    eim_tol: float | None = None,
+    max_modes: int = 150,
+    max_points: int = 600,
+) -> Settings:
+    """Checked settings, with the case's defaults where none is given."""
+    if not isinstance(case, Case):
+        raise SettingError(f"Training needs a case, not {case!r}. Get one from rom.load_case.")
+    defaults = case.defaults
+    method, basis = defaults.method if method is None else method, defaults.basis if basis is None else basis
+    check_choice("method", method, METHODS)
+    check_choice("criterion", criterion, CRITERIA)
+    check_choice("basis", basis, BASES)
+    tol = check_tolerance("The tolerance", defaults.tol[method] if tol is None else tol)
+    return Settings(
+        method,
+        tol,
+        criterion,
+        basis,
+        check_count("training", defaults.training if training is None else training, 1, limits.TRAINING),
+        check_tolerance("eim_tol", tol / 100 if eim_tol is None else eim_tol),
+        check_count("max_modes", max_modes, 1, limits.MODES),
+        check_count("max_points", max_points, 1, limits.MODES),
+    )
+
+
+def train(
+    case: Case,
+    method: str | None = None,
+    tol: float | None = None,
+    on_step: Callable[[Step], object] | None = None,
+    *,
+    on_progress: Listener | None = None,
+    stop: threading.Event | None = None,
+    threads: int | None = None,
+    **options: Any,
+) -> Model:
+    """Train a reduced model of `case` until its error is within `tol`, or it can get no better.
+
+    `on_step` sees each greedy step. Setting `stop` ends the training with the best model so far.
+    `options` are criterion, basis, training, eim_tol, max_modes and max_points: see docs/python.md.
+    """
+    for name in options:
+        check_choice("option", name, make_settings.__kwdefaults__ or ())
+    settings = make_settings(case, method, tol, **options)
+    with supervised(stop, on_progress), use_threads(threads):
+        return _train(case, settings, on_step)
+
+
+def _train(case: Case, settings: Settings, on_step: Callable[[Step], object] | None) -> Model:
+    began = time.perf_counter()
+    rows = case.parameters.box.cover(settings.training)
+    search = _SEARCHES[settings.method](survey(case, settings.tol), settings, rows)
+    history: list[Step] = []
+    best = (float("inf"), search.model, search.error)
+
+    def note(worst: int, estimate: float) -> None:
+        nonlocal best
+        if estimate <= best[0]:
+            best = (estimate, search.model, search.error)
+        history.append(replace(search.describe(worst), seconds=time.perf_counter() - began))
+        if on_step:
+            on_step(history[-1])
+
+    try:
+        reason = greedy(search, settings.tol, note)
+    except StoppedError:
+        reason = StopReason.STOPPED
+    return Model.of(best[1], Record(settings, tuple(history), reason, best[2]))

@@ -1,0 +1,1 @@
+"""Statistics of a case or a model over its parameters."""
