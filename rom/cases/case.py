@@ -183,6 +183,11 @@ class Case:
     def solver(self) -> FullSolver:
         return FullSolver(self.scheme)
 
+    @property
+    def operations(self) -> int:
+        """The instructions of one solve: a cost that does not depend on the machine."""
+        return self.steps * self.solver.operations_per_step
+
     def _coefficients(self, rows: Floats) -> Iterator[tuple[str, Any]]:
         yield from zip(COMMON_COEFFICIENTS, (0.0, self.step, 0.0), strict=True)
         yield RATIO, self.step / self.grid.spacing

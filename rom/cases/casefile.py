@@ -15,13 +15,15 @@ from rom.cases.stability import check_case, stable_step
 from rom.cases.table import Table
 from rom.equations import EQUATIONS
 from rom.equations.equation import Equation
-from rom.errors import CaseError
+from rom.errors import CaseError, ParameterError
+from rom.cases.distributions import KINDS, make_distribution
 from rom.schemes.finite_volume import SIDES
 from rom.schemes.grid import Grid
 
 METHODS = {"pod-greedy": 1e-2}  # with their usual tolerances
 BASES = ("shared", "per-field")
 _SECTIONS = ("parameters", "physics", "grid", "time", "initial", "source", "inflow", "model")
+_SETTINGS = tuple(dict.fromkeys(key for keys in KINDS.values() for key in keys))
 _BOUNDARIES = ("outflow", "periodic", "wall", "inflow")
 
 
@@ -83,12 +85,22 @@ def _parameters(content: Any, reserved: Collection[str]) -> Parameters:
             raise CaseError(f"'{typed}' cannot name a parameter. Use a few letters, digits and _, as in p_left.")
         if name in reserved or name in FUNCTIONS or name in parameters:
             raise CaseError(f"'{name}' already has a meaning in formulas. Rename the parameter, say to {name}_0.")
-        table = Table(entry, f"[parameters] {name}:", ("low", "high", "label"))
+        table = Table(entry, f"[parameters] {name}:", ("low", "high", "label", "distribution", *_SETTINGS))
         low, high = table.number("low"), table.number("high")
         if low > high:
             raise CaseError(f"[parameters] {name}: the range is reversed, low = {low:g} > high = {high:g}. Swap them.")
-        parameters[name] = Parameter(low, high, table.text("label", ""))
+        parameters[name] = Parameter(low, high, table.text("label", ""), _distribution(table, name, low, high))
     return Parameters(parameters)
+
+
+def _distribution(table: Table, name: str, low: float, high: float) -> dict[str, Any]:
+    given: dict[str, Any] = {key: table.number(key) for key in _SETTINGS if key in table}
+    given["distribution"] = table.choice("distribution", KINDS, "uniform")
+    try:
+        make_distribution(name, low, high, given)
+    except ParameterError as error:
+        raise CaseError(f"[parameters] {name}: {error}") from None
+    return given
 
 
 def _coefficient(physics: Table, name: str, default: float, parameters: Parameters) -> Formula:

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ class Parameter:
     low: float
     high: float
     label: str = ""
+    distribution: Mapping[str, Any] = field(default_factory=dict)  # with the keys of a case file
 
 
 @dataclass(frozen=True, eq=False)

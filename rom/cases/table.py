@@ -9,7 +9,7 @@ from rom.errors import CaseError, suggest
 
 
 def _plain(word: str) -> str:
-    return word.strip().lower().replace("_", "-").replace(" ", "-")
+    return word.strip().lower().replace("_", "").replace(" ", "").replace("-", "")
 
 
 class Table:

@@ -66,6 +66,11 @@ class ReducedModel:
         modes, points = np.mean([(patch.size - 1, len(patch.cells)) for patch in patches], axis=0)
         return round(modes), round(points)
 
+    @cached_property
+    def operations(self) -> int:
+        """The instructions of one solve, in the mean over the regions."""
+        return sum(self.program(region).operations for region in self.regions) // len(self.regions)
+
     def solve(self, mu: Mapping[str, float], *, extrapolate: bool = False) -> Solution:
         """The reduced solution at the case's times. Raises `DivergedError` if it leaves the admissible states."""
         rows = self.parameters.rows([mu], bounded=not extrapolate)

@@ -1,1 +1,1 @@
-"""Statistics of a case or a model over its parameters."""
+"""Uncertainty quantification with a case or a model."""

@@ -1,0 +1,108 @@
+"""Monte Carlo mean and variance."""
+
+import copy
+import threading
+import time as clock
+from collections.abc import Callable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from rom.cases import limits
+from rom.cases.parameters import Box
+from rom.control import Listener, supervised
+from rom.errors import SettingError, check_choice, check_count
+from rom.threads import slices, use_threads
+from rom.uq.confidence import estimate
+from rom.uq.histograms import Bins
+from rom.uq.quantity import Quantity, Solver
+from rom.uq.sampling import REPLICATES, SAMPLERS, Batch, Inputs, draw_batches, spans
+from rom.uq.statistics import Statistics
+from rom.uq.streaming import stream
+from rom.uq.tally import Tallier, Tally
+
+# With fewer samples, lifting each costs less than lifting their covariances.
+_COMPACT_FROM = 1_000
+_PILOT_SAMPLES = 32
+
+
+def monte_carlo(
+    model: Solver,
+    samples: Any = 1_000,
+    seed: int = 0,
+    *,
+    sampler: str = "random",
+    distributions: Mapping[str, Any] | None = None,
+    time: float | None = None,
+    primitive: bool = False,
+    quantiles: bool = False,
+    extrapolate: bool = False,
+    batch_size: int | None = None,
+    on_update: Callable[[Statistics], object] | None = None,
+    on_progress: Listener | None = None,
+    stop: threading.Event | None = None,
+    threads: int | None = None,
+) -> Statistics:
+    """Statistics of a model's or a case's fields. `samples` is a count, or an array of parameter rows.
+
+    `on_update` sees the estimate as it grows. Setting `stop` returns the estimate so far.
+    docs/uncertainty.md describes the options.
+    """
+    began = clock.perf_counter()
+    quantity = Quantity.of(model, time, primitive)
+    inputs = Inputs.of(model.parameters, distributions)
+    check_choice("sampler", sampler, SAMPLERS)
+    check_count("The seed", seed, 0)
+    table = None if isinstance(samples, Real) else model.parameters.rows(samples, quantity.reduced and not extrapolate)
+    if table is not None and (distributions or sampler != "random"):
+        raise SettingError("Given rows of samples need no sampler and no distributions. Give a count, or drop those.")
+    count = check_sample_count(samples if table is None else len(table))
+
+    def summarise(tally: Tally) -> Statistics:
+        estimates = estimate(tallier.moments(tally), independent=sampler == "random")
+        mean, variance, mean_band, variance_band = (values.reshape(model.case.shape) for values in estimates)
+        return Statistics(
+            mean,
+            variance,
+            mean_band,
+            variance_band,
+            case=model.case,
+            fields=quantity.fields,
+            time=quantity.time,
+            estimator=sampler if table is None else "table",
+            reduced=quantity.reduced,
+            samples=tally.samples,
+            fallbacks=tally.fallbacks,
+            seed=seed if table is None else None,
+            distributions=inputs.describe() if table is None else {},
+            seconds=clock.perf_counter() - began,
+            complete=tally.samples == count,
+            _histograms=tally.histograms if tally.samples == count else copy.deepcopy(tally.histograms),
+        )
+
+    with supervised(stop, on_progress), use_threads(threads):
+        size = quantity.batch_size() if batch_size is None else check_count("batch_size", batch_size, 1, 100_000)
+        numbers = spans(count, size, growing=on_update is not None)
+        if table is None:
+            batches = draw_batches(sampler, count, len(inputs), seed, numbers)
+        else:
+            batches = (Batch(table[span], span % REPLICATES, in_unit_cube=False) for span in numbers)
+        bins = _pilot_bins(quantity, inputs, table) if quantiles else None
+        compact = count >= _COMPACT_FROM and not (primitive or quantiles)
+        tallier = Tallier(quantity, inputs, REPLICATES, compact, bins)
+        return stream(tallier, batches, count, summarise, on_update)
+
+
+def check_sample_count(count: Any, least: int = 2) -> int:
+    return check_count("The number of samples", count, least, limits.SAMPLES)
+
+
+def _pilot_bins(quantity: Quantity, inputs: Inputs, table: Any) -> Bins:
+    """Bins over the values that a few far-flung samples reach. They do not depend on seed or batches."""
+    if table is None:
+        rows = inputs.rows(Box(np.full(len(inputs), 1e-4), np.full(len(inputs), 1 - 1e-4)).cover(_PILOT_SAMPLES))
+    else:
+        rows = Box(table.min(axis=0), table.max(axis=0)).cover(_PILOT_SAMPLES)
+    parts = [quantity.evaluate(rows[batch])[0] for batch in slices(len(rows), 8)]
+    return Bins.around(np.min([p.min(axis=0) for p in parts], axis=0), np.max([p.max(axis=0) for p in parts], axis=0))

@@ -1,0 +1,100 @@
+"""What the statistics are of: the fields of a case or a model at one time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from rom.arrays import Floats, Ints
+from rom.cases.case import Case
+from rom.errors import SettingError
+from rom.online.patch import Basis
+from rom.online.reduced import ReducedModel
+from rom.threads import slices
+
+Solver = Case | ReducedModel
+
+_CHUNK_VALUES = 250_000  # states that are lifted at once stay in the cache
+_TASK_OPERATIONS = 2_000_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """Some samples of a batch: their coordinates in a region's basis, or without one their states."""
+
+    samples: Ints
+    values: Floats
+    region: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    solver: Solver
+    step: int
+    primitive: bool
+
+    @classmethod
+    def of(cls, solver: Any, time: Any, primitive: bool) -> "Quantity":
+        """At the step nearest to `time`, or at the last."""
+        if not isinstance(solver, Solver):
+            raise SettingError(f"Give a case from rom.load_case or a model from rom.train, not {solver!r}.")
+        case = solver.case
+        time = case.end if time is None else time
+        if not isinstance(time, Real) or not 0 <= float(time) <= case.end * (1 + 1e-9):
+            raise SettingError(f"The time must be a number from 0 to {case.end:g}, not {time!r}.")
+        return cls(solver, round(float(time) / case.step), bool(primitive))
+
+    @property
+    def case(self) -> Case:
+        return self.solver.case
+
+    @property
+    def reduced(self) -> bool:
+        return isinstance(self.solver, ReducedModel)
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        return self.case.equation.primitives if self.primitive else self.case.fields
+
+    @property
+    def time(self) -> float:
+        return self.step / self.case.steps * self.case.end
+
+    def batch_size(self) -> int:
+        """Samples for some tens of milliseconds of work."""
+        least = 1 if self.reduced else self.case.solver.batch_size(self.case.steps)
+        return int(np.clip(_TASK_OPERATIONS // (self.solver.operations + 20 * self.case.size), least, 8192))
+
+    def basis(self, region: int) -> Basis:
+        assert isinstance(self.solver, ReducedModel)
+        return self.solver.regions[region].patch_at(self.step).basis
+
+    def solve(self, rows: Floats) -> Iterator[Solved]:
+        """Every row once. A reduced solve that fails is made again by the full solver."""
+        remaining = np.ones(len(rows), dtype=bool)
+        if isinstance(self.solver, ReducedModel):
+            for region, samples in self.solver.by_region(rows):
+                found, valid = self.solver.try_coordinates(self.solver.regions[region], rows[samples], self.step)
+                remaining[samples] = ~valid
+                yield Solved(samples[valid], found[valid], region)
+        left = np.flatnonzero(remaining)
+        for batch in slices(len(left), self.case.solver.batch_size(self.case.steps)):
+            yield Solved(left[batch], self.case.states(rows[left[batch]], np.array([self.step]))[:, 0])
+
+    def chunks(self, solved: Solved, rows: Floats) -> Iterator[tuple[Ints, Floats]]:
+        """The samples and their fields, a few at a time. Primitive ones are taken sample by sample."""
+        for chunk in slices(len(solved.samples), max(_CHUNK_VALUES // self.case.size, 8)):
+            samples, values = solved.samples[chunk], solved.values[chunk]
+            states = values if solved.region is None else self.basis(solved.region).lift(values)
+            yield samples, self.case.primitive(states, rows[samples]) if self.primitive else states
+
+    def evaluate(self, rows: Floats) -> tuple[Floats, int]:
+        """(samples, fields, n), and how many of them the full solver had to take over."""
+        out, fallbacks = np.empty((len(rows), *self.case.shape)), 0
+        for solved in self.solve(rows):
+            fallbacks += len(solved.samples) * (self.reduced and solved.region is None)
+            for samples, values in self.chunks(solved, rows):
+                out[samples] = values
+        return out, fallbacks

@@ -1,0 +1,126 @@
+"""Drawing parameter values. A seed gives one sequence, however it is cut into batches."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rom.arrays import Floats, Ints
+from rom.cases.distributions import Distribution, make_distribution
+from rom.cases.parameters import Parameters
+from rom.errors import ParameterError
+
+# Sample i belongs to replicate i mod 8. Replicates are independent, so their spread gives a confidence band.
+REPLICATES = 8
+
+Draw = Callable[[Ints], Floats]  # from the next sample numbers to their points in the unit cube
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """The independent distributions of a case's parameters."""
+
+    distributions: dict[str, Distribution]
+
+    @classmethod
+    def of(cls, parameters: Parameters, given: Any) -> "Inputs":
+        """Those in `given`, and the case's own for the rest."""
+        if given is not None and not isinstance(given, Mapping):
+            raise ParameterError(f"distributions must map parameter names to distributions, not be {given!r}.")
+        parameters.check_names(given or {})
+        chosen = {name: parameter.distribution for name, parameter in parameters.items()} | dict(given or {})
+        return cls({name: make_distribution(name, p.low, p.high, chosen[name]) for name, p in parameters.items()})
+
+    def __len__(self) -> int:
+        return len(self.distributions)
+
+    def rows(self, unit: Floats) -> Floats:
+        out = np.empty(unit.shape)
+        for column, distribution in enumerate(self.distributions.values()):
+            out[:, column] = distribution.quantile(unit[:, column])
+        return out
+
+    def describe(self) -> dict[str, str]:
+        return {name: f"{d.description} on [{d.low:g}, {d.high:g}]" for name, d in self.distributions.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    points: Floats
+    replicates: Ints
+    in_unit_cube: bool = True  # else the points are parameter values already
+    weights: Floats | None = None
+
+    def rows(self, inputs: Inputs) -> Floats:
+        return inputs.rows(self.points) if self.in_unit_cube else self.points
+
+
+def _random(count: int, dimensions: int, rng: np.random.Generator) -> Draw:
+    return lambda numbers: rng.random((len(numbers), dimensions))
+
+
+def _sobol(count: int, dimensions: int, rng: np.random.Generator) -> Draw:
+    from scipy.stats import qmc  # slow to import
+
+    engines = [qmc.Sobol(dimensions, rng=child) for child in rng.spawn(REPLICATES)]
+    with warnings.catch_warnings(action="ignore"):  # of counts that are no power of two, on the first draw
+        firsts = np.vstack([engine.random(1) for engine in engines])
+
+    def draw(numbers: Ints) -> Floats:
+        points = firsts[numbers % REPLICATES]
+        for replicate, engine in enumerate(engines):
+            later = (numbers % REPLICATES == replicate) & (numbers >= REPLICATES)
+            if later.any():
+                points[later] = engine.random(int(later.sum()))
+        return points
+
+    return draw
+
+
+def _latin_hypercube(count: int, dimensions: int, rng: np.random.Generator) -> Draw:
+    keys = rng.integers(0, 2**62, (REPLICATES, dimensions), dtype=np.uint64)
+
+    def draw(numbers: Ints) -> Floats:
+        replicates = numbers % REPLICATES
+        strata = ((count - replicates + REPLICATES - 1) // REPLICATES)[:, None]
+        shuffled = _shuffle((numbers // REPLICATES)[:, None], strata, keys[replicates], count // REPLICATES + 1)
+        return (shuffled + rng.random((len(numbers), dimensions))) / strata
+
+    return draw
+
+
+def _shuffle(index: Ints, size: Ints, keys: Ints, most: int) -> Ints:
+    """A keyed permutation of range(size) that needs no table: a Feistel network, walked back into range."""
+    half = np.uint64(max((most.bit_length() + 1) // 2, 2))
+    values, limits = (np.broadcast_to(array, keys.shape).astype(np.uint64) for array in (index, size))
+    outside = np.ones(keys.shape, dtype=bool)
+    while outside.any():
+        left, right = np.divmod(values[outside], np.uint64(1) << half)
+        for turn in range(6):
+            mixed = (right + keys[outside] + np.uint64(turn << 40)) * np.uint64(0xBF58476D1CE4E5B9)
+            mixed = (mixed ^ (mixed >> np.uint64(29))) * np.uint64(0x94D049BB133111EB)
+            left, right = right, left ^ (mixed >> (np.uint64(64) - half))
+        values[outside] = (left << half) | right
+        outside = values >= limits
+    return ((values + keys) % limits).astype(np.int64)  # the shift makes each stratum exactly as likely
+
+
+SAMPLERS = {"random": _random, "lhs": _latin_hypercube, "sobol": _sobol}
+
+
+def spans(count: int, size: int, growing: bool) -> Iterator[Ints]:
+    """The sample numbers of each batch. Growing batches start small, for an early first picture."""
+    done = 0
+    while done < count:
+        end = min(done + (min(size, max(done, 64)) if growing else size), count)
+        yield np.arange(done, end)
+        done = end
+
+
+def draw_batches(
+    sampler: str, count: int, dimensions: int, seed: Any, numbers: Iterator[Ints]
+) -> Iterator[Batch]:
+    draw = SAMPLERS[sampler if dimensions else "random"](count, dimensions, np.random.default_rng(seed))
+    return (Batch(draw(span), span % REPLICATES) for span in numbers)

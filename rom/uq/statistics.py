@@ -1,0 +1,55 @@
+"""The result of an estimator."""
+
+from dataclasses import dataclass, field
+from numbers import Real
+
+import numpy as np
+
+from rom.arrays import Floats, Ints
+from rom.cases.case import Case
+from rom.errors import SettingError, check_choice, check_count
+from rom.uq.histograms import Histograms
+
+
+@dataclass(frozen=True, eq=False)
+class Statistics:
+    """Arrays are (fields, n). The bands are the half-widths of 95% confidence intervals."""
+
+    mean: Floats = field(repr=False)
+    variance: Floats = field(repr=False)
+    mean_band: Floats | None = field(repr=False)  # None for collocation, which draws nothing
+    variance_band: Floats | None = field(repr=False)
+    case: Case = field(repr=False)
+    fields: tuple[str, ...]
+    time: float
+    estimator: str  # the sampler, "table", "collocation" or "two-level"
+    reduced: bool
+    samples: int
+    fallbacks: int  # of those, how many the full solver took over from a diverged reduced solve
+    seed: int | None
+    distributions: dict[str, str] = field(repr=False)
+    seconds: float = field(repr=False)
+    complete: bool = True  # False if it was stopped, or is still running
+    full_samples: int = 0  # the pairs that correct a two-level estimate
+    _histograms: Histograms | None = field(default=None, repr=False)
+
+    @property
+    def std(self) -> Floats:
+        return np.sqrt(self.variance)
+
+    def quantile(self, level: float) -> Floats:
+        """The values below which a share `level` of the samples lie."""
+        if not isinstance(level, Real) or not 0 <= level <= 1:
+            raise SettingError(f"A quantile's level must be a number from 0 to 1, not {level!r}.")
+        return self._counted().quantile(level).reshape(self.mean.shape)
+
+    def histogram(self, field: str, cell: int) -> tuple[Floats, Ints]:
+        """The bin edges and the counts of one field's samples in one cell."""
+        check_choice("field", field, self.fields)
+        cells = self.mean.shape[1]
+        return self._counted().at(self.fields.index(field) * cells + check_count("cell", cell, 0, cells - 1))
+
+    def _counted(self) -> Histograms:
+        if self._histograms is None:
+            raise SettingError("These statistics hold no histograms. Call monte_carlo with quantiles=True.")
+        return self._histograms
