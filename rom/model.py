@@ -33,11 +33,12 @@ class Model(ReducedModel):
         tol = f"{record.settings.tol:.2g}"
         reached = f"its error is {record.error:.2g}" if record.error < float("inf") else "it still diverges"
         missed = f"The tolerance {tol} was not met"
+        kept = f"The best model so far is kept: {reached}."
         return {
             StopReason.TOLERANCE: f"Reached the tolerance {tol}: {reached}.",
-            StopReason.BUDGET: f"{missed} within the size budget. The best model is kept: {reached}.",
-            StopReason.EXHAUSTED: f"{missed}: the snapshots have nothing more that helps. The best model is kept: {reached}.",
-            StopReason.STOPPED: f"Stopped on request. The best model so far is kept: {reached}.",
+            StopReason.BUDGET: f"{missed} within the size budget. {kept}",
+            StopReason.EXHAUSTED: f"{missed}: the snapshots have nothing more to give. {kept}",
+            StopReason.STOPPED: f"Stopped on request. {kept}",
         }[record.reason]
 
     def truncated(self, modes: int | None = None, points: int | None = None) -> "Model":

@@ -1,5 +1,6 @@
 """`train`: from a case to a model, by any method."""
 
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -10,7 +11,7 @@ from rom.arrays import Floats
 from rom.cases import limits
 from rom.cases.case import Case
 from rom.cases.casefile import BASES, METHODS
-from rom.control import Listener, supervised
+from rom.control import Listener, report, supervised
 from rom.errors import SettingError, StoppedError, check_choice, check_count, check_tolerance
 from rom.model import Model
 from rom.offline.greedy import StopReason, greedy
@@ -84,6 +85,7 @@ def _train(case: Case, settings: Settings, on_step: Callable[[Step], object] | N
     rows = case.parameters.box.cover(settings.training)
     search = _SEARCHES[settings.method](survey(case, settings.tol), settings, rows)
     history: list[Step] = []
+    estimates: list[float] = []
     best = (float("inf"), search.model, search.error)
 
     def note(worst: int, estimate: float) -> None:
@@ -91,11 +93,19 @@ def _train(case: Case, settings: Settings, on_step: Callable[[Step], object] | N
         if estimate <= best[0]:
             best = (estimate, search.model, search.error)
         history.append(replace(search.describe(worst), seconds=time.perf_counter() - began))
+        estimates.append(estimate)
         if on_step:
             on_step(history[-1])
+        report("greedy", *_decades(estimates, settings.tol), error=search.error)
 
     try:
         reason = greedy(search, settings.tol, note)
     except StoppedError:
         reason = StopReason.STOPPED
     return Model.of(best[1], Record(settings, tuple(history), reason, best[2]))
+
+
+def _decades(estimates: list[float], tol: float) -> tuple[float, float]:
+    """How far the error has fallen and how far it must: a greedy gains about as many digits each second."""
+    finite = [estimate for estimate in estimates if tol < estimate < math.inf]
+    return (math.log10(finite[0] / min(finite)), math.log10(finite[0] / tol)) if finite and tol else (0, 0)

@@ -9,6 +9,7 @@ from typing import Any
 
 from rom.cases import limits
 from rom.cases.case import Case, ModelDefaults
+from rom.cases.distributions import KINDS, make_distribution
 from rom.cases.formula import FUNCTIONS, Formula, canonical
 from rom.cases.parameters import Parameter, Parameters
 from rom.cases.stability import check_case, stable_step
@@ -16,7 +17,6 @@ from rom.cases.table import Table
 from rom.equations import EQUATIONS
 from rom.equations.equation import Equation
 from rom.errors import CaseError, ParameterError
-from rom.cases.distributions import KINDS, make_distribution
 from rom.schemes.finite_volume import SIDES
 from rom.schemes.grid import Grid
 

@@ -1,6 +1,7 @@
 """Finding a case by its name or its path."""
 
 import os
+import tomllib
 from functools import cache
 from pathlib import Path
 
@@ -12,9 +13,19 @@ _FOLDER = Path(__file__).parent / "builtin"
 BUILTIN = ("burgers", "burgers3")
 
 
+def _text(key: str) -> str:
+    return (_FOLDER / f"{key}.toml").read_text(encoding="utf-8")
+
+
 @cache
-def _builtin(name: str) -> Case:
-    return parse_case((_FOLDER / f"{name}.toml").read_text(encoding="utf-8"))
+def builtin_names() -> dict[str, str]:
+    """The title of each built-in case, read without building it."""
+    return {key: tomllib.loads(_text(key))["name"] for key in BUILTIN}
+
+
+@cache
+def _builtin(key: str) -> Case:
+    return parse_case(_text(key))
 
 
 def load_case(source: str | os.PathLike[str]) -> Case:

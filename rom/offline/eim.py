@@ -4,6 +4,7 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.compiled.caching import kernel
+from rom.control import report
 from rom.offline.greedy import Search, greedy
 from rom.online.interpolation import Interpolation
 from rom.threads import parallel_map, slices
@@ -66,6 +67,9 @@ class Eim(Search):
         self._functions.append(function)
         self.history.append(float(self.estimate_errors().max()))
         return True
+
+    def report(self, _: int, error: float) -> None:
+        report("interpolation", len(self), error=error)
 
     def extend(self, count: int, among: slice = slice(0, None)) -> None:
         """Add up to `count` points, from the snapshots in `among` while those have anything to give."""

@@ -66,7 +66,9 @@ class GlobalMethod(Method):
         def measure(batch: slice) -> None:
             watched = model.watch(region, snapshots.rows[batch])
             failures[batch] = watched.failures
-            for i, coordinates, bound in zip(range(len(errors))[batch], watched.coordinates, watched.indicators, strict=True):
+            for i, coordinates, bound in zip(
+                range(len(errors))[batch], watched.coordinates, watched.indicators, strict=True
+            ):
                 if failures[i] > self.case.steps:
                     states, failures[i] = model.lift_checked(region, coordinates, snapshots.steps[i])
                 if failures[i] > self.case.steps:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from rom.arrays import Floats
-from rom.control import report
 from rom.offline.global_method import GlobalMethod, WeightedModes
 from rom.offline.greedy import greedy
 from rom.offline.pod import orthonormalise, pod
@@ -45,7 +44,7 @@ class PodGreedy(GlobalMethod):
     def __init__(self, ground: Groundwork, settings: Settings, rows: Floats) -> None:
         super().__init__(ground, settings, rows)
         for group, eim in enumerate(self.eims):
-            greedy(eim, settings.eim_tol, lambda _, error, eim=eim: report("interpolation", len(eim), error=error))  # type: ignore[misc]
+            greedy(eim, settings.eim_tol, eim.report)
             self.points[group] = len(eim)
             eim.extend(EXTRA_FUNCTIONS)
         bases = grown(self, rows[len(rows) // 2], least=2) or self.bases

@@ -9,7 +9,7 @@ from rom.online.patch import Basis
 
 def norm_factor(matrix: Floats) -> Floats:
     """A narrow F with |x @ F| = |x @ matrix| for every x."""
-    return np.linalg.qr(matrix.T, mode="r").T if matrix.size else matrix[:, :0]
+    return np.transpose(np.linalg.qr(matrix.T, mode="r")) if matrix.size else matrix[:, :0]
 
 
 def _enter(source: Floats, basis: Basis, scales: Floats) -> tuple[Floats, Floats]:

@@ -51,13 +51,26 @@ class Program:
             used = np.arange(len(patch.cells)) if watchful else patch.active
             stencil = trace_back(scheme, patch.cells[used])
             plan = make_plan(scheme, stencil)
-            row = [patch.steps, patch.size, pack(patch.entry), sum(map(len, plans)), pack(plan.geometry[None])]
+            row = [
+                patch.steps,
+                patch.size,
+                pack(patch.entry),
+                sum(map(len, plans)),
+                pack(plan.geometry[None]),
+            ]
             row += [len(stencil.cells), len(used)]
             lifts = patch.basis.matrix(stencil.cells).swapaxes(0, 1)
             updates = patch.update.reshape(scheme.fields, len(patch.cells), patch.size - 1)[:, used]
             for lift, update in zip(lifts, updates, strict=True):
                 (first, last), (low, high) = _span(lift.any(axis=1)), _span(update.any(axis=0))
-                row += [pack(lift[first:last]), first, last - first, pack(update[:, low:high]), low, high - low]
+                row += [
+                    pack(lift[first:last]),
+                    first,
+                    last - first,
+                    pack(update[:, low:high]),
+                    low,
+                    high - low,
+                ]
                 self.multiply_adds += patch.steps * int(lift[first:last].size + update[:, low:high].size)
             self.operations += patch.steps * int(np.dot(list(map(len, stencil.items)), scheme.operations))
             self._work_size = max(self._work_size, plan.work_size)
@@ -89,7 +102,12 @@ class Program:
         loops = self._scheme.loops(False, lanes > 1)
         out = np.zeros((len(start), len(record), self._width))
         increments = np.zeros((len(start), watched, self._samples))
-        sizes = (self._work_size * lanes, coefficients.shape[1] * LANES, self._room * lanes, self._room * lanes)
+        sizes = (
+            self._work_size * lanes,
+            coefficients.shape[1] * LANES,
+            self._room * lanes,
+            self._room * lanes,
+        )
         scratch = tuple(aligned_zeros(size) for size in sizes)
         layout = (self._scheme.fields, self._scheme.rows[CHANGE], lanes)
         for batch in slices(len(start), padded(max(_OPERATIONS_PER_CALL // self.operations, 1))):

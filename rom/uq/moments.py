@@ -63,7 +63,11 @@ class Moments:
         squares = np.array([((scatter[:-1, :-1] @ modes) * modes).sum(axis=0) for scatter in self.scatter])
         squares = np.maximum(squares, 0.0).reshape(-1, *basis.offset.shape).take(basis.groups, axis=-1)
         replicates = len(self.count)
-        return Moments(self.count.copy(), basis.lift(self.mean).reshape(replicates, -1), squares.reshape(replicates, 1, -1))
+        return Moments(
+            self.count.copy(),
+            basis.lift(self.mean).reshape(replicates, -1),
+            squares.reshape(replicates, 1, -1),
+        )
 
     def pooled(self) -> tuple[Floats, Floats]:
         """The mean and the scatter of all replicates together."""

@@ -119,8 +119,6 @@ def spans(count: int, size: int, growing: bool) -> Iterator[Ints]:
         done = end
 
 
-def draw_batches(
-    sampler: str, count: int, dimensions: int, seed: Any, numbers: Iterator[Ints]
-) -> Iterator[Batch]:
+def draw_batches(sampler: str, count: int, dimensions: int, seed: Any, numbers: Iterator[Ints]) -> Iterator[Batch]:
     draw = SAMPLERS[sampler if dimensions else "random"](count, dimensions, np.random.default_rng(seed))
     return (Batch(draw(span), span % REPLICATES) for span in numbers)

@@ -53,3 +53,10 @@ class Statistics:
         if self._histograms is None:
             raise SettingError("These statistics hold no histograms. Call monte_carlo with quantiles=True.")
         return self._histograms
+
+
+def relative_difference(values: Floats, reference: Floats) -> float:
+    """Between two (fields, n) statistics: the relative L2 norm of the field in which they differ most."""
+    norms = np.linalg.norm(reference, axis=1)
+    gaps = np.linalg.norm(values - reference, axis=1)
+    return float(np.max(gaps[norms > 0] / norms[norms > 0], initial=0.0))

@@ -1,0 +1,1 @@
+"""The ShockROM dashboard. Importing this package loads no web library."""

@@ -1,0 +1,84 @@
+"""Keeping the comparison up to date with the sliders."""
+
+from dataclasses import replace
+from functools import partial
+
+from dashboard.actions.errands import Courier, Errand
+from dashboard.jobs import LIGHT, Job
+from dashboard.state import State
+from rom.analysis.ranges import value_ranges
+from rom.analysis.runs import Comparison, Run, full_run, reduced_run
+from rom.arrays import Floats
+from rom.cases.case import Case
+from rom.model import Model
+
+# A full solve with more instructions takes some hundredths of a second: the reduced one does not wait for it.
+_SLOW_OPERATIONS = 1_000_000_000
+
+
+class Comparer:
+    def __init__(self, state: State, courier: Courier) -> None:
+        self._state = state
+        self._quick = Errand(courier, self._hear_quick)
+        self._slow = Errand(courier, self._hear_slow)
+        self._ranging = Errand(courier, self._hear_ranges)
+        self._cut: tuple[tuple[Model, int, int], Model] | None = None
+
+    def refresh(self) -> None:
+        state = self._state
+        case, row, known = state.case, state.row, state.comparison.full
+        if state.ranges is None and not self._ranging.busy:
+            self._ranging.start(LIGHT, lambda _: value_ranges(case), ("ranges", case))
+        if known is not None and tuple(known.row) != state.values:
+            known = None
+        slow = case.operations > _SLOW_OPERATIONS
+        if slow and (known is None or self._slow.busy):
+            self._slow.start_latest(LIGHT, lambda _: known or full_run(case, row))
+        sizes = state.modes, state.points
+        self._quick.start_latest(LIGHT, partial(self._solve, None if slow else case, known, state.model, sizes, row))
+
+    def drop(self) -> None:
+        for errand in (self._quick, self._slow, self._ranging):
+            errand.drop()
+        self._cut = None
+
+    def _solve(
+        self,
+        case: Case | None,
+        known: Run | None,
+        model: Model | None,
+        sizes: tuple[int, int],
+        row: Floats,
+        _: Job,
+    ) -> Comparison:
+        full = None if case is None else known or full_run(case, row)
+        comparison = Comparison(full, reduced_run(self._shortened(model, *sizes), row) if model else None)
+        comparison.errors  # noqa: B018 (computed here, off the page's thread)
+        return comparison
+
+    def _shortened(self, model: Model, modes: int, points: int) -> Model:
+        if not model.spaces or (modes >= model.sizes[0] and points >= model.sizes[1]):
+            return model
+        cut = self._cut
+        if cut is None or cut[0] != (model, modes, points):
+            sizes = [min(max(asked, 1), most) or None for asked, most in zip((modes, points), model.sizes, strict=True)]
+            cut = self._cut = (model, modes, points), model.truncated(*sizes)
+        return cut[1]
+
+    def _hear_quick(self, job: Job) -> None:
+        if self._succeeded(job):
+            found = job.result
+            self._state.comparison = found if found.full else replace(found, full=self._state.comparison.full)
+
+    def _hear_slow(self, job: Job) -> None:
+        if self._succeeded(job):
+            self._state.comparison = replace(self._state.comparison, full=job.result)
+
+    def _hear_ranges(self, job: Job) -> None:
+        if self._succeeded(job):
+            self._state.ranges = job.result
+
+    def _succeeded(self, job: Job) -> bool:
+        if job.problem:
+            self._state.warn(job.problem)
+        return job.done and job.result is not None

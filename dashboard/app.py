@@ -1,0 +1,86 @@
+"""The page of one visitor."""
+
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+
+from dashboard.actions.visit import Visit
+from dashboard.assets import ASSETS, asset
+from dashboard.state import TABS
+from dashboard.views import widgets as w
+from dashboard.views.base import TabView
+from dashboard.views.case_panel import CasePanel
+from dashboard.views.compare import CompareView
+from dashboard.views.strip import Strip
+from dashboard.views.train import TrainView
+from dashboard.views.uncertainty import UncertaintyView
+from rom.cases.loading import BUILTIN
+
+_VIEWS = {"train": TrainView, "compare": CompareView, "uncertainty": UncertaintyView}
+_THEME = {
+    mode: {
+        "palette": {"primary": {"main": colour}},
+        "typography": {"fontSize": 13, "button": {"textTransform": "none"}},
+        "chart_style": "standard",
+    }
+    for mode, colour in (("light", "#17598C"), ("dark", "#6DB8F0"))
+}
+_HEADER = {"& .MuiAppBar-root": {"background": "#12304A", "color": "#fff", "boxShadow": "none"}}
+_TAB_LOOK = {
+    "& .MuiTab-root": {"color": "#ffffffc4", "fontSize": "1rem", "minWidth": 0},
+    "& .MuiTab-root.Mui-selected": {"color": "#fff"},
+    "& .MuiTab-root.Mui-focusVisible": {"outline": "2px solid #fff", "outlineOffset": "-4px"},
+    "& .MuiTabs-indicator": {"backgroundColor": "#F59331", "height": "3px"},
+}
+
+
+class Workbench:
+    """The tabs over one visit. Only the one in view is built, computed and sent."""
+
+    def __init__(self, visit: Visit) -> None:
+        self.visit, self._state = visit, visit.state
+        self._views: dict[str, TabView] = {}
+        self._controls, self._body = w.stack(), w.filling()
+        self.menu = pmui.TabMenu(items=list(TABS), sx=_TAB_LOOK, variant="scrollable", margin=(0, 16))
+        self.sidebar = w.stack(CasePanel(visit), self._controls)
+        self.main = pn.Column(Strip(visit), self._body, sizing_mode="stretch_both", margin=0, min_height=540)
+        self._show()
+        self.menu.param.watch(self._on_menu, "active")
+        self._state.param.watch(self._show, "tab", precedence=2)
+
+    def _on_menu(self, event: Any) -> None:
+        self._state.tab = list(TABS.values())[event.new]
+
+    def _show(self, *_: object) -> None:
+        tab = self._state.tab
+        with pn.io.hold():
+            for view in self._views.values():
+                view.hide()
+            if tab not in self._views:
+                self._views[tab] = _VIEWS[tab](self.visit)
+            self._views[tab].show()
+            self._controls[:], self._body[:] = [self._views[tab].controls], [self._views[tab].layout]
+            self.menu.active = list(TABS.values()).index(tab)
+
+
+def create_page() -> Any:
+    pn.extension("mathjax")
+    visit = Visit()
+    if pn.state.curdoc and pn.state.curdoc.session_context:
+        pn.state.on_session_destroyed(visit.close)
+    visit.open(BUILTIN[0])
+    workbench = Workbench(visit)
+    return pmui.Page(
+        title="ShockROM",
+        logo=ASSETS / "logo.svg",
+        favicon=ASSETS / "logo.svg",
+        header=[workbench.menu],
+        sidebar=[workbench.sidebar],
+        main=[workbench.main],
+        sidebar_width=320,
+        busy_indicator=None,
+        theme_config=_THEME,
+        sx=_HEADER,
+        raw_css=[asset("page.css")],
+    )

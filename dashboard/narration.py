@@ -1,0 +1,70 @@
+"""Progress and numbers in words, for the page and the command line alike."""
+
+import math
+import time
+from dataclasses import dataclass
+
+from rom.control import Progress
+
+METHOD_NAMES = {"pod-greedy": "POD-Greedy"}
+_STAGES = {
+    "compiling": "Compiling the solver for this case. That happens once and takes some seconds",
+    "survey": "Surveying the parameter box",
+    "snapshots": "Computing snapshots: {done:,.0f} of {total:,.0f}",
+    "interpolation": "Picking magic points: {done:,.0f} so far",
+    "greedy": "Growing the basis",
+    "samples": "Sampling: {done:,.0f} of {total:,.0f}",
+}
+
+
+@dataclass(frozen=True)
+class Activity:
+    text: str
+    fraction: float | None = None  # None where the end is not known
+
+
+class Narrator:
+    """Tells the time left in a stage from its pace so far."""
+
+    def __init__(self) -> None:
+        self._starts: dict[str, tuple[float, float]] = {}
+        self._last: dict[str, float] = {}
+
+    def __call__(self, progress: Progress) -> Activity:
+        stage, now = progress.stage, time.perf_counter()
+        if stage == "compiling" or progress.done < self._last.get(stage, 0):
+            self._starts.clear()  # the pace so far says nothing of what follows
+        self._last[stage] = progress.done
+        began, first = self._starts.setdefault(stage, (now, progress.done))
+        text = _STAGES[stage].format(done=progress.done, total=progress.total)
+        if progress.error is not None and math.isfinite(progress.error):
+            text += f", error {scientific(progress.error)}"
+        if not progress.total:
+            return Activity(text)
+        if first < progress.done < progress.total:
+            left = (now - began) * (progress.total - progress.done) / (progress.done - first)
+            text += f" · about {duration(math.ceil(left))} left"
+        return Activity(text, progress.done / progress.total)
+
+
+def scientific(value: float) -> str:
+    if not math.isfinite(value):
+        return "∞"
+    mantissa, exponent = f"{value:.1e}".split("e")
+    return f"{mantissa.removesuffix('.0')}e{int(exponent)}" if value else "0"
+
+
+def rounded(value: float) -> str:
+    """Two digits, or all that stand before the point."""
+    return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
+
+
+def duration(seconds: float) -> str:
+    for least, size, unit in ((7200, 3600, "h"), (120, 60, "min"), (1, 1, "s"), (1e-3, 1e-3, "ms")):
+        if seconds >= least:
+            return f"{rounded(seconds / size)} {unit}"
+    return f"{rounded(seconds * 1e6)} µs"
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

@@ -1,0 +1,1 @@
+"""Figures from arrays. Each is built once, and then only its data change."""

@@ -1,0 +1,129 @@
+"""What all figures share: tools, lines in the palette's styles, and legends that stand outside the data."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from typing import Any
+
+import numpy as np
+from bokeh.models import ColumnDataSource, CustomJSTickFormatter, Range1d
+from bokeh.plotting import figure
+
+from dashboard.plots.palette import Style
+
+_FIELD_LABELS = {
+    "rho": "Density ρ",
+    "momentum": "Momentum ρu",
+    "momentum_x": "Momentum ρu",
+    "momentum_y": "Momentum ρv",
+    "energy": "Energy E",
+    "velocity": "Velocity u",
+    "velocity_x": "Velocity u",
+    "velocity_y": "Velocity v",
+    "pressure": "Pressure p",
+    "depth": "Depth h",
+    "discharge": "Discharge hu",
+    "u": "Solution u",
+}
+_SHORT_TICKS = """
+    const size = Math.abs(tick), step = ticks.length > 1 ? Math.abs(ticks[1] - ticks[0]) : size;
+    if (size < step * 1e-6) return "0";
+    const rounded = Number(tick.toPrecision(9)), most = Math.max(...ticks.map(Math.abs));
+    return most < 0.005 || most >= 1e6 ? rounded.toExponential().replace("e+", "e") : String(rounded);
+"""
+
+
+def field_label(name: str) -> str:
+    return _FIELD_LABELS.get(name, name.replace("_", " ").capitalize())
+
+
+def make_figure(name: str, x_label: str, y_label: str = "", title: str = "", **options: Any) -> Any:
+    """`name` is that of its downloads too."""
+    defaults = {"x_range": Range1d(0, 1), "y_range": Range1d(0, 1), "sizing_mode": "stretch_both"}
+    plot = figure(
+        name=name,
+        title=title or None,
+        x_axis_label=x_label,
+        y_axis_label=y_label,
+        tools="pan,box_zoom,wheel_zoom,reset,save",
+        active_drag="box_zoom",
+        toolbar_location="right",
+        toolbar_inner=True,
+        min_height=130,
+        min_width=120,
+        min_border_right=12,
+        **defaults | options,
+    )
+    plot.toolbar.update(logo=None, autohide=True)
+    plot.tools[-1].filename = name
+    if title:
+        plot.title.standoff = 2
+    for axis, key in ((plot.xaxis, "x_axis_type"), (plot.yaxis, "y_axis_type")):
+        if options.get(key) != "log":
+            axis.formatter = CustomJSTickFormatter(code=_SHORT_TICKS)
+            axis.ticker.desired_num_ticks = 5
+    return plot
+
+
+def source(name: str, *columns: str) -> Any:
+    return ColumnDataSource({column: [] for column in columns}, name=name, syncable=False)
+
+
+def single(values: Any) -> Any:
+    """Half the bytes, which is plenty for a screen."""
+    with np.errstate(over="ignore"):
+        return np.ascontiguousarray(values, dtype=np.float32)
+
+
+def fill(target: Any, columns: Mapping[str, Any] | None) -> None:
+    """None empties the source."""
+    if columns is not None:
+        target.data = dict(columns)
+    elif any(len(values) for values in target.data.values()):
+        target.data = {column: [] for column in target.data}
+
+
+def line(plot: Any, x: str, y: str, data: Any, style: Style) -> Any:
+    return plot.line(x, y, source=data, line_join="round", **stroke(style))
+
+
+def stroke(style: Style) -> dict[str, Any]:
+    return {
+        "line_color": style.colour,
+        "line_dash": style.dash,
+        "line_width": style.width,
+        "line_alpha": style.alpha,
+    }
+
+
+def set_range(axis_range: Any, low: float, high: float, margin: float = 0.0) -> None:
+    """Only a new range moves the axis, so that the visitor's zoom survives."""
+    span = high - low if high - low > 1e-9 * abs(high) else abs(high) or 1.0
+    margin = margin if span == high - low else 0.1
+    start, end = float(low - margin * span), float(high + margin * span)
+    if (axis_range.reset_start, axis_range.reset_end) != (start, end):
+        axis_range.update(start=start, end=end, reset_start=start, reset_end=end, syncable=False)
+
+
+def log_limits(values: Iterable[float | None]) -> tuple[float, float]:
+    """Limits for a log axis around the values that it can show; zeros and infinities do not count."""
+    shown = [value for value in values if value is not None and 0 < value < np.inf]
+    return (max(min(shown), 1e-18) / 3, min(max(*shown, 1e-18), 1e12) * 3) if shown else (1e-6, 1.0)
+
+
+_MARKS = {
+    "line": '<path d="M0 7H28" stroke="{colour}" stroke-width="{width}" stroke-dasharray="{dash}" opacity="{alpha}"/>',
+    "band": '<rect width="28" height="14" rx="2" fill="{colour}" opacity="0.3"/>',
+    "dot": '<circle cx="14" cy="7" r="4" fill="{colour}"/>',
+    "ring": '<circle cx="14" cy="7" r="4.5" fill="none" stroke="{colour}" stroke-width="2"/>',
+    "cross": '<path d="M9 2L19 12M19 2L9 12" stroke="{colour}" stroke-width="2.5"/>',
+    "tick": '<path d="M8 2V12M14 2V12M20 2V12" stroke="{colour}" stroke-width="1.5"/>',
+}
+Key = tuple[str, Style, str]  # label, style, mark
+
+
+def legend(keys: Sequence[Key]) -> str:
+    entries = []
+    for label, style, mark in keys:
+        shape = _MARKS[mark].format(**vars(style) | {"dash": style.dash.replace("solid", "none")})
+        entries.append(f'<span><svg width="28" height="14" aria-hidden="true">{shape}</svg>{escape(label)}</span>')
+    return f'<div class="legend">{"".join(entries)}</div>'

@@ -1,0 +1,184 @@
+"""The plots of a training: the error as it falls, the sizes as they grow, and the parameters that were picked."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from bokeh.models import HoverTool, Span
+
+from dashboard.narration import METHOD_NAMES, scientific
+from dashboard.plots import palette
+from dashboard.plots.figures import Key, fill, line, log_limits, make_figure, set_range, source, stroke
+from dashboard.state import Curve
+from rom.cases.parameters import Box, Parameters
+
+_SIZE_LABELS = {"pod-greedy": "Basis size: modes N"}
+_TEXT = {"text_color": palette.NEUTRAL.colour, "text_font_size": "0.85em"}
+
+
+def _abscissae(curve: Curve, against: str) -> list[float]:
+    if against == "time":
+        return [step.seconds for step in curve.steps]
+    return [step.modes for step in curve.steps]
+
+
+def _drawable(values: Sequence[float | None], low: float, high: float) -> np.ndarray:
+    """Zero sits on the floor of the log axis; an infinite or missing value leaves a gap."""
+    array = np.array([np.nan if value is None else value for value in values], dtype=float)
+    return np.where(np.isfinite(array), np.clip(array, low, high), np.nan)
+
+
+class ErrorPlot:
+    def __init__(self) -> None:
+        self.figure = plot = make_figure("greedy-error", "", "Worst relative error", y_axis_type="log")
+        set_range(plot.y_range, *log_limits([]))
+        self._steps = source("greedy", "x", "error", "indicator", "eim", "diverged", "discarded", "modes", "points")
+        self._earlier = source("earlier", "xs", "ys", "x", "y", "label")
+        plot.multi_line("xs", "ys", source=self._earlier, **stroke(palette.FAINT))
+        plot.text("x", "y", "label", source=self._earlier, text_align="right", y_offset=18, **_TEXT)
+        self._tolerance = Span(dimension="width", **stroke(palette.NEUTRAL))
+        plot.add_layout(self._tolerance)
+        line(plot, "x", "eim", self._steps, palette.EXACT)
+        line(plot, "x", "indicator", self._steps, palette.SECOND)
+        line(plot, "x", "error", self._steps, palette.TRUE_ERROR)
+        plot.scatter("x", "indicator", source=self._steps, size=5, marker="square", color=palette.SECOND.colour)
+        dots = plot.scatter("x", "error", source=self._steps, size=7, color=palette.TRUE_ERROR.colour)
+        plot.scatter("x", "diverged", source=self._steps, size=11, marker="x", **stroke(palette.ALARM))
+        plot.scatter(
+            "x",
+            "discarded",
+            source=self._steps,
+            size=17,
+            fill_color=None,
+            **stroke(palette.FULL) | {"line_width": 2},
+        )
+        tips = [("error", "@error{%.2e}"), ("modes", "@modes"), ("points", "@points")]
+        plot.add_tools(HoverTool(renderers=[dots], tooltips=tips, formatters={"@error": "printf"}, visible=False))
+
+    def update(self, curve: Curve | None, earlier: Sequence[Curve], against: str) -> list[Key]:
+        """Returns the keys of the legend."""
+        curves = [c for c in (*earlier, curve) if c is not None]
+        steps = curve.steps if curve else ()
+        tol = curve.settings.tol if curve else 0.0
+        values = [
+            tol,
+            *(s.error for c in curves for s in c.steps),
+            *(v for s in steps for v in (s.indicator, s.eim_error)),
+        ]
+        low, high = log_limits(values)
+        diverged = np.array([not np.isfinite(step.error) for step in steps], dtype=bool)
+        high = max(high, 1.0) * 4 if diverged.any() else high
+        errors = _drawable([step.error for step in steps], low, high)
+        eim = _drawable([step.eim_error for step in steps], low, high)
+        fill(
+            self._steps,
+            {
+                "x": np.array(_abscissae(curve, against) if curve else []),
+                "error": errors,
+                "indicator": _drawable([step.indicator for step in steps], low, high),
+                "eim": eim,
+                "diverged": np.where(diverged, high / 1.6, np.nan),
+                "discarded": np.where([s.discarded for s in steps], np.where(diverged, high / 1.6, errors), np.nan),
+                "modes": [step.modes for step in steps],
+                "points": [step.points for step in steps],
+            },
+        )
+        xs = [_abscissae(c, against) for c in earlier]
+        ys = [_drawable([step.error for step in c.steps], low, high) for c in earlier]
+        labels = [f"{METHOD_NAMES[c.settings.method]}, {scientific(c.settings.tol)}" for c in earlier]
+        ends = {"x": [x[-1] for x in xs], "y": np.array([y[-1] for y in ys])}
+        fill(self._earlier, {"xs": xs, "ys": ys, "label": labels, **ends})
+        self._tolerance.update(location=tol or low, visible=tol > 0)
+        set_range(self.figure.y_range, low, high)
+        reach = [x for c in curves for x in _abscissae(c, against)]
+        set_range(self.figure.x_range, 0, max([*reach, 0.5 if against == "time" else 5]) * 1.05)
+        sizes = dict.fromkeys(_SIZE_LABELS[c.settings.method] for c in reversed(curves))
+        self.figure.xaxis.axis_label = "Training time (s)" if against == "time" else "  |  ".join(sizes)
+        keys = {
+            ("True error", palette.TRUE_ERROR, "line"): True,
+            ("Indicator η", palette.SECOND, "line"): True,
+            ("EIM error", palette.EXACT, "line"): np.isfinite(eim).any(),
+            ("Tolerance", palette.NEUTRAL, "line"): tol > 0,
+            ("Diverged", palette.ALARM, "cross"): diverged.any(),
+            ("Modes discarded", palette.FULL, "ring"): any(step.discarded for step in steps),
+            ("Earlier runs", palette.FAINT, "line"): bool(earlier),
+        }
+        return [key for key, shown in keys.items() if shown]
+
+
+class SizePlot:
+    def __init__(self) -> None:
+        self.figure = plot = make_figure("sizes", "Greedy step", title="Size of the model")
+        self._sizes = source("sizes", "step", "modes", "points")
+        self._labels = source("size-labels", "x", "y", "text", "offset")
+        plot.xaxis.ticker.min_interval = 1
+        for name, style in (("modes", palette.TRUE_ERROR), ("points", palette.EXACT)):
+            line(plot, "step", name, self._sizes, style)
+            plot.scatter("step", name, source=self._sizes, size=4, color=style.colour)
+        plot.text(
+            "x",
+            "y",
+            "text",
+            source=self._labels,
+            x_offset=6,
+            y_offset="offset",
+            text_baseline="middle",
+            **_TEXT,
+        )
+
+    def update(self, curve: Curve | None) -> None:
+        steps = curve.steps if curve else ()
+        modes, points = [step.modes for step in steps], [step.points for step in steps]
+        fill(self._sizes, {"step": list(range(1, len(steps) + 1)), "modes": modes, "points": points})
+        labels = None
+        if steps:
+            apart = 6 if modes[-1] <= points[-1] else -6
+            text = [f"{modes[-1]} modes", f"{points[-1]} points"]
+            labels = {
+                "x": [len(steps)] * 2,
+                "y": [modes[-1], points[-1]],
+                "text": text,
+                "offset": [apart, -apart],
+            }
+        fill(self._labels, labels)
+        set_range(self.figure.x_range, 0, max(len(steps), 4) * 1.45)
+        set_range(self.figure.y_range, 0, max([*modes, *points, 8]) * 1.2)
+
+
+class PickPlot:
+    """The parameter box seen along two of its axes. A single parameter is drawn against the step."""
+
+    def __init__(self) -> None:
+        self.figure = plot = make_figure("picks", "", title="Worst parameters, in order")
+        self._boxes = source("boxes", "left", "right", "bottom", "top")
+        self._picks = source("picks", "x", "y", "order")
+        colour = palette.FULL.colour
+        plot.quad(
+            "left",
+            "right",
+            "top",
+            "bottom",
+            source=self._boxes,
+            color=colour,
+            fill_alpha=0.06,
+            line_alpha=0.5,
+        )
+        plot.scatter("x", "y", source=self._picks, size=8, color=palette.TRUE_ERROR.colour)
+        plot.text("x", "y", "order", source=self._picks, y_offset=-5, text_align="center", **_TEXT)
+        plot.xaxis.ticker.desired_num_ticks = 4
+
+    def update(self, curve: Curve | None, parameters: Parameters, axes: Sequence[str], boxes: Sequence[Box]) -> None:
+        steps = curve.steps if curve and axes else ()
+        columns = [list(parameters).index(name) for name in axes]
+        spans = [[(box.low[i], box.high[i]) for i in columns] for box in (parameters.box, *boxes)]
+        spans = [[*span, (0, max(len(steps), 4) + 1), (0, 1)][:2] for span in spans]
+        orders = defaultdict(list)
+        for number, step in enumerate(steps, 1):
+            orders[(*(step.parameter[name] for name in axes), number)[:2]].append(str(number))
+        text = ["" if len(axes) < 2 else ",".join(n[:3]) + "…" * (len(n) > 3) for n in orders.values()]
+        fill(self._picks, {"x": [x for x, _ in orders], "y": [y for _, y in orders], "order": text})
+        edges = np.array(spans, dtype=float).reshape(-1, 4).T
+        fill(self._boxes, dict(zip(("left", "right", "bottom", "top"), edges, strict=True)))
+        self.figure.xaxis.axis_label, self.figure.yaxis.axis_label = (*axes, "Greedy step", "")[:2]
+        set_range(self.figure.x_range, *spans[0][0], margin=0.15)
+        set_range(self.figure.y_range, *spans[0][1], margin=0.2 if len(axes) > 1 else 0.0)

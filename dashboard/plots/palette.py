@@ -1,0 +1,31 @@
+"""One palette, after Okabe and Ito, that reads on light and on dark. Line styles differ too."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Style:
+    colour: str
+    dash: str = "solid"
+    width: float = 2.5
+    alpha: float = 1.0
+
+
+FULL = Style("#2489D3", width=3)
+REDUCED = Style("#E8710A", "7 5")
+EXACT = Style("#00A076", "2 4", 2)
+SECOND = Style("#C45FB0", "9 3 2 3", 2)
+NEUTRAL = Style("#7E8894", "4 4", 1.5)
+FAINT = Style("#7E8894", "solid", 1.5, 0.55)
+TRUE_ERROR = Style(REDUCED.colour)
+ALARM = Style("#D7263D")
+
+# For curves that stand for parameters, modes or estimators.
+SERIES = (
+    Style("#2489D3"),
+    Style("#E8710A", "7 5"),
+    Style("#00A076", "2 4"),
+    Style("#C45FB0", "9 3 2 3"),
+    Style("#B89B00", "12 4"),
+    Style("#7E8894", "4 4"),
+)

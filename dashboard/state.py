@@ -1,0 +1,183 @@
+"""All that one visitor has set and obtained: the single source of truth for their page."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import param
+
+from dashboard.narration import METHOD_NAMES
+from rom.analysis.runs import Comparison, frame_steps
+from rom.arrays import Floats
+from rom.cases.case import Case
+from rom.cases.distributions import KINDS
+from rom.cases.parameters import Parameter
+from rom.offline.record import Settings, Step
+
+TABS = {"Train": "train", "Compare": "compare", "Uncertainty": "uncertainty"}
+
+
+@dataclass(frozen=True)
+class Notice:
+    text: str
+    kind: str = "error"  # or "info"
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The steps of one training, finished or not."""
+
+    settings: Settings
+    steps: tuple[Step, ...] = ()
+
+
+class Knob(param.Parameterized):
+    """One parameter of the case: its value in Compare, and its distribution in Uncertainty."""
+
+    value = param.Number()
+    distribution = param.Selector(
+        objects={kind.replace("logn", "log-n").capitalize(): kind for kind in KINDS},
+        doc="How this parameter is drawn. It is cut to the trained range.",
+    )
+    mean = param.Number(allow_None=True, label="Mean", doc="Before the cut to the trained range.")
+    std = param.Number(allow_None=True, label="Std. dev. σ", doc="Before the cut to the trained range.")
+    alpha = param.Number(2.0, allow_None=True, label="Shape α", doc="Larger moves the mass to the right.")
+    beta = param.Number(2.0, allow_None=True, label="Shape β", doc="Larger moves the mass to the left.")
+    mode = param.Number(allow_None=True, label="Peak", doc="The most likely value.")
+    fixed = param.Number(allow_None=True, label="Value", doc="Every sample has this value.")
+
+    def __init__(self, symbol: str, parameter: Parameter) -> None:
+        centre = float(f"{0.5 * (parameter.low + parameter.high):.12g}")
+        centre = min(max(centre, parameter.low), parameter.high)
+        spread = float(f"{(parameter.high - parameter.low) / 5:.2g}")
+        super().__init__(value=centre, mean=centre, mode=centre, fixed=centre, std=spread)
+        self.symbol, self.parameter = symbol, parameter
+        self.choose(dict(parameter.distribution))
+
+    @property
+    def settings(self) -> list[str]:
+        """The names of the attributes that the chosen distribution uses."""
+        return ["fixed" if key == "value" else key for key in KINDS[self.distribution]]
+
+    def choose(self, given: dict[str, Any]) -> None:
+        self.param.update({"fixed" if key == "value" else key: value for key, value in given.items()})
+
+    def chosen(self) -> dict[str, Any]:
+        """The distribution as the engine takes it."""
+        values = [getattr(self, name) for name in self.settings]
+        return {"distribution": self.distribution, **dict(zip(KINDS[self.distribution], values, strict=True))}
+
+
+class State(param.Parameterized):
+    tab = param.Selector(objects=TABS)
+    notice = param.Parameter()
+
+    case = param.Parameter()
+    case_key = param.String(doc="The built-in name of the case; empty for a visitor's own.")
+    knobs = param.Dict()
+
+    method = param.Selector(
+        objects={label: name for name, label in METHOD_NAMES.items()},
+        label="Method",
+        doc="How the reduced model is built.",
+    )
+    tol = param.Number(
+        allow_None=True, label="Tolerance ε", doc="Training ends when the worst relative error is below this."
+    )
+    criterion = param.Selector(
+        objects={"True error": "error", "Indicator η": "indicator"},
+        label="The greedy watches",
+        doc="The true error needs full solves. The indicator does not, but it overestimates.",
+    )
+    training = param.Integer(
+        allow_None=True, label="Training parameters", doc="How many full solves a global method learns from."
+    )
+    max_modes = param.Integer(allow_None=True, label="Most modes N", doc="Training ends at this many modes per field.")
+    max_points = param.Integer(
+        allow_None=True, label="Most magic points M", doc="The interpolation stops growing here."
+    )
+    against = param.Selector(
+        objects={"Against size": "size", "Against time": "time"}, doc="The horizontal axis of the error plot."
+    )
+
+    model = param.Parameter()
+    speed = param.Parameter()
+    curve = param.Parameter()
+    earlier_curves = param.List()
+    training_activity = param.Parameter()
+    outcome = param.String(doc="Why the last training ended.")
+
+    values = param.Parameter(doc="The knobs' values, in the order of the case.")
+    frame = param.Integer(label="Time t", doc="The moment that the plots show.")
+    playing = param.Boolean()
+    primitive = param.Selector(
+        objects={"Conserved": False, "Primitive": True},
+        doc="The fields that the solver advances, or those that one measures.",
+    )
+    modes = param.Integer(1, label="Modes N", doc="Use only the leading modes of the global model.")
+    points = param.Integer(
+        1, label="Magic points M", doc="Use only the leading points. Too few, and the solve blows up."
+    )
+    show_points = param.Boolean(
+        True, label="Sample points", doc="The only cells in which the reduced solver evaluates the flux."
+    )
+    comparison = param.Parameter(Comparison())
+    ranges = param.Parameter(doc="Of each field, over time and parameters.")
+
+    samples = param.Integer(allow_None=True, label="Samples", doc="How many sets of parameter values are solved.")
+    seed = param.Integer(0, allow_None=True, label="Seed", doc="The same seed gives the same samples.")
+    with_full = param.Boolean(
+        True, label="Full model too", doc="Solve the same samples in full afterwards, to compare."
+    )
+    estimates = param.Parameter()
+    sampling_activity = param.Parameter()
+
+    def open_case(self, case: Case, key: str) -> None:
+        """Start afresh: nothing of the former case stays."""
+        knobs = {name: Knob(name, parameter) for name, parameter in case.parameters.items()}
+        for knob in knobs.values():
+            knob.param.watch(self._gather_values, "value")
+        self.steps = frame_steps(case)
+        cleared = ("model", "speed", "curve", "training_activity", "ranges", "estimates", "sampling_activity")
+        self.param.update(
+            **dict.fromkeys(cleared),
+            case=case,
+            case_key=key,
+            knobs=knobs,
+            method=case.defaults.method,
+            tol=case.defaults.tol[case.defaults.method],
+            criterion="error",
+            training=case.defaults.training,
+            max_modes=150,
+            max_points=600,
+            earlier_curves=[],
+            outcome="",
+            values=tuple(knob.value for knob in knobs.values()),
+            frame=len(self.steps) - 1,
+            playing=False,
+            primitive=False,
+            comparison=Comparison(),
+            samples=1_000,
+        )
+
+    @property
+    def row(self) -> Floats:
+        return np.array(self.values, dtype=np.float64)
+
+    @property
+    def step(self) -> int:
+        return int(self.steps[min(max(self.frame, 0), len(self.steps) - 1)])
+
+    @property
+    def time(self) -> float:
+        return self.step / self.case.steps * self.case.end
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        return self.case.equation.primitives if self.primitive else self.case.fields
+
+    def warn(self, text: str) -> None:
+        self.notice = Notice(text)
+
+    def _gather_values(self, *_: object) -> None:
+        self.values = tuple(knob.value for knob in self.knobs.values())

@@ -1,0 +1,110 @@
+"""A case in LaTeX, from the parsed formulas of its file."""
+
+import ast
+import re
+
+from rom.cases.case import Case
+
+_GREEK = {
+    "alpha",
+    "beta",
+    "gamma",
+    "delta",
+    "epsilon",
+    "theta",
+    "kappa",
+    "mu",
+    "nu",
+    "pi",
+    "rho",
+    "sigma",
+    "tau",
+    "phi",
+    "omega",
+}
+_SYMBOLS = {
+    **{"velocity": "u", "velocity_x": "u", "velocity_y": "v", "pressure": "p", "energy": "E", "depth": "h"},
+    **{"momentum": r"(\rho u)", "momentum_x": r"(\rho u)", "momentum_y": r"(\rho v)", "discharge": "(hu)"},
+    **{"speed": "a", "gravity": "g", "mobility": "M", "density": r"\rho", "saturation": "s"},
+}
+# Each operator with how tightly it binds.
+_INFIX: dict[type, tuple[str, int]] = {
+    **dict.fromkeys((ast.Or, ast.BitOr), (r"\lor", 0)),
+    **dict.fromkeys((ast.And, ast.BitAnd), (r"\land", 1)),
+    **{ast.Lt: ("<", 2), ast.LtE: (r"\le", 2), ast.Gt: (">", 2), ast.GtE: (r"\ge", 2)},
+    **{ast.Eq: ("=", 2), ast.NotEq: (r"\ne", 2), ast.Add: ("+", 3), ast.Sub: ("-", 3)},
+    **{ast.Mult: (r"\,", 4), ast.Div: ("/", 4), ast.Mod: (r"\bmod", 4)},
+}
+_ATOM = 6
+
+
+def symbol(name: str) -> str:
+    if name in _SYMBOLS:
+        return _SYMBOLS[name]
+    match = re.fullmatch(r"([^\W\d_]+)_?(\w*)", name)
+    stem, index = match.groups() if match else (name, "")
+    stem, index = (part.replace("_", r"\_") for part in (stem, index))
+    stem = rf"\{stem}" if stem in _GREEK else stem if len(stem) == 1 else rf"\mathrm{{{stem}}}"
+    return rf"{stem}_{{\mathrm{{{index}}}}}" if index else stem
+
+
+def latex(node: ast.expr, binding: int = 0) -> str:
+    text, own = _write(node)
+    return rf"\left({text}\right)" if own < binding else text
+
+
+def _write(node: ast.expr) -> tuple[str, int]:
+    match node:
+        case ast.Constant(value=value):
+            return re.sub(r"e\+?(-?)0*(\d+)", r"\\cdot 10^{\1\2}", str(value).removesuffix(".0")), _ATOM
+        case ast.Name(id=name):
+            return symbol(name), _ATOM
+        case ast.UnaryOp(op=op, operand=operand):
+            return {ast.USub: "-", ast.Not: r"\lnot "}.get(type(op), "") + latex(operand, 4), 3
+        case ast.BinOp(left=left, op=ast.Pow(), right=right):
+            return f"{{{latex(left, _ATOM)}}}^{{{latex(right)}}}", 5
+        case ast.BinOp(left=left, op=op, right=right):
+            sign, binding = _INFIX[type(op)]
+            second = latex(right, binding + (not isinstance(op, ast.Add)))
+            sign = r"\cdot" if isinstance(op, ast.Mult) and second.lstrip("{")[0].isdigit() else sign
+            return f"{latex(left, binding)} {sign} {second}", binding
+        case ast.BoolOp(op=op, values=values):
+            sign, binding = _INFIX[type(op)]
+            return f" {sign} ".join(latex(value, binding) for value in values), binding
+        case ast.Compare(left=left, ops=ops, comparators=others):
+            terms = [f"{_INFIX[type(op)][0]} {latex(other, 3)}" for op, other in zip(ops, others, strict=True)]
+            return " ".join([latex(left, 3), *terms]), 2
+        case ast.Call(func=ast.Name(id=name), args=arguments):
+            return _call(name, [latex(argument) for argument in arguments]), _ATOM
+    raise AssertionError("a checked formula holds no other node")
+
+
+def _call(name: str, arguments: list[str]) -> str:
+    if name == "where":
+        return rf"\begin{{cases}} {arguments[1]} & {arguments[0]} \\ {arguments[2]} & \text{{else}} \end{{cases}}"
+    shapes = {"abs": r"\left|{}\right|", "sqrt": r"\sqrt{{{}}}"}
+    return shapes.get(name, rf"\operatorname{{{{{name}}}}}({{}})").format(", ".join(arguments))
+
+
+def _initial_data(case: Case) -> list[str]:
+    """Fields that jump at one place are written as one state on either side."""
+    trees = [formula.tree for formula in case.initial.values()]
+    jumps = [t.args if isinstance(t, ast.Call) and getattr(t.func, "id", "") == "where" else None for t in trees]
+    conditions = {latex(jump[0]) for jump in jumps if jump}
+    names = [symbol(name) for name in case.initial]
+    if len(trees) == 1 or len(conditions) != 1:
+        return [f"{name}_0 = {latex(tree)}" for name, tree in zip(names, trees, strict=True)]
+    sides = [", ".join(latex(j[side] if j else t) for j, t in zip(jumps, trees, strict=True)) for side in (1, 2)]
+    return [
+        rf"({', '.join(names)})_0 =",
+        _call("where", [conditions.pop(), *(f"({side})" for side in sides)]),
+    ]
+
+
+def typeset(case: Case) -> list[str]:
+    """The equation, its coefficients, any source, and the initial data: a line each."""
+    physics = [f"{symbol(name)} = {latex(f.tree)}" for name, f in case.physics.items() if f.text != name]
+    sources = [rf"\text{{source of }} {symbol(name)} = {latex(f.tree)}" for name, f in case.source.items()]
+    equation = case.equation.latex.split("\n")
+    equation[-1] = r",\quad ".join([equation[-1], *physics])
+    return [*equation, *sources, *_initial_data(case)]

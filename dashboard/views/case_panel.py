@@ -1,0 +1,51 @@
+"""The head of the sidebar: the case picker, and the case typeset."""
+
+from html import escape
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+from panel.viewable import Viewer
+
+from dashboard.actions.visit import Visit
+from dashboard.assets import asset
+from dashboard.typeset import typeset
+from dashboard.views import widgets as w
+from rom.cases.loading import builtin_names
+
+
+class CasePanel(Viewer):
+    def __init__(self, visit: Visit) -> None:
+        super().__init__()
+        self._visit, self._state = visit, visit.state
+        self._picker = pmui.Select(
+            label="Case",
+            description="The problem to solve.",
+            size="small",
+            **w.WIDE | {"margin": (14, 12, 2, 12)},
+        )
+        self._formulas = pn.pane.LaTeX(
+            renderer="mathjax", stylesheets=[asset("formulas.css")], **w.WIDE | {"margin": (4, 12, 8, 12)}
+        )
+        self._show()
+        self._picker.param.watch(self._pick, "value")
+        self._state.param.watch(self._show, "knobs")
+
+    def __panel__(self) -> Any:
+        return w.stack(self._picker, self._formulas)
+
+    def _pick(self, event: Any) -> None:
+        if event.new and event.new != self._state.case_key:
+            with pn.io.hold():
+                self._state.notice = None
+                self._visit.open(event.new)
+
+    def _show(self, *_: object) -> None:
+        case, key = self._state.case, self._state.case_key
+        options = {name: known for known, name in builtin_names().items()}
+        own = {} if key else {f"Yours: {case.name[:60]}": ""}
+        self._picker.param.update(
+            options=options | own, value=key, description=escape(case.description) or "The problem to solve."
+        )
+        lines = r" \\ ".join(typeset(case))
+        self._formulas.object = rf"$$\begin{{array}}{{l}} {lines} \end{{array}}$$"

@@ -1,0 +1,67 @@
+"""The Compare tab: the full and the reduced solution under the sliders."""
+
+from html import escape
+
+from dashboard.actions.visit import Visit
+from dashboard.narration import duration, scientific
+from dashboard.views import widgets as w
+from dashboard.views.base import TabView
+from dashboard.views.compare_line import LineComparison
+from dashboard.views.player import Player
+
+
+class CompareView(TabView):
+    def __init__(self, visit: Visit) -> None:
+        super().__init__(visit)
+        known = self.state.param
+        self._knobs, self._options = w.stack(), w.stack()
+        self._primitive = w.choice(known.primitive)
+        self._sizes = [w.count_slider(size, start=1, end=2) for size in (known.modes, known.points)]
+        self._readout = w.text_pane(min_height=24)
+        self.controls[:] = [self._knobs, Player(self.state), *self._sizes, self._primitive, self._options]
+        self.react(self._fit_sizes, "model")
+        self.react(visit.comparer.refresh, "values", "model", "modes", "points")
+        self.react(lambda: self._plots.draw(), "comparison", "frame", "primitive", "show_points", "ranges")
+        self.react(self._tell, "comparison", "model", "training_activity")
+
+    def build(self) -> None:
+        case = self.state.case
+        self._plots = LineComparison(self.state)
+        self._knobs[:] = [w.knob_slider(knob) for knob in self.state.knobs.values()]
+        self._primitive.visible = case.equation.primitives != case.fields
+        self._options[:] = self._plots.controls
+        self.layout[:] = [self._readout, *self._plots.panes]
+
+    def hide(self) -> None:
+        super().hide()
+        self.state.playing = False
+
+    def _fit_sizes(self) -> None:
+        model = self.state.model
+        for slider, most in zip(self._sizes, model.sizes if model else (0, 0), strict=True):
+            slider.param.update(visible=bool(model and model.spaces and most > 1), end=max(most, 2))
+
+    def _tell(self) -> None:
+        state = self.state
+        comparison, said = state.comparison, []
+        full, reduced, error = comparison.full, comparison.reduced, comparison.errors[0]
+        if reduced is None:
+            waiting = (
+                "is in training"
+                if state.training_activity
+                else "is being solved"
+                if state.model
+                else "is not trained yet"
+            )
+            said.append(f"<span>The reduced model {waiting}. Meanwhile, the sliders move the full solution.</span>")
+        elif reduced.failure is None:
+            said.append(w.figure_of("Error, worst over time", "…" if error is None else scientific(error)))
+            said.append(w.figure_of("Indicator", scientific(reduced.indicator)))
+            said.append(w.figure_of("Reduced solve", duration(reduced.seconds)))
+        if full:
+            said.append(w.figure_of("Full solve", duration(full.seconds)))
+        text = f'<div class="figures">{"".join(said)}</div>'
+        if reduced and reduced.failure is not None:
+            explanation = escape(reduced.model.explain_failure(reduced.row, reduced.failure))
+            text = f'<p class="notice error" role="alert">{explanation} The plots stop at its last good step.</p>'
+        self._readout.object = text

@@ -1,0 +1,36 @@
+"""The moment of a comparison that the time slider shows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dashboard.state import State
+from rom.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Moment:
+    step: int
+    states: dict[str, Floats]  # conserved (fields, n), by "full", "reduced" and "second"
+    rows: dict[str, Floats]  # the parameters of each
+    cells: Ints  # the reduced model's sample cells
+
+    @classmethod
+    def of(cls, state: State) -> "Moment":
+        """Past the failure of the reduced solve, it is that solve's last good step."""
+        comparison, step = state.comparison, state.step
+        frame, reduced = int(np.searchsorted(state.steps, step)), comparison.reduced
+        runs = {"full": comparison.full, "reduced": reduced, "second": comparison.second}
+        states = {name: run.values[frame] for name, run in runs.items() if run and frame < len(run.values)}
+        if reduced and reduced.last and "reduced" not in states:
+            step, states = reduced.failure - 1, dict(zip(("full", "reduced"), reduced.last, strict=True))
+        cells = reduced.sample_cells(step) if reduced and state.show_points else np.empty(0, dtype=np.int64)
+        return cls(step, states, {name: (runs[name] or reduced).row for name in states}, cells)
+
+    def shown(self, state: State) -> dict[str, Floats]:
+        """In the fields that the visitor chose."""
+        if not state.primitive:
+            return dict(self.states)
+        return {
+            name: state.case.primitive(values[None], self.rows[name][None])[0] for name, values in self.states.items()
+        }

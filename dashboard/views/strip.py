@@ -1,0 +1,73 @@
+"""The strip that always tells the model's state, and the notice below it."""
+
+from html import escape
+from typing import Any
+
+import panel_material_ui as pmui
+from panel.viewable import Viewer
+
+from dashboard.actions.visit import Visit
+from dashboard.narration import METHOD_NAMES, rounded, scientific
+from dashboard.state import State
+from dashboard.views import widgets as w
+
+_SPEED_TIP = "Full time over reduced time on one core of the server, measured in turns, reconstruction included."
+
+
+def _model_figures(state: State) -> list[str]:
+    model = state.model
+    record, (modes, points) = model.record, model.sizes
+    each = " per field" if len(model.fields) > 1 else ""
+    said = [
+        f'<span class="badge">{METHOD_NAMES[record.settings.method]}</span>',
+        f"<span><b>{modes}</b> modes, <b>{points}</b> points{each}</span>",
+        w.figure_of("Error", scientific(record.error)),
+    ]
+    if not model.converged:
+        said.append('<span class="bad">tolerance not met</span>')
+    if state.speed and record.error < float("inf"):
+        single, batch = (rounded(full / reduced) for full, reduced in (state.speed.single, state.speed.batch))
+        said.append(
+            f'<span title="{_SPEED_TIP}">Speed-up <b>{batch}×</b> in a batch, <b>{single}×</b> for one solve</span>'
+        )
+    return said
+
+
+class Strip(Viewer):
+    def __init__(self, visit: Visit) -> None:
+        super().__init__()
+        self._state = state = visit.state
+        self._text, self._message = w.text_pane(margin=(8, 12, 4, 12)), w.text_pane()
+        self._train = w.button(
+            "Train", "play_arrow", "Build a model.", visit.trainer.train, sizing_mode="fixed", size="small"
+        )
+        dismiss = pmui.Button(
+            label="Dismiss", variant="text", size="small", on_click=self._dismiss, margin=(4, 12, 0, 0)
+        )
+        self._notice = w.beside(self._message, dismiss)
+        state.param.watch(self._tell, ["model", "speed", "training_activity", "sampling_activity"])
+        state.param.watch(self._warn, "notice")
+        self._tell()
+        self._warn()
+
+    def __panel__(self) -> Any:
+        return w.stack(w.beside(self._text, self._train), self._notice)
+
+    def _tell(self, *_: object) -> None:
+        state = self._state
+        activity = state.training_activity or state.sampling_activity
+        said = _model_figures(state) if state.model else ['<span class="badge">No model yet</span>']
+        if activity:
+            said = [*said[:3], w.progress(activity)]
+        self._train.visible = not (state.model or activity)
+        self._text.object = f'<div class="figures strip">{"".join(said)}</div>'
+
+    def _warn(self, *_: object) -> None:
+        notice = self._state.notice
+        self._notice.visible = notice is not None
+        self._message.object = (
+            f'<p class="notice {notice.kind}" role="alert">{escape(notice.text)}</p>' if notice else ""
+        )
+
+    def _dismiss(self, _: object) -> None:
+        self._state.notice = None

@@ -1,0 +1,103 @@
+"""The Train tab: the greedy error as it falls."""
+
+from html import escape
+
+import panel_material_ui as pmui
+
+from dashboard.actions.visit import Visit
+from dashboard.narration import counted, duration
+from dashboard.plots.figures import legend
+from dashboard.plots.greedy import ErrorPlot, PickPlot, SizePlot
+from dashboard.views import widgets as w
+from dashboard.views.base import TabView
+
+_ABOUT = {
+    "pod-greedy": "First picks the magic points. Then each step adds modes from the parameter with the worst error.",
+}
+
+
+class TrainView(TabView):
+    def __init__(self, visit: Visit) -> None:
+        super().__init__(visit)
+        known = self.state.param
+        self._errors, self._sizes, self._picks = ErrorPlot(), SizePlot(), PickPlot()
+        self._about, self._legend, self._outcome = w.text_pane(), w.text_pane(), w.text_pane(min_height=44)
+        self._train = w.button(
+            "Train",
+            "play_arrow",
+            "Build a new model with these settings.",
+            visit.trainer.train,
+            variant="contained",
+        )
+        self._stop = w.button("Stop", "stop", "End the training, and keep the best model so far.", visit.trainer.stop)
+        self._axes = [
+            pmui.Select(
+                label=f"Box: {side}",
+                description="A parameter for the plot of the picks.",
+                size="small",
+                **w.WIDE,
+            )
+            for side in ("across", "up")
+        ]
+        for axis in self._axes:
+            axis.param.watch(lambda _: self._draw_picks(), "value")
+        method = w.select(known.method)
+        method.param.watch(self._on_method, "value")
+        self.controls[:] = [
+            method,
+            self._about,
+            w.number(known.tol, step=1e-4, margin=(12, 12, 6, 12)),
+            w.beside(self._train, self._stop),
+            w.choice(known.against),
+            w.folded(
+                "Expert settings",
+                w.select(known.criterion),
+                w.whole_number(known.training),
+                w.whole_number(known.max_modes),
+                w.whole_number(known.max_points),
+                *self._axes,
+            ),
+        ]
+        side = w.filling(w.plot_pane(self._picks.figure), w.plot_pane(self._sizes.figure))
+        main = w.filling(self._legend, w.plot_pane(self._errors.figure), grow=1.9)
+        self.layout[:] = [w.filling(main, side, across=True), self._outcome]
+        self.react(self._draw, "curve", "earlier_curves", "against", "model")
+        self.react(self._tell, "training_activity", "outcome", "method", "curve")
+
+    def build(self) -> None:
+        names = list(self.state.knobs)
+        for axis, name in zip(self._axes, [*names, None, None], strict=False):
+            axis.param.update(options=names, value=name, visible=len(names) > 2)
+
+    def _on_method(self, event: object) -> None:
+        self.state.tol = self.state.case.defaults.tol[self.state.method]
+
+    def _draw(self) -> None:
+        state = self.state
+        self._legend.object = legend(self._errors.update(state.curve, state.earlier_curves, state.against))
+        self._sizes.update(state.curve)
+        self._draw_picks()
+
+    def _draw_picks(self) -> None:
+        state = self.state
+        chosen = [axis.value for axis in self._axes if axis.value in state.knobs]
+        current = state.model and state.curve and state.curve.steps == state.model.record.history
+        boxes = [region.box for region in state.model.regions] if current else []
+        self._picks.update(
+            state.curve,
+            state.case.parameters,
+            (chosen or list(state.knobs))[: min(len(state.knobs), 2)],
+            boxes,
+        )
+
+    def _tell(self) -> None:
+        state = self.state
+        steps = state.curve.steps if state.curve else ()
+        self._stop.disabled = state.training_activity is None
+        self._about.object = f'<p class="hint">{_ABOUT[state.method]}</p>'
+        said = [f"<b>{escape(state.outcome)}</b>"] if state.outcome else []
+        if steps:
+            said.append(f"{counted(len(steps), 'step')} in {duration(steps[-1].seconds)}.")
+        if any(step.error == float("inf") for step in steps):
+            said.append("A cross marks a step at which some reduced solve diverged, which counts as infinite error.")
+        self._outcome.object = f'<p class="outcome" role="status">{" ".join(said)}</p>'

@@ -1,0 +1,132 @@
+"""Controls and panes in the page's one look."""
+
+import math
+from collections.abc import Callable
+from html import escape
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+
+from dashboard.assets import asset
+from dashboard.narration import Activity
+from dashboard.state import Knob
+
+WIDE = {"sizing_mode": "stretch_width", "margin": (6, 12)}
+_FIELD = {"size": "small", **WIDE}
+_SYMBOLS = {"gamma": "γ", "rho": "ρ", "alpha": "α", "beta": "β", "mu": "μ", "sigma": "σ"}
+
+
+def text_pane(text: str = "", **options: Any) -> Any:
+    """HTML that we wrote; whatever a user wrote goes through `escape` first."""
+    defaults = {"sizing_mode": "stretch_width", "margin": (2, 12)}
+    return pn.pane.HTML(text, stylesheets=[asset("panes.css")], disable_math=True, **defaults | options)
+
+
+def plot_pane(plot: Any = None, grow: float = 1) -> Any:
+    """`grow` is its share of the room."""
+    styles = {
+        "flex": f"{grow} 1 0",
+        "min-height": "0",
+        "min-width": "0",
+        "font-size": "var(--plot-font, 13px)",
+    }
+    return pn.pane.Bokeh(plot, sizing_mode="stretch_both", margin=(2, 6), styles=styles)
+
+
+def stack(*items: Any, **options: Any) -> Any:
+    return pn.Column(*items, **{"sizing_mode": "stretch_width", "margin": 0} | options)
+
+
+def beside(*items: Any, **options: Any) -> Any:
+    return pn.Row(*items, **{"sizing_mode": "stretch_width", "margin": 0} | options)
+
+
+def filling(*items: Any, across: bool = False, grow: float = 1) -> Any:
+    styles = {"flex": f"{grow} 1 0", "min-height": "0", "min-width": "0"}
+    return (pn.Row if across else pn.Column)(*items, sizing_mode="stretch_both", margin=0, styles=styles)
+
+
+def select(parameter: Any, **options: Any) -> Any:
+    return pmui.Select.from_param(parameter, **_FIELD | options)
+
+
+def number(parameter: Any, **options: Any) -> Any:
+    return pmui.FloatInput.from_param(parameter, **_FIELD | options)
+
+
+def whole_number(parameter: Any, **options: Any) -> Any:
+    return pmui.IntInput.from_param(parameter, **_FIELD | options)
+
+
+def switch(parameter: Any, **options: Any) -> Any:
+    return pmui.Switch.from_param(parameter, **_FIELD | {"margin": (2, 16)} | options)
+
+
+def choice(parameter: Any, **options: Any) -> Any:
+    look = {
+        "label": "",
+        "variant": "outlined",
+        "sx": {"& .MuiToggleButton-root": {"py": "3px", "textTransform": "none"}},
+    }
+    return pmui.RadioButtonGroup.from_param(parameter, **_FIELD | look | options)
+
+
+def count_slider(parameter: Any, **options: Any) -> Any:
+    return pmui.IntSlider.from_param(parameter, **_FIELD | {"margin": (0, 14), "tooltips": False} | options)
+
+
+def knob_label(knob: Knob) -> str:
+    return f"{knob.parameter.label} {_SYMBOLS.get(knob.symbol, knob.symbol)}".strip()
+
+
+def knob_step(knob: Knob) -> float:
+    """A round step, a hundredth of the range or less."""
+    return 10.0 ** math.floor(math.log10(knob.parameter.high - knob.parameter.low or 1.0) - 2 + 1e-9)
+
+
+def knob_slider(knob: Knob) -> Any:
+    low, high, step = knob.parameter.low, knob.parameter.high, knob_step(knob)
+    return pmui.FloatSlider.from_param(
+        knob.param.value,
+        label=knob_label(knob),
+        description=f"From {low:g} to {high:g}. Both solutions follow as you drag.",
+        start=low,
+        end=high if high > low else low + step,
+        disabled=high == low,
+        step=step,
+        format="0." + "0" * round(-math.log10(step)) if step < 1 else "0",
+        tooltips=False,
+        **_FIELD | {"margin": (0, 14)},
+    )
+
+
+def button(label: str, icon: str, tip: str, action: Callable[[], object], **options: Any) -> Any:
+    look = {"variant": "outlined", "disable_elevation": True, **WIDE}
+    return pmui.Button(label=label, icon=icon, description=tip, on_click=lambda _: action(), **look | options)
+
+
+def folded(title: str, *items: Any) -> Any:
+    """Settings that most visitors never need."""
+    sx = {
+        "& .MuiAccordionSummary-root": {"minHeight": "36px"},
+        "& .MuiAccordionSummary-content": {"my": "4px"},
+    }
+    return pmui.Accordion(
+        (title, stack(*items)),
+        elevation=0,
+        variant="outlined",
+        disable_gutters=True,
+        title_variant="body1",
+        sx=sx,
+        **WIDE,
+    )
+
+
+def figure_of(label: str, value: str) -> str:
+    return f"<span>{escape(label)} <b>{escape(value)}</b></span>"
+
+
+def progress(activity: Activity) -> str:
+    value = "" if activity.fraction is None else f' value="{activity.fraction:.3f}"'
+    return f'<span class="progress" role="status"><progress{value}></progress>{escape(activity.text)}</span>'

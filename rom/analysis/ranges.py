@@ -1,0 +1,23 @@
+"""How far each field ranges over time and parameters, so that axes can hold still."""
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from rom.arrays import Floats
+from rom.cases.case import Case
+
+_known: WeakKeyDictionary[Case, Floats] = WeakKeyDictionary()
+
+
+def value_ranges(case: Case) -> Floats:
+    """(conserved or primitive, fields, least or largest)."""
+    if case not in _known:
+        steps = np.unique(np.linspace(0, 1, 9) ** 2 * case.steps).astype(np.int64)
+        extremes = []
+        for row in np.vstack([case.parameters.box.corners()[:16], case.parameters.box.centre]):
+            states = case.states(row[None], np.unique(steps))[0]
+            both = np.array([states, case.primitive(states, row[None])])
+            extremes += [both.min(axis=(1, 3)), both.max(axis=(1, 3))]
+        _known[case] = np.stack([np.min(extremes, axis=0), np.max(extremes, axis=0)], axis=-1)
+    return _known[case]

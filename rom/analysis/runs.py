@@ -1,0 +1,99 @@
+"""The full and the reduced solution for one set of parameters, at the frames that a slider shows."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rom.analysis.speed import alternate
+from rom.arrays import Floats, Ints
+from rom.cases.case import Case
+from rom.online.norm import relative_error
+from rom.online.reduced import ReducedModel
+
+_FRAMES = 80
+_VALUES = 1_400_000
+# Below this many seconds, keeping the frames is a noticeable part of a solve, so it is timed again without.
+_QUICK = 0.03
+
+
+def frame_steps(case: Case) -> Ints:
+    frames = int(np.clip(_VALUES // case.size, 4, _FRAMES))
+    return np.append(np.arange(0, case.steps, math.ceil(case.steps / frames)), case.steps)
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    row: Floats
+    values: Floats  # (frames, fields, n)
+    seconds: float  # of one solve to the final time
+
+
+@dataclass(frozen=True, eq=False)
+class ReducedRun(Run):
+    """If it diverged, `values` end before `failure`, and `last` holds it and the full one a step earlier."""
+
+    model: ReducedModel
+    indicator: float
+    failure: int | None = None
+    last: tuple[Floats, Floats] | None = None
+
+    def sample_cells(self, step: int) -> Ints:
+        patch = self.model.region_of(self.row).patch_at(step)
+        return patch.cells[patch.active]
+
+
+def full_run(case: Case, row: Floats) -> Run:
+    case.solver.prepare()
+    began = time.perf_counter()
+    values = case.states(row[None], frame_steps(case))[0]
+    seconds = time.perf_counter() - began
+    return Run(row, values, _timed(lambda: case.solve_many(row[None])) if seconds < _QUICK else seconds)
+
+
+def _timed(solve: Callable[[], object]) -> float:
+    return alternate([solve], rounds=2)[0]
+
+
+def reduced_run(model: ReducedModel, row: Floats) -> ReducedRun:
+    case, region, steps = model.case, model.region_of(row), frame_steps(model.case)
+    watched = model.watch(region, row[None])
+    values, failure = model.lift_checked(region, watched.coordinates[0], steps)
+    seconds = _timed(lambda: model.try_states(row[None], case.steps))
+    if failure > case.steps:
+        return ReducedRun(row, values, seconds, model, float(watched.indicators.max()))
+    # The frames are some steps apart: find the very step.
+    good = int(np.searchsorted(steps, failure))
+    gap = np.unique(np.linspace(steps[max(good - 1, 0)], failure, 50).round().astype(np.int64))
+    states, failure = model.lift_checked(region, watched.coordinates[0], gap)
+    before = int(np.searchsorted(gap, failure)) - 1
+    last = (case.states(row[None], gap[before : before + 1])[0, 0], states[before]) if before >= 0 else None
+    return ReducedRun(row, values[:good], seconds, model, np.inf, failure, last)
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """A slow full solve may lag behind the reduced ones, or not be there yet."""
+
+    full: Run | None = None
+    reduced: ReducedRun | None = None
+    second: ReducedRun | None = None
+
+    @property
+    def stale(self) -> bool:
+        return self.full is None or (self.reduced is not None and not np.array_equal(self.full.row, self.reduced.row))
+
+    @cached_property
+    def errors(self) -> tuple[float | None, float | None]:
+        """Of each reduced run, worst over the frames."""
+        return self._error(self.reduced), self._error(self.second)
+
+    def _error(self, run: ReducedRun | None) -> float | None:
+        if run is None or self.full is None or self.stale:
+            return None
+        if run.failure is not None:
+            return np.inf
+        return float(relative_error(run.values, self.full.values, run.model.scales).max())

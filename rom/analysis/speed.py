@@ -1,0 +1,50 @@
+"""The speed-up of a model on this machine: both solvers in turn, on one thread, reconstruction included."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from rom.compiled.instructions import LANES
+from rom.control import checkpoint
+from rom.online.reduced import ReducedModel
+from rom.threads import use_threads
+
+_BATCH = 1_024
+_VALUES = 8_000_000
+_OPERATIONS = 2_000_000_000  # bounds the batch that a slow solver is timed on
+
+
+@dataclass(frozen=True)
+class Speed:
+    """Seconds per sample, as (full, reduced)."""
+
+    single: tuple[float, float]
+    batch: tuple[float, float]
+
+
+def alternate(tasks: list[Callable[[], object]], rounds: int, patience: float = np.inf) -> list[float]:
+    """The best time of each task, taking turns so that a busy moment hits all alike."""
+    best, began = [np.inf] * len(tasks), time.perf_counter()
+    for turn in range(rounds):
+        for index, task in enumerate(tasks):
+            checkpoint()
+            start = time.perf_counter()
+            task()
+            best[index] = min(best[index], time.perf_counter() - start)
+        if turn and time.perf_counter() - began > patience:  # the first turn may have compiled
+            break
+    return best
+
+
+def measure_speed(model: ReducedModel) -> Speed:
+    case, box = model.case, model.parameters.box
+    rows = box.scale(np.random.default_rng(0).random((int(np.clip(_VALUES // case.size, LANES, _BATCH)), len(box.low))))
+    full, reduced = (rows[: max(_OPERATIONS // solver.operations // LANES, 1) * LANES] for solver in (case, model))
+    solve = partial(model.try_states, step=case.steps)
+    with use_threads(1):
+        single = alternate([partial(case.solve_many, rows[:1]), partial(solve, rows[:1])], 9, 0.3)
+        batch = alternate([partial(case.solve_many, full), partial(solve, reduced)], 4, 0.5)
+    return Speed((single[0], single[1]), (batch[0] / len(full), batch[1] / len(reduced)))

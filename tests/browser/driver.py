@@ -1,0 +1,113 @@
+"""A served dashboard, and a browser tab on it that fails on any error or outside request."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from urllib.parse import urlsplit
+
+import numpy as np
+
+from tests.support import ROOT
+
+
+class Server:
+    def __init__(self, log, *arguments, environment=None):
+        self._log = log
+        with log.open("w") as out:
+            self.process = subprocess.Popen(
+                [sys.executable, *arguments],
+                cwd=ROOT,
+                stdout=out,
+                stderr=out,
+                env=os.environ | (environment or {}),
+            )
+        deadline = time.monotonic() + 90
+        while not (found := re.search(r"running at:? (http\S+)", self.log)):
+            assert self.process.poll() is None and time.monotonic() < deadline, self.log
+            time.sleep(0.1)
+        self.url = found.group(1)
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def close(self):
+        self.process.send_signal(signal.SIGINT)
+        try:
+            self.process.wait(20)
+        finally:
+            self.process.kill()
+
+
+class Tab:
+    def __init__(self, browser, url, size=(1366, 768)):
+        self.problems = []
+        self.context = browser.new_context(viewport={"width": size[0], "height": size[1]})
+        self.context.route(lambda address: urlsplit(address).hostname != "localhost", self._refuse)
+        self.page = self.context.new_page()
+        self.page.set_default_timeout(60_000)
+        self.page.on("console", lambda message: message.type == "error" and self.problems.append(message.text))
+        self.page.on("pageerror", lambda error: self.problems.append(str(error)))
+        self.page.goto(url)
+
+    def _refuse(self, route):
+        self.problems.append(f"outside request: {route.request.url}")
+        route.abort()
+
+    def text(self, text):
+        """Waits for a text, and gives all that its element says."""
+        found = self.page.get_by_text(text).first
+        found.wait_for()
+        return found.inner_text()
+
+    def shows(self, text):
+        return self.page.get_by_text(text).count() > 0
+
+    def go(self, tab):
+        self.page.get_by_role("tab", name=tab).click()
+
+    def press(self, label):
+        self.page.locator("button:not([role=tab])").filter(has_text=re.compile(f"{re.escape(label)}$")).last.click()
+
+    def _field(self, label):
+        return self.page.locator(".MuiFormControl-root").filter(has=self.page.locator("label", has_text=label)).first
+
+    def pick(self, label, option):
+        self._field(label).get_by_role("combobox").click()
+        self.page.get_by_role("option", name=option).first.click()
+        self.page.get_by_role("listbox").wait_for(state="hidden")
+
+    def type(self, label, value):
+        field = self._field(label).locator("input")
+        field.fill(str(value))
+        field.press("Enter")
+        field.blur()
+
+    def slider(self, label):
+        return self.page.get_by_role("slider", name=label)
+
+    def column(self, source, name):
+        values = self.page.evaluate(
+            """([source, name]) => {
+                const found = [...(window.Bokeh?.documents[0]?.all_models ?? [])].find((m) => m.name === source);
+                return Array.from(found?.data[name] ?? [], (x) => (x.length ? Array.from(x) : x));
+            }""",
+            [source, name],
+        )
+        return np.array(values, dtype=float)
+
+    def until(self, condition, seconds=90):
+        deadline = time.monotonic() + seconds
+        while not condition():
+            assert time.monotonic() < deadline, self.problems
+            self.page.wait_for_timeout(40)
+
+    def until_close(self, source, name, expected, atol=1e-6):
+        def close():
+            found = self.column(source, name)
+            return found.shape == expected.shape and np.allclose(found, expected, rtol=1e-6, atol=atol)
+
+        self.until(close, 40)

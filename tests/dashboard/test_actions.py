@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+
+from dashboard.actions import comparing
+from dashboard.app import Workbench
+from tests.support import small_burgers, variant
+
+
+def test_changing_the_case_during_training_shows_nothing_stale(visit):
+    state, seen = visit.state, []
+    visit.switch(variant("burgers3", cells=900))
+    visit.trainer.train()
+    visit.wait(lambda: state.curve.steps)
+    visit.switch(variant("burgers", cells=100))
+    state.param.watch(lambda _: seen.extend(step.parameter for step in state.curve.steps), "curve")
+    assert state.model is None and state.curve is None
+    visit.train()
+    assert state.model.case is state.case
+    assert seen and all(list(parameter) == ["y1"] for parameter in seen)
+
+
+@pytest.mark.parametrize(("setting", "message"), [({"tol": -1}, "tolerance"), ({"max_modes": 0}, "max_modes")])
+def test_bad_settings_keep_the_last_model(visit, setting, message):
+    visit.switch(small_burgers())
+    visit.train()
+    model = visit.state.model
+    visit.state.param.update(setting)
+    visit.train()
+    assert message in visit.state.notice.text and visit.state.model is model
+
+
+def test_too_few_samples_keep_the_last_estimate(visit):
+    state = visit.state
+    visit.switch(small_burgers())
+    visit.train()
+    for state.samples in (30, 1):
+        visit.sampler.run()
+        visit.wait(lambda: state.sampling_activity is None)
+    assert "whole number from 2" in state.notice.text
+    assert state.estimates.reduced.samples == state.estimates.full.samples == 30
+
+
+def test_a_burst_of_slider_moves_leaves_no_backlog(visit, monkeypatch):
+    state, solved = visit.state, []
+    visit.switch(small_burgers())
+    visit.train()
+    state.tab = "compare"
+    Workbench(visit)
+    visit.wait(lambda: state.comparison.reduced)
+    solve = comparing.reduced_run
+    monkeypatch.setattr(comparing, "reduced_run", lambda model, row: solved.append(row) or solve(model, row))
+    for value in np.linspace(0.4, 0.5, 100):
+        state.knobs["y1"].value = value
+    visit.wait(lambda: state.comparison.reduced.row[0] == 0.5)
+    assert len(solved) == 2

@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import rom
+from rom.online.interpolation import Interpolation
+from rom.online.reduced import ReducedModel
+from rom.online.spaces import Space, global_region
+from tests.support import small_burgers, trained, variant
+
+CENTRE = {"y1": 0.45, "y2": 1.1, "y3": 1.0}
+SMALL = [("burgers3", {"cells": 37, "step": 0.01})]
+
+
+@pytest.mark.parametrize(("name", "changes"), SMALL)
+@pytest.mark.parametrize("samples", [1, 11])
+def test_a_complete_basis_with_all_points_equals_the_full_solver(name, changes, samples):
+    case = variant(name, **changes)
+    cells, scales = case.grid.cells, np.ones(len(case.fields))
+    everywhere = Interpolation(np.arange(cells), np.eye(cells))
+    rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(cells, cells)))[0]
+    spaces = (Space(rotation, everywhere, cells),)
+    model = ReducedModel(case, scales, 1.0, everywhere, (global_region(case, scales, everywhere, spaces),), spaces)
+    rows = case.parameters.box.cover(samples)
+    np.testing.assert_allclose(model.solve_many(rows), case.solve_many(rows), atol=1e-11)
+
+
+@given(st.integers(1, 20))
+def test_a_batch_equals_single_solves(count):
+    model = trained(small_burgers())
+    rows = model.parameters.box.cover(count)
+    singles = [model.solve(model.parameters.named(row)).values[-1] for row in rows]
+    np.testing.assert_allclose(model.solve_many(rows), singles, atol=1e-12)
+
+
+def test_any_leading_part_can_be_solved():
+    model = trained("burgers3")
+    errors = [model.truncated(modes, points).error(CENTRE) for modes, points in ((3, 8), (10, 20), (None, None))]
+    assert errors[0] > errors[1] > errors[2] == model.error(CENTRE)
+    with pytest.raises(rom.SettingError, match="modes must be a whole number from 1"):
+        model.truncated(modes=0)
+
+
+@pytest.mark.parametrize(
+    ("mu", "message"),
+    [
+        (CENTRE | {"Y1": 0.4}, "Unknown parameter 'Y1'. Did you mean 'y1'"),
+        ({"y1": 0.45}, "'y2' is missing"),
+        (CENTRE | {"y1": float("nan")}, "'y1' is nan"),
+        (CENTRE | {"y1": "a"}, "real numbers"),
+        (CENTRE | {"y1": 0.52}, r"outside the trained range \[0.4, 0.5\].*extrapolate=True"),
+    ],
+)
+def test_bad_parameters_are_named(mu, message):
+    with pytest.raises(rom.ParameterError, match=message):
+        trained(small_burgers()).solve(mu)
+
+
+def test_extrapolation_is_possible_on_request():
+    assert trained(small_burgers()).error(CENTRE | {"y1": 0.502}, extrapolate=True) < 1e-2

@@ -1,0 +1,61 @@
+"""What many tests need: reference files, variants of the built-in cases, and models trained once."""
+
+import re
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+import rom
+from rom.cases.casefile import parse_case
+
+ROOT = Path(__file__).parent.parent
+
+
+def reference(name):
+    """The columns of a reference file."""
+    return np.loadtxt(ROOT / "tests" / "reference" / name, delimiter=",", skiprows=1).T
+
+
+def variant_text(name, **changes):
+    """A built-in case file with other values for some keys."""
+    text = rom.load_case(name).text
+    for key, value in changes.items():
+        text, count = re.subn(rf"(?m)^{key} = .*$", "" if value is None else f"{key} = {value!r}", text)
+        assert count == 1, key
+    return text
+
+
+@cache
+def variant(name, **changes):
+    return parse_case(variant_text(name, **changes))
+
+
+@cache
+def trained(case, method=None, tol=None, **options):
+    return rom.train(rom.load_case(case) if isinstance(case, str) else case, method, tol, **options)
+
+
+def small_burgers():
+    return variant("burgers3", cells=100, step=0.01)
+
+
+def unseen(case, count=50):
+    """The corners of the parameter box, and random points that no training has seen."""
+    box = case.parameters.box
+    rows = np.vstack([box.corners(), box.scale(np.random.default_rng(2024).random((count, len(box.low))))])
+    return [case.parameters.named(row) for row in rows]
+
+
+def still_case(formula, parameters, cells=4):
+    """A case whose solution is `formula` at all times, for statistics with closed forms."""
+    return parse_case(
+        f'equation = "burgers"\n[parameters]\n{parameters}\n[physics]\nspeed = 0\n'
+        f'[grid]\ndomain = [0, 1]\ncells = {cells}\n[time]\nend = 1\nstep = 1\n[initial]\nu = "{formula}"'
+    )
+
+
+def run_python(*arguments, **options):
+    return subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True, cwd=ROOT, **options)
