@@ -15,13 +15,19 @@ from rom.control import Listener, report, supervised
 from rom.errors import SettingError, StoppedError, check_choice, check_count, check_tolerance
 from rom.model import Model
 from rom.offline.greedy import StopReason, greedy
+from rom.offline.local import Local
 from rom.offline.pod_greedy import PodGreedy
+from rom.offline.podeim import Podeim
 from rom.offline.record import Method, Record, Settings, Step
 from rom.offline.snapshots import Groundwork, survey
 from rom.threads import use_threads
 
 CRITERIA = ("error", "indicator")
-_SEARCHES: dict[str, Callable[[Groundwork, Settings, Floats], Method]] = {"pod-greedy": PodGreedy}
+_SEARCHES: dict[str, Callable[[Groundwork, Settings, Floats], Method]] = {
+    "local": Local,
+    "pod-greedy": PodGreedy,
+    "podeim": Podeim,
+}
 
 
 def make_settings(
@@ -35,6 +41,7 @@ def make_settings(
     eim_tol: float | None = None,
     max_modes: int = 150,
     max_points: int = 600,
+    max_boxes: int = 64,
 ) -> Settings:
     """Checked settings, with the case's defaults where none is given."""
     if not isinstance(case, Case):
@@ -44,6 +51,10 @@ def make_settings(
     check_choice("method", method, METHODS)
     check_choice("criterion", criterion, CRITERIA)
     check_choice("basis", basis, BASES)
+    if method == "local" and criterion != "error":
+        raise SettingError(
+            "The local method calibrates its indicator on the true error, so its greedy must watch that."
+        )
     tol = check_tolerance("The tolerance", defaults.tol[method] if tol is None else tol)
     return Settings(
         method,
@@ -54,6 +65,7 @@ def make_settings(
         check_tolerance("eim_tol", tol / 100 if eim_tol is None else eim_tol),
         check_count("max_modes", max_modes, 1, limits.MODES),
         check_count("max_points", max_points, 1, limits.MODES),
+        check_count("max_boxes", max_boxes, 1, limits.BOXES),
     )
 
 
@@ -71,7 +83,7 @@ def train(
     """Train a reduced model of `case` until its error is within `tol`, or it can get no better.
 
     `on_step` sees each greedy step. Setting `stop` ends the training with the best model so far.
-    `options` are criterion, basis, training, eim_tol, max_modes and max_points: see docs/python.md.
+    `options` are criterion, basis, training, eim_tol, max_modes, max_points and max_boxes: see docs/python.md.
     """
     for name in options:
         check_choice("option", name, make_settings.__kwdefaults__ or ())
@@ -90,7 +102,7 @@ def _train(case: Case, settings: Settings, on_step: Callable[[Step], object] | N
 
     def note(worst: int, estimate: float) -> None:
         nonlocal best
-        if estimate <= best[0]:
+        if estimate <= max(best[0], settings.tol):
             best = (estimate, search.model, search.error)
         history.append(replace(search.describe(worst), seconds=time.perf_counter() - began))
         estimates.append(estimate)
@@ -100,6 +112,8 @@ def _train(case: Case, settings: Settings, on_step: Callable[[Step], object] | N
 
     try:
         reason = greedy(search, settings.tol, note)
+        for _ in search.polish() if reason == StopReason.TOLERANCE else ():
+            note(search.pick(search.estimate_errors()), search.error)
     except StoppedError:
         reason = StopReason.STOPPED
     return Model.of(best[1], Record(settings, tuple(history), reason, best[2]))

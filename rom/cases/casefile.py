@@ -20,15 +20,15 @@ from rom.errors import CaseError, ParameterError
 from rom.schemes.finite_volume import SIDES
 from rom.schemes.grid import Grid
 
-METHODS = {"pod-greedy": 1e-2}  # with their usual tolerances
+METHODS = {"local": 1e-3, "pod-greedy": 1e-2, "podeim": 1e-2}  # with their usual tolerances
 BASES = ("shared", "per-field")
 _SECTIONS = ("parameters", "physics", "grid", "time", "initial", "source", "inflow", "model")
 _SETTINGS = tuple(dict.fromkeys(key for keys in KINDS.values() for key in keys))
 _BOUNDARIES = ("outflow", "periodic", "wall", "inflow")
 
 
-def parse_case(text: str, name: str = "case") -> Case:
-    """`name` stands in if the file gives none."""
+def parse_case(text: str, name: str = "case", steps: int | None = None) -> Case:
+    """`name` stands in if the file gives none. A stored model brings the `steps` that it was trained with."""
     root = Table(_parse_toml(text), "", ("name", "description", "equation", *_SECTIONS))
     equation = EQUATIONS[root.choice("equation", EQUATIONS)]
     layout = root.table("grid", ("domain", "cells", "boundary", "order"))
@@ -57,7 +57,7 @@ def parse_case(text: str, name: str = "case") -> Case:
         inflow=_inflow(root.table("inflow", SIDES, {}), grid, equation, known, initial),
         defaults=_defaults(root.table("model", ("method", "tol", "basis", "training"), {}), parameters),
     )
-    step = time.number("step", positive=True) if "step" in time else stable_step(case)
+    step = case.end / steps if steps else time.number("step", positive=True) if "step" in time else stable_step(case)
     case = replace(case, steps=_step_count(case, step))
     check_case(case)
     return case

@@ -2,5 +2,6 @@
 
 from rom.equations.burgers import Burgers
 from rom.equations.equation import Equation
+from rom.equations.euler import Euler
 
-EQUATIONS: dict[str, Equation] = {equation.name: equation for equation in (Burgers(),)}
+EQUATIONS: dict[str, Equation] = {equation.name: equation for equation in (Burgers(), Euler())}

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from rom.equations.waves import WaveFan, scalar_fan
+
 State = Sequence[Any]
 Physics = Mapping[str, Any]  # the equation's coefficients by name
 
@@ -58,6 +60,10 @@ class Equation:
     def poisoned(self, u: State) -> list[Any]:
         """The state, with NaN where it is not admissible, so that the failure cannot go unseen."""
         return [np.where(self.admissible(u), u[0], np.nan), *u[1:]] if self.constrained else list(u)
+
+    def riemann(self, left: State, right: State, k: Physics) -> WaveFan | None:
+        """The exact solution from a jump between two states, if it is known."""
+        return scalar_fan(lambda u: self.flux([u], k)[0], left[0], right[0]) if len(self.fields) == 1 else None
 
     def numerical_flux(self, left: State, right: State, k: Physics) -> State:
         """Rusanov's flux. The speed between the states counts too, in case the flux is not convex."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rom.arrays import Floats
+from rom.arrays import Floats, Ints
 from rom.compiled.caching import kernel
-from rom.control import report
+from rom.control import checkpoint, report
 from rom.offline.greedy import Search, greedy
 from rom.online.interpolation import Interpolation
 from rom.threads import parallel_map, slices
@@ -71,11 +71,13 @@ class Eim(Search):
     def report(self, _: int, error: float) -> None:
         report("interpolation", len(self), error=error)
 
-    def extend(self, count: int, among: slice = slice(0, None)) -> None:
+    def extend(self, count: int, among: Ints | None = None) -> None:
         """Add up to `count` points, from the snapshots in `among` while those have anything to give."""
         for _ in range(min(count, self._norms.size, len(self._residuals[0]) - len(self))):
-            preferred = among.start + int(np.argmax(self._norms[among]))
-            if not (self.update_basis(preferred) or self.update_basis(int(np.argmax(self._norms)))):
+            checkpoint()
+            worst = int(np.argmax(self._norms))
+            preferred = worst if among is None else int(among[np.argmax(self._norms[among])])
+            if not (self.update_basis(preferred) or self.update_basis(worst)):
                 return
 
 

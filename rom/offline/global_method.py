@@ -88,6 +88,9 @@ class GlobalMethod(Method):
     def estimate_errors(self) -> Floats:
         return self.criterion(self.trial)
 
+    def is_full(self) -> bool:
+        return self.model.sizes[0] >= self.settings.max_modes
+
     def pick(self, errors: Floats) -> int:
         """Among diverged solves, the one that diverged first."""
         return int(np.lexsort((self.trial.failures, -errors))[0])

@@ -55,6 +55,3 @@ class PodGreedy(GlobalMethod):
         if bases:
             self.adopt(bases, self.test(bases))
         return bases is not None
-
-    def is_full(self) -> bool:
-        return self.model.sizes[0] >= self.settings.max_modes

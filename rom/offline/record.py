@@ -1,6 +1,7 @@
 """What a training is asked for, and what it reports."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from rom.offline.greedy import Search, StopReason
@@ -17,6 +18,7 @@ class Settings:
     eim_tol: float
     max_modes: int
     max_points: int
+    max_boxes: int
 
 
 @dataclass(frozen=True)
@@ -51,3 +53,7 @@ class Method(Search):
     @abstractmethod
     def describe(self, worst: int) -> Step:
         """The step that has just been taken."""
+
+    def polish(self) -> Iterator[None]:
+        """Further steps, within the tolerance, that make the model faster."""
+        return iter(())

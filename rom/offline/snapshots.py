@@ -26,11 +26,12 @@ class Groundwork:
 
     case: Case
     scales: Floats
-    growth: float
+    speed: float  # of the fastest wave
     initial: Interpolation
 
     def model(self, regions: tuple[Region, ...], spaces: tuple[Space, ...] = ()) -> ReducedModel:
-        return ReducedModel(self.case, self.scales, self.growth, self.initial, regions, spaces)
+        growth = growth_factor(self.speed, self.case.step, self.case.steps)
+        return ReducedModel(self.case, self.scales, growth, self.initial, regions, spaces)
 
 
 def survey(case: Case, tol: float) -> Groundwork:
@@ -43,7 +44,7 @@ def survey(case: Case, tol: float) -> Groundwork:
     speed = max(case.wave_speeds(frame, rows).max() for frame in states.swapaxes(0, 1))
     many = case.parameters.box.cover(int(np.clip(_INITIAL_VALUES // case.size, 16, 1024)))
     initial = eim((case.initial_states(many) / scales[:, None]).reshape(-1, case.grid.cells), tol / 30)
-    return Groundwork(case, scales, growth_factor(float(speed), case.step, case.steps), initial)
+    return Groundwork(case, scales, float(speed), initial)
 
 
 def sample_steps(case: Case, rows: Floats, states: Floats, start: int, steps: Ints) -> tuple[Floats, Floats]:

@@ -167,8 +167,21 @@ class ReducedModel:
         valid = self._bounded(coordinates)
         coordinates[~valid] = 0.0
         if valid.any() and self.case.equation.constrained:
-            valid[valid] = self._admissible(patch.basis, coordinates[valid])
+            valid[valid] = self.admissible(patch.basis, coordinates[valid, None])
         return coordinates, valid
+
+    def admissible(self, basis: Basis, coordinates: Floats) -> Bools:
+        """Whether all the states of each sample, (samples, frames, size), are. A batch lifts only doubtful cells."""
+        a = coordinates.reshape(-1, coordinates.shape[-1])[:, :-1]
+        if len(a) <= _FEW_SAMPLES:
+            return self.case.admissible(basis.grouped(coordinates)).all(axis=(1, 2))
+        # The admissible set is convex: a cell is safe if the corners of a box around its values are.
+        centre = basis.grouped(0.5 * (a.max(axis=0) + a.min(axis=0)))
+        reach = np.tensordot(0.5 * np.ptp(a, axis=0), np.abs(basis.modes), 1)
+        signs = np.array(list(itertools.product((-1.0, 1.0), repeat=len(self.fields))))[:, :, None]
+        doubtful = np.flatnonzero(~self.case.admissible(centre + signs * reach).all(axis=0))
+        states = basis.offset[:, doubtful] + np.tensordot(a, basis.modes[:, :, doubtful], 1)
+        return self.case.admissible(states).all(axis=1).reshape(coordinates.shape[:2]).all(axis=1)
 
     def explain_failure(self, row: Floats, step: int) -> str:
         return (
@@ -201,16 +214,3 @@ class ReducedModel:
 
     def _first_blow_up(self, coordinates: Floats) -> Ints:
         return np.logical_and.accumulate(self._bounded(coordinates), axis=-1).sum(axis=-1)
-
-    def _admissible(self, basis: Basis, coordinates: Floats) -> Bools:
-        """Whether each lifted state is admissible. A batch lifts only the cells that are in doubt."""
-        if len(coordinates) <= _FEW_SAMPLES:
-            return self.case.admissible(basis.grouped(coordinates)).all(axis=1)
-        # The admissible set is convex: a cell is safe if the corners of a box around its values are.
-        a = coordinates[:, :-1]
-        centre = basis.grouped(0.5 * (a.max(axis=0) + a.min(axis=0)))
-        reach = np.tensordot(0.5 * np.ptp(a, axis=0), np.abs(basis.modes), 1)
-        signs = np.array(list(itertools.product((-1.0, 1.0), repeat=len(self.fields))))[:, :, None]
-        doubtful = np.flatnonzero(~self.case.admissible(centre + signs * reach).all(axis=0))
-        states = basis.offset[:, doubtful] + np.tensordot(a, basis.modes[:, :, doubtful], 1)
-        return self.case.admissible(states).all(axis=1)

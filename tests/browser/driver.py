@@ -70,15 +70,17 @@ class Tab:
         self.page.get_by_role("tab", name=tab).click()
 
     def press(self, label):
-        self.page.locator("button:not([role=tab])").filter(has_text=re.compile(f"{re.escape(label)}$")).last.click()
+        self.page.locator("button:visible:not([role=tab])").filter(
+            has_text=re.compile(f"{re.escape(label)}$")
+        ).last.click()
 
     def _field(self, label):
         return self.page.locator(".MuiFormControl-root").filter(has=self.page.locator("label", has_text=label)).first
 
     def pick(self, label, option):
         self._field(label).get_by_role("combobox").click()
-        self.page.get_by_role("option", name=option).first.click()
-        self.page.get_by_role("listbox").wait_for(state="hidden")
+        self.page.get_by_role("menuitem", name=option).first.click()
+        self.page.get_by_role("menuitem").first.wait_for(state="hidden")
 
     def type(self, label, value):
         field = self._field(label).locator("input")

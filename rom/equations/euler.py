@@ -1,0 +1,115 @@
+"""The Euler equations of an ideal gas in one dimension."""
+
+from typing import Any
+
+import numpy as np
+
+from rom.equations.equation import Equation, Physics, State, minmod
+from rom.equations.euler_riemann import Gas, GasRiemannProblem
+from rom.equations.waves import WaveFan
+
+
+class _Eigensystem:
+    """Of the flux Jacobian at a velocity and a specific enthalpy."""
+
+    def __init__(self, velocity: Any, enthalpy: Any, gamma: Any) -> None:
+        self._u, self._h, self._kinetic = velocity, enthalpy, 0.5 * velocity**2
+        self._heat = 1 / (enthalpy - self._kinetic)  # (γ − 1) / c²
+        self._c = np.sqrt((gamma - 1) * (enthalpy - self._kinetic))
+        self._slowness = self._c * self._heat * (1 / (gamma - 1))  # 1 / c, without one more division
+        self.speeds = (velocity - self._c, velocity, velocity + self._c)
+
+    def split(self, jump: State) -> State:
+        """The strengths of the three waves that make up a jump."""
+        compression = self._heat * (jump[2] - self._u * jump[1] + self._kinetic * jump[0])
+        push = self._slowness * (jump[1] - self._u * jump[0])
+        return [0.5 * (compression - push), jump[0] - compression, 0.5 * (compression + push)]
+
+    def join(self, strengths: State) -> State:
+        first, contact, last = strengths
+        acoustic, push = first + last, self._c * (last - first)
+        mass = acoustic + contact
+        return [mass, self._u * mass + push, self._h * acoustic + self._kinetic * contact + self._u * push]
+
+    def acoustic(self, sign: int) -> State:
+        """The eigenvector of the wave at u + sign·c."""
+        return [1.0, self.speeds[1 + sign], self._h + sign * (self._u * self._c)]
+
+
+def _difference(a: State, b: State) -> State:
+    return [x - y for x, y in zip(a, b, strict=True)]
+
+
+class Euler(Equation):
+    name = "euler"
+    fields = ("rho", "momentum", "energy")
+    primitives = ("rho", "velocity", "pressure")
+    coefficients = {"gamma": 1.4}
+    coefficient_floors = {"gamma": 1.0}
+    wall_signs = (1, -1, 1)
+    constraint = "positive density and pressure"
+    latex = (
+        r"\partial_t \begin{pmatrix} \rho \\ \rho u \\ E \end{pmatrix} + \partial_x "
+        r"\begin{pmatrix} \rho u \\ \rho u^2 + p \\ u (E + p) \end{pmatrix} = 0"
+        "\n"
+        r"p = (\gamma - 1)(E - \rho u^2/2)"
+    )
+
+    def to_primitive(self, u: State, k: Physics) -> State:
+        velocity = u[1] * (1 / u[0])
+        return [u[0], velocity, (k["gamma"] - 1) * (u[2] - 0.5 * u[1] * velocity)]
+
+    def to_conserved(self, w: State, k: Physics) -> State:
+        return [w[0], w[0] * w[1], w[2] / (k["gamma"] - 1) + 0.5 * w[0] * w[1] ** 2]
+
+    def admissible(self, u: State) -> Any:
+        return (u[0] > 0) & (2 * u[0] * u[2] > u[1] ** 2)
+
+    def flux(self, u: State, k: Physics) -> State:
+        _, velocity, pressure = self.to_primitive(u, k)
+        return [u[1], u[1] * velocity + pressure, velocity * (u[2] + pressure)]
+
+    def wave_speed(self, u: State, k: Physics) -> Any:
+        velocity, _, sound = self._local(u, k)
+        return np.abs(velocity) + sound
+
+    def face_states(self, below: State, u: State, above: State, ratio: Any, k: Physics) -> tuple[State, State]:
+        """Minmod on the characteristic variables; in Hancock's half step each travels at its own speed."""
+        waves = _Eigensystem(*self._local(u, k)[:2], k["gamma"])
+        slopes = list(map(minmod, waves.split(_difference(u, below)), waves.split(_difference(above, u))))
+        drifts = [0.5 * ratio * speed for speed in waves.speeds]
+        left, right = (
+            _difference(u, waves.join([slope * (drift + side) for slope, drift in zip(slopes, drifts, strict=True)]))
+            for side in (0.5, -0.5)
+        )
+        return left, right
+
+    def numerical_flux(self, left: State, right: State, k: Physics) -> State:
+        """Roe's flux with the entropy fix of Harten and Hyman; Einfeldt's HLLE where Roe's states are unphysical."""
+        (ul, hl, cl), (ur, hr, cr) = self._local(left, k), self._local(right, k)
+        weight = 1 / (1 + np.sqrt(right[0] * (1 / left[0])))
+        waves = _Eigensystem(ur + weight * (ul - ur), hr + weight * (hl - hr), k["gamma"])
+        strengths, (slow, contact, fast) = waves.split(_difference(right, left)), waves.speeds
+        roe = [
+            np.maximum(np.abs(slow), np.maximum(slow - (ul - cl), (ur - cr) - slow)),
+            np.abs(contact),
+            np.maximum(np.abs(fast), np.maximum(fast - (ul + cl), (ur + cr) - fast)),
+        ]
+        # HLLE is the same sum of waves with other viscosities.
+        low, high = np.minimum(np.minimum(slow, ul - cl), 0.0), np.maximum(np.maximum(fast, ur + cr), 0.0)
+        width = 1 / (high - low)
+        hlle = [(high + low) * width * speed - 2 * high * low * width for speed in waves.speeds]
+        left_star = [value + strengths[0] * part for value, part in zip(left, waves.acoustic(-1), strict=True)]
+        right_star = [value - strengths[2] * part for value, part in zip(right, waves.acoustic(1), strict=True)]
+        physical = self.admissible(left_star) & self.admissible(right_star)
+        damping = waves.join([np.where(physical, a, b) * s for a, b, s in zip(roe, hlle, strengths, strict=True)])
+        return [0.5 * (f + g - d) for f, g, d in zip(self.flux(left, k), self.flux(right, k), damping, strict=True)]
+
+    def riemann(self, left: State, right: State, k: Physics) -> WaveFan:
+        problem = GasRiemannProblem(*(Gas(*self.to_primitive(u, k), k["gamma"]) for u in (left, right)))  # type: ignore[call-arg]
+        return WaveFan(problem.waves, lambda xi: np.array(self.to_conserved(list(problem.sample(xi)), k)))
+
+    def _local(self, u: State, k: Physics) -> tuple[Any, Any, Any]:
+        """Velocity, specific enthalpy and speed of sound."""
+        _, velocity, pressure = self.to_primitive(u, k)
+        return velocity, (u[2] + pressure) * (1 / u[0]), np.sqrt(k["gamma"] * pressure * (1 / u[0]))

@@ -1,0 +1,104 @@
+"""The local method: a small model for each window of time and each box of parameters.
+
+It is a greedy loop whose members are the boxes. The whole box is tightened first; where that does not reach
+the tolerance, boxes are split. Time windows follow Copeland, Cheung, Huynh and Choi (arXiv 2104.11404).
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from rom.arrays import Floats
+from rom.control import report
+from rom.offline.record import Method, Settings, Step
+from rom.offline.snapshots import Groundwork
+from rom.offline.subbox import COARSEST, SHORTEST_WINDOW, Assignment, Fit, SubBox, fit_box
+from rom.workers import distribute
+
+_CELLS_PER_WINDOW = 3  # that the fastest wave crosses
+_LONGEST_WINDOW = 50
+_MOST_WINDOWS = 400
+_MOST_VALUES = 100_000_000
+# Within the tolerance, boxes are split on for speed alone: up to these limits, and while that pays.
+_QUICK_ENOUGH = 30  # times fewer operations than the full solver
+_BOXES_FOR_SPEED = 16
+_VALUES_FOR_SPEED = 9_000_000
+_WORTHWHILE = 0.9
+
+
+def _stored_values(fits: list[Fit]) -> int:
+    patches = (patch for fit in fits for patch in fit.region.patches)
+    return sum(p.basis.modes.size + p.basis.groups.size + p.residual.size + 2 * p.update.size for p in patches)
+
+
+class Local(Method):
+    def __init__(self, ground: Groundwork, settings: Settings, _: Floats) -> None:
+        self._ground, self._settings, case = ground, settings, ground.case
+        self._shortest = max(SHORTEST_WINDOW, case.steps // _MOST_WINDOWS)
+        crossing = _CELLS_PER_WINDOW * case.grid.spacing / max(ground.speed * case.step, 1e-300)
+        window = max(int(min(crossing, _LONGEST_WINDOW)), self._shortest)
+        whole = SubBox(ground, settings.tol, Assignment(case.parameters.box, window, COARSEST), announced=True)
+        self._tightening = whole.tighten(COARSEST)
+        self._best: list[float] = []  # the worst error after each round of splits
+        self._adopt([next(self._tightening)])
+
+    def estimate_errors(self) -> Floats:
+        return np.array([fit.error for fit in self._fits])
+
+    def update_basis(self, worst: int) -> bool:
+        if finer := next(self._tightening, None):
+            self._adopt([finer])
+            return True
+        failing = [fit for fit in self._fits if fit.error > self._settings.tol and fit.axis is not None]
+        stalled = len(self._best) > 3 and np.inf > min(self._best[-3:]) > 0.9 * min(self._best[:-3])
+        if stalled or not failing:
+            return False
+        failing = sorted(failing, key=lambda fit: -fit.error)[: self._settings.max_boxes - len(self._fits)]
+        halves = self._split(failing, shorten=True)
+        self._adopt([half for fit in self._fits for half in halves.get(fit, [fit])])
+        self._best.append(self.error)
+        return True
+
+    def is_full(self) -> bool:
+        crowded = len(self._fits) >= max(self._settings.max_boxes, 2)
+        return crowded or _stored_values(self._fits) > _MOST_VALUES
+
+    def polish(self) -> Iterator[None]:
+        self._tightening = iter(())  # frees the snapshots of the whole box
+        settled: set[Fit] = set()
+        while _stored_values(self._fits) * 1.7 < _VALUES_FOR_SPEED:
+            limit = self._ground.case.operations / _QUICK_ENOUGH
+            slow = [fit for fit in self._fits if fit.operations > limit and fit.axis is not None and fit not in settled]
+            slow = slow[: max(min(_BOXES_FOR_SPEED, self._settings.max_boxes) - len(self._fits), 0)]
+            if not slow:
+                return
+            halves = {fit: pair for fit, pair in self._split(slow, shorten=False).items() if self._pays(fit, pair)}
+            settled.update(slow)
+            if halves:
+                self._adopt([half for fit in self._fits for half in halves.get(fit, [fit])])
+                yield
+
+    def describe(self, worst: int) -> Step:
+        indicator = max(fit.indicator for fit in self._fits)
+        parameter = self._ground.case.parameters.named(self._fits[worst].worst)
+        return Step(self.error, indicator, None, *self.model.sizes, parameter, boxes=len(self._fits))
+
+    def _pays(self, fit: Fit, halves: list[Fit]) -> bool:
+        accurate = all(half.error <= self._settings.tol for half in halves)
+        return accurate and sum(half.operations for half in halves) < 2 * _WORTHWHILE * fit.operations
+
+    def _split(self, fits: list[Fit], shorten: bool) -> dict[Fit, list[Fit]]:
+        windows = [max(fit.assignment.window // (1 + shorten), self._shortest) for fit in fits]
+        assignments = [half for fit, window in zip(fits, windows, strict=True) for half in fit.halves(window)]
+        stage, done = "boxes" if shorten else "quickening", []
+        report(stage, 0, len(assignments))
+        for fit in distribute(partial(fit_box, self._ground, self._settings.tol), assignments):
+            done.append(fit)
+            report(stage, len(done), len(assignments))
+        return {fit: done[2 * index : 2 * index + 2] for index, fit in enumerate(fits)}
+
+    def _adopt(self, fits: list[Fit]) -> None:
+        self._fits = fits
+        self.model = self._ground.model(tuple(fit.region for fit in fits))
+        self.error = max(fit.error for fit in fits)
