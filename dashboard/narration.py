@@ -6,13 +6,16 @@ from dataclasses import dataclass
 
 from rom.control import Progress
 
-METHOD_NAMES = {"pod-greedy": "POD-Greedy"}
+METHOD_NAMES = {"pod-greedy": "POD-Greedy", "podeim": "PODEIM-Greedy", "local": "Local bases"}
 _STAGES = {
     "compiling": "Compiling the solver for this case. That happens once and takes some seconds",
     "survey": "Surveying the parameter box",
     "snapshots": "Computing snapshots: {done:,.0f} of {total:,.0f}",
     "interpolation": "Picking magic points: {done:,.0f} so far",
+    "windows": "Computing and compressing snapshots: step {done:,.0f} of {total:,.0f}",
     "greedy": "Growing the basis",
+    "boxes": "Splitting the parameter box: {done:,.0f} of {total:,.0f} halves",
+    "quickening": "Within the tolerance. Splitting boxes for speed: {done:,.0f} of {total:,.0f}",
     "samples": "Sampling: {done:,.0f} of {total:,.0f}",
 }
 

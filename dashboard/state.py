@@ -12,6 +12,7 @@ from rom.arrays import Floats
 from rom.cases.case import Case
 from rom.cases.distributions import KINDS
 from rom.cases.parameters import Parameter
+from rom.model import Model
 from rom.offline.record import Settings, Step
 
 TABS = {"Train": "train", "Compare": "compare", "Uncertainty": "uncertainty"}
@@ -69,6 +70,8 @@ class Knob(param.Parameterized):
 
 
 class State(param.Parameterized):
+    arranging = False
+
     tab = param.Selector(objects=TABS)
     notice = param.Parameter()
 
@@ -89,6 +92,12 @@ class State(param.Parameterized):
         label="The greedy watches",
         doc="The true error needs full solves. The indicator does not, but it overestimates.",
     )
+    basis = param.Selector(
+        objects={"Shared by the fields": "shared", "One per field": "per-field"},
+        label="Basis",
+        doc="The paper has one per field. At a shock, only a shared one is stable.",
+    )
+    max_boxes = param.Integer(allow_None=True, label="Most boxes", doc="How finely the parameter box may be split.")
     training = param.Integer(
         allow_None=True, label="Training parameters", doc="How many full solves a global method learns from."
     )
@@ -121,6 +130,17 @@ class State(param.Parameterized):
     show_points = param.Boolean(
         True, label="Sample points", doc="The only cells in which the reduced solver evaluates the flux."
     )
+    below = param.Selector(objects={"Error": "error", "Shock lens": "lens"}, doc="What the lower plots show.")
+    lens_field = param.Selector(
+        objects=list(range(8)), label="Field under the lens", doc="The lens follows its steepest front."
+    )
+    second_choice = param.Selector(
+        objects={"None": "none", "The previous model": "previous", **{v: k for k, v in METHOD_NAMES.items()}},
+        label="Second model",
+        doc="Another model to set beside the first. A method is trained with its defaults, or comes from the cache.",
+    )
+    second_model = param.Parameter()
+    second_activity = param.Parameter()
     comparison = param.Parameter(Comparison())
     ranges = param.Parameter(doc="Of each field, over time and parameters.")
 
@@ -139,7 +159,7 @@ class State(param.Parameterized):
             knob.param.watch(self._gather_values, "value")
         self.steps = frame_steps(case)
         cleared = ("model", "speed", "curve", "training_activity", "ranges", "estimates", "sampling_activity")
-        self.param.update(
+        self.arrange(
             **dict.fromkeys(cleared),
             case=case,
             case_key=key,
@@ -150,6 +170,11 @@ class State(param.Parameterized):
             training=case.defaults.training,
             max_modes=150,
             max_points=600,
+            max_boxes=64,
+            basis=case.defaults.basis,
+            second_choice="none",
+            second_model=None,
+            lens_field=0,
             earlier_curves=[],
             outcome="",
             values=tuple(knob.value for knob in knobs.values()),
@@ -159,6 +184,14 @@ class State(param.Parameterized):
             comparison=Comparison(),
             samples=1_000,
         )
+
+    def arrange(self, **values: Any) -> None:
+        """Set controls on the visitor's behalf, without what follows when they move one themselves."""
+        self.arranging = True
+        try:
+            self.param.update(**values)
+        finally:
+            self.arranging = False
 
     @property
     def row(self) -> Floats:
@@ -175,6 +208,11 @@ class State(param.Parameterized):
     @property
     def fields(self) -> tuple[str, ...]:
         return self.case.equation.primitives if self.primitive else self.case.fields
+
+    @property
+    def global_model(self) -> Model | None:
+        """The model that the sliders for modes and points cut short."""
+        return next((model for model in (self.model, self.second_model) if model and model.spaces), None)
 
     def warn(self, text: str) -> None:
         self.notice = Notice(text)

@@ -27,6 +27,10 @@ class SettingError(RomError):
     """An option of a training or a sampling run is not valid."""
 
 
+class FileError(RomError):
+    """A file cannot be read or written."""
+
+
 class DivergedError(RomError):
     """A reduced solve left the admissible states at `step`; `solution` holds what came before."""
 

@@ -1,12 +1,18 @@
 """A trained model: the reduced solver together with the record of its training."""
 
+import os
 from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import IO
 
-from rom.errors import SettingError, check_count
+from rom.cases.case import Case
+from rom.errors import FileError, SettingError, check_count
 from rom.offline.greedy import StopReason
 from rom.offline.record import Record, Step
 from rom.online.reduced import ReducedModel
 from rom.online.spaces import global_region
+from rom.storage.atomic import replacing
+from rom.storage.model_file import read_model, write_model
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,6 +57,29 @@ class Model(ReducedModel):
         spaces = tuple(space.leading(modes, points) for space in self.spaces)
         return replace(self, regions=(global_region(self.case, self.scales, self.initial, spaces),), spaces=spaces)
 
+    def with_case(self, case: Case) -> "Model":
+        """The same model on an equal case, whose compiled solver it then shares."""
+        return replace(self, case=case)
+
+    def save(self, path: str | os.PathLike[str] | IO[bytes]) -> None:
+        """Write a self-contained HDF5 file. A file at that path is replaced only once the new one is whole."""
+        if not isinstance(path, str | os.PathLike):
+            write_model(path, self, self.record)
+            return
+        with replacing(path) as scratch:
+            write_model(scratch, self, self.record)
+
     def __repr__(self) -> str:
         modes, points = self.sizes
         return f"<Model of {self.case.name!r}: {self.record.settings.method}, {modes} modes, {points} points>"
+
+
+def load_model(path: str | os.PathLike[str] | IO[bytes]) -> Model:
+    """A model that `Model.save` wrote. Nothing in the file is run as code."""
+    if not isinstance(path, str | os.PathLike):
+        return Model.of(*read_model(path, getattr(path, "name", "the upload")))
+    try:
+        with Path(path).open("rb") as file:
+            return load_model(file)
+    except OSError as error:
+        raise FileError(f"Cannot read '{path}': {error.strerror}. Check the path.") from None

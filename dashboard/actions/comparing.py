@@ -7,13 +7,15 @@ from dashboard.actions.errands import Courier, Errand
 from dashboard.jobs import LIGHT, Job
 from dashboard.state import State
 from rom.analysis.ranges import value_ranges
-from rom.analysis.runs import Comparison, Run, full_run, reduced_run
+from rom.analysis.runs import Comparison, FullRun, full_run, reduced_run
 from rom.arrays import Floats
 from rom.cases.case import Case
 from rom.model import Model
 
 # A full solve with more instructions takes some hundredths of a second: the reduced one does not wait for it.
 _SLOW_OPERATIONS = 1_000_000_000
+
+Cut = tuple[Model, int, int]  # with the modes and points to keep; zeros keep all
 
 
 class Comparer:
@@ -22,7 +24,7 @@ class Comparer:
         self._quick = Errand(courier, self._hear_quick)
         self._slow = Errand(courier, self._hear_slow)
         self._ranging = Errand(courier, self._hear_ranges)
-        self._cut: tuple[tuple[Model, int, int], Model] | None = None
+        self._cut: tuple[Cut, Model] | None = None
 
     def refresh(self) -> None:
         state = self._state
@@ -34,8 +36,11 @@ class Comparer:
         slow = case.operations > _SLOW_OPERATIONS
         if slow and (known is None or self._slow.busy):
             self._slow.start_latest(LIGHT, lambda _: known or full_run(case, row))
-        sizes = state.modes, state.points
-        self._quick.start_latest(LIGHT, partial(self._solve, None if slow else case, known, state.model, sizes, row))
+        cuts = [
+            (m, state.modes, state.points) if m is state.global_model else (m, 0, 0)
+            for m in (state.model, state.second_model)
+        ]
+        self._quick.start_latest(LIGHT, partial(self._solve, None if slow else case, known, cuts, row))
 
     def drop(self) -> None:
         for errand in (self._quick, self._slow, self._ranging):
@@ -45,19 +50,18 @@ class Comparer:
     def _solve(
         self,
         case: Case | None,
-        known: Run | None,
-        model: Model | None,
-        sizes: tuple[int, int],
+        known: FullRun | None,
+        cuts: list[Cut],
         row: Floats,
         _: Job,
     ) -> Comparison:
         full = None if case is None else known or full_run(case, row)
-        comparison = Comparison(full, reduced_run(self._shortened(model, *sizes), row) if model else None)
+        comparison = Comparison(full, *(reduced_run(self._shortened(*cut), row) if cut[0] else None for cut in cuts))
         comparison.errors  # noqa: B018 (computed here, off the page's thread)
         return comparison
 
     def _shortened(self, model: Model, modes: int, points: int) -> Model:
-        if not model.spaces or (modes >= model.sizes[0] and points >= model.sizes[1]):
+        if not (modes or points) or (modes >= model.sizes[0] and points >= model.sizes[1]):
             return model
         cut = self._cut
         if cut is None or cut[0] != (model, modes, points):

@@ -1,87 +1,124 @@
-"""Getting a model for the visitor's case."""
+"""Getting models for the visitor's case: from the cache, or by training."""
 
-from dataclasses import asdict
+from collections.abc import Callable
 from functools import partial
-from weakref import WeakKeyDictionary
 
+from dashboard.actions import library
 from dashboard.actions.errands import Courier, Errand
 from dashboard.jobs import HEAVY, LIGHT, Job
 from dashboard.narration import Activity
 from dashboard.state import Curve, State
-from rom.analysis.speed import Speed, measure_speed
 from rom.cases.case import Case
 from rom.errors import RomError
 from rom.model import Model
 from rom.offline.record import Settings
-from rom.training import make_settings, train
+from rom.training import make_settings
 
 _EARLIER_CURVES = 5
-_speeds: WeakKeyDictionary[Model, Speed] = WeakKeyDictionary()
 
 
-def _train(case: Case, settings: Settings, job: Job) -> Model:
-    job.publish(())
-    return train(case, on_step=lambda step: job.publish((*job.result, step)), **asdict(settings))
+class _Fetcher:
+    """Looks a model up without waiting in the queue, and joins the queue only to train it."""
 
+    def __init__(self, courier: Courier, on_stored: Callable[[Model], None], on_news: Callable[[Job], None]) -> None:
+        self.lookup, self.training = Errand(courier, self._hear), Errand(courier, on_news)
+        self._on_stored = on_stored
+        self._if_missing: Callable[[], None] | None = None
 
-def _measure(model: Model, _: Job) -> Speed:
-    if model not in _speeds:
-        _speeds[model] = measure_speed(model)
-    return _speeds[model]
+    def look_up(self, case: Case, settings: Settings, if_missing: Callable[[], None] | None) -> None:
+        self.drop()
+        self._if_missing = if_missing
+        self.lookup.start(LIGHT, partial(library.stored_model, case, settings), (case, settings))
+
+    def train(self, case: Case, settings: Settings) -> None:
+        self.drop()
+        self.training.start(HEAVY, partial(library.trained_model, case, settings), (case, settings))
+
+    def drop(self) -> None:
+        self.lookup.drop()
+        self.training.drop()
+
+    def _hear(self, job: Job) -> None:
+        if job.done and job.result:
+            self._on_stored(job.result)
+        elif job.done and self._if_missing:
+            self._if_missing()
 
 
 class Trainer:
     def __init__(self, state: State, courier: Courier) -> None:
         self._state = state
-        self._training = Errand(courier, self._hear)
+        self._main = _Fetcher(courier, partial(self.adopt, origin="From the cache."), self._hear)
+        self._second = _Fetcher(courier, self._adopt_second, self._hear_second)
         self._timing = Errand(courier, self._hear_speed)
+        self._previous: Model | None = None
+        state.param.watch(self._fetch_second, "second_choice")
 
-    def settings(self) -> Settings:
+    def settings(self) -> Settings | None:
+        """None, with a notice, if the controls do not make valid ones."""
         state = self._state
-        names = ("criterion", "training", "max_modes", "max_points")
-        return make_settings(state.case, state.method, state.tol, **{name: getattr(state, name) for name in names})
-
-    def train(self) -> None:
-        state = self._state
+        names = (
+            ("max_boxes",) if state.method == "local" else ("criterion", "basis", "training", "max_modes", "max_points")
+        )
         try:
-            settings = self.settings()
+            return make_settings(state.case, state.method, state.tol, **{name: getattr(state, name) for name in names})
         except RomError as error:
             state.warn(str(error))
-            return
-        self._begin(settings)
-        self._training.start(HEAVY, partial(_train, state.case, settings), (state.case, settings))
+            return None
+
+    def obtain(self) -> None:
+        """From the cache if it is there, and by training if not."""
+        if settings := self.settings():
+            self._state.training_activity = Activity("Looking in the cache")
+            self._main.look_up(self._state.case, settings, partial(self._train, settings))
+
+    def look_up(self) -> None:
+        """From the cache if it is there, and not at all if not."""
+        if self._state.training_activity is None and (settings := self.settings()):
+            self._main.look_up(self._state.case, settings, None)
+
+    def train(self) -> None:
+        if settings := self.settings():
+            self._state.notice = None
+            self._train(settings)
 
     def stop(self) -> None:
-        if not self._training.stop():
-            outcome = "Stopped here. The training goes on for the other visitors who asked for it."
-            self._state.param.update(training_activity=None, outcome=outcome)
+        if self._main.lookup.busy or not self._main.training.stop():
+            shared = "" if self._main.lookup.busy else " The training goes on for the others who asked for it."
+            self._main.drop()
+            self._state.param.update(training_activity=None, outcome=f"Stopped.{shared}")
 
     def drop(self) -> None:
-        self._training.drop()
-        self._timing.drop()
+        for work in (self._main, self._second, self._timing):
+            work.drop()
+        self._previous = None
 
     def adopt(self, model: Model, origin: str = "") -> None:
+        state, curve = self._state, Curve(model.record.settings, model.record.history)
+        if model is not state.model:
+            self._previous = state.model
         modes, points = model.sizes
-        self._state.param.update(
+        state.param.update(
             model=model,
-            speed=_speeds.get(model),
-            curve=Curve(model.record.settings, model.record.history),
+            speed=library.known_speed(model),
+            curve=curve,
+            earlier_curves=[c for c in self._past_curves() if c != curve] if origin else state.earlier_curves,
             training_activity=None,
             outcome=f"{origin} {model.stop_reason}".strip(),
-            modes=modes,
-            points=points,
+            **({"modes": modes, "points": points} if model.spaces else {}),
         )
-        self._timing.start(LIGHT, partial(_measure, model), ("speed", model))
+        if state.second_choice == "previous":
+            self._fetch_second()
+        self._timing.start(LIGHT, partial(library.measured_speed, model), ("speed", model))
 
-    def _begin(self, settings: Settings) -> None:
+    def _past_curves(self) -> list[Curve]:
         state = self._state
-        earlier = [*state.earlier_curves, *([state.curve] if state.curve and state.curve.steps else [])]
-        state.param.update(
-            curve=Curve(settings),
-            earlier_curves=earlier[-_EARLIER_CURVES:],
-            training_activity=Activity("Starting"),
-            outcome="",
-        )
+        return [*state.earlier_curves, *([state.curve] if state.curve and state.curve.steps else [])][-_EARLIER_CURVES:]
+
+    def _train(self, settings: Settings) -> None:
+        changes = {"curve": Curve(settings), "earlier_curves": self._past_curves(), "outcome": ""}
+        self._state.param.update(training_activity=Activity("Starting"), **changes)
+        self._main.train(self._state.case, settings)
 
     def _hear(self, job: Job) -> None:
         state = self._state
@@ -103,3 +140,28 @@ class Trainer:
     def _hear_speed(self, job: Job) -> None:
         if job.done:
             self._state.speed = job.result
+
+    def _fetch_second(self, *_: object) -> None:
+        state, choice = self._state, self._state.second_choice
+        self._second.drop()
+        self._adopt_second(self._previous if choice == "previous" else None)
+        if choice == "previous" and self._previous is None:
+            state.warn("There is no previous model of this case yet. Train another, or pick a method.")
+        elif choice not in ("none", "previous"):
+            settings = make_settings(state.case, choice)
+            state.second_activity = Activity("Looking in the cache")
+            self._second.look_up(state.case, settings, partial(self._second.train, state.case, settings))
+
+    def _adopt_second(self, model: Model | None) -> None:
+        state = self._state
+        resized = model and model.spaces and not (state.model and state.model.spaces)
+        sizes = dict(zip(("modes", "points"), model.sizes, strict=True)) if model and resized else {}
+        state.param.update(second_model=model, second_activity=None, **sizes)
+
+    def _hear_second(self, job: Job) -> None:
+        if not job.done:
+            self._state.second_activity = job.activity
+            return
+        self._adopt_second(job.result if isinstance(job.result, Model) else None)
+        if job.problem:
+            self._state.warn(job.problem)

@@ -21,7 +21,7 @@ class Visit:
     def open(self, key: str) -> None:
         """A built-in case, with its default model."""
         self.switch(load_case(key), key)
-        self.trainer.train()
+        self.trainer.obtain()
 
     def switch(self, case: Case, key: str = "") -> None:
         self._drop_work()

@@ -104,6 +104,13 @@ def set_range(axis_range: Any, low: float, high: float, margin: float = 0.0) -> 
         axis_range.update(start=start, end=end, reset_start=start, reset_end=end, syncable=False)
 
 
+def follow(axis_range: Range1d, low: float, high: float, margin: float) -> None:
+    """Move the axis only when the data leave it or shrink well inside, so that it rests while they fill in."""
+    start, end = axis_range.reset_start, axis_range.reset_end
+    if start is None or low < start or high > end or high - low < 0.6 * (end - start):
+        set_range(axis_range, low, high, margin)
+
+
 def log_limits(values: Iterable[float | None]) -> tuple[float, float]:
     """Limits for a log axis around the values that it can show; zeros and infinities do not count."""
     shown = [value for value in values if value is not None and 0 < value < np.inf]

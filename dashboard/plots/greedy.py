@@ -12,14 +12,20 @@ from dashboard.plots.figures import Key, fill, line, log_limits, make_figure, se
 from dashboard.state import Curve
 from rom.cases.parameters import Box, Parameters
 
-_SIZE_LABELS = {"pod-greedy": "Basis size: modes N"}
+_SIZE_LABELS = {
+    "pod-greedy": "Basis size: modes N",
+    "podeim": "Size: modes N + magic points M",
+    "local": "Refinement step",
+}
 _TEXT = {"text_color": palette.NEUTRAL.colour, "text_font_size": "0.85em"}
 
 
 def _abscissae(curve: Curve, against: str) -> list[float]:
     if against == "time":
         return [step.seconds for step in curve.steps]
-    return [step.modes for step in curve.steps]
+    if curve.settings.method == "local":
+        return list(range(1, len(curve.steps) + 1))
+    return [step.modes + step.points * (curve.settings.method == "podeim") for step in curve.steps]
 
 
 def _drawable(values: Sequence[float | None], low: float, high: float) -> np.ndarray:
@@ -65,7 +71,7 @@ class ErrorPlot:
             *(s.error for c in curves for s in c.steps),
             *(v for s in steps for v in (s.indicator, s.eim_error)),
         ]
-        low, high = log_limits(values)
+        low, high = log_limits(values if steps else [*values, 0.1, tol / 10])
         diverged = np.array([not np.isfinite(step.error) for step in steps], dtype=bool)
         high = max(high, 1.0) * 4 if diverged.any() else high
         errors = _drawable([step.error for step in steps], low, high)

@@ -7,19 +7,12 @@ from bokeh.layouts import column, row
 from bokeh.models import Range1d
 
 from dashboard.plots import palette
-from dashboard.plots.figures import Key, field_label, fill, line, make_figure, set_range, single, source
+from dashboard.plots.figures import Key, field_label, fill, follow, line, make_figure, set_range, single, source
 from dashboard.plots.profiles import thinned
 from rom.arrays import Floats
 from rom.uq.statistics import Statistics
 
 _COLUMNS = ("mean", "lower", "upper", "variance")
-
-
-def follow(axis_range: Range1d, low: float, high: float, margin: float) -> None:
-    """Move the axis only when the data leave it or shrink well inside, so that it rests while they fill in."""
-    start, end = axis_range.reset_start, axis_range.reset_end
-    if start is None or low < start or high > end or high - low < 0.6 * (end - start):
-        set_range(axis_range, low, high, margin)
 
 
 class MomentPlots:

@@ -10,7 +10,7 @@ from dashboard.plots import palette
 from dashboard.plots.figures import field_label, fill, line, make_figure, set_range, single, source
 from rom.arrays import Floats, Ints
 
-STYLES = {"full": palette.FULL, "reduced": palette.REDUCED}
+STYLES = {"exact": palette.EXACT, "full": palette.FULL, "second": palette.SECOND, "reduced": palette.REDUCED}
 _ERROR_FLOOR = 1e-9  # of a field's range
 _MOST_POINTS = 4_000
 
@@ -27,8 +27,9 @@ class Profiles:
         x_range = Range1d()
         set_range(x_range, x[0], x[-1])
         names = [f"{curve}_{i}" for curve in STYLES for i in range(fields)]
-        self._source = source("profiles", "x", *names, *(f"error_{name}" for name in names[fields:]))
+        self._source = source("profiles", "x", *names, *(f"error_{name}" for name in names[2 * fields :]))
         self._marks = source("sample-points", "x", "y")
+        self._waves = source("waves", "x", "y", "kind")
         self._present: set[str] | None = None
         self._lines: dict[str, list] = {curve: [] for curve in STYLES}
         self.solutions = [make_figure(f"solution-{i}", "Position x", title=" ", x_range=x_range) for i in range(fields)]
@@ -47,6 +48,8 @@ class Profiles:
             upper.scatter("x", "y", source=self._marks, y_range_name="frame", **marks)
             set_range(lower.y_range, 1e-9, 1)
             upper.min_border_left = lower.min_border_left = 52
+        look = {"text_color": palette.EXACT.colour, "text_font_size": "0.9em", "text_baseline": "middle"}
+        self.solutions[0].text("x", "y", "kind", source=self._waves, x_offset=5, **look)
         self.upper = row(self.solutions, sizing_mode="stretch_both")
         self.lower = row(self.errors, sizing_mode="stretch_both")
 
@@ -58,24 +61,42 @@ class Profiles:
             self._floors[i] = _ERROR_FLOOR * size
             set_range(self.errors[i].y_range, self._floors[i, 0], size)
 
-    def update(self, curves: Mapping[str, Floats], cells: Ints, with_errors: bool = True) -> None:
+    def update(
+        self, curves: Mapping[str, Floats], cells: Ints, waves: Sequence[tuple[str, float]], with_errors: bool
+    ) -> None:
         """`curves` are (fields, n) by the names in `STYLES`. Only those given are sent and drawn."""
         columns: dict[str, Floats] = {}
         for curve, values in curves.items():
             columns |= {f"{curve}_{i}": single(field[self._shown]) for i, field in enumerate(values)}
-            if f"error_{curve}_0" in self._source.data:
-                errors = np.abs(values - curves["full"]) if with_errors and "full" in curves else values * np.nan
-                floored = np.maximum(errors, 0.5 * self._floors)[:, self._shown]
+            if with_errors and "full" in curves and f"error_{curve}_0" in self._source.data:
+                floored = np.maximum(np.abs(values - curves["full"]), 0.5 * self._floors)[:, self._shown]
                 columns |= {f"error_{curve}_{i}": single(field) for i, field in enumerate(floored)}
-        if self._present == set(curves):
+        if self._present == set(columns):
             self._source.data.update(columns)
         else:
             x = single(self._x[self._shown])
             fill(self._source, dict.fromkeys(self._source.data, x * np.nan) | {"x": x} | columns)
-            self._present = set(curves)
+            self._present = set(columns)
             for curve, lines in self._lines.items():
                 for drawn in lines:
                     drawn.visible = curve in curves
+        self._name_waves(waves, curves.get("exact"))
         marks = single(self._x[cells])
         if not np.array_equal(marks, self._marks.data["x"]):
             fill(self._marks, {"x": marks, "y": np.full_like(marks, 0.02)})
+
+    def _name_waves(self, waves: Sequence[tuple[str, float]], exact: Floats | None) -> None:
+        """Each name stands beside its wave at half its height, and moves down if another is in its way."""
+        inside = [(kind, x) for kind, x in waves if self._x[0] < x < self._x[-1]]
+        if exact is None or not inside:
+            fill(self._waves, None)
+            return
+        axis, heights = self.solutions[0].y_range, []
+        room = 0.07 * (axis.reset_end - axis.reset_start)
+        for _, x in inside:
+            cell = np.searchsorted(self._x, x)
+            height = float(np.nan_to_num(exact[0, cell - 1 : cell + 1]).mean())
+            while any(abs(height - other) < 0.99 * room for other in heights):
+                height -= room
+            heights.append(height)
+        fill(self._waves, {"x": [x for _, x in inside], "y": heights, "kind": [kind for kind, _ in inside]})

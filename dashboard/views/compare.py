@@ -18,10 +18,20 @@ class CompareView(TabView):
         self._primitive = w.choice(known.primitive)
         self._sizes = [w.count_slider(size, start=1, end=2) for size in (known.modes, known.points)]
         self._readout = w.text_pane(min_height=24)
-        self.controls[:] = [self._knobs, Player(self.state), *self._sizes, self._primitive, self._options]
-        self.react(self._fit_sizes, "model")
-        self.react(visit.comparer.refresh, "values", "model", "modes", "points")
-        self.react(lambda: self._plots.draw(), "comparison", "frame", "primitive", "show_points", "ranges")
+        second = w.select(known.second_choice, margin=(10, 12, 4, 12))
+        self.controls[:] = [self._knobs, Player(self.state), *self._sizes, self._primitive, second, self._options]
+        self.react(self._fit_sizes, "model", "second_model")
+        self.react(visit.comparer.refresh, "values", "model", "second_model", "modes", "points")
+        self.react(
+            lambda: self._plots.draw(),
+            "comparison",
+            "frame",
+            "primitive",
+            "show_points",
+            "ranges",
+            "below",
+            "lens_field",
+        )
         self.react(self._tell, "comparison", "model", "training_activity")
 
     def build(self) -> None:
@@ -37,9 +47,9 @@ class CompareView(TabView):
         self.state.playing = False
 
     def _fit_sizes(self) -> None:
-        model = self.state.model
+        model = self.state.global_model
         for slider, most in zip(self._sizes, model.sizes if model else (0, 0), strict=True):
-            slider.param.update(visible=bool(model and model.spaces and most > 1), end=max(most, 2))
+            slider.param.update(visible=bool(most > 1), end=max(most, 2))
 
     def _tell(self) -> None:
         state = self.state
@@ -58,6 +68,13 @@ class CompareView(TabView):
             said.append(w.figure_of("Error, worst over time", "…" if error is None else scientific(error)))
             said.append(w.figure_of("Indicator", scientific(reduced.indicator)))
             said.append(w.figure_of("Reduced solve", duration(reduced.seconds)))
+        if comparison.second and (other := comparison.errors[1]) is not None:
+            failure = comparison.second.failure
+            said.append(
+                w.figure_of(
+                    "Second model:", f"error {scientific(other)}" if failure is None else f"diverged at step {failure}"
+                )
+            )
         if full:
             said.append(w.figure_of("Full solve", duration(full.seconds)))
         text = f'<div class="figures">{"".join(said)}</div>'

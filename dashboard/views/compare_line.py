@@ -1,29 +1,95 @@
 """The plots of the Compare tab in one dimension."""
 
+from typing import Any
+
+import numpy as np
+
+from dashboard.narration import METHOD_NAMES, scientific
 from dashboard.plots import palette
-from dashboard.plots.figures import legend
+from dashboard.plots.figures import field_label, legend
+from dashboard.plots.lens import LensPlot
 from dashboard.plots.profiles import STYLES, Profiles
 from dashboard.state import State
 from dashboard.views import widgets as w
 from dashboard.views.moment import Moment
+from rom.analysis.fronts import Lens, drift, expected_totals
+from rom.arrays import Floats
+
+_ROWS = (
+    ("Position x", "Where the front crosses half its height."),
+    ("Width, cells", "The front's height over its largest jump between two cells."),
+    ("Overshoot", "How far the solution leaves the values around the front, as a share of its height."),
+    ("Total variation", "The sum of all jumps of this field. Ringing raises it."),
+    (
+        "Drift of totals",
+        "The largest relative change of a conserved total that the flux through the ends does not explain.",
+    ),
+)
 
 
 class LineComparison:
     def __init__(self, state: State) -> None:
         self._state = state
-        self._profiles = Profiles(state.case.points, len(state.case.fields))
-        self._legend = w.text_pane(min_height=22)
-        self.controls = [w.switch(state.param.show_points)]
-        self.panes = [self._legend, w.plot_pane(self._profiles.upper, 1.5), w.plot_pane(self._profiles.lower)]
+        self._profiles, self._lens = Profiles(state.case.points, len(state.case.fields)), LensPlot()
+        self._legend, self._table = w.text_pane(min_height=22), w.text_pane(align="center", styles={"flex": "1 1 0"})
+        self._field = w.select(state.param.lens_field)
+        self._lower = {
+            "error": [w.plot_pane(self._profiles.lower)],
+            "lens": [w.plot_pane(self._lens.figure, 1.4), self._table],
+        }
+        self._below = w.filling(across=True)
+        self.controls = [self._field, w.switch(state.param.show_points)]
+        head = w.beside(self._legend, w.choice(state.param.below, width=200, sizing_mode="fixed", margin=(0, 12)))
+        self.panes = [head, w.plot_pane(self._profiles.upper, 1.25), self._below]
 
     def draw(self) -> None:
         state = self._state
+        if self._below.objects != self._lower[state.below]:
+            self._below[:] = self._lower[state.below]
+        options = {field_label(name): index for index, name in enumerate(state.fields)}
+        self._field.param.update(options=options, visible=state.below == "lens" and len(options) > 1)
         if state.ranges is None:
             return
-        moment = Moment.of(state)
-        curves = moment.shown(state)
+        moment, stale = Moment.of(state), state.comparison.stale
+        curves, labels = moment.shown(state), self._labels()
         self._profiles.label(state.fields, state.ranges[int(state.primitive)])
-        self._profiles.update(curves, moment.cells, not state.comparison.stale)
-        labels = {"full": "Full, catching up" if state.comparison.stale else "Full", "reduced": "Reduced"}
-        keys = [(labels[name], STYLES[name], "line") for name in curves]
+        self._profiles.update(curves, moment.cells, moment.waves, state.below == "error" and not stale)
+        keys = [(labels[name] + ", catching up" * (stale and name == "full"), STYLES[name], "line") for name in curves]
         self._legend.object = legend(keys + [("Sample points", palette.REDUCED, "tick")] * bool(len(moment.cells)))
+        if state.below == "lens" and "full" in curves and not stale:
+            self._inspect(moment, {name: values[state.lens_field] for name, values in curves.items()}, labels)
+
+    def _labels(self) -> dict[str, str]:
+        labels = {"full": "Full", "exact": "Exact", "reduced": "Reduced", "second": "Second"}
+        if self._state.model and self._state.second_model:
+            for name, model in (("reduced", self._state.model), ("second", self._state.second_model)):
+                labels[name] = f"{METHOD_NAMES[model.record.settings.method]} {scientific(model.record.settings.tol)}"
+        return labels
+
+    def _inspect(self, moment: Moment, curves: dict[str, Floats], labels: dict[str, str]) -> None:
+        state = self._state
+        case, full = state.case, state.comparison.full
+        lens = Lens(case.points, curves["full"])
+        self._lens.update(lens, curves, state.fields[state.lens_field])
+        earlier = state.steps[state.steps < moment.step]
+        history = np.concatenate([full.values[: len(earlier)], moment.states["full"][None]])
+        totals = expected_totals(case, full.row, history, np.append(earlier, moment.step) * case.step)
+        columns: dict[str, list[Any]] = {}
+        for name in (name for name in curves if name != "exact"):
+            front = lens.measure(curves[name])
+            measured = ["no front", "–", "–", "–"]
+            if front:
+                measured = [
+                    f"{front.position:.5g}",
+                    f"{front.width:.2f}",
+                    f"{front.overshoot:.2%}",
+                    f"{front.variation:.4g}",
+                ]
+            drifted = "has a source" if case.source else scientific(drift(case, moment.states[name], totals))
+            columns[name] = [*measured, drifted]
+        head = "".join(f'<th style="border-color:{STYLES[name].colour}">{labels[name]}</th>' for name in columns)
+        rows = "".join(
+            f'<tr><th scope="row" title="{tip}">{label}</th>{"".join(f"<td>{c[i]}</td>" for c in columns.values())}</tr>'
+            for i, (label, tip) in enumerate(_ROWS)
+        )
+        self._table.object = f"<table><thead><tr><td></td>{head}</tr></thead><tbody>{rows}</tbody></table>"

@@ -11,9 +11,10 @@ from rom.arrays import Floats, Ints
 @dataclass(frozen=True, eq=False)
 class Moment:
     step: int
-    states: dict[str, Floats]  # conserved (fields, n), by "full", "reduced" and "second"
+    states: dict[str, Floats]  # conserved (fields, n), by "full", "reduced", "second" and "exact"
     rows: dict[str, Floats]  # the parameters of each
     cells: Ints  # the reduced model's sample cells
+    waves: list[tuple[str, float]]  # of the exact solution
 
     @classmethod
     def of(cls, state: State) -> "Moment":
@@ -25,12 +26,19 @@ class Moment:
         if reduced and reduced.last and "reduced" not in states:
             step, states = reduced.failure - 1, dict(zip(("full", "reduced"), reduced.last, strict=True))
         cells = reduced.sample_cells(step) if reduced and state.show_points else np.empty(0, dtype=np.int64)
-        return cls(step, states, {name: (runs[name] or reduced).row for name in states}, cells)
+        rows, waves = {name: (runs[name] or reduced).row for name in states}, []
+        exact, time = comparison.full and comparison.full.exact, step * state.case.step
+        if exact and time <= exact.until:
+            states["exact"], rows["exact"] = exact.states(state.case.points, time), comparison.full.row
+            waves = exact.positions(time)
+        return cls(step, states, rows, cells, waves)
 
     def shown(self, state: State) -> dict[str, Floats]:
         """In the fields that the visitor chose."""
         if not state.primitive:
             return dict(self.states)
-        return {
-            name: state.case.primitive(values[None], self.rows[name][None])[0] for name, values in self.states.items()
-        }
+        with np.errstate(all="ignore"):  # a vacuum has no velocity: the curve has a gap there
+            return {
+                name: state.case.primitive(values[None], self.rows[name][None])[0]
+                for name, values in self.states.items()
+            }

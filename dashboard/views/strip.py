@@ -7,7 +7,7 @@ import panel_material_ui as pmui
 from panel.viewable import Viewer
 
 from dashboard.actions.visit import Visit
-from dashboard.narration import METHOD_NAMES, rounded, scientific
+from dashboard.narration import METHOD_NAMES, counted, rounded, scientific
 from dashboard.state import State
 from dashboard.views import widgets as w
 
@@ -18,6 +18,8 @@ def _model_figures(state: State) -> list[str]:
     model = state.model
     record, (modes, points) = model.record, model.sizes
     each = " per field" if len(model.fields) > 1 else ""
+    if not model.spaces:
+        each = f" per patch, {counted(len(model.regions), 'box', 'boxes')}"
     said = [
         f'<span class="badge">{METHOD_NAMES[record.settings.method]}</span>',
         f"<span><b>{modes}</b> modes, <b>{points}</b> points{each}</span>",
@@ -45,7 +47,7 @@ class Strip(Viewer):
             label="Dismiss", variant="text", size="small", on_click=self._dismiss, margin=(4, 12, 0, 0)
         )
         self._notice = w.beside(self._message, dismiss)
-        state.param.watch(self._tell, ["model", "speed", "training_activity", "sampling_activity"])
+        state.param.watch(self._tell, ["model", "speed", "training_activity", "second_activity", "sampling_activity"])
         state.param.watch(self._warn, "notice")
         self._tell()
         self._warn()
@@ -55,7 +57,7 @@ class Strip(Viewer):
 
     def _tell(self, *_: object) -> None:
         state = self._state
-        activity = state.training_activity or state.sampling_activity
+        activity = state.training_activity or state.second_activity or state.sampling_activity
         said = _model_figures(state) if state.model else ['<span class="badge">No model yet</span>']
         if activity:
             said = [*said[:3], w.progress(activity)]

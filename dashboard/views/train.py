@@ -13,6 +13,8 @@ from dashboard.views.base import TabView
 
 _ABOUT = {
     "pod-greedy": "First picks the magic points. Then each step adds modes from the parameter with the worst error.",
+    "podeim": "Grows modes and magic points together, and discards new modes that do not lower the error.",
+    "local": "Gives each window of time and each box of parameters its own small basis. It keeps shocks sharp.",
 }
 
 
@@ -42,21 +44,17 @@ class TrainView(TabView):
         for axis in self._axes:
             axis.param.watch(lambda _: self._draw_picks(), "value")
         method = w.select(known.method)
-        method.param.watch(self._on_method, "value")
+        method.param.watch(self._on_method, "value", precedence=1)
+        counts = (w.whole_number(count) for count in (known.training, known.max_modes, known.max_points))
+        self._basis, self._boxes = w.select(known.basis), w.whole_number(known.max_boxes)
+        self._global = w.stack(w.select(known.criterion), self._basis, *counts)
         self.controls[:] = [
             method,
             self._about,
             w.number(known.tol, step=1e-4, margin=(12, 12, 6, 12)),
             w.beside(self._train, self._stop),
             w.choice(known.against),
-            w.folded(
-                "Expert settings",
-                w.select(known.criterion),
-                w.whole_number(known.training),
-                w.whole_number(known.max_modes),
-                w.whole_number(known.max_points),
-                *self._axes,
-            ),
+            w.folded("Expert settings", self._global, self._boxes, *self._axes),
         ]
         side = w.filling(w.plot_pane(self._picks.figure), w.plot_pane(self._sizes.figure))
         main = w.filling(self._legend, w.plot_pane(self._errors.figure), grow=1.9)
@@ -69,8 +67,10 @@ class TrainView(TabView):
         for axis, name in zip(self._axes, [*names, None, None], strict=False):
             axis.param.update(options=names, value=name, visible=len(names) > 2)
 
-    def _on_method(self, event: object) -> None:
-        self.state.tol = self.state.case.defaults.tol[self.state.method]
+    def _on_method(self, _: object) -> None:
+        if not self.state.arranging:
+            self.state.tol = self.state.case.defaults.tol[self.state.method]
+            self.visit.trainer.look_up()
 
     def _draw(self) -> None:
         state = self.state
@@ -94,10 +94,16 @@ class TrainView(TabView):
         state = self.state
         steps = state.curve.steps if state.curve else ()
         self._stop.disabled = state.training_activity is None
+        self._global.visible, self._boxes.visible = state.method != "local", state.method == "local"
+        self._basis.visible = len(state.case.fields) > 1
         self._about.object = f'<p class="hint">{_ABOUT[state.method]}</p>'
         said = [f"<b>{escape(state.outcome)}</b>"] if state.outcome else []
         if steps:
             said.append(f"{counted(len(steps), 'step')} in {duration(steps[-1].seconds)}.")
         if any(step.error == float("inf") for step in steps):
             said.append("A cross marks a step at which some reduced solve diverged, which counts as infinite error.")
+        if any(step.discarded for step in steps):
+            said.append("A ring marks a step whose new modes did not help: only its new points were kept.")
+        if len(steps) > 1 and steps[-2].error <= state.curve.settings.tol:
+            said.append("Below the tolerance, boxes were split further to make the model faster.")
         self._outcome.object = f'<p class="outcome" role="status">{" ".join(said)}</p>'

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from rom.analysis.exact import Exact, exact_solution
 from rom.analysis.speed import alternate
 from rom.arrays import Floats, Ints
 from rom.cases.case import Case
@@ -33,6 +34,11 @@ class Run:
 
 
 @dataclass(frozen=True, eq=False)
+class FullRun(Run):
+    exact: Exact | None
+
+
+@dataclass(frozen=True, eq=False)
 class ReducedRun(Run):
     """If it diverged, `values` end before `failure`, and `last` holds it and the full one a step earlier."""
 
@@ -46,12 +52,13 @@ class ReducedRun(Run):
         return patch.cells[patch.active]
 
 
-def full_run(case: Case, row: Floats) -> Run:
+def full_run(case: Case, row: Floats) -> FullRun:
     case.solver.prepare()
     began = time.perf_counter()
     values = case.states(row[None], frame_steps(case))[0]
     seconds = time.perf_counter() - began
-    return Run(row, values, _timed(lambda: case.solve_many(row[None])) if seconds < _QUICK else seconds)
+    seconds = _timed(lambda: case.solve_many(row[None])) if seconds < _QUICK else seconds
+    return FullRun(row, values, seconds, exact_solution(case, row))
 
 
 def _timed(solve: Callable[[], object]) -> float:
@@ -78,7 +85,7 @@ def reduced_run(model: ReducedModel, row: Floats) -> ReducedRun:
 class Comparison:
     """A slow full solve may lag behind the reduced ones, or not be there yet."""
 
-    full: Run | None = None
+    full: FullRun | None = None
     reduced: ReducedRun | None = None
     second: ReducedRun | None = None
 

@@ -1,5 +1,6 @@
 """A case: an equation, a grid, data that depend on parameters, and the full solver for them."""
 
+import hashlib
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -59,6 +60,11 @@ class Case:
     def case(self) -> "Case":
         """A model has its case here, so code that takes either can always ask."""
         return self
+
+    @cached_property
+    def identity(self) -> bytes:
+        """Equal for cases that have the same solutions."""
+        return hashlib.sha256(f"{self.name} {self.steps} {self.text}".encode() + self.points.tobytes()).digest()
 
     @property
     def fields(self) -> tuple[str, ...]:

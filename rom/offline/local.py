@@ -16,12 +16,12 @@ from rom.offline.snapshots import Groundwork
 from rom.offline.subbox import COARSEST, SHORTEST_WINDOW, Assignment, Fit, SubBox, fit_box
 from rom.workers import distribute
 
-_CELLS_PER_WINDOW = 3  # that the fastest wave crosses
+_CELLS_PER_WINDOW = 4  # that the fastest wave crosses
 _LONGEST_WINDOW = 50
 _MOST_WINDOWS = 400
 _MOST_VALUES = 100_000_000
 # Within the tolerance, boxes are split on for speed alone: up to these limits, and while that pays.
-_QUICK_ENOUGH = 30  # times fewer operations than the full solver
+_QUICK_ENOUGH = 45  # times fewer operations than the full solver
 _BOXES_FOR_SPEED = 16
 _VALUES_FOR_SPEED = 9_000_000
 _WORTHWHILE = 0.9

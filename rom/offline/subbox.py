@@ -64,7 +64,8 @@ class SubBox:
         wider = Box(
             np.maximum(box.low - _MARGIN * width, whole.low), np.minimum(box.high + _MARGIN * width, whole.high)
         )
-        training = wider.cover(min(8 + 8 * np.count_nonzero(width), 128))
+        varying = int(np.count_nonzero(width))
+        training = wider.cover(min(8 * 2**varying, 16 + 16 * varying, 128))
         faces = 0.5 + 0.5 * np.vstack([np.zeros(count), np.eye(count), -np.eye(count)])
         inner = np.random.default_rng(1).random((_VALIDATION, count))
         self._validation = np.vstack([box.scale(faces), box.corners()[:16], box.scale(inner)])
@@ -121,7 +122,7 @@ class SubBox:
             yield (fit := self.fit(level))
             misses = misses + 1 if 0.8 * best < fit.error < np.inf else 0
             best = min(best, fit.error)
-            if fit.error <= self._tol or level == FINEST or misses == 4:
+            if fit.error <= self._tol or level == FINEST or misses == 3:
                 return
             level = min(level + int(np.clip(1.5 * math.log2(fit.error / self._tol), 1, 3)), FINEST)
 

@@ -1,0 +1,45 @@
+"""The models that this server has at hand. Visitors share them, and only ever read them."""
+
+import threading
+from dataclasses import asdict
+from weakref import WeakKeyDictionary, WeakValueDictionary
+
+from dashboard.jobs import Job
+from rom import cache
+from rom.analysis.speed import Speed, measure_speed
+from rom.cases.case import Case
+from rom.model import Model
+from rom.offline.greedy import StopReason
+from rom.offline.record import Settings
+from rom.training import train
+
+# A model stays in memory for as long as some visitor holds it.
+_in_use: WeakValueDictionary[tuple[Case, Settings], Model] = WeakValueDictionary()
+_speeds: WeakKeyDictionary[Model, Speed] = WeakKeyDictionary()
+_timing = threading.Lock()
+
+
+def stored_model(case: Case, settings: Settings, _: Job) -> Model | None:
+    model = _in_use.get((case, settings)) or cache.find(case, settings)
+    return model and _in_use.setdefault((case, settings), model)
+
+
+def trained_model(case: Case, settings: Settings, job: Job) -> Model:
+    """The job's result is the steps so far, until it is the model."""
+    job.publish(())
+    model = train(case, on_step=lambda step: job.publish((*job.result, step)), **asdict(settings))
+    if model.record.reason != StopReason.STOPPED:
+        cache.keep(model)
+        _in_use[case, settings] = model
+    return model
+
+
+def known_speed(model: Model) -> Speed | None:
+    return _speeds.get(model)
+
+
+def measured_speed(model: Model, _: Job) -> Speed:
+    with _timing:  # two measurements at once would spoil each other
+        if model not in _speeds:
+            _speeds[model] = measure_speed(model)
+    return _speeds[model]

@@ -1,0 +1,1 @@
+"""Files: models, results and the cache."""
