@@ -131,8 +131,11 @@ class State(param.Parameterized):
         True, label="Sample points", doc="The only cells in which the reduced solver evaluates the flux."
     )
     below = param.Selector(objects={"Error": "error", "Shock lens": "lens"}, doc="What the lower plots show.")
-    lens_field = param.Selector(
-        objects=list(range(8)), label="Field under the lens", doc="The lens follows its steepest front."
+    field = param.Selector(objects=list(range(8)), label="Field", doc="The field that the lens or the pictures show.")
+    show_mesh = param.Boolean(label="Mesh", doc="Draw the triangles. Zoom in to see them.")
+    shading = param.Selector(
+        objects={"Colours": "colours", "Schlieren": "schlieren"},
+        doc="A numerical schlieren is dark where the field is steep.",
     )
     second_choice = param.Selector(
         objects={"None": "none", "The previous model": "previous", **{v: k for k, v in METHOD_NAMES.items()}},
@@ -174,7 +177,7 @@ class State(param.Parameterized):
             basis=case.defaults.basis,
             second_choice="none",
             second_model=None,
-            lens_field=0,
+            field=0,
             earlier_curves=[],
             outcome="",
             values=tuple(knob.value for knob in knobs.values()),
@@ -182,7 +185,7 @@ class State(param.Parameterized):
             playing=False,
             primitive=False,
             comparison=Comparison(),
-            samples=1_000,
+            samples=1_000 if case.points.ndim == 1 else 50,
         )
 
     def arrange(self, **values: Any) -> None:
@@ -192,6 +195,10 @@ class State(param.Parameterized):
             self.param.update(**values)
         finally:
             self.arranging = False
+
+    @property
+    def planar(self) -> bool:
+        return self.case.points.ndim == 2
 
     @property
     def row(self) -> Floats:

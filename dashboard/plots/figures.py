@@ -36,6 +36,10 @@ def field_label(name: str) -> str:
     return _FIELD_LABELS.get(name, name.replace("_", " ").capitalize())
 
 
+def short_ticks() -> Any:
+    return CustomJSTickFormatter(code=_SHORT_TICKS)
+
+
 def make_figure(name: str, x_label: str, y_label: str = "", title: str = "", **options: Any) -> Any:
     """`name` is that of its downloads too."""
     defaults = {"x_range": Range1d(0, 1), "y_range": Range1d(0, 1), "sizing_mode": "stretch_both"}
@@ -59,7 +63,7 @@ def make_figure(name: str, x_label: str, y_label: str = "", title: str = "", **o
         plot.title.standoff = 2
     for axis, key in ((plot.xaxis, "x_axis_type"), (plot.yaxis, "y_axis_type")):
         if options.get(key) != "log":
-            axis.formatter = CustomJSTickFormatter(code=_SHORT_TICKS)
+            axis.formatter = short_ticks()
             axis.ticker.desired_num_ticks = 5
     return plot
 
@@ -123,6 +127,7 @@ _MARKS = {
     "dot": '<circle cx="14" cy="7" r="4" fill="{colour}"/>',
     "ring": '<circle cx="14" cy="7" r="4.5" fill="none" stroke="{colour}" stroke-width="2"/>',
     "cross": '<path d="M9 2L19 12M19 2L9 12" stroke="{colour}" stroke-width="2.5"/>',
+    "triangle": '<path d="M8 12H20L14 2Z" fill="{colour}"/>',
     "tick": '<path d="M8 2V12M14 2V12M20 2V12" stroke="{colour}" stroke-width="1.5"/>',
 }
 Key = tuple[str, Style, str]  # label, style, mark

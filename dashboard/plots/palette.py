@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from bokeh import palettes
+
 
 @dataclass(frozen=True)
 class Style:
@@ -29,3 +31,8 @@ SERIES = (
     Style("#B89B00", "12 4"),
     Style("#7E8894", "4 4"),
 )
+
+FIELD = palettes.Viridis256
+SPREAD = palettes.Magma256
+GREYS = palettes.Greys256
+SIGNED = palettes.interp_palette(palettes.RdBu11, 255)

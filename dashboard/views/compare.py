@@ -7,6 +7,7 @@ from dashboard.narration import duration, scientific
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
 from dashboard.views.compare_line import LineComparison
+from dashboard.views.compare_plane import PlaneComparison
 from dashboard.views.player import Player
 
 
@@ -30,13 +31,17 @@ class CompareView(TabView):
             "show_points",
             "ranges",
             "below",
-            "lens_field",
+            "field",
+            "show_mesh",
+            "shading",
         )
         self.react(self._tell, "comparison", "model", "training_activity")
 
     def build(self) -> None:
         case = self.state.case
-        self._plots = LineComparison(self.state)
+        self._plots: LineComparison | PlaneComparison = (PlaneComparison if self.state.planar else LineComparison)(
+            self.state
+        )
         self._knobs[:] = [w.knob_slider(knob) for knob in self.state.knobs.values()]
         self._primitive.visible = case.equation.primitives != case.fields
         self._options[:] = self._plots.controls

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from dashboard.narration import METHOD_NAMES, scientific
+from dashboard.narration import scientific
 from dashboard.plots import palette
-from dashboard.plots.figures import field_label, legend
+from dashboard.plots.figures import legend
 from dashboard.plots.lens import LensPlot
 from dashboard.plots.profiles import STYLES, Profiles
 from dashboard.state import State
 from dashboard.views import widgets as w
-from dashboard.views.moment import Moment
+from dashboard.views.moment import Moment, curve_labels
 from rom.analysis.fronts import Lens, drift, expected_totals
 from rom.arrays import Floats
 
@@ -32,7 +32,7 @@ class LineComparison:
         self._state = state
         self._profiles, self._lens = Profiles(state.case.points, len(state.case.fields)), LensPlot()
         self._legend, self._table = w.text_pane(min_height=22), w.text_pane(align="center", styles={"flex": "1 1 0"})
-        self._field = w.select(state.param.lens_field)
+        self._field = w.select(state.param.field)
         self._lower = {
             "error": [w.plot_pane(self._profiles.lower)],
             "lens": [w.plot_pane(self._lens.figure, 1.4), self._table],
@@ -46,31 +46,24 @@ class LineComparison:
         state = self._state
         if self._below.objects != self._lower[state.below]:
             self._below[:] = self._lower[state.below]
-        options = {field_label(name): index for index, name in enumerate(state.fields)}
+        options = w.field_options(state.fields)
         self._field.param.update(options=options, visible=state.below == "lens" and len(options) > 1)
         if state.ranges is None:
             return
         moment, stale = Moment.of(state), state.comparison.stale
-        curves, labels = moment.shown(state), self._labels()
+        curves, labels = moment.shown(state), curve_labels(state)
         self._profiles.label(state.fields, state.ranges[int(state.primitive)])
         self._profiles.update(curves, moment.cells, moment.waves, state.below == "error" and not stale)
         keys = [(labels[name] + ", catching up" * (stale and name == "full"), STYLES[name], "line") for name in curves]
         self._legend.object = legend(keys + [("Sample points", palette.REDUCED, "tick")] * bool(len(moment.cells)))
         if state.below == "lens" and "full" in curves and not stale:
-            self._inspect(moment, {name: values[state.lens_field] for name, values in curves.items()}, labels)
-
-    def _labels(self) -> dict[str, str]:
-        labels = {"full": "Full", "exact": "Exact", "reduced": "Reduced", "second": "Second"}
-        if self._state.model and self._state.second_model:
-            for name, model in (("reduced", self._state.model), ("second", self._state.second_model)):
-                labels[name] = f"{METHOD_NAMES[model.record.settings.method]} {scientific(model.record.settings.tol)}"
-        return labels
+            self._inspect(moment, {name: values[state.field] for name, values in curves.items()}, labels)
 
     def _inspect(self, moment: Moment, curves: dict[str, Floats], labels: dict[str, str]) -> None:
         state = self._state
         case, full = state.case, state.comparison.full
         lens = Lens(case.points, curves["full"])
-        self._lens.update(lens, curves, state.fields[state.lens_field])
+        self._lens.update(lens, curves, state.fields[state.field])
         earlier = state.steps[state.steps < moment.step]
         history = np.concatenate([full.values[: len(earlier)], moment.states["full"][None]])
         totals = expected_totals(case, full.row, history, np.append(earlier, moment.step) * case.step)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dashboard.narration import METHOD_NAMES, scientific
 from dashboard.state import State
 from rom.arrays import Floats, Ints
 
@@ -42,3 +43,12 @@ class Moment:
                 name: state.case.primitive(values[None], self.rows[name][None])[0]
                 for name, values in self.states.items()
             }
+
+
+def curve_labels(state: State) -> dict[str, str]:
+    """Two models are told apart by method and tolerance."""
+    labels = {"full": "Full", "exact": "Exact", "reduced": "Reduced", "second": "Second"}
+    for name, model in (("reduced", state.model), ("second", state.second_model)):
+        if model and state.second_model:
+            labels[name] = f"{METHOD_NAMES[model.record.settings.method]} {scientific(model.record.settings.tol)}"
+    return labels

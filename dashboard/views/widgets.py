@@ -1,7 +1,7 @@
 """Controls and panes in the page's one look."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from html import escape
 from typing import Any
 
@@ -10,6 +10,7 @@ import panel_material_ui as pmui
 
 from dashboard.assets import asset
 from dashboard.narration import Activity
+from dashboard.plots.figures import field_label
 from dashboard.state import Knob
 
 WIDE = {"sizing_mode": "stretch_width", "margin": (6, 12)}
@@ -74,6 +75,10 @@ def choice(parameter: Any, **options: Any) -> Any:
 
 def count_slider(parameter: Any, **options: Any) -> Any:
     return pmui.IntSlider.from_param(parameter, **_FIELD | {"margin": (0, 14), "tooltips": False} | options)
+
+
+def field_options(fields: Sequence[str]) -> dict[str, int]:
+    return {field_label(name): index for index, name in enumerate(fields)}
 
 
 def knob_label(knob: Knob) -> str:

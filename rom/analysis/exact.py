@@ -7,6 +7,7 @@ import numpy as np
 from rom.arrays import Floats
 from rom.cases.case import Case
 from rom.equations.waves import WaveFan
+from rom.schemes.grid import Grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,7 @@ class Exact:
 
 def exact_solution(case: Case, row: Floats) -> Exact | None:
     """None unless the initial data are two constant states that the boundaries leave alone."""
-    if case.points.ndim > 1 or case.source or "periodic" in case.grid.boundaries:
+    if not isinstance(case.grid, Grid) or case.source or "periodic" in case.grid.boundaries:
         return None
     grid, initial = case.grid, case.initial_states(row[None])[0]
     jumps = np.flatnonzero(np.diff(initial).any(axis=0))

@@ -6,6 +6,7 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.cases.case import Case
+from rom.schemes.grid import Grid
 
 REACH = 20  # cells on either side of the front
 _STEEP = 0.03  # of the largest difference: below it, the front has ended
@@ -58,6 +59,7 @@ def expected_totals(case: Case, row: Floats, history: Floats, times: Floats) -> 
 
     `history` is the full solution at `times`. The flux through the ends is exact until a wave reaches one.
     """
+    assert isinstance(case.grid, Grid)
     ends, equation = history[:, :, [0, -1]].swapaxes(0, 1), case.equation
     fluxes = np.array(np.broadcast_arrays(*equation.flux(list(ends), case.physics_at(row[None]))))
     for side, kind in enumerate(case.grid.boundaries):

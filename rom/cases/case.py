@@ -18,6 +18,8 @@ from rom.errors import CaseError, StabilityError
 from rom.schemes.finite_volume import RATIO, finite_volume, inflow_coefficient
 from rom.schemes.grid import Grid
 from rom.schemes.marching import FullSolver
+from rom.schemes.mesh import Mesh
+from rom.schemes.residual_distribution import residual_distribution
 from rom.schemes.stages import COMMON_COEFFICIENTS, Scheme
 from rom.threads import parallel_map, slices
 
@@ -44,7 +46,7 @@ class Case:
     equation: Equation
     parameters: Parameters
     physics: Mapping[str, Formula]
-    grid: Grid
+    grid: Grid | Mesh
     order: int
     end: float
     steps: int
@@ -64,7 +66,8 @@ class Case:
     @cached_property
     def identity(self) -> bytes:
         """Equal for cases that have the same solutions."""
-        return hashlib.sha256(f"{self.name} {self.steps} {self.text}".encode() + self.points.tobytes()).digest()
+        mesh = self.points.tobytes() + self.grid.triangles.tobytes() if isinstance(self.grid, Mesh) else b""
+        return hashlib.sha256(f"{self.name} {self.steps} {self.text}".encode() + mesh).digest()
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -183,7 +186,8 @@ class Case:
     @cached_property
     def scheme(self) -> Scheme:
         names = list(dict(self._coefficients(self.parameters.box.centre[None])))
-        return finite_volume(self.equation, self.grid, self.order, names, self._rates if self.source else None)
+        build: Any = finite_volume if isinstance(self.grid, Grid) else residual_distribution
+        return build(self.equation, self.grid, self.order, names, self._rates if self.source else None)
 
     @cached_property
     def solver(self) -> FullSolver:

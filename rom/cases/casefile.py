@@ -16,23 +16,33 @@ from rom.cases.stability import check_case, stable_step
 from rom.cases.table import Table
 from rom.equations import EQUATIONS
 from rom.equations.equation import Equation
+from rom.equations.euler2d import Euler2D
 from rom.errors import CaseError, ParameterError
 from rom.schemes.finite_volume import SIDES
 from rom.schemes.grid import Grid
+from rom.schemes.mesh import Mesh, disc
 
 METHODS = {"local": 1e-3, "pod-greedy": 1e-2, "podeim": 1e-2}  # with their usual tolerances
 BASES = ("shared", "per-field")
-_SECTIONS = ("parameters", "physics", "grid", "time", "initial", "source", "inflow", "model")
+_SECTIONS = ("parameters", "physics", "grid", "mesh", "time", "initial", "source", "inflow", "model")
 _SETTINGS = tuple(dict.fromkeys(key for keys in KINDS.values() for key in keys))
 _BOUNDARIES = ("outflow", "periodic", "wall", "inflow")
 
 
-def parse_case(text: str, name: str = "case", steps: int | None = None) -> Case:
-    """`name` stands in if the file gives none. A stored model brings the `steps` that it was trained with."""
+def parse_case(text: str, name: str = "case", steps: int | None = None, mesh: Mesh | None = None) -> Case:
+    """`name` stands in if the file gives none. A stored model brings the `steps` and the `mesh` of its training."""
     root = Table(_parse_toml(text), "", ("name", "description", "equation", *_SECTIONS))
     equation = EQUATIONS[root.choice("equation", EQUATIONS)]
-    layout = root.table("grid", ("domain", "cells", "boundary", "order"))
-    grid = _grid(layout, equation)
+    grid: Grid | Mesh
+    if "mesh" in root:
+        if "grid" in root or "inflow" in root or equation.name != "euler":
+            raise CaseError('A [mesh] goes with equation = "euler" and has walls all around: no [grid], no [inflow].')
+        layout, equation = root.table("mesh", ("radius", "nodes", "boundary", "order")), Euler2D()
+        layout.choice("boundary", ("wall",), "wall")
+        grid = mesh or disc(layout.number("radius", 1.0, positive=True), layout.count("nodes", 20, limits.CELLS))
+    else:
+        layout = root.table("grid", ("domain", "cells", "boundary", "order"))
+        grid = _grid(layout, equation)
     state_names = (*equation.fields, *equation.primitives)
     parameters = _parameters(root.get("parameters", {}), (*grid.coordinates, "t", "pi", *state_names))
     physics = root.table("physics", equation.coefficients, {})
@@ -54,7 +64,9 @@ def parse_case(text: str, name: str = "case", steps: int | None = None) -> Case:
         steps=1,
         initial=initial,
         source={key: source.formula(key, source_names) for key in equation.fields if key in source},
-        inflow=_inflow(root.table("inflow", SIDES, {}), grid, equation, known, initial),
+        inflow=_inflow(root.table("inflow", SIDES, {}), grid, equation, known, initial)
+        if isinstance(grid, Grid)
+        else {},
         defaults=_defaults(root.table("model", ("method", "tol", "basis", "training"), {}), parameters),
     )
     step = case.end / steps if steps else time.number("step", positive=True) if "step" in time else stable_step(case)

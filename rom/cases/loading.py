@@ -10,7 +10,7 @@ from rom.cases.casefile import parse_case
 from rom.errors import CaseError, suggest
 
 _FOLDER = Path(__file__).parent / "builtin"
-BUILTIN = ("burgers", "burgers3", "burgers-shock", "euler-smooth", "sod")
+BUILTIN = ("burgers", "burgers3", "burgers-shock", "euler-smooth", "sod", "sod2d", "sod2d-sharp")
 
 
 def _text(key: str) -> str:

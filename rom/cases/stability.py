@@ -7,9 +7,11 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.cases.case import Case
+from rom.schemes.grid import Grid
 from rom.threads import slices
 
 _COURANT = 0.8
+_MESH_COURANT = 0.25
 _PILOT_CELLS = 200
 _PILOT_STEPS = 20_000
 # Waves that break out of a jump can be some times faster than any state beside it.
@@ -34,6 +36,8 @@ def stable_step(case: Case) -> float:
     """A step that keeps the CFL limit, from the fastest wave of pilot runs on a coarse grid."""
     check_case(replace(case, end=0.0))
     fastest = max(case.wave_speeds(case.initial_states(rows), rows).max() for rows in _probes(case))
+    if not isinstance(case.grid, Grid):  # a mesh has no coarser twin
+        return min(_MESH_COURANT * case.grid.spacing / max(fastest, 1e-300), case.end / 10)
     grid = replace(case.grid, cells=min(case.grid.cells, _PILOT_CELLS))
     steps = max(math.ceil(min(case.end * fastest / (_PILOT_COURANT * grid.spacing), 1e18)), _PILOT_CELLS)
     share = min(_PILOT_STEPS / steps, 1.0)

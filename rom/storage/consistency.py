@@ -6,6 +6,7 @@ from rom.arrays import Ints
 from rom.online.interpolation import Interpolation
 from rom.online.patch import Region
 from rom.online.reduced import ReducedModel
+from rom.schemes.mesh import Mesh
 from rom.storage.archive import require
 
 
@@ -20,6 +21,12 @@ def check_model(model: ReducedModel) -> None:
         require(space.modes.shape[1] == cells and 0 <= space.points <= len(space.interpolation), "a space is wrong")
     for region in model.regions:
         _check_region(region, model)
+
+
+def check_mesh(mesh: Mesh) -> None:
+    shapes = mesh.points.shape[1:] == (2,) and mesh.triangles.shape[1:] == (3,)
+    require(shapes and _within(mesh.triangles, mesh.cells), "its mesh is wrong")
+    require(mesh.areas.min() > 0 and mesh.volumes.min() > 0, "its mesh has inverted triangles or loose nodes")
 
 
 def _within(indices: Ints, count: int) -> bool:

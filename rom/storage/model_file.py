@@ -19,8 +19,9 @@ from rom.online.interpolation import Interpolation
 from rom.online.patch import Basis, Patch, Region
 from rom.online.reduced import ReducedModel
 from rom.online.spaces import Space
+from rom.schemes.mesh import Mesh
 from rom.storage.archive import Archive, DamageError, require
-from rom.storage.consistency import check_model
+from rom.storage.consistency import check_mesh, check_model
 from rom.version import __version__
 
 FORMAT = 1
@@ -59,6 +60,9 @@ def write_model(target: os.PathLike[str] | IO[bytes], model: ReducedModel, recor
         archive.write_json("description", description)
         archive.write("scales", model.scales)
         archive.write_many("region.initial_residual", [region.initial_residual for region in model.regions])
+        if isinstance(mesh := model.case.grid, Mesh):
+            archive.write("mesh.points", mesh.points)
+            archive.write("mesh.triangles", mesh.triangles)
         if model.spaces:
             archive.write_many("space.modes", [space.modes for space in model.spaces])
         parts: dict[str, Any] = {"basis": (_BASIS, [patch.basis for patch in patches]), "patch": (_PATCH, patches)}
@@ -100,7 +104,14 @@ def _read(archive: Archive) -> tuple[ReducedModel, Record]:
     description = archive.read_json("description")
     stored = description["case"]
     require(isinstance(stored["text"], str) and int(stored["steps"]) > 0, "its case is wrong")
-    case = parse_case(stored["text"], str(stored["name"]), int(stored["steps"]))
+    mesh = (
+        Mesh(archive.read("mesh.points", "f"), archive.read("mesh.triangles", "i"))
+        if "mesh.points" in archive
+        else None
+    )
+    if mesh:
+        check_mesh(mesh)
+    case = parse_case(stored["text"], str(stored["name"]), int(stored["steps"]), mesh)
     windows = [int(steps) for region in description["regions"] for steps in region["steps"]]
     pieces = zip(windows, arrays("basis", _BASIS), arrays("patch", _PATCH), strict=True)
     patches = iter([Patch(steps, Basis(*basis), *rest) for steps, basis, rest in pieces])

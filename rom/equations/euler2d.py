@@ -1,0 +1,69 @@
+"""The Euler equations of an ideal gas in two dimensions."""
+
+from typing import Any
+
+import numpy as np
+
+from rom.equations.equation import Equation, Physics, State
+
+
+class Euler2D(Equation):
+    """Fluxes are along a normal (nx, ny), which need not have unit length, and take primitive states."""
+
+    name = "euler"
+    fields = ("rho", "momentum_x", "momentum_y", "energy")
+    primitives = ("rho", "velocity_x", "velocity_y", "pressure")
+    coefficients = {"gamma": 1.4}
+    coefficient_floors = {"gamma": 1.0}
+    order = 1
+    constraint = "positive density and pressure"
+    latex = (
+        r"\partial_t \begin{pmatrix} \rho \\ \rho \mathbf{u} \\ E \end{pmatrix} + \nabla \cdot \begin{pmatrix} "
+        r"\rho \mathbf{u} \\ \rho \mathbf{u} \otimes \mathbf{u} + p I \\ \mathbf{u} (E + p) \end{pmatrix} = 0"
+        "\n"
+        r"p = (\gamma - 1)(E - \rho |\mathbf{u}|^2/2)"
+    )
+
+    def to_primitive(self, u: State, k: Physics) -> State:
+        vx, vy = u[1] * (1 / u[0]), u[2] * (1 / u[0])
+        return [u[0], vx, vy, (k["gamma"] - 1) * (u[3] - 0.5 * (u[1] * vx + u[2] * vy))]
+
+    def to_conserved(self, w: State, k: Physics) -> State:
+        return [w[0], w[0] * w[1], w[0] * w[2], w[3] * (1 / (k["gamma"] - 1)) + 0.5 * w[0] * (w[1] ** 2 + w[2] ** 2)]
+
+    def admissible(self, u: State) -> Any:
+        return (u[0] > 0) & (2 * u[0] * u[3] > u[1] ** 2 + u[2] ** 2)
+
+    def wave_speed(self, u: State, k: Physics) -> Any:
+        _, vx, vy, pressure = self.to_primitive(u, k)
+        return np.sqrt(vx**2 + vy**2) + np.sqrt(k["gamma"] * pressure * (1 / u[0]))
+
+    def normal_flux(self, u: State, w: State, normal: State) -> State:
+        """`u` and `w` are one state, conserved and primitive."""
+        flow = w[1] * normal[0] + w[2] * normal[1]
+        return [u[0] * flow, u[1] * flow + w[3] * normal[0], u[2] * flow + w[3] * normal[1], (u[3] + w[3]) * flow]
+
+    def wall_flux(self, w: State, normal: State) -> State:
+        return [0.0, w[3] * normal[0], w[3] * normal[1], 0.0]
+
+    def primitive_rates(self, w: State, wx: State, wy: State, k: Physics) -> State:
+        """∂w/∂t from the gradients of the primitive fields."""
+        divergence, volume = wx[1] + wy[2], 1 / w[0]
+        forcing = [w[0] * divergence, wx[3] * volume, wy[3] * volume, k["gamma"] * w[3] * divergence]
+        return [-(w[1] * x + w[2] * y + force) for x, y, force in zip(wx, wy, forcing, strict=True)]
+
+    def riemann_flux(self, left: State, right: State, unit: State, k: Physics) -> State:
+        """HLLC (Toro, Spruce and Speares) along a unit normal, with Davis's bounds on the speeds."""
+        flows = [w[1] * unit[0] + w[2] * unit[1] for w in (left, right)]
+        sound = np.sqrt(k["gamma"] * np.maximum(left[3] * right[0], right[3] * left[0]) / (left[0] * right[0]))
+        slow, fast = np.minimum(*flows) - sound, np.maximum(*flows) + sound
+        swept = left[0] * (slow - flows[0]), right[0] * (fast - flows[1])
+        contact = (right[3] - left[3] + swept[0] * flows[0] - swept[1] * flows[1]) / (swept[0] - swept[1])
+        # Only the side from which the contact comes matters.
+        sides = ((left, right), ([slow, flows[0]], [fast, flows[1]]))
+        w, (speed, flow) = ([np.where(contact > 0, a, b) for a, b in zip(*pair, strict=True)] for pair in sides)
+        outer = np.where(contact > 0, np.minimum(slow, 0.0), np.maximum(fast, 0.0))
+        u, squeeze = self.to_conserved(w, k), (contact - flow) / (speed - contact)
+        push = w[0] * (speed - flow)
+        jump = [u[0], u[1] + push * unit[0], u[2] + push * unit[1], u[3] + w[3] + push * contact]
+        return [flux + outer * squeeze * part for flux, part in zip(self.normal_flux(u, w, unit), jump, strict=True)]

@@ -1,0 +1,92 @@
+"""A mesh of triangles, with walls all around."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rom.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    points: Floats  # (n, 2) nodes
+    triangles: Ints  # (k, 3), counter-clockwise
+
+    @property
+    def cells(self) -> int:
+        """The unknowns live on the nodes."""
+        return len(self.points)
+
+    @cached_property
+    def normals(self) -> Floats:
+        """(k, 3, 2): of the edge opposite each corner, pointing at it, and as long as the edge."""
+        corners = self.points[self.triangles]
+        edges = np.roll(corners, -2, axis=1) - np.roll(corners, -1, axis=1)
+        return np.stack([-edges[..., 1], edges[..., 0]], axis=-1)
+
+    @cached_property
+    def areas(self) -> Floats:
+        first, second = self.normals[:, 0], self.normals[:, 1]
+        return 0.5 * (first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0])
+
+    @cached_property
+    def volumes(self) -> Floats:
+        """Of the median dual cells."""
+        return self.assemble(np.repeat(self.areas[:, None] / 3, 3, axis=1))
+
+    @cached_property
+    def wall_normals(self) -> Floats:
+        """(n, 2): outward, as long as the node's share of the wall, and zero inside."""
+        normals = np.stack([self.assemble(0.5 * self.normals[..., axis]) for axis in (0, 1)], axis=1)
+        return np.where(np.isin(np.arange(self.cells), self.boundary)[:, None], normals, 0.0)
+
+    @cached_property
+    def boundary(self) -> Ints:
+        """(edges, 2): those with a triangle on one side only."""
+        pairs, counts = self.edges
+        return pairs[counts == 1]
+
+    @cached_property
+    def edges(self) -> tuple[Ints, Ints]:
+        """Each edge once, and how many triangles share it."""
+        ends = np.sort(np.stack([self.triangles, np.roll(self.triangles, 1, axis=1)], axis=-1).reshape(-1, 2)).astype(
+            np.int64
+        )
+        codes, counts = np.unique(ends[:, 0] * self.cells + ends[:, 1], return_counts=True)
+        return np.stack(np.divmod(codes, self.cells), axis=1), counts
+
+    @cached_property
+    def longest_edges(self) -> Floats:
+        return np.linalg.norm(self.normals, axis=2).max(axis=1)
+
+    @cached_property
+    def spacing(self) -> float:
+        """The length over which a wave may travel in one stable step."""
+        return float((self.volumes / self.assemble(np.repeat(self.longest_edges[:, None] / 3, 3, axis=1))).min())
+
+    @cached_property
+    def coordinates(self) -> dict[str, Floats]:
+        """What formulas know of each point."""
+        x, y = self.points.T.copy()
+        return {"x": x, "y": y, "r": np.hypot(x, y)}
+
+    def assemble(self, shares: Floats) -> Floats:
+        """Sum (k, 3) values at the nodes."""
+        return np.bincount(self.triangles.ravel(), shares.ravel(), self.cells)
+
+
+def disc(radius: float, nodes: int) -> Mesh:
+    """About `nodes` nodes on concentric rings, so that the triangles are nearly equilateral."""
+    from scipy.spatial import Delaunay  # slow to import
+
+    # An even number of gaps and a half keeps the ring of half the radius, where Sod's jump is, between two rings.
+    rings = max(round(math.sqrt(nodes / (math.pi * math.sqrt(3) / 2)) - 0.5), 1) | 1
+    counts = np.round(np.arange(1, rings + 1) * (nodes - 1) / (rings * (rings + 1) / 2)).astype(int)
+    points = [np.zeros((1, 2))]
+    for ring, count in enumerate(np.maximum(counts, 3), 1):
+        angles = 2 * np.pi * (np.arange(count) + ring * 0.618) / count  # staggered, so that no seam forms
+        points.append(radius * ring / rings * np.stack([np.cos(angles), np.sin(angles)], axis=1))
+    triangles = Delaunay(np.vstack(points)).simplices
+    return Mesh(np.vstack(points), triangles[np.lexsort(np.sort(triangles).T[::-1])].astype(np.int64))
