@@ -57,5 +57,14 @@ def still_case(formula, parameters, cells=4):
     )
 
 
+def tube(left, right, end, cells):
+    """A Riemann problem of the Euler equations, with a step of the solver's own choice."""
+    names = ("rho", "velocity", "pressure")
+    data = "\n".join(f'{name} = "where(x < 0, {a}, {b})"' for name, a, b in zip(names, left, right, strict=True))
+    return parse_case(
+        f'equation = "euler"\n[grid]\ndomain = [-0.5, 0.5]\ncells = {cells}\n[time]\nend = {end}\n[initial]\n{data}'
+    )
+
+
 def run_python(*arguments, **options):
     return subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True, cwd=ROOT, **options)

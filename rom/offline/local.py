@@ -16,27 +16,28 @@ from rom.offline.snapshots import Groundwork
 from rom.offline.subbox import COARSEST, SHORTEST_WINDOW, Assignment, Fit, SubBox, fit_box
 from rom.workers import distribute
 
-_CELLS_PER_WINDOW = 4  # that the fastest wave crosses
+_CELLS_PER_WINDOW = 5  # that the fastest wave crosses; fewer in a system, where each of its waves needs modes
 _LONGEST_WINDOW = 50
 _MOST_WINDOWS = 400
-_MOST_VALUES = 100_000_000
+_MOST_BYTES = 400_000_000
 # Within the tolerance, boxes are split on for speed alone: up to these limits, and while that pays.
 _QUICK_ENOUGH = 45  # times fewer operations than the full solver
 _BOXES_FOR_SPEED = 16
-_VALUES_FOR_SPEED = 9_000_000
+_BYTES_FOR_SPEED = 44_000_000
+_GROWTH = 0.6  # two halves take about this much more room than their box
 _WORTHWHILE = 0.9
 
 
-def _stored_values(fits: list[Fit]) -> int:
-    patches = (patch for fit in fits for patch in fit.region.patches)
-    return sum(p.basis.modes.size + p.basis.groups.size + p.residual.size + 2 * p.update.size for p in patches)
+def _bytes(fits: list[Fit]) -> int:
+    return sum(patch.nbytes for fit in fits for patch in fit.region.patches)
 
 
 class Local(Method):
     def __init__(self, ground: Groundwork, settings: Settings, _: Floats) -> None:
         self._ground, self._settings, case = ground, settings, ground.case
         self._shortest = max(SHORTEST_WINDOW, case.steps // _MOST_WINDOWS)
-        crossing = _CELLS_PER_WINDOW * case.grid.spacing / max(ground.speed * case.step, 1e-300)
+        cell = np.median(case.grid.volumes) ** (1 / case.points.ndim)
+        crossing = _CELLS_PER_WINDOW * cell / np.sqrt(len(case.fields)) / max(ground.speed * case.step, 1e-300)
         window = max(int(min(crossing, _LONGEST_WINDOW)), self._shortest)
         whole = SubBox(ground, settings.tol, Assignment(case.parameters.box, window, COARSEST), announced=True)
         self._tightening = whole.tighten(COARSEST)
@@ -62,15 +63,18 @@ class Local(Method):
 
     def is_full(self) -> bool:
         crowded = len(self._fits) >= max(self._settings.max_boxes, 2)
-        return crowded or _stored_values(self._fits) > _MOST_VALUES
+        return crowded or _bytes(self._fits) > _MOST_BYTES
 
     def polish(self) -> Iterator[None]:
         self._tightening = iter(())  # frees the snapshots of the whole box
         settled: set[Fit] = set()
-        while _stored_values(self._fits) * 1.7 < _VALUES_FOR_SPEED:
+        while True:
             limit = self._ground.case.operations / _QUICK_ENOUGH
             slow = [fit for fit in self._fits if fit.operations > limit and fit.axis is not None and fit not in settled]
-            slow = slow[: max(min(_BOXES_FOR_SPEED, self._settings.max_boxes) - len(self._fits), 0)]
+            slow.sort(key=lambda fit: -fit.operations)
+            growth = _GROWTH * np.cumsum([_bytes([fit]) for fit in slow])
+            room = np.count_nonzero(_bytes(self._fits) + growth < _BYTES_FOR_SPEED)
+            slow = slow[: max(min(room, min(_BOXES_FOR_SPEED, self._settings.max_boxes) - len(self._fits)), 0)]
             if not slow:
                 return
             halves = {fit: pair for fit, pair in self._split(slow, shorten=False).items() if self._pays(fit, pair)}

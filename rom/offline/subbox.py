@@ -18,7 +18,8 @@ from rom.online.patch import Patch, Region
 from rom.threads import parallel_map, slices
 
 # At level k the bases are cut at the tolerance over 2^(k/2).
-COARSEST, FINEST = -8, 20
+COARSEST, FINEST = -8, 28
+_PLATEAU = 12  # until this level, the error at a shock may rest before it falls again
 SHORTEST_WINDOW = 4
 _FRAMES = 9  # per window, at most
 _MARGIN = 0.05
@@ -65,7 +66,8 @@ class SubBox:
             np.maximum(box.low - _MARGIN * width, whole.low), np.minimum(box.high + _MARGIN * width, whole.high)
         )
         varying = int(np.count_nonzero(width))
-        training = wider.cover(min(8 * 2**varying, 16 + 16 * varying, 128))
+        unit = Box(np.zeros(count), 1.0 * (width > 0)).cover(min(8 * 2**varying, 16 + 16 * varying, 128))
+        training = wider.scale(0.5 - 0.5 * np.cos(np.pi * unit))  # denser at the edges, where errors peak
         faces = 0.5 + 0.5 * np.vstack([np.zeros(count), np.eye(count), -np.eye(count)])
         inner = np.random.default_rng(1).random((_VALIDATION, count))
         self._validation = np.vstack([box.scale(faces), box.corners()[:16], box.scale(inner)])
@@ -120,7 +122,7 @@ class SubBox:
         best, misses = np.inf, 0
         while True:
             yield (fit := self.fit(level))
-            misses = misses + 1 if 0.8 * best < fit.error < np.inf else 0
+            misses = misses + 1 if 0.8 * best < fit.error < np.inf and level > _PLATEAU else 0
             best = min(best, fit.error)
             if fit.error <= self._tol or level == FINEST or misses == 3:
                 return
@@ -130,11 +132,13 @@ class SubBox:
         """The coarsest fit within the tolerance, or else the most accurate."""
         fits = list(self.tighten(self._assignment.level))
         fit = min(fits, key=lambda candidate: candidate.error)
-        while len(fits) == 1 and fit.error < 0.75 * self._tol and fit.assignment.level > COARSEST:
-            coarser = self.fit(fit.assignment.level - 1)
-            if coarser.error > self._tol:
-                break
-            fit = coarser
+        level, misses = fit.assignment.level, 0
+        # The error does not fall evenly, so one miss does not end the search.
+        while len(fits) == 1 and fit.error <= self._tol and misses < 2 and level >= COARSEST + 2:
+            coarser = self.fit(level := level - 2)
+            fit, misses = (
+                (coarser, 0) if coarser.error <= self._tol else (fit, misses + 1 + (coarser.error > 2 * self._tol))
+            )
         return fit
 
     def _accuracy(self, level: int) -> float:
@@ -165,7 +169,7 @@ class SubBox:
                 totals[-1] -= window.totals[-1]
                 entry[:, :-1] = window.project(self._handovers[index - 1][rows, : len(basis.modes)], totals)
                 entry[-1, -1] = 1.0
-            patches.append(window.patch(basis, entry, accuracy, scales))
+            patches.append(window.patch(basis, entry.astype(np.float32), accuracy, scales))
         return Region(self._assignment.box, tuple(patches), lost)
 
 

@@ -9,13 +9,13 @@ from rom.arrays import Floats, Ints
 from rom.offline.oversampling import pick_cells
 from rom.offline.pod import truncated_pod
 from rom.offline.snapshots import Groundwork
-from rom.online.assembly import norm_factor
 from rom.online.patch import Basis, Patch
 
-_OVERSAMPLING = 1.4  # sampled rows per leading mode of the increment
+_OVERSAMPLING = 1.3  # sampled rows per leading mode of the increment
 _INCREMENT_SHARE = 0.3
+_SKETCH = 6
 _RIDGE = 0.15
-_TOTALS_WEIGHT = 8.0  # on a constant of unit norm; a much larger one makes fine bases unstable
+_TOTALS_WEIGHT = 4.0  # on a constant of unit norm; a much larger one makes fine bases unstable
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,8 +87,11 @@ class Window:
         outside = fit @ np.linalg.cholesky((1 + 1e-9) * np.eye(len(transfer)) - transfer @ transfer.T)
         misfit = (np.eye(rows) - fit @ sampled) * np.linalg.norm(fit) / math.sqrt(rows)
         unscale = np.repeat(1 / scales, len(picked))[:, None]
-        residual = (unscale * norm_factor(np.hstack([outside, misfit]))).astype(np.float32)
-        return Patch(self.steps, basis, entry, self.members[picked], unscale * update, residual, residual[:, :0])
+        # A few random combinations keep their norm well enough for an indicator, at a tenth of the size.
+        terms = np.hstack([outside, misfit])
+        sketch = np.random.default_rng(0).normal(size=(terms.shape[1], _SKETCH)) / math.sqrt(_SKETCH)
+        update, residual = ((unscale * matrix).astype(np.float32) for matrix in (update, terms @ sketch))
+        return Patch(self.steps, basis, entry, self.members[picked], update, residual, residual[:, :0])
 
     def errors(self, coordinates: Floats, modes: int) -> Floats:
         """The relative errors of the validation solves, from their (samples, frames, width) coordinates."""
@@ -118,7 +121,7 @@ def compress(solved: Floats, record: Ints, frames: Ints, training: int, ground: 
     centre = (offset * weights).ravel()
     norm = max(float(np.linalg.norm(centre)), float(np.linalg.norm(states[0, -1])), 1e-150)
     v = Spectrum.of(states[:training].reshape(-1, *first.shape), roots, norm, finest)
-    q = Spectrum.of(increments, roots, norm, finest / (frames[-1] - frames[0]))
+    q = Spectrum.of(increments, roots, norm, 0.1 * finest / (frames[-1] - frames[0]))
     flat_v, flat_q = ((spectrum.modes * roots).reshape(len(spectrum.modes), first.size) for spectrum in (v, q))
     held = states[training:].reshape(-1, first.size)
     coordinates, squares = held @ flat_v.T, np.vecdot(held, held)
@@ -143,7 +146,7 @@ def _group_cells(solved: Floats, scales: Floats, resolution: float) -> tuple[Int
     order = np.lexsort((np.abs(sums[0]), hashes))
     starts = np.append(True, np.diff(hashes[order]) != 0)
     members = np.sort(order[starts])
-    groups = np.empty(cells, dtype=np.int32)
+    groups = np.empty(cells, dtype=np.int16 if cells < 2**15 else np.int32)
     groups[order] = np.searchsorted(members, order[starts])[np.cumsum(starts) - 1]
     return groups, members
 

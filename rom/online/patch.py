@@ -73,6 +73,11 @@ class Patch:
     def size(self) -> int:
         return len(self.basis.modes) + 1
 
+    @property
+    def nbytes(self) -> int:
+        arrays = (*vars(self).values(), self.basis.offset, self.basis.modes, self.basis.groups)
+        return sum(array.nbytes for array in arrays if isinstance(array, np.ndarray))
+
     @cached_property
     def active(self) -> Ints:
         """Which of `cells` move the solution. The others serve the indicator alone."""

@@ -9,7 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-_NUMBERS = ("u1", "i4", "i8", "f4", "f8")
+_NUMBERS = ("u1", "i2", "i4", "i8", "f4", "f8")
 
 
 class DamageError(Exception):

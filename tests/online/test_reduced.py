@@ -10,7 +10,12 @@ from rom.online.spaces import Space, global_region
 from tests.support import small_burgers, trained, variant
 
 CENTRE = {"y1": 0.45, "y2": 1.1, "y3": 1.0}
-SMALL = [("burgers3", {"cells": 37, "step": 0.01})]
+SMALL = [
+    ("burgers3", {"cells": 37, "step": 0.01}),
+    ("euler-smooth", {"cells": 37, "step": 0.01}),
+    *(("sod", {"cells": 37, "step": 0.01, "end": 1.0, "boundary": kind}) for kind in ("outflow", "wall", "inflow")),
+    *((name, {"nodes": 60, "step": 0.01, "end": 1.0}) for name in ("sod2d", "sod2d-sharp")),
+]
 
 
 @pytest.mark.parametrize(("name", "changes"), SMALL)
