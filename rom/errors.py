@@ -31,6 +31,10 @@ class FileError(RomError):
     """A file cannot be read or written."""
 
 
+class ClusterError(RomError):
+    """A Dask cluster cannot be reached, or fails."""
+
+
 class DivergedError(RomError):
     """A reduced solve left the admissible states at `step`; `solution` holds what came before."""
 

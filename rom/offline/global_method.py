@@ -59,7 +59,7 @@ class GlobalMethod(Method):
         spaces = tuple(Space(basis.modes, eim.interpolation, points) for basis, eim, points in parts)
         region = global_region(self.case, ground.scales, ground.initial, spaces)
         model = ground.model((region,), spaces)
-        model.program(region, watchful=True)
+        model.program(region, region.has_idle_cells)
         errors, indicators = np.full((2, len(snapshots.rows)), np.inf)
         failures = np.empty(len(snapshots.rows), dtype=np.int64)
 

@@ -19,6 +19,7 @@ from rom.workers import distribute
 _CELLS_PER_WINDOW = 5  # that the fastest wave crosses; fewer in a system, where each of its waves needs modes
 _LONGEST_WINDOW = 50
 _MOST_WINDOWS = 400
+_LARGE_CASE = 15_000  # values in a state
 _MOST_BYTES = 400_000_000
 # Within the tolerance, boxes are split on for speed alone: up to these limits, and while that pays.
 _QUICK_ENOUGH = 45  # times fewer operations than the full solver
@@ -97,7 +98,9 @@ class Local(Method):
         assignments = [half for fit, window in zip(fits, windows, strict=True) for half in fit.halves(window)]
         stage, done = "boxes" if shorten else "quickening", []
         report(stage, 0, len(assignments))
-        for fit in distribute(partial(fit_box, self._ground, self._settings.tol), assignments):
+        # The snapshots of a large case take a gigabyte for each box that is in the works.
+        one_by_one = self._ground.case.size > _LARGE_CASE
+        for fit in distribute(partial(fit_box, self._ground, self._settings.tol), assignments, one_by_one):
             done.append(fit)
             report(stage, len(done), len(assignments))
         return {fit: done[2 * index : 2 * index + 2] for index, fit in enumerate(fits)}

@@ -24,7 +24,7 @@ SHORTEST_WINDOW = 4
 _FRAMES = 9  # per window, at most
 _MARGIN = 0.05
 _VALIDATION = 12  # random parameters, besides the corners and the centres of the faces
-_WINDOW_VALUES = 24_000_000
+_WINDOW_VALUES = 18_000_000
 _SAFETY = 1.5  # of the indicator over the worst validation error
 
 

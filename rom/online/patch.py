@@ -99,6 +99,10 @@ class Region:
         """The last step of each patch."""
         return np.cumsum([patch.steps for patch in self.patches])
 
+    @cached_property
+    def has_idle_cells(self) -> bool:
+        return any(len(patch.active) < len(patch.cells) for patch in self.patches)
+
     def patch_at(self, step: int) -> Patch:
         return self.patches[np.searchsorted(self.ends, step)]
 

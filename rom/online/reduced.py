@@ -124,7 +124,7 @@ class ReducedModel:
 
     def watch(self, region: Region, rows: Floats) -> Watched:
         start, steps = self._start(rows), np.arange(self.case.steps + 1)
-        program = self.program(region, watchful=bool(self.spaces))
+        program = self.program(region, watchful=region.has_idle_cells)
         coordinates, increments = program.run_watched(start, self.case.coefficients(rows), self.case.steps)
         with np.errstate(all="ignore"):
             norms = [patch.basis.norms(coordinates[:, share], self.scales) for patch, share in region.split(steps)]

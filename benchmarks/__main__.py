@@ -1,0 +1,22 @@
+"""`python -m benchmarks [SECTION ...]` prints the tables of docs/performance.md. Run it on an idle machine."""
+
+import argparse
+import importlib
+
+SECTIONS = {
+    "training": "Training",
+    "reduction": "Reduced against full",
+    "peers": "Against PyClaw and pyMOR",
+    "scaling": "Threads, cells and samples",
+    "page": "The page",
+    "classroom": "A class on one server",
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"{', '.join(SECTIONS)}; all by default")
+    chosen = parser.parse_args().sections
+    if unknown := set(chosen) - set(SECTIONS):
+        parser.error(f"unknown section {unknown.pop()!r}; choose from {', '.join(SECTIONS)}")
+    for section in chosen or SECTIONS:
+        print(f"## {SECTIONS[section]}\n\n{importlib.import_module(f'benchmarks.{section}').run()}\n", flush=True)
