@@ -7,7 +7,15 @@ from dataclasses import dataclass
 from rom.control import Progress
 
 METHOD_NAMES = {"pod-greedy": "POD-Greedy", "podeim": "PODEIM-Greedy", "local": "Local bases"}
+ESTIMATOR_NAMES = {
+    "random": "Monte Carlo",
+    "lhs": "Latin hypercube",
+    "sobol": "Scrambled Sobol",
+    "collocation": "Gauss collocation",
+    "two-level": "Two-level",
+}
 _STAGES = {
+    "convergence": "Running each estimator with ever more samples",
     "compiling": "Compiling the solver for this case. That happens once and takes some seconds",
     "survey": "Surveying the parameter box",
     "snapshots": "Computing snapshots: {done:,.0f} of {total:,.0f}",

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import param
 
-from dashboard.narration import METHOD_NAMES
+from dashboard.narration import ESTIMATOR_NAMES, METHOD_NAMES
 from rom.analysis.runs import Comparison, frame_steps
 from rom.arrays import Floats
 from rom.cases.case import Case
@@ -15,6 +15,12 @@ from rom.cases.parameters import Parameter
 from rom.model import Model
 from rom.offline.record import Settings, Step
 
+STUDIES = {
+    "Mean and variance": "moments",
+    "Quantiles": "quantiles",
+    "Convergence": "convergence",
+    "Sensitivity": "sensitivity",
+}
 TABS = {"Train": "train", "Compare": "compare", "Uncertainty": "uncertainty"}
 
 
@@ -152,7 +158,17 @@ class State(param.Parameterized):
     with_full = param.Boolean(
         True, label="Full model too", doc="Solve the same samples in full afterwards, to compare."
     )
-    estimates = param.Parameter()
+    estimator = param.Selector(
+        objects={label: name for name, label in ESTIMATOR_NAMES.items()},
+        label="Estimator",
+        doc="How the samples are placed. Two-level corrects the model's bias with a few full solves.",
+    )
+    nodes = param.Integer(
+        5, allow_None=True, label="Nodes per parameter", doc="The solves are this to the power of the parameters."
+    )
+    study = param.Selector(objects=STUDIES, doc="What to find out.")
+    probe = param.Integer(label="Histogram at x", doc="A click on a plot moves it too.")
+    findings = param.Dict({}, doc="By study.")
     sampling_activity = param.Parameter()
 
     def open_case(self, case: Case, key: str) -> None:
@@ -161,7 +177,7 @@ class State(param.Parameterized):
         for knob in knobs.values():
             knob.param.watch(self._gather_values, "value")
         self.steps = frame_steps(case)
-        cleared = ("model", "speed", "curve", "training_activity", "ranges", "estimates", "sampling_activity")
+        cleared = ("model", "speed", "curve", "training_activity", "ranges", "sampling_activity")
         self.arrange(
             **dict.fromkeys(cleared),
             case=case,
@@ -178,6 +194,8 @@ class State(param.Parameterized):
             second_choice="none",
             second_model=None,
             field=0,
+            probe=0,
+            findings={},
             earlier_curves=[],
             outcome="",
             values=tuple(knob.value for knob in knobs.values()),

@@ -3,6 +3,7 @@
 from rom.cases.loading import load_case
 from rom.errors import (
     CaseError,
+    ClusterError,
     DivergedError,
     FileError,
     ParameterError,
@@ -13,11 +14,15 @@ from rom.errors import (
 )
 from rom.model import load_model
 from rom.training import train
+from rom.uq.collocation import collocation
 from rom.uq.monte_carlo import monte_carlo
+from rom.uq.sensitivity import sobol_indices
+from rom.uq.two_level import two_level
 from rom.version import __version__
 
 __all__ = [
     "CaseError",
+    "ClusterError",
     "DivergedError",
     "FileError",
     "ParameterError",
@@ -26,8 +31,11 @@ __all__ = [
     "StabilityError",
     "StoppedError",
     "__version__",
+    "collocation",
     "load_case",
     "load_model",
     "monte_carlo",
+    "sobol_indices",
     "train",
+    "two_level",
 ]

@@ -21,6 +21,7 @@ from rom.offline.podeim import Podeim
 from rom.offline.record import Method, Record, Settings, Step
 from rom.offline.snapshots import Groundwork, survey
 from rom.threads import use_threads
+from rom.workers import use_cluster
 
 CRITERIA = ("error", "indicator")
 _SEARCHES: dict[str, Callable[[Groundwork, Settings, Floats], Method]] = {
@@ -78,6 +79,7 @@ def train(
     on_progress: Listener | None = None,
     stop: threading.Event | None = None,
     threads: int | None = None,
+    scheduler: str | None = None,
     **options: Any,
 ) -> Model:
     """Train a reduced model of `case` until its error is within `tol`, or it can get no better.
@@ -88,7 +90,7 @@ def train(
     for name in options:
         check_choice("option", name, make_settings.__kwdefaults__ or ())
     settings = make_settings(case, method, tol, **options)
-    with supervised(stop, on_progress), use_threads(threads):
+    with supervised(stop, on_progress), use_threads(threads), use_cluster(scheduler):
         return _train(case, settings, on_step)
 
 

@@ -1,35 +1,64 @@
-"""Running the estimators of the Uncertainty tab."""
+"""Running the studies of the Uncertainty tab."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import rom
 from dashboard.actions.errands import Courier, Errand
 from dashboard.jobs import HEAVY, Job
 from dashboard.narration import Activity
 from dashboard.state import State
+from rom.control import report, supervised
 from rom.model import Model
-from rom.uq.monte_carlo import monte_carlo
+from rom.uq.convergence import Point, convergence
+from rom.uq.sampling import SAMPLERS
+from rom.uq.sensitivity import Sensitivities
 from rom.uq.statistics import Statistics
 
-_WARM_UP = 8
+_WARM_UP = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Estimates:
+class Request:
+    """A call of the engine: `rom.<function>(model, **options)`."""
+
+    study: str
+    function: str
     options: dict[str, Any]
+    with_full: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    request: Request
     reduced: Statistics | None = None
     full: Statistics | None = None
+    sensitivities: Sensitivities | None = None
+    points: tuple[Point, ...] = ()
 
 
-def _sample(model: Model, options: dict[str, Any], with_full: bool, job: Job) -> Estimates:
-    def publish(name: str, statistics: Statistics) -> None:
-        job.publish(replace(job.result or Estimates(options), **{name: statistics}))
+def _study(model: Model, request: Request, job: Job) -> Findings:
+    def publisher(name: str) -> Callable[[Any], None]:
+        return lambda found: job.publish(replace(job.result or Findings(request), **{name: found}))
 
-    monte_carlo(model, **dict(options, samples=_WARM_UP))  # so that the timings hold no compiling
-    publish("reduced", monte_carlo(model, on_update=partial(publish, "reduced"), **options))
-    if with_full and job.result.reduced.complete:
-        publish("full", monte_carlo(model.case, on_update=partial(publish, "full"), **options))
+    def call(function: str, solver: Any, name: str) -> None:
+        streamed = {} if function == "collocation" else {"on_update": publisher(name)}
+        publisher(name)(getattr(rom, function)(solver, **request.options, **streamed))
+
+    # So that the timings hold no compiling and no importing.
+    for solver in (model, model.case) if request.with_full else (model,):
+        rom.monte_carlo(solver, _WARM_UP, sampler="sobol", quantiles=request.study == "quantiles", time=0)
+    if request.study == "convergence":
+        report("convergence")
+        with supervised(on_progress=lambda _: None):
+            for point in convergence(model, **request.options):
+                publisher("points")((*(job.result.points if job.result else ()), point))
+    else:
+        call(request.function, model, "sensitivities" if request.study == "sensitivity" else "reduced")
+        if request.with_full and job.result.reduced.complete:
+            call("monte_carlo" if request.function == "two_level" else request.function, model.case, "full")
     return job.result
 
 
@@ -37,21 +66,48 @@ class Sampler:
     def __init__(self, state: State, courier: Courier) -> None:
         self._state = state
         self._errand = Errand(courier, self._hear)
+        self._asked: tuple[Any, ...] = ()
 
-    def options(self) -> dict[str, Any]:
-        state = self._state
-        distributions = {name: knob.chosen() for name, knob in state.knobs.items()}
-        return {"samples": state.samples or 0, "seed": state.seed, "distributions": distributions}
+    def request(self) -> Request:
+        """What the controls ask for. Studies that the chosen estimator cannot serve use plain samples."""
+        state, study = self._state, self._state.study
+        shared = {"time": state.time, "primitive": state.primitive}
+        drawn = {**shared, "distributions": {name: knob.chosen() for name, knob in state.knobs.items()}}
+        counted = {"samples": state.samples or 0, "seed": state.seed}
+        sampler = state.estimator if state.estimator in SAMPLERS else "random"
+        if study in ("convergence", "sensitivity"):
+            return Request(study, "sobol_indices" if study == "sensitivity" else study, counted | drawn)
+        if study == "moments" and state.estimator == "collocation":
+            return Request(study, "collocation", {"nodes": state.nodes or 0, **drawn}, state.with_full)
+        options = counted | {"sampler": sampler} | drawn
+        if study == "quantiles":
+            return Request(study, "monte_carlo", options | {"quantiles": True})
+        return Request(
+            study, "two_level" if state.estimator == "two-level" else "monte_carlo", options, state.with_full
+        )
 
     def run(self) -> None:
         state = self._state
         if state.model is None:
             state.warn("There is no model to sample yet. Train one first.")
             return
-        options = self.options()
+        request = self.request()
+        self._asked = self._subject()
         state.sampling_activity = Activity("Starting")
-        key = state.model, repr(options), state.with_full
-        self._errand.start(HEAVY, partial(_sample, state.model, options, state.with_full), key)
+        table = request.options.get("samples")
+        key = state.model, repr(request), getattr(table, "tobytes", bytes)()
+        self._errand.start(HEAVY, partial(_study, state.model, request), key)
+
+    def run_if_needed(self) -> None:
+        """A study never stands empty, and never shows another time or other fields than the controls."""
+        state = self._state
+        known = state.findings.get(state.study)
+        shown = known and (known.request.options["time"], known.request.options["primitive"]) == self._subject()[1:]
+        if state.model and not shown and self._asked != self._subject():
+            self.run()
+        elif shown and self._asked[:1] == (state.study,) and self._asked != self._subject():
+            self._errand.drop()  # the controls are back where the shown result stands
+            self._asked, state.sampling_activity = (), None
 
     def stop(self) -> None:
         if not self._errand.stop():
@@ -59,12 +115,16 @@ class Sampler:
 
     def drop(self) -> None:
         self._errand.drop()
-        self._state.param.update(estimates=None, sampling_activity=None)
+        self._asked = ()
+        self._state.param.update(findings={}, sampling_activity=None)
+
+    def _subject(self) -> tuple[Any, ...]:
+        return self._state.study, self._state.time, self._state.primitive
 
     def _hear(self, job: Job) -> None:
-        state = self._state
-        state.param.update(
-            estimates=job.result or state.estimates, sampling_activity=None if job.done else job.activity
-        )
+        state, found = self._state, job.result
+        fresh = found and state.findings.get(found.request.study) is not found
+        changes = {"findings": state.findings | {found.request.study: found}} if fresh else {}
+        state.param.update(sampling_activity=None if job.done else job.activity, **changes)
         if job.problem:
             state.warn(job.problem)

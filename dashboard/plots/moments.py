@@ -3,57 +3,62 @@
 from dataclasses import replace
 
 import numpy as np
-from bokeh.layouts import column, row
-from bokeh.models import Range1d
 
 from dashboard.plots import palette
-from dashboard.plots.figures import Key, field_label, fill, follow, line, make_figure, set_range, single, source
-from dashboard.plots.profiles import thinned
+from dashboard.plots.columns import FieldColumns, grid
+from dashboard.plots.figures import Key, field_label, follow, line
 from rom.arrays import Floats
 from rom.uq.statistics import Statistics
 
-_COLUMNS = ("mean", "lower", "upper", "variance")
+_CURVES = ("mean", "lower", "upper", "variance", "mean_low", "mean_high", "variance_low", "variance_high")
+
+
+def _curves(found: Statistics) -> dict[str, Floats]:
+    curves = {
+        "mean": found.mean,
+        "lower": found.mean - found.std,
+        "upper": found.mean + found.std,
+        "variance": found.variance,
+    }
+    for name, band in (("mean", found.mean_band), ("variance", found.variance_band)):
+        if band is not None:
+            floor = 0.0 if name == "variance" else -np.inf
+            curves |= {f"{name}_low": np.maximum(curves[name] - band, floor), f"{name}_high": curves[name] + band}
+    return curves
 
 
 class MomentPlots:
     def __init__(self, x: Floats, fields: int) -> None:
-        self._x, self._shown = x, thinned(len(x))
-        x_range = Range1d()
-        set_range(x_range, x[0], x[-1])
-        names = [f"{name}_{i}" for name in _COLUMNS for i in range(fields)]
-        self._reduced, self._full = (source(f"{which}-statistics", "x", *names) for which in ("reduced", "full"))
-        self._means = [
-            make_figure(f"mean-{i}", "Position x", title="Mean ± std", x_range=x_range) for i in range(fields)
-        ]
-        self._variances = [
-            make_figure(f"variance-{i}", "Position x", title="Variance", x_range=x_range) for i in range(fields)
-        ]
+        self._columns = columns = FieldColumns(x, fields)
+        self._reduced, self._full = (columns.source(f"{which}-statistics", *_CURVES) for which in ("reduced", "full"))
+        self._means, self._variances = columns.figures("mean"), columns.figures("variance")
         for i, (mean, variance) in enumerate(zip(self._means, self._variances, strict=True)):
-            mean.varea("x", f"lower_{i}", f"upper_{i}", source=self._reduced, color=palette.REDUCED.colour, alpha=0.3)
+            mean.varea("x", f"lower_{i}", f"upper_{i}", source=self._reduced, color=palette.REDUCED.colour, alpha=0.35)
             for edge in ("lower", "upper"):
-                line(mean, "x", f"{edge}_{i}", self._full, palette.Style(palette.FULL.colour, width=1))
-            for data, style in ((self._full, palette.FULL), (self._reduced, palette.REDUCED)):
-                line(mean, "x", f"mean_{i}", data, replace(style, width=style.width - 0.75))
-                line(variance, "x", f"variance_{i}", data, style)
-            mean.min_border_left = variance.min_border_left = 56
-        rows = [self._means + self._variances] if fields == 1 else [self._means, self._variances]
-        self.root = column([row(plots, sizing_mode="stretch_both") for plots in rows], sizing_mode="stretch_both")
+                line(mean, "x", f"{edge}_{i}", self._full, replace(palette.FULL, width=0.7))
+            for plot, name in ((mean, "mean"), (variance, "variance")):
+                plot.varea(
+                    "x",
+                    f"{name}_low_{i}",
+                    f"{name}_high_{i}",
+                    source=self._reduced,
+                    color=palette.NEUTRAL.colour,
+                    alpha=0.35,
+                )
+                for data, style in ((self._full, palette.FULL), (self._reduced, palette.REDUCED)):
+                    line(plot, "x", f"{name}_{i}", data, replace(style, width=style.width - 0.75))
+        self.root = grid(self._means + self._variances) if fields == 1 else grid(self._means, self._variances)
 
-    def update(self, reduced: Statistics | None, full: Statistics | None) -> list[Key]:
-        for data, statistics in ((self._reduced, reduced), (self._full, full)):
-            fill(data, self._columns(statistics) if statistics else None)
-        shown = [statistics for statistics in (reduced, full) if statistics]
+    def update(self, reduced: Statistics | None, full: Statistics | None, _: int) -> list[Key]:
+        shown = [_curves(found) if found else None for found in (reduced, full)]
+        for data, curves in zip((self._reduced, self._full), shown, strict=True):
+            self._columns.fill(data, curves)
         for i, name in enumerate(reduced.fields if reduced else ()):
             self._means[i].title.text = f"{field_label(name)}: mean ± std"
             self._variances[i].title.text = f"{field_label(name)}: variance"
-            edges = np.array([s.mean[i] + sign * s.std[i] for s in shown for sign in (-1, 1)])
-            follow(self._means[i].y_range, edges.min(), edges.max(), 0.07)
-            follow(self._variances[i].y_range, 0.0, max(s.variance[i].max() for s in shown), 0.07)
+            edges = np.array([[c[key][i] for key in ("lower", "upper", "variance")] for c in shown if c])
+            follow(self._means[i].y_range, edges[:, 0].min(), edges[:, 1].max(), 0.07)
+            follow(self._variances[i].y_range, 0.0, edges[:, 2].max(), 0.07)
         keys = [("Reduced model", palette.REDUCED, "line"), ("± one std", palette.REDUCED, "band")]
+        keys += [("95% confidence", palette.NEUTRAL, "band")] * bool(reduced and reduced.mean_band is not None)
         return keys + [("Full model, same samples", palette.FULL, "line")] * bool(full)
-
-    def _columns(self, statistics: Statistics) -> dict[str, Floats]:
-        mean, std = statistics.mean, statistics.std
-        arrays = zip(_COLUMNS, (mean, mean - std, mean + std, statistics.variance), strict=True)
-        columns = {f"{name}_{i}": field for name, values in arrays for i, field in enumerate(values)}
-        return {name: single(values[self._shown]) for name, values in ({"x": self._x} | columns).items()}

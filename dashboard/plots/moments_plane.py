@@ -1,8 +1,8 @@
 """Two-dimensional statistics: the mean and the variance of both models, and their radial scatter."""
 
-from bokeh.layouts import column, row
 
 from dashboard.plots import palette
+from dashboard.plots.columns import grid
 from dashboard.plots.figures import Key, field_label, follow
 from dashboard.plots.pictures import Picture, RadialScatter, colour_scale, set_scale
 from rom.schemes.mesh import Mesh
@@ -23,7 +23,7 @@ class PlaneMomentPlots:
         rows = [
             [*(self.pictures[m, model].figure for model in _MODELS), self._scatters[m].figure] for m in self._scales
         ]
-        self.root = column([row(plots, sizing_mode="stretch_both") for plots in rows], sizing_mode="stretch_both")
+        self.root = grid(*rows)
 
     def update(self, reduced: Statistics | None, full: Statistics | None, field: int) -> list[Key]:
         name = field_label(reduced.fields[field]) if reduced else ""

@@ -7,36 +7,24 @@ from bokeh.layouts import row
 from bokeh.models import Range1d
 
 from dashboard.plots import palette
-from dashboard.plots.figures import field_label, fill, line, make_figure, set_range, single, source
+from dashboard.plots.columns import FieldColumns
+from dashboard.plots.figures import field_label, fill, line, set_range, single, source
 from rom.arrays import Floats, Ints
 
 STYLES = {"exact": palette.EXACT, "full": palette.FULL, "second": palette.SECOND, "reduced": palette.REDUCED}
 _ERROR_FLOOR = 1e-9  # of a field's range
-_MOST_POINTS = 4_000
-
-
-def thinned(cells: int) -> slice:
-    """More points than a screen has pixels would only slow the page."""
-    return slice(None, None, -(-cells // _MOST_POINTS))
 
 
 class Profiles:
     def __init__(self, x: Floats, fields: int) -> None:
-        self._x, self._shown = x, thinned(len(x))
+        self._x, self._columns = x, FieldColumns(x, fields)
         self._floors = np.zeros((fields, 1))
-        x_range = Range1d()
-        set_range(x_range, x[0], x[-1])
-        names = [f"{curve}_{i}" for curve in STYLES for i in range(fields)]
-        self._source = source("profiles", "x", *names, *(f"error_{name}" for name in names[2 * fields :]))
-        self._marks = source("sample-points", "x", "y")
-        self._waves = source("waves", "x", "y", "kind")
+        self._source = self._columns.source("profiles", *STYLES, "error_reduced", "error_second")
+        self._marks, self._waves = source("sample-points", "x", "y"), source("waves", "x", "y", "kind")
         self._present: set[str] | None = None
         self._lines: dict[str, list] = {curve: [] for curve in STYLES}
-        self.solutions = [make_figure(f"solution-{i}", "Position x", title=" ", x_range=x_range) for i in range(fields)]
-        self.errors = [
-            make_figure(f"error-{i}", "Position x", title="Pointwise error", x_range=x_range, y_axis_type="log")
-            for i in range(fields)
-        ]
+        self.solutions = self._columns.figures("solution")
+        self.errors = self._columns.figures("error", title="Pointwise error", y_axis_type="log")
         for i, (upper, lower) in enumerate(zip(self.solutions, self.errors, strict=True)):
             for curve, style in STYLES.items():
                 self._lines[curve].append(line(upper, "x", f"{curve}_{i}", self._source, style))
@@ -47,7 +35,6 @@ class Profiles:
             marks = {"marker": "dash", "angle": np.pi / 2, "size": 10, "color": palette.REDUCED.colour}
             upper.scatter("x", "y", source=self._marks, y_range_name="frame", **marks)
             set_range(lower.y_range, 1e-9, 1)
-            upper.min_border_left = lower.min_border_left = 52
         look = {"text_color": palette.EXACT.colour, "text_font_size": "0.9em", "text_baseline": "middle"}
         self.solutions[0].text("x", "y", "kind", source=self._waves, x_offset=5, **look)
         self.upper = row(self.solutions, sizing_mode="stretch_both")
@@ -65,18 +52,14 @@ class Profiles:
         self, curves: Mapping[str, Floats], cells: Ints, waves: Sequence[tuple[str, float]], with_errors: bool
     ) -> None:
         """`curves` are (fields, n) by the names in `STYLES`. Only those given are sent and drawn."""
-        columns: dict[str, Floats] = {}
-        for curve, values in curves.items():
-            columns |= {f"{curve}_{i}": single(field[self._shown]) for i, field in enumerate(values)}
-            if with_errors and "full" in curves and f"error_{curve}_0" in self._source.data:
-                floored = np.maximum(np.abs(values - curves["full"]), 0.5 * self._floors)[:, self._shown]
-                columns |= {f"error_{curve}_{i}": single(field) for i, field in enumerate(floored)}
-        if self._present == set(columns):
-            self._source.data.update(columns)
+        sent = dict(curves)
+        for curve in {"reduced", "second"} & set(curves) if with_errors and "full" in curves else ():
+            sent[f"error_{curve}"] = np.maximum(np.abs(curves[curve] - curves["full"]), 0.5 * self._floors)
+        if self._present == set(sent):
+            self._source.data.update(self._columns.columns(sent))
         else:
-            x = single(self._x[self._shown])
-            fill(self._source, dict.fromkeys(self._source.data, x * np.nan) | {"x": x} | columns)
-            self._present = set(columns)
+            self._columns.fill(self._source, sent)
+            self._present = set(sent)
             for curve, lines in self._lines.items():
                 for drawn in lines:
                     drawn.visible = curve in curves

@@ -21,11 +21,25 @@ class Metronome(JSComponent):
     _esm = asset("metronome.js")
 
 
-class Player(Viewer):
+class TimeSlider(Viewer):
     def __init__(self, state: State) -> None:
         super().__init__()
         self._state = state
         self._slider = w.count_slider(state.param.frame, start=0, end=max(state.frame, 1))
+        state.param.watch(self._label, ["frame", "knobs"])
+        self._label()
+
+    def __panel__(self) -> Any:
+        return self._slider
+
+    def _label(self, *_: object) -> None:
+        self._slider.param.update(end=len(self._state.steps) - 1, value_label=f"{self._state.time:.4g}")
+
+
+class Player(Viewer):
+    def __init__(self, state: State) -> None:
+        super().__init__()
+        self._state = state
         self._button = pmui.Button(
             description="Run through time, or hold.",
             on_click=self._toggle,
@@ -36,11 +50,11 @@ class Player(Viewer):
         )
         self._metronome = Metronome(width=0, height=0, margin=0)
         self._metronome.param.watch(self._advance, "painted")
-        state.param.watch(self._show, ["frame", "playing", "knobs"])
+        state.param.watch(self._show, "playing")
         self._show()
 
     def __panel__(self) -> Any:
-        return w.beside(self._slider, self._button, self._metronome)
+        return w.beside(TimeSlider(self._state), self._button, self._metronome)
 
     def _toggle(self, _: object) -> None:
         state = self._state
@@ -58,7 +72,6 @@ class Player(Viewer):
 
     def _show(self, *_: object) -> None:
         state = self._state
-        self._slider.param.update(end=len(state.steps) - 1, value_label=f"{state.time:.4g}")
         self._button.param.update(
             label="Pause" if state.playing else "Play", icon="pause" if state.playing else "play_arrow"
         )

@@ -1,90 +1,116 @@
 """The Uncertainty tab: statistics of the solution under random parameters."""
 
-from dashboard.actions.sampling import Estimates
+from typing import Any
+
+import numpy as np
+
 from dashboard.actions.visit import Visit
-from dashboard.narration import counted, duration, rounded, scientific
-from dashboard.plots.figures import legend
+from dashboard.plots.convergence import ConvergencePlots
+from dashboard.plots.figures import Key, legend
 from dashboard.plots.moments import MomentPlots
+from dashboard.plots.moments_plane import PlaneMomentPlots
+from dashboard.plots.quantiles import PlaneQuantilePlots, QuantilePlots
+from dashboard.plots.sensitivity import PlaneSensitivityPlots, SensitivityPlots
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
 from dashboard.views.distribution import DistributionEditor
-from rom.analysis.speed import Speed
-from rom.uq.statistics import relative_difference
+from dashboard.views.findings import describe
+from dashboard.views.player import TimeSlider
 
 
 class UncertaintyView(TabView):
     def __init__(self, visit: Visit) -> None:
         super().__init__(visit)
-        known = self.state.param
+        known, sampler = self.state.param, visit.sampler
         self._distributions = w.stack()
-        self._run = w.button("Run", "play_arrow", "Sample with these settings.", visit.sampler.run, variant="contained")
-        self._stop = w.button("Stop", "stop", "End the sampling, and keep the estimate so far.", visit.sampler.stop)
-        self._readout, self._legend, self._pane = (
-            w.text_pane(min_height=24),
-            w.text_pane(min_height=22),
-            w.plot_pane(),
+        self._run = w.button("Run", "play_arrow", "Sample with these settings.", sampler.run, variant="contained")
+        self._stop = w.button("Stop", "stop", "End the sampling, and keep the estimate so far.", sampler.stop)
+        self._estimator, self._nodes = w.select(known.estimator), w.whole_number(known.nodes)
+        self._counts = w.beside(w.whole_number(known.samples, step=100), w.whole_number(known.seed))
+        self._with_full, self._primitive, self._field = (
+            w.switch(known.with_full),
+            w.choice(known.primitive),
+            w.select(known.field),
         )
+        self._probe = w.count_slider(known.probe, start=0, end=1)
+        self._readout, self._legend, self._pane = w.text_pane(min_height=22), w.text_pane(min_height=22), w.plot_pane()
         self.controls[:] = [
             self._distributions,
-            w.beside(w.whole_number(known.samples, step=100), w.whole_number(known.seed)),
-            w.beside(self._run, self._stop),
-            w.switch(known.with_full),
+            *(self._estimator, self._counts, self._nodes, w.beside(self._run, self._stop), self._with_full),
+            *(self._probe, self._field, TimeSlider(self.state), self._primitive),
         ]
-        self.layout[:] = [self._readout, self._legend, self._pane]
-        self.react(self._run_once, "model")
-        self.react(self._draw, "estimates")
-        self.react(self._tell, "estimates", "sampling_activity", "model", "training_activity", "speed")
+        head = w.beside(w.choice(known.study, width=440, sizing_mode="fixed", margin=(2, 12)), self._legend)
+        self.layout[:] = [head, self._readout, self._pane]
+        self.react(self._arrange, "study", "estimator", "primitive")
+        self.react(sampler.run_if_needed, "model", "study", "frame", "primitive")
+        self.react(self._draw, "findings", "study", "field", "probe")
+        self.react(self._tell, "findings", "study", "sampling_activity", "model", "training_activity", "speed")
 
     def build(self) -> None:
-        case = self.state.case
-        self._plots = MomentPlots(case.points, len(case.fields))
-        self._pane.object = self._plots.root
+        self._plots: dict[str, Any] = {}
+        self._probed = False
+        self._probe.end = self.state.case.grid.cells - 1
         self._distributions[:] = [DistributionEditor(knob) for knob in self.state.knobs.values()]
 
-    def _run_once(self) -> None:
-        """The tab never stands empty: each new model is sampled when it first comes into view."""
+    def _arrange(self) -> None:
+        """Only the controls that bear on the study are shown."""
         state = self.state
-        if state.model and state.estimates is None and state.sampling_activity is None:
-            self.visit.sampler.run()
+        collocating = state.study == "moments" and state.estimator == "collocation"
+        excluded = ["collocation", "two-level"] if state.study == "quantiles" else []
+        if state.estimator in excluded:
+            state.estimator = "random"
+        self._estimator.param.update(visible=state.study in ("moments", "quantiles"), disabled_options=excluded)
+        self._nodes.visible, self._counts.visible = collocating, not collocating
+        self._with_full.visible, self._probe.visible = state.study == "moments", state.study == "quantiles"
+        self._primitive.visible = state.case.fields != state.case.equation.primitives
+        self._field.param.update(
+            options=w.field_options(state.fields), visible=state.planar and state.study != "convergence"
+        )
+
+    def _make_plots(self) -> Any:
+        state, case = self.state, self.state.case
+        where = (case.grid,) if state.planar else (case.points, len(case.fields))
+        makers: dict[str, Any] = {
+            "moments": (MomentPlots, PlaneMomentPlots),
+            "quantiles": (QuantilePlots, PlaneQuantilePlots),
+            "sensitivity": (SensitivityPlots, PlaneSensitivityPlots),
+        }
+        if state.study not in makers:
+            return ConvergencePlots()
+        extra = {"quantiles": [self._pick], "sensitivity": [list(map(w.knob_label, state.knobs.values()))]}
+        return makers[state.study][state.planar](*where, *extra.get(state.study, []))  # type: ignore[misc]
+
+    def _pick(self, cell: int) -> None:
+        self.state.probe = cell
 
     def _draw(self) -> None:
-        found = self.state.estimates
-        self._legend.object = legend(self._plots.update(found and found.reduced, found and found.full))
+        state = self.state
+        if state.study not in self._plots:
+            self._plots[state.study] = self._make_plots()
+        plots = self._plots[state.study]
+        self._legend.object = legend(self._update(plots))
+        if self._pane.object is not plots.root:
+            self._pane.object = plots.root
+
+    def _update(self, plots: Any) -> list[Key]:
+        state, found = self.state, self.state.findings.get(self.state.study)
+        reduced = found and found.reduced
+        if state.study == "moments":
+            return plots.update(reduced, found and found.full, state.field)
+        if state.study == "sensitivity":
+            return plots.update(found and found.sensitivities, state.field)
+        if state.study == "convergence":
+            return plots.update(found.points if found else ())
+        if reduced and not self._probed:
+            self._probed, state.probe = True, int(np.argmax(reduced.variance[state.field]))
+        self._probe.value_label = ", ".join(f"{x:.4g}" for x in np.atleast_1d(state.case.points[state.probe]))
+        return plots.update(reduced, state.field, state.probe)
 
     def _tell(self) -> None:
-        state = self.state
+        state, found = self.state, self.state.findings.get(self.state.study)
         self._run.disabled, self._stop.disabled = state.model is None, state.sampling_activity is None
-        said = _figures(state.estimates, state.speed, state.sampling_activity is not None) if state.estimates else []
+        said = describe(found, state.speed, state.sampling_activity is not None) if found else []
         if state.model is None:
             waiting = "starts as soon as the training ends" if state.training_activity else "needs a trained model"
             said.append(f"<span>Sampling {waiting}.</span>")
         self._readout.object = f'<div class="figures">{"".join(said)}</div>'
-
-
-def _figures(found: Estimates, speed: Speed | None, running: bool) -> list[str]:
-    reduced, full = found.reduced, found.full
-    assert reduced is not None
-    said = []
-    for name, statistics in (("Reduced", reduced), ("Full", full)):
-        if statistics:
-            state = "" if statistics.complete else " so far" if running else ", stopped"
-            said.append(
-                w.figure_of(
-                    f"{name}{state}:",
-                    f"{counted(statistics.samples, 'sample')} in {duration(statistics.seconds)}",
-                )
-            )
-    if full and full.complete:
-        saved = full.seconds - reduced.seconds
-        ratio = f"{duration(abs(saved))} ({rounded(full.seconds / reduced.seconds)}× as fast)"
-        said.append(w.figure_of("Time saved" if saved >= 0 else "Time lost", ratio))
-        gaps = (
-            relative_difference(reduced.mean, full.mean),
-            relative_difference(reduced.variance, full.variance),
-        )
-        said.append(w.figure_of("Mean, variance differ by", ", ".join(map(scientific, gaps))))
-    elif speed and not full and not running:
-        said.append(w.figure_of("In full, on one core: about", duration(speed.batch[0] * reduced.samples)))
-    if reduced.fallbacks:
-        said.append(w.figure_of("Diverged, and solved in full instead:", counted(reduced.fallbacks, "sample")))
-    return said

@@ -58,6 +58,10 @@ class Case:
     def __repr__(self) -> str:
         return f"<Case {self.name!r}: {self.grid.cells} cells, {self.steps} steps, parameters {list(self.parameters)}>"
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy, as for a cluster's worker, leaves the compiled solver behind."""
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
     @property
     def case(self) -> "Case":
         """A model has its case here, so code that takes either can always ask."""

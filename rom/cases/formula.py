@@ -74,6 +74,10 @@ class Formula:
             raise self._refusal("is not a formula. Check its brackets, and write products with *") from None
         self._evaluate = self._build(self.tree, 0)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy, as for a cluster's worker, parses the text again."""
+        return Formula, (self.text, tuple(self._variables), self.place)
+
     def __call__(self, values: Values) -> Any:
         """Overflow and 0/0 give inf and NaN: the caller checks the result, which `where` may have mended."""
         with np.errstate(all="ignore"):

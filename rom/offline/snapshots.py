@@ -1,6 +1,7 @@
 """Full solutions to train on."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from rom.online.interpolation import Interpolation
 from rom.online.patch import Region
 from rom.online.reduced import ReducedModel
 from rom.online.spaces import Space
-from rom.threads import parallel_map, slices
+from rom.threads import slices
+from rom.workers import distribute
 
 # 280 MB of states, and as much of increments. A larger training set keeps fewer steps of each solve.
 _STORED_VALUES = 35_000_000
@@ -47,16 +49,6 @@ def survey(case: Case, tol: float) -> Groundwork:
     return Groundwork(case, scales, float(speed), initial)
 
 
-def sample_steps(case: Case, rows: Floats, states: Floats, start: int, steps: Ints) -> tuple[Floats, Floats]:
-    """March `states` on from `start`; the states at `steps`, and the increment that follows each."""
-    record = np.union1d(steps, steps + 1)
-    out = np.empty((len(rows), len(record), *case.shape))
-    case.advance(states, rows, start, record, out)
-    at = np.searchsorted(record, steps)
-    kept = out[:, at]
-    return kept, out[:, at + 1] - kept
-
-
 class Snapshots:
     """The training set of the global methods."""
 
@@ -68,17 +60,25 @@ class Snapshots:
         # Field by field, so that each field's are one matrix and so are all together.
         self.increments = np.empty((len(case.fields), len(rows), frames, case.grid.cells))
 
-        def solve(batch: slice) -> int:
-            steps = self.steps[batch] = _spread_steps(case.steps, frames, batch.start)
-            states = case.initial_states(rows[batch])
-            case.check_states(states, rows[batch], 0)
-            self.states[batch], increments = sample_steps(case, rows[batch], states, 0, steps)
-            self.increments[:, batch] = np.moveaxis(increments, 2, 0)
-            return batch.stop
-
+        batches = slices(len(rows), min(case.solver.batch_size(case.steps), 8))
         report("snapshots", 0, len(rows))
-        for done in parallel_map(solve, slices(len(rows), min(case.solver.batch_size(case.steps), 8))):
-            report("snapshots", done, len(rows))
+        for batch, solved in zip(batches, distribute(partial(_solve, case, rows, frames), batches), strict=True):
+            self.steps[batch], self.states[batch], increments = solved
+            self.increments[:, batch] = np.moveaxis(increments, 2, 0)
+            report("snapshots", batch.stop, len(rows))
+
+
+def _solve(case: Case, rows: Floats, frames: int, batch: slice) -> tuple[Ints, Floats, Floats]:
+    """Some steps of these solves, the states there, and the increment that follows each."""
+    steps, states = _spread_steps(case.steps, frames, batch.start), case.initial_states(rows[batch])
+    case.check_states(states, rows[batch], 0)
+    record = np.union1d(steps, steps + 1)
+    out = np.empty((len(states), len(record), *case.shape))
+    case.advance(states, rows[batch], 0, record, out)
+    at = np.searchsorted(record, steps)
+    kept, increments = out[:, at], out[:, at + 1]
+    increments -= kept
+    return steps, kept, increments
 
 
 def _spread_steps(steps: int, frames: int, seed: int) -> Ints:

@@ -45,6 +45,10 @@ class ReducedModel:
     spaces: tuple[Space, ...]  # of a global model; a local one has none
     _programs: dict[tuple[Region, bool], Program] = field(default_factory=dict, init=False)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy, as for a cluster's worker, leaves the compiled programs behind."""
+        return {name: getattr(self, name) for name in self.__dataclass_fields__} | {"_programs": {}}
+
     @property
     def parameters(self) -> Parameters:
         return self.case.parameters

@@ -4,6 +4,7 @@ import copy
 import threading
 import time as clock
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -21,6 +22,7 @@ from rom.uq.sampling import REPLICATES, SAMPLERS, Batch, Inputs, draw_batches, s
 from rom.uq.statistics import Statistics
 from rom.uq.streaming import stream
 from rom.uq.tally import Tallier, Tally
+from rom.workers import use_cluster
 
 # With fewer samples, lifting each costs less than lifting their covariances.
 _COMPACT_FROM = 1_000
@@ -43,6 +45,7 @@ def monte_carlo(
     on_progress: Listener | None = None,
     stop: threading.Event | None = None,
     threads: int | None = None,
+    scheduler: str | None = None,
 ) -> Statistics:
     """Statistics of a model's or a case's fields. `samples` is a count, or an array of parameter rows.
 
@@ -61,27 +64,14 @@ def monte_carlo(
 
     def summarise(tally: Tally) -> Statistics:
         estimates = estimate(tallier.moments(tally), independent=sampler == "random")
-        mean, variance, mean_band, variance_band = (values.reshape(model.case.shape) for values in estimates)
-        return Statistics(
-            mean,
-            variance,
-            mean_band,
-            variance_band,
-            case=model.case,
-            fields=quantity.fields,
-            time=quantity.time,
-            estimator=sampler if table is None else "table",
-            reduced=quantity.reduced,
-            samples=tally.samples,
-            fallbacks=tally.fallbacks,
-            seed=seed if table is None else None,
-            distributions=inputs.describe() if table is None else {},
-            seconds=clock.perf_counter() - began,
-            complete=tally.samples == count,
-            _histograms=tally.histograms if tally.samples == count else copy.deepcopy(tally.histograms),
+        drawn = (sampler, inputs.describe(), seed) if table is None else ("table", {}, None)
+        found = quantity.statistics(estimates, drawn[0], tally, drawn[1], drawn[2], began)
+        complete = tally.samples == count
+        return replace(
+            found, complete=complete, _histograms=tally.histograms if complete else copy.deepcopy(tally.histograms)
         )
 
-    with supervised(stop, on_progress), use_threads(threads):
+    with supervised(stop, on_progress), use_threads(threads), use_cluster(scheduler):
         size = quantity.batch_size() if batch_size is None else check_count("batch_size", batch_size, 1, 100_000)
         numbers = spans(count, size, growing=on_update is not None)
         if table is None:

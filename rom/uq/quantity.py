@@ -1,8 +1,9 @@
 """What the statistics are of: the fields of a case or a model at one time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Real
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from rom.errors import SettingError
 from rom.online.patch import Basis
 from rom.online.reduced import ReducedModel
 from rom.threads import slices
+from rom.uq.statistics import Statistics
 
 Solver = Case | ReducedModel
 
@@ -66,6 +68,20 @@ class Quantity:
         """Samples for some tens of milliseconds of work."""
         least = 1 if self.reduced else self.case.solver.batch_size(self.case.steps)
         return int(np.clip(_TASK_OPERATIONS // (self.solver.operations + 20 * self.case.size), least, 8192))
+
+    def statistics(
+        self,
+        estimates: Sequence[Any],
+        estimator: str,
+        tally: Any,
+        distributions: dict[str, str],
+        seed: int | None,
+        began: float,
+    ) -> Statistics:
+        """`estimates` are the flat mean, the variance and their bands."""
+        arrays: Any = [None if values is None else values.reshape(self.case.shape) for values in estimates]
+        about = self.case, self.fields, self.time, estimator, self.reduced
+        return Statistics(*arrays, *about, tally.samples, tally.fallbacks, seed, distributions, perf_counter() - began)  # type: ignore[call-arg]
 
     def basis(self, region: int) -> Basis:
         assert isinstance(self.solver, ReducedModel)

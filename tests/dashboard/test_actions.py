@@ -37,7 +37,7 @@ def test_too_few_samples_keep_the_last_estimate(visit):
         visit.sampler.run()
         visit.wait(lambda: state.sampling_activity is None)
     assert "whole number from 2" in state.notice.text
-    assert state.estimates.reduced.samples == state.estimates.full.samples == 30
+    assert state.findings["moments"].reduced.samples == state.findings["moments"].full.samples == 30
 
 
 def test_a_burst_of_slider_moves_leaves_no_backlog(visit, monkeypatch):

@@ -1,0 +1,49 @@
+"""Two rows of figures over one x axis, with a column for each field."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from bokeh.layouts import column, row
+from bokeh.models import Range1d
+
+from dashboard.plots.figures import fill, make_figure, set_range, single, source
+from rom.arrays import Floats
+
+_MOST_POINTS = 4_000
+
+
+def thinned(cells: int) -> slice:
+    """More points than a screen has pixels would only slow the page."""
+    return slice(None, None, -(-cells // _MOST_POINTS))
+
+
+def grid(*rows: Sequence[Any]) -> Any:
+    return column([row(list(plots), sizing_mode="stretch_both") for plots in rows], sizing_mode="stretch_both")
+
+
+class FieldColumns:
+    def __init__(self, x: Floats, fields: int) -> None:
+        self._x, self._fields, self._range = x, fields, Range1d()
+        set_range(self._range, x[0], x[-1])
+
+    def figures(self, name: str, **options: Any) -> list[Any]:
+        look = {"title": " ", "x_range": self._range, "min_border_left": 56, **options}
+        return [make_figure(f"{name}-{i}", "Position x", **look) for i in range(self._fields)]
+
+    def source(self, name: str, *curves: str) -> Any:
+        """Its columns are x, and `curve_i` for field i."""
+        return source(name, "x", *(f"{curve}_{i}" for curve in curves for i in range(self._fields)))
+
+    def columns(self, curves: Mapping[str, Floats]) -> dict[str, Floats]:
+        shown = thinned(len(self._x))
+        return {
+            f"{curve}_{i}": single(field[shown]) for curve, values in curves.items() for i, field in enumerate(values)
+        }
+
+    def fill(self, target: Any, curves: Mapping[str, Floats] | None) -> None:
+        """Curves that are not given are blank."""
+        x = single(self._x[thinned(len(self._x))])
+        fill(
+            target,
+            None if curves is None else dict.fromkeys(target.data, x * float("nan")) | {"x": x} | self.columns(curves),
+        )

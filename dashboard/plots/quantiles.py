@@ -1,0 +1,135 @@
+"""Quantile bands, and the histogram of the samples at one position."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from bokeh.models import Span
+
+from dashboard.plots import palette
+from dashboard.plots.columns import FieldColumns, grid
+from dashboard.plots.figures import Key, field_label, fill, follow, line, make_figure, set_range, source, stroke
+from dashboard.plots.pictures import Picture, colour_scale, set_scale
+from rom.arrays import Floats
+from rom.schemes.mesh import Mesh
+from rom.uq.statistics import Statistics
+
+_LEVELS = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
+_BARS = 32
+_STD = replace(palette.SECOND, width=1.5)
+
+
+class HistogramPlot:
+    def __init__(self, name: str) -> None:
+        self.figure = plot = make_figure(name, "", "Samples", title=" ", min_border_left=56)
+        self._bars, self._marks = source(name, "left", "right", "count"), source(f"{name}-std", "x")
+        plot.quad(
+            "left",
+            "right",
+            "count",
+            0,
+            source=self._bars,
+            color=palette.REDUCED.colour,
+            fill_alpha=0.55,
+            line_width=0.5,
+        )
+        plot.vspan("x", source=self._marks, **stroke(_STD))
+        plot.xaxis.ticker.desired_num_ticks = 3
+
+    def update(self, found: Statistics | None, field: int, cell: int) -> None:
+        if found is None:
+            fill(self._bars, None)
+            fill(self._marks, None)
+            return
+        edges, counts = found.histogram(found.fields[field], cell)
+        starts = np.arange(0, len(counts), -(-len(counts) // _BARS))
+        edges, counts = np.append(edges[starts], edges[-1]), np.add.reduceat(counts, starts)
+        if edges[0] == edges[-1]:  # every sample has one value
+            edges = edges + np.array([-0.002, 0.002]) * (abs(edges[0]) or 1.0)
+        marks = found.mean[field, cell] + np.array([-1, 1]) * found.std[field, cell]
+        fill(self._bars, {"left": edges[:-1], "right": edges[1:], "count": counts.astype(float)})
+        fill(self._marks, {"x": marks})
+        place = ", ".join(f"{value:.4g}" for value in np.atleast_1d(found.case.points[cell]))
+        self.figure.title.text = f"Histogram at x = {place}"
+        self.figure.xaxis.axis_label = field_label(found.fields[field])
+        set_range(
+            self.figure.x_range, min(edges[0], marks[0]), max(edges[-1], marks[1]), 0.06 if len(counts) > 1 else 8
+        )
+        set_range(self.figure.y_range, 0, 1.08 * counts.max())
+
+
+def _on_tap(plot: Any, points: Floats, on_pick: Callable[[int], None]) -> None:
+    def pick(event: Any) -> None:
+        distances = np.abs(points - event.x) if points.ndim == 1 else np.hypot(*(points - [event.x, event.y]).T)
+        on_pick(int(np.argmin(distances)))
+
+    plot.on_event("tap", pick)
+
+
+class QuantilePlots:
+    def __init__(self, x: Floats, fields: int, on_pick: Callable[[int], None]) -> None:
+        self._x, self._columns = x, FieldColumns(x, fields)
+        self._source = self._columns.source("quantiles", *_LEVELS, "lower", "upper")
+        self._bands, self._histograms = (
+            self._columns.figures("quantiles"),
+            [HistogramPlot(f"histogram-{i}") for i in range(fields)],
+        )
+        self._probes = [Span(dimension="height", location=x[0], **stroke(palette.NEUTRAL)) for _ in range(fields)]
+        self._shown: Statistics | None = None
+        for i, plot in enumerate(self._bands):
+            for low, high in (("q05", "q95"), ("q25", "q75")):
+                plot.varea(
+                    "x", f"{low}_{i}", f"{high}_{i}", source=self._source, color=palette.REDUCED.colour, alpha=0.3
+                )
+            for curve, style in (("lower", _STD), ("upper", _STD), ("median", replace(palette.TRUE_ERROR, width=1.5))):
+                line(plot, "x", f"{curve}_{i}", self._source, style)
+            plot.add_layout(self._probes[i])
+            _on_tap(plot, x, on_pick)
+        histograms = [histogram.figure for histogram in self._histograms]
+        self.root = grid(self._bands + histograms) if fields == 1 else grid(self._bands, histograms)
+
+    def update(self, found: Statistics | None, _: int, cell: int) -> list[Key]:
+        if found is None:
+            fill(self._source, None)
+        elif found is not self._shown:
+            curves = {name: found.quantile(level) for name, level in _LEVELS.items()}
+            curves |= {"lower": found.mean - found.std, "upper": found.mean + found.std}
+            self._columns.fill(self._source, curves)
+            for plot, name, values in zip(
+                self._bands, found.fields, np.stack(list(curves.values()), axis=1), strict=True
+            ):
+                plot.title.text = f"{field_label(name)}: quantiles"
+                follow(plot.y_range, values.min(), values.max(), 0.07)
+        self._shown = found
+        for field, (histogram, probe) in enumerate(zip(self._histograms, self._probes, strict=True)):
+            histogram.update(found, field, cell)
+            probe.location = self._x[cell]
+        bands = [("5–95% and 25–75%", palette.REDUCED, "band"), ("Median", palette.TRUE_ERROR, "line")]
+        return [*bands, ("Mean ± std", _STD, "line"), ("Click a position for its histogram", palette.NEUTRAL, "line")]
+
+
+class PlaneQuantilePlots:
+    def __init__(self, mesh: Mesh, on_pick: Callable[[int], None]) -> None:
+        self._mesh, self._scale, self._histogram = mesh, colour_scale(palette.FIELD), HistogramPlot("histogram-0")
+        self._probe = source("probe", "x", "y")
+        self._pictures: dict[float, Picture] = {}
+        for level in (0.05, 0.5, 0.95):
+            picture = self._pictures[level] = Picture(f"quantile-{level}", mesh, self._scale, self._pictures.get(0.05))
+            picture.figure.scatter(
+                "x", "y", source=self._probe, size=11, fill_color=None, **stroke(palette.ALARM), tags=["overlay"]
+            )
+            _on_tap(picture.figure, mesh.points, on_pick)
+        self.root = grid([picture.figure for picture in self._pictures.values()], [self._histogram.figure])
+
+    def update(self, found: Statistics | None, field: int, cell: int) -> list[Key]:
+        values = {level: found.quantile(level)[field] for level in self._pictures} if found else {}
+        for level, picture in self._pictures.items():
+            picture.update(
+                f"{field_label(found.fields[field])}: {level:.0%} quantile" if found else " ", values.get(level)
+            )
+        if values:
+            set_scale(self._scale, values[0.05].min(), values[0.95].max())
+        fill(self._probe, {"x": self._mesh.points[cell, :1], "y": self._mesh.points[cell, 1:]})
+        self._histogram.update(found, field, cell)
+        return [("Mean ± std", _STD, "line"), ("Click a position for its histogram", palette.ALARM, "ring")]

@@ -1,0 +1,88 @@
+"""Stochastic collocation: a tensor Gauss rule for the parameters' own distributions."""
+
+import math
+import threading
+import time as clock
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rom.arrays import Floats, Ints
+from rom.cases import limits
+from rom.cases.distributions import Distribution
+from rom.control import Listener, supervised
+from rom.errors import SettingError, check_count
+from rom.threads import use_threads
+from rom.uq.quantity import Quantity, Solver
+from rom.uq.sampling import Batch, Inputs, spans
+from rom.uq.statistics import Statistics
+from rom.uq.streaming import stream
+from rom.uq.tally import Tallier, Tally
+from rom.workers import use_cluster
+
+MOST_NODES = 64  # per parameter
+
+
+def gauss_rule(distribution: Distribution, count: int) -> tuple[Floats, Floats]:
+    """Nodes and weights that integrate polynomials below degree 2·count exactly (Golub and Welsch)."""
+    from scipy.linalg import eigh_tridiagonal  # slow to import
+
+    # A fine rule in probability, crowded towards both ends, stands in for the measure itself.
+    t = np.linspace(-3.2, 3.2, 8_001)
+    stretched = 0.5 * np.pi * np.sinh(t)
+    x, weights = distribution.quantile(0.5 + 0.5 * np.tanh(stretched)), np.cosh(t) / np.cosh(stretched) ** 2
+    centre, width = x[len(x) // 2], np.ptp(x)
+    if width == 0:
+        return x[:1], np.ones(1)
+    # Lanczos: the three-term recurrence of the measure's orthonormal polynomials.
+    z, vectors, diagonal, beside = (x - centre) / width, [np.sqrt(weights / weights.sum())], [], []
+    while True:
+        following = z * vectors[-1]
+        diagonal.append(following @ vectors[-1])
+        for _ in range(2):
+            following = following - np.array(vectors) @ following @ np.array(vectors)
+        if len(diagonal) == count or (norm := np.linalg.norm(following)) < 1e-9:
+            break
+        beside.append(norm)
+        vectors.append(following / norm)
+    nodes, modes = eigh_tridiagonal(np.array(diagonal), np.array(beside))
+    return np.clip(centre + width * nodes, distribution.low, distribution.high), np.maximum(modes[0] ** 2, 1e-300)
+
+
+def collocation(
+    model: Solver,
+    nodes: int = 5,
+    *,
+    distributions: Mapping[str, Any] | None = None,
+    time: float | None = None,
+    primitive: bool = False,
+    on_progress: Listener | None = None,
+    stop: threading.Event | None = None,
+    threads: int | None = None,
+    scheduler: str | None = None,
+) -> Statistics:
+    """Mean and variance from `nodes` Gauss nodes per parameter. It converges fast only where the field is smooth."""
+    began = clock.perf_counter()
+    quantity, inputs = Quantity.of(model, time, primitive), Inputs.of(model.parameters, distributions)
+    check_count("The number of nodes per parameter", nodes, 1, MOST_NODES)
+    rules = [gauss_rule(distribution, nodes) for distribution in inputs.distributions.values()]
+    count = math.prod(len(weights) for _, weights in rules)
+    if count > limits.SAMPLES:
+        raise SettingError(f"{nodes} nodes per parameter make {count:,} solves. Use fewer nodes, or a sampler.")
+
+    def batch(numbers: Ints) -> Batch:
+        rows, weights = np.empty((len(numbers), len(rules))), np.ones(len(numbers))
+        for column, (points, shares) in enumerate(rules):
+            numbers, digits = np.divmod(numbers, len(points))
+            rows[:, column], weights = points[digits], weights * shares[digits]
+        return Batch(rows, np.zeros(len(rows), dtype=np.int64), in_unit_cube=False, weights=np.maximum(weights, 1e-300))
+
+    def summarise(tally: Tally) -> Statistics:
+        mean, variance = tallier.moments(tally).pooled()
+        return quantity.statistics((mean, variance, None, None), "collocation", tally, inputs.describe(), None, began)
+
+    tallier = Tallier(quantity, inputs, replicates=1)
+    with supervised(stop, on_progress), use_threads(threads), use_cluster(scheduler):
+        # Part of a quadrature estimates nothing, so a stop keeps nothing.
+        return stream(tallier, map(batch, spans(count, quantity.batch_size(), False)), count, summarise, least=count)

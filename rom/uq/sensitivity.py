@@ -1,0 +1,126 @@
+"""Sobol indices of every value of the solution, by the estimators of Saltelli (first order) and Jansen (total)."""
+
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rom.arrays import Floats
+from rom.control import Listener, supervised
+from rom.errors import SettingError, check_choice, check_count
+from rom.threads import slices, use_threads
+from rom.uq.confidence import replicate_band
+from rom.uq.monte_carlo import check_sample_count
+from rom.uq.quantity import Quantity, Solver
+from rom.uq.sampling import REPLICATES, SAMPLERS, Batch, Inputs, draw_batches, spans
+from rom.uq.streaming import stream
+from rom.workers import use_cluster
+
+_VALUES_PER_SOLVE = 4_000_000
+# Where the std is below this share of its largest, an index would divide noise by noise.
+_NOISE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivities:
+    """Indices and their 95% bands are (parameters, fields, n), masked where the field does not vary."""
+
+    parameters: tuple[str, ...]
+    fields: tuple[str, ...]
+    first: np.ma.MaskedArray = field(repr=False)  # the share of the variance that a parameter causes alone
+    total: np.ma.MaskedArray = field(repr=False)  # and with all its interactions
+    first_band: np.ma.MaskedArray = field(repr=False)
+    total_band: np.ma.MaskedArray = field(repr=False)
+    variance: Floats = field(repr=False)
+    time: float
+    samples: int  # each takes parameters + 2 solves
+    fallbacks: int
+    complete: bool
+
+
+@dataclass(eq=False)
+class _Sums:
+    counts: Floats  # (replicates,)
+    sums: Floats  # (replicates, terms, fields, n): values, squares, then per parameter first and total
+    samples: int
+    fallbacks: int = 0
+
+    def merge(self, other: "_Sums") -> None:
+        self.counts += other.counts
+        self.sums += other.sums
+        self.samples += other.samples
+        self.fallbacks += other.fallbacks
+
+
+@dataclass(frozen=True, eq=False)
+class _Design:
+    """Two sets of rows, A and B, and for each parameter A with that column from B."""
+
+    quantity: Quantity
+    inputs: Inputs
+    reference: Floats  # a typical solution: sums of departures from it lose no digits
+
+    def __call__(self, batch: Batch) -> _Sums:
+        count, shape = len(self.inputs), self.reference.shape
+        membership = 1.0 * (batch.replicates == np.arange(REPLICATES)[:, None])
+        out = _Sums(membership.sum(axis=1), np.zeros((REPLICATES, 2 + 2 * count, *shape)), len(batch.points))
+        a, b = (self.inputs.rows(half) for half in np.split(batch.points, 2, axis=1))
+        rows = np.array([a, b, *(np.where(np.arange(count) == i, b, a) for i in range(count))])
+        for part in slices(len(a), max(_VALUES_PER_SOLVE // ((count + 2) * self.reference.size), 1)):
+            values, fallbacks = self.quantity.evaluate(rows[:, part].reshape(-1, count))
+            values -= self.reference
+            at_a, at_b, *mixed = values.reshape(count + 2, -1, *shape)
+            gaps = [at_mixed - at_a for at_mixed in mixed]
+            terms = [at_a + at_b, at_a**2 + at_b**2, *(at_b * gap for gap in gaps), *(gap**2 for gap in gaps)]
+            for index, term in enumerate(terms):
+                out.sums[:, index] += np.tensordot(membership[:, part], term, 1)
+            out.fallbacks += fallbacks
+        return out
+
+    def summarise(self, sums: _Sums, wanted: int) -> Sensitivities:
+        count, used = len(self.inputs), sums.counts > 0
+        means, each = sums.sums.sum(axis=0) / sums.samples, sums.sums[used] / sums.counts[used, None, None, None]
+        variance = np.maximum(0.5 * means[1] - (0.5 * means[0]) ** 2, 0.0)
+        floor = np.maximum(_NOISE**2 * variance.max(axis=1, keepdims=True), (1e-12 * self.reference) ** 2)
+        blank = np.broadcast_to(variance <= floor, (2 * count, *variance.shape))
+        weights = np.repeat([1.0, 0.5], count)[:, None, None] / np.where(blank, 1.0, variance)
+        indices = weights * means[2:]
+        # The ratio, linearised about its estimate.
+        own_variances = (0.5 * each[:, 1] - 0.5 * means[0] * each[:, 0]) / np.where(blank[0], 1.0, variance)
+        bands = replicate_band(weights * each[:, 2:] - indices * own_variances[:, None])
+        masked = [np.ma.array(np.where(blank, 0.0, values), mask=blank) for values in (indices, bands)]
+        first, total, first_band, total_band = (half for values in masked for half in (values[:count], values[count:]))
+        named = tuple(self.inputs.distributions), self.quantity.fields
+        counted = sums.samples, sums.fallbacks, sums.samples == wanted
+        return Sensitivities(*named, first, total, first_band, total_band, variance, self.quantity.time, *counted)
+
+
+def sobol_indices(
+    model: Solver,
+    samples: int = 1_024,
+    seed: int = 0,
+    *,
+    sampler: str = "sobol",
+    distributions: Mapping[str, Any] | None = None,
+    time: float | None = None,
+    primitive: bool = False,
+    on_update: Callable[[Sensitivities], object] | None = None,
+    on_progress: Listener | None = None,
+    stop: threading.Event | None = None,
+    threads: int | None = None,
+    scheduler: str | None = None,
+) -> Sensitivities:
+    """Which parameter causes the variance, at each point of each field."""
+    quantity, inputs = Quantity.of(model, time, primitive), Inputs.of(model.parameters, distributions)
+    count = check_sample_count(samples)
+    check_count("The seed", seed, 0)
+    check_choice("sampler", sampler, SAMPLERS)
+    if not len(inputs):
+        raise SettingError("This case has no parameters to be sensitive to. Add some to [parameters].")
+    with supervised(stop, on_progress), use_threads(threads), use_cluster(scheduler):
+        design = _Design(quantity, inputs, quantity.evaluate(inputs.rows(np.full((1, len(inputs)), 0.5)))[0][0])
+        numbers = spans(count, max(quantity.batch_size() // (len(inputs) + 2), 1), on_update is not None)
+        batches = draw_batches(sampler, count, 2 * len(inputs), seed, numbers)
+        return stream(design, batches, count, lambda sums: design.summarise(sums, count), on_update)

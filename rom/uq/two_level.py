@@ -1,0 +1,133 @@
+"""A two-level estimator, after Giles: many reduced samples, corrected by a few that are solved both ways.
+
+mean = mean_N(reduced) + mean_M(full − reduced),    variance = var_N(reduced) + var_M(full) − var_M(reduced)
+"""
+
+import math
+import threading
+import time as clock
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rom.arrays import Floats
+from rom.control import Listener, checkpoint, supervised
+from rom.errors import SettingError, check_choice, check_count
+from rom.online.reduced import ReducedModel
+from rom.threads import use_threads
+from rom.uq.confidence import replicate_band, second_moments, student
+from rom.uq.moments import Moments
+from rom.uq.monte_carlo import check_sample_count, monte_carlo
+from rom.uq.quantity import Quantity
+from rom.uq.sampling import REPLICATES, SAMPLERS, Batch, Inputs, draw_batches, spans
+from rom.uq.statistics import Statistics
+from rom.uq.streaming import stream
+from rom.workers import use_cluster
+
+_LEAST_PAIRS = 16
+
+
+@dataclass(eq=False)
+class _Pairs:
+    moments: Moments  # of the full fields, the reduced ones and their difference, end to end
+    samples: int
+    fallbacks: int
+
+    def merge(self, other: "_Pairs") -> None:
+        self.moments.merge(other.moments)
+        self.samples += other.samples
+        self.fallbacks += other.fallbacks
+
+
+@dataclass(frozen=True, eq=False)
+class _PairSolver:
+    quantity: Quantity
+    inputs: Inputs
+
+    def __call__(self, batch: Batch) -> _Pairs:
+        rows, case = batch.rows(self.inputs), self.quantity.case
+        (full, _), (reduced, fallbacks) = (
+            replace(self.quantity, solver=case).evaluate(rows),
+            self.quantity.evaluate(rows),
+        )
+        moments = Moments.empty(REPLICATES, 3 * case.size)
+        moments.add(np.hstack([full, reduced, full - reduced]), batch.replicates)
+        return _Pairs(moments, len(rows), fallbacks)
+
+    def run(self, count: int, seed: list[int]) -> _Pairs:
+        size = replace(self.quantity, solver=self.quantity.case).batch_size()
+        numbers = spans(count, min(size, max(2_000_000 // self.quantity.case.size, 1)), False)
+        return stream(self, draw_batches("random", count, len(self.inputs), seed, numbers), count, lambda pairs: pairs)
+
+
+def _best_pairs(model: ReducedModel, pilot: _Pairs, samples: int) -> int:
+    """The least variance for the cost: each level gets samples in proportion to √(variance / cost).
+
+    Costs are the solvers' counted instructions rather than timings, so that a seed fixes the split too.
+    """
+    scatters = pilot.moments.pooled()[1].reshape(3, *model.case.shape).sum(axis=2) @ model.scales**-2.0
+    costs = model.operations / (model.operations + model.case.operations)
+    share = math.sqrt(scatters[2] / scatters[1] * costs) if scatters[1] > 0 else float(scatters[2] > 0)
+    return max(math.ceil(samples * min(share, 1.0)), _LEAST_PAIRS)
+
+
+def _corrected(plain: Statistics, pairs: _Pairs) -> Statistics:
+    def levels(values: Floats) -> Floats:
+        return np.moveaxis(values.reshape(*values.shape[:-1], 3, *plain.mean.shape), -3, 0)
+
+    assert plain.mean_band is not None and plain.variance_band is not None
+    mean, scatter = pairs.moments.pooled()
+    full, reduced, gap = levels(scatter / (pairs.samples - 1))
+    squares = levels(second_moments(pairs.moments, mean))
+    return replace(
+        plain,
+        mean=plain.mean + levels(mean)[2],
+        variance=np.maximum(plain.variance + (full - reduced), 0.0),
+        mean_band=np.hypot(plain.mean_band, student(pairs.samples) * np.sqrt(gap / pairs.samples)),
+        variance_band=np.hypot(plain.variance_band, replicate_band(squares[0] - squares[1])),
+        estimator="two-level",
+        fallbacks=plain.fallbacks + pairs.fallbacks,
+        full_samples=pairs.samples,
+    )
+
+
+def two_level(
+    model: ReducedModel,
+    samples: int = 1_000,
+    seed: int = 0,
+    *,
+    full_samples: int | None = None,
+    sampler: str = "random",
+    distributions: Mapping[str, Any] | None = None,
+    time: float | None = None,
+    primitive: bool = False,
+    on_update: Callable[[Statistics], object] | None = None,
+    on_progress: Listener | None = None,
+    stop: threading.Event | None = None,
+    threads: int | None = None,
+    scheduler: str | None = None,
+) -> Statistics:
+    """Statistics without the model's bias. Without `full_samples`, a pilot of 16 pairs sets their number."""
+    began = clock.perf_counter()
+    if not isinstance(model, ReducedModel):
+        raise SettingError(f"The two-level estimator needs a trained model, not {model!r}.")
+    check_sample_count(samples)
+    check_count("The seed", seed, 0)
+    check_choice("sampler", sampler, SAMPLERS)
+    solver = _PairSolver(Quantity.of(model, time, primitive), Inputs.of(model.parameters, distributions))
+
+    def finish(plain: Statistics) -> Statistics:
+        return replace(_corrected(plain, pairs), seconds=clock.perf_counter() - began)
+
+    with supervised(stop, on_progress), use_threads(threads), use_cluster(scheduler):
+        # The pilot's samples are not used again: a count that depends on them would bias their mean.
+        count = (
+            _best_pairs(model, solver.run(_LEAST_PAIRS, [seed, 1]), samples) if full_samples is None else full_samples
+        )
+        pairs = solver.run(check_sample_count(count), [seed, 2])
+        checkpoint()
+        update = (lambda plain: on_update(finish(plain))) if on_update else None
+        options: dict[str, Any] = {"distributions": distributions, "time": time, "primitive": primitive}
+        return finish(monte_carlo(model, samples, seed, sampler=sampler, on_update=update, **options))

@@ -1,0 +1,55 @@
+import os
+import signal
+import socket
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+
+import rom
+from tests.support import small_burgers, trained, variant
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(**options, silence_logs=100) as running:
+        yield running
+
+
+@pytest.mark.parametrize("method", ["pod-greedy", "local"])
+def test_a_cluster_trains_the_same_model(cluster, method):
+    remote = rom.train(small_burgers(), method, 1e-3, scheduler=cluster.scheduler_address)
+    rows = remote.parameters.box.cover(5)
+    np.testing.assert_allclose(
+        remote.solve_many(rows), trained(small_burgers(), method, 1e-3).solve_many(rows), atol=1e-9
+    )
+
+
+def test_every_estimator_runs_there(cluster):
+    model = trained(variant("sod", cells=120, step=4e-3))
+    for estimator in (rom.collocation, rom.two_level, rom.sobol_indices):
+        remote = estimator(model, 20, scheduler=cluster.scheduler_address)
+        np.testing.assert_allclose(remote.variance, estimator(model, 20).variance, atol=1e-13)
+
+
+def test_a_killed_worker_loses_no_sample_and_doubles_none(cluster):
+    model, options = trained(small_burgers()), {"samples": 20_000, "sampler": "lhs", "batch_size": 200}
+    with Client(cluster, set_as_default=False) as client:
+        victims = list(client.run(os.getpid).values())[:1]
+
+    def kill_midway(progress):
+        if progress.stage == "samples" and progress.done >= 5_000 and victims:
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    remote = rom.monte_carlo(model, scheduler=cluster.scheduler_address, on_progress=kill_midway, **options)
+    local = rom.monte_carlo(model, **options)
+    assert not victims and remote.samples == 20_000
+    np.testing.assert_allclose([remote.mean, remote.variance], [local.mean, local.variance], rtol=1e-12)
+
+
+def test_an_unreachable_scheduler_is_named():
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))  # ours, and not listening
+        with pytest.raises(rom.ClusterError, match=r"No Dask scheduler answers at .*dask scheduler"):
+            rom.monte_carlo(small_burgers(), 10, scheduler=f"tcp://127.0.0.1:{closed.getsockname()[1]}")
