@@ -16,11 +16,12 @@ from rom.arrays import Floats
 from rom.online.norm import relative_error
 from rom.threads import use_threads
 
+_SOLVES = 32
 _PYMOR_SIZES = 11, 48  # the paper's modes and points
 _PYMOR_TRAINING = 4  # values per parameter: 64 in all, as we use
 
 
-def _pyclaw(name: str, row: list[float], target: int) -> Ratio:
+def _pyclaw(name: str, row: list[float], target: int) -> list[Ratio]:
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # importing it writes a log file
         from clawpack import pyclaw, riemann
     logging.disable(logging.INFO)
@@ -39,14 +40,24 @@ def _pyclaw(name: str, row: list[float], target: int) -> Ratio:
         state.q[:], solution.t = initial, 0.0
         solver.evolve_to_time(solution, case.end)
 
-    slow, fast = alternate([theirs, lambda: case.solve_many(rows)], 30)
+    many = np.repeat(rows, _SOLVES, axis=0)
+    slow, fast, alone = alternate([theirs, lambda: case.solve_many(many), lambda: case.solve_many(rows)], 30)
     gap = float(relative_error(state.q, case.solve_many(rows)[0], np.abs(state.q).max(axis=1)))
-    return Ratio(
-        f"PyClaw over our full solver, `{name}`",
-        slow / fast,
-        f"≥ {target}",
-        f"{over(slow, fast)}, solutions {scientific(gap)} apart",
-    )
+    detail = f"{over(slow, fast / _SOLVES)}, solutions {scientific(gap)} apart"
+    return [
+        Ratio(
+            f"PyClaw over our full solver, `{name}`, {_SOLVES} solves a call",
+            slow * _SOLVES / fast,
+            f"≥ {target}",
+            detail,
+        ),
+        Ratio(
+            "the same, one solve a call, its checks and initial data included",
+            slow / alone,
+            f"≥ {target}",
+            over(slow, alone),
+        ),
+    ]
 
 
 def _pymor_full(case: Any) -> Any:
@@ -115,6 +126,6 @@ def _pymor() -> list[Ratio]:
 def run() -> str:
     try:
         with use_threads(1):
-            return ratio_table([_pyclaw("burgers3", [0.45, 1.1, 1.0], 50), _pyclaw("sod", [0.0, 1.4], 10), *_pymor()])
+            return ratio_table([*_pyclaw("burgers3", [0.45, 1.1, 1.0], 50), *_pyclaw("sod", [0.0, 1.4], 10), *_pymor()])
     except ModuleNotFoundError as error:
         return f"Skipped: {error.name} is not installed. It needs gfortran and: pip install -e '.[peers]'"

@@ -36,7 +36,8 @@ def _finer_grid() -> Ratio:
     cases = [variant(rom.load_case("euler-smooth"), cells=cells, step=1e-4, end=0.02) for cells in (1_200, 12_000)]
     models, count = [rom.train(case, "local", 1e-3) for case in cases], 50_000
     coarse, fine = alternate([partial(rom.monte_carlo, model, count, threads=1) for model in models], 4)
-    detail = f"{over(fine / count, coarse / count)}, errors {' and '.join(scientific(worst_error(m, 5)) for m in models[::-1])}"
+    errors = " and ".join(scientific(worst_error(model, 5)) for model in models[::-1])
+    detail = f"{over(fine / count, coarse / count)}, errors {errors}"
     return Ratio("Monte Carlo per sample, `euler-smooth`, ten times the cells", fine / coarse, "≤ 1.5", detail)
 
 
@@ -68,7 +69,7 @@ def run() -> str:
     rows = np.ascontiguousarray(model.parameters.box.cover(128))
     threads = [
         _free_cores(),
-        _two_threads("Monte Carlo on `sod`", partial(rom.monte_carlo, model, 10_000)),
+        _two_threads("Monte Carlo on `sod`", partial(rom.monte_carlo, model, 20_000)),
         _two_threads("snapshots of `sod`", partial(Snapshots, model.case, rows)),
     ]
     return ratio_table([*threads, _finer_grid(), *_more_samples()])

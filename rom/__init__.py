@@ -1,6 +1,7 @@
 """Reduced-order models of flows with shocks, and uncertainty quantification with them."""
 
 from rom.cases.loading import load_case
+from rom.equations import add_equation
 from rom.errors import (
     CaseError,
     ClusterError,
@@ -31,6 +32,7 @@ __all__ = [
     "StabilityError",
     "StoppedError",
     "__version__",
+    "add_equation",
     "collocation",
     "load_case",
     "load_model",

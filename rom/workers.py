@@ -3,7 +3,7 @@
 import pickle  # between processes of one user's cluster, as Dask itself does; never to a file
 import uuid
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -52,6 +52,17 @@ def distribute(
         yield from _on_cluster(_client.get(), function, items)
     else:
         yield from map(function, items) if one_by_one else parallel_map(function, items)
+
+
+def gather(
+    function: Callable[[Item], Result], items: Sequence[Item], store: Callable[[Item, Result], None]
+) -> Iterator[Item]:
+    """Store each item's result, on the thread that made it where it can be; yields the items that are done."""
+    if _client.get():
+        stored = map(store, items, _on_cluster(_client.get(), function, items))
+    else:
+        stored = parallel_map(lambda item: store(item, function(item)), items)  # type: ignore[assignment]
+    return (item for item, _ in zip(items, stored, strict=True))
 
 
 def _on_cluster(client: Any, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:

@@ -1,14 +1,19 @@
-"""The `shockrom` command."""
+"""The `shockrom` command. Its batch commands never import Panel."""
 
 import sys
 
 from dashboard.cli.commands import app
 from rom.errors import RomError
 
+USER_ERROR = 2
+
 
 def main() -> None:
     try:
         app(prog_name="shockrom")
-    except RomError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
+    except (RomError, MemoryError) as error:
+        cause = (
+            error if isinstance(error, RomError) else "Out of memory. Use fewer cells, threads or training parameters."
+        )
+        print(f"Error: {cause}", file=sys.stderr)
+        sys.exit(USER_ERROR)

@@ -1,26 +1,175 @@
 """The commands and their options."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
+from typer import Argument, Option
 
+import rom
 from dashboard import server
+from dashboard.cli.inputs import assignments, check_output, deliver, load, messages, progress_bar
+from dashboard.narration import counted, duration, scientific
+from rom import cache as model_cache
+from rom.cases.loading import BUILTIN, builtin_names, builtin_text
+from rom.offline.record import Step
+from rom.storage.samples_table import read_samples
+from rom.training import make_settings
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
+Source = Annotated[str, Argument(metavar="CASE_OR_MODEL", help="A built-in case, a case file, or a model file.")]
+Out = Annotated[
+    Path | None, Option(metavar="FILE", help="A .csv, .nc or (in 2D) .vtu file. Default: CSV to standard output.")
+]
+Force = Annotated[bool, Option("--force", help="Replace the output file if it exists.")]
+Extrapolate = Annotated[bool, Option("--extrapolate", help="Allow values outside the parameter ranges.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to send the work to.")]
+Threads = Annotated[int | None, Option(metavar="N", help="Default: all cores, up to 8.")]
 
-@app.callback(invoke_without_command=True)
-def open_dashboard(context: typer.Context) -> None:
+
+def _examples(*lines: str) -> str:
+    return "\b\nExamples:\n" + "\n".join(f"  shockrom {line}" for line in lines)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(rom.__version__)
+        raise typer.Exit
+
+
+@app.callback(invoke_without_command=True, epilog=_examples("", "train sod --out sod.h5", "uq sod.h5 --samples 10000"))
+def open_dashboard(
+    context: typer.Context,
+    _: Annotated[bool, Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
     """Reduced-order models of flows with shocks. Without a command, opens the dashboard."""
     if context.invoked_subcommand is None:
         server.serve()
 
 
-@app.command()
+@app.command(epilog=_examples("serve --port 8080 --no-browser", "serve --address 0.0.0.0 --password lecture"))
 def serve(
-    port: Annotated[int | None, typer.Option(min=0, max=65_535, help="Default: 5006, or any free port.")] = None,
-    address: Annotated[str, typer.Option(help="Where to listen.")] = "127.0.0.1",
-    browser: Annotated[bool, typer.Option(help="Open the page in a browser.")] = True,
+    port: Annotated[int | None, Option(min=0, max=65_535, metavar="N", help="Default: 5006, or any free port.")] = None,
+    address: Annotated[
+        str, Option(metavar="A", help="Where to listen; 0.0.0.0 opens it to your network.")
+    ] = "127.0.0.1",
+    browser: Annotated[bool, Option(help="Open the page in a browser.")] = True,
+    password: Annotated[str | None, Option(envvar="SHOCKROM_PASSWORD", help="What visitors must enter.")] = None,
+    origin: Annotated[
+        list[str] | None, Option(metavar="HOST[:PORT]", help="Another name that visitors reach it by.")
+    ] = None,
 ) -> None:
     """Serve the dashboard."""
-    server.serve(port, address, browser)
+    server.serve(port, address, browser, password, origin or [])
+
+
+@app.command(epilog=_examples("cases", "cases dam-break > mine.toml"))
+def cases(name: Annotated[str | None, Argument(metavar="[CASE]")] = None) -> None:
+    """List the built-in cases, or print the file of one."""
+    listing = "".join(f"{key:15}{title}\n" for key, title in builtin_names().items())
+    print(listing if name is None else builtin_text(name), end="")
+
+
+def _print_step(step: Step) -> None:
+    sizes = f"{step.modes} modes, {step.points} points" + f", {step.boxes} boxes" * (step.boxes > 1)
+    error = f"error {scientific(step.error)}" if step.error < float("inf") else "diverged"
+    messages.print(f"{error:14}{sizes}{', new modes discarded' * step.discarded}")
+
+
+@app.command(epilog=_examples("train sod --out sod.h5", "train mine.toml --method podeim --tol 1e-2 --out mine.h5"))
+def train(
+    case: Annotated[str, Argument(metavar="CASE", help="A built-in case, or a case file.")],
+    out: Annotated[Path, Option(metavar="MODEL", help="The model file to write.")],
+    method: Annotated[str | None, Option(metavar="M", help="local, pod-greedy or podeim. Default: the case's.")] = None,
+    tol: Annotated[float | None, Option(metavar="T", help="The relative error to reach. Default: the case's.")] = None,
+    scheduler: Scheduler = None,
+    threads: Threads = None,
+    force: Force = False,
+) -> None:
+    """Train a reduced model, and save it."""
+    check_output(out, force)
+    with progress_bar():
+        model = rom.train(load(case).case, method, tol, _print_step, scheduler=scheduler, threads=threads)
+    model_cache.keep(model)
+    check_output(out, force)
+    model.save(out)
+    messages.print(f"{model.stop_reason} Wrote {out}.")
+
+
+@app.command(
+    epilog=_examples("solve sod --set y1=0.01 --set gamma=1.43", "solve sod.h5 --set y1=0 --set gamma=1.4 --out u.nc")
+)
+def solve(
+    source: Source,
+    values: Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="One for each parameter.")] = None,
+    out: Out = None,
+    extrapolate: Extrapolate = False,
+    force: Force = False,
+) -> None:
+    """Solve once: in full for a case, reduced for a model."""
+    with progress_bar():
+        solver, mu = load(source), assignments(values or [])
+        check_output(out, force, solver.case)
+        try:
+            solver.parameters.rows([mu], bounded=not extrapolate)
+        except rom.ParameterError as error:
+            raise rom.ParameterError(str(error).replace("extrapolate=True", "--extrapolate")) from None
+        solution = solver.solve(mu, extrapolate=extrapolate)
+    deliver(solution, out, force)
+
+
+@app.command(
+    epilog=_examples("uq sod.h5 --samples 10000 --seed 1 --out stats.nc", "uq sod.h5 --samples-file measured.xlsx")
+)
+def uq(
+    source: Source,
+    samples: Annotated[int | None, Option(metavar="N", help="How many to draw from the case's distributions.")] = None,
+    seed: Annotated[int, Option(metavar="S", help="The same seed gives the same samples.")] = 0,
+    samples_file: Annotated[
+        Path | None, Option(metavar="FILE", help="CSV, TSV or xlsx, a column per parameter.")
+    ] = None,
+    sampler: Annotated[str, Option(metavar="KIND", help="random, lhs or sobol.")] = "random",
+    out: Out = None,
+    scheduler: Scheduler = None,
+    threads: Threads = None,
+    extrapolate: Extrapolate = False,
+    force: Force = False,
+) -> None:
+    """Monte Carlo mean and variance at the final time: in full for a case, reduced for a model."""
+    if (samples is None) == (samples_file is None):
+        raise rom.SettingError("Give either --samples N or --samples-file FILE.")
+    with progress_bar():
+        solver = load(source)
+        check_output(out, force, solver.case)
+        rows = read_samples(samples_file, solver.parameters, not extrapolate) if samples_file else samples
+        options: dict[str, Any] = {"sampler": sampler, "scheduler": scheduler, "threads": threads}
+        found = rom.monte_carlo(solver, rows, seed, extrapolate=extrapolate, **options)
+    taken_over = f" {found.fallbacks:,} diverged and were solved in full." if found.fallbacks else ""
+    messages.print(f"{counted(found.samples, 'sample')} in {duration(found.seconds)}.{taken_over}")
+    deliver(found, out, force)
+
+
+@app.command(epilog=_examples("cache --fill", "cache --fill sod sod2d", "cache --clear"))
+def cache(
+    names: Annotated[list[str] | None, Argument(metavar="[CASE]...", help="For --fill. Default: all built-in.")] = None,
+    fill: Annotated[bool, Option("--fill", help="Train each case's default model, unless it is there.")] = False,
+    clear: Annotated[bool, Option("--clear", help="Remove every cached model.")] = False,
+) -> None:
+    """Show, fill or clear the cache of trained models."""
+    if names and not fill:
+        raise rom.SettingError("Cases are named only with --fill.")
+    if clear:
+        model_cache.clear()
+    for name in (names or BUILTIN) if fill else ():
+        with progress_bar():
+            case = rom.load_case(name)
+            model = model_cache.find(case, make_settings(case))
+            if model is None:
+                model_cache.keep(model := rom.train(case))
+            model.try_states(case.parameters.box.centre[None], case.steps)  # compiles the single solve too
+        messages.print(f"{name}: {model.stop_reason}")
+    sizes = [status.st_size for _, status in model_cache.entries()]
+    print(
+        f"{model_cache.folder()}: {counted(len(sizes), 'model')}, {sum(sizes) / 1e6:,.0f} of {model_cache.MOST_BYTES / 1e6:,.0f} MB"
+    )

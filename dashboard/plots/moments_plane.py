@@ -1,6 +1,5 @@
 """Two-dimensional statistics: the mean and the variance of both models, and their radial scatter."""
 
-
 from dashboard.plots import palette
 from dashboard.plots.columns import grid
 from dashboard.plots.figures import Key, field_label, follow

@@ -71,7 +71,9 @@ class Case:
     def identity(self) -> bytes:
         """Equal for cases that have the same solutions."""
         mesh = self.points.tobytes() + self.grid.triangles.tobytes() if isinstance(self.grid, Mesh) else b""
-        return hashlib.sha256(f"{self.name} {self.steps} {self.text}".encode() + mesh).digest()
+        return hashlib.sha256(
+            f"{self.name} {self.steps} {self.equation.definition} {self.text}".encode() + mesh
+        ).digest()
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -107,7 +109,7 @@ class Case:
         """The full solution. It was not trained, so values outside the ranges need no `extrapolate`."""
         rows = self.parameters.rows([mu], bounded=False)
         values = self.states(rows, self.stored_steps)[0]
-        return Solution(self.times.copy(), values, self.parameters.named(rows[0]), self)
+        return Solution(self.times.copy(), values, self.parameters.named(rows[0]), self, reduced=False)
 
     def solve_many(self, mus: Any, *, extrapolate: bool = False) -> Floats:
         """(samples, parameters) -> (samples, fields, n) at the final time."""

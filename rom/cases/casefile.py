@@ -3,7 +3,7 @@
 import keyword
 import math
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +12,7 @@ from rom.cases.case import Case, ModelDefaults
 from rom.cases.distributions import KINDS, make_distribution
 from rom.cases.formula import FUNCTIONS, Formula, canonical
 from rom.cases.parameters import Parameter, Parameters
-from rom.cases.stability import check_case, stable_step
+from rom.cases.stability import check_case, check_size, stable_step
 from rom.cases.table import Table
 from rom.equations import EQUATIONS
 from rom.equations.equation import Equation
@@ -28,18 +28,25 @@ _SECTIONS = ("parameters", "physics", "grid", "mesh", "time", "initial", "source
 _SETTINGS = tuple(dict.fromkeys(key for keys in KINDS.values() for key in keys))
 _BOUNDARIES = ("outflow", "periodic", "wall", "inflow")
 
+MeshFinder = Callable[[str], Mesh]
+Stored = tuple[int, Mesh | None]  # the steps and the mesh that a model was trained with
 
-def parse_case(text: str, name: str = "case", steps: int | None = None, mesh: Mesh | None = None) -> Case:
-    """`name` stands in if the file gives none. A stored model brings the `steps` and the `mesh` of its training."""
+
+def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, stored: Stored | None = None) -> Case:
+    """`name` stands in if the file gives none. `meshes` finds a mesh file; without it, no file is opened."""
     root = Table(_parse_toml(text), "", ("name", "description", "equation", *_SECTIONS))
-    equation = EQUATIONS[root.choice("equation", EQUATIONS)]
+    try:
+        equation = EQUATIONS[root.choice("equation", EQUATIONS)]
+    except CaseError as error:
+        raise CaseError(f"{error} Your own needs rom.add_equation first.") from None
+    steps, mesh = stored or (0, None)
     grid: Grid | Mesh
     if "mesh" in root:
         if "grid" in root or "inflow" in root or equation.name != "euler":
             raise CaseError('A [mesh] goes with equation = "euler" and has walls all around: no [grid], no [inflow].')
-        layout, equation = root.table("mesh", ("radius", "nodes", "boundary", "order")), Euler2D()
+        layout, equation = root.table("mesh", ("file", "radius", "nodes", "boundary", "order")), Euler2D()
         layout.choice("boundary", ("wall",), "wall")
-        grid = mesh or disc(layout.number("radius", 1.0, positive=True), layout.count("nodes", 20, limits.CELLS))
+        grid = mesh or _mesh(layout, meshes)
     else:
         layout = root.table("grid", ("domain", "cells", "boundary", "order"))
         grid = _grid(layout, equation)
@@ -136,6 +143,16 @@ def _grid(table: Table, equation: Equation) -> Grid:
     return Grid(low, high, table.count("cells", 4, limits.CELLS), (left, right))
 
 
+def _mesh(table: Table, meshes: MeshFinder | None) -> Mesh:
+    if "file" not in table:
+        return disc(table.number("radius", 1.0, positive=True), table.count("nodes", 20, limits.CELLS))
+    if "radius" in table or "nodes" in table:
+        raise CaseError("[mesh] takes either a file, or the radius and the nodes of a disc. Remove one.")
+    if meshes is None:
+        raise CaseError(f"[mesh] file = '{table.text('file')}' is not at hand. Upload the mesh too.")
+    return meshes(table.text("file"))
+
+
 def _state(table: Table, equation: Equation, known: Collection[str]) -> dict[str, Formula]:
     given = {name for name in (*equation.fields, *equation.primitives) if name in table}
     for names in (equation.fields, equation.primitives):
@@ -176,9 +193,5 @@ def _defaults(table: Table, parameters: Parameters) -> ModelDefaults:
 def _step_count(case: Case, step: float) -> int:
     """Equal steps that end at the final time, none longer than `step`."""
     steps = case.end / step
-    if steps > limits.STEPS or steps * case.grid.cells > limits.CELL_STEPS:
-        raise CaseError(
-            f"{steps:,.0f} steps on {case.grid.cells:,} cells is too much: the limits are {limits.STEPS:,} steps and "
-            f"{limits.CELL_STEPS:,} cells × steps. Use fewer cells or an earlier end."
-        )
+    check_size(case, steps)
     return max(math.ceil(steps * (1 - 1e-9)), 1)

@@ -5,27 +5,34 @@ import tomllib
 from functools import cache
 from pathlib import Path
 
+from rom.cases import limits
 from rom.cases.case import Case
 from rom.cases.casefile import parse_case
+from rom.cases.mesh_file import parse_mesh
+from rom.cases.text import decode, read_bytes
 from rom.errors import CaseError, suggest
+from rom.schemes.mesh import Mesh
 
 _FOLDER = Path(__file__).parent / "builtin"
-BUILTIN = ("burgers", "burgers3", "burgers-shock", "euler-smooth", "sod", "sod2d", "sod2d-sharp")
+EXAMPLES = ("dam-break", "traffic-light", "lax", "shu-osher")
+BUILTIN = ("burgers", "burgers3", "burgers-shock", "euler-smooth", "sod", "sod2d", "sod2d-sharp", *EXAMPLES)
 
 
-def _text(key: str) -> str:
+def builtin_text(key: str) -> str:
+    if key not in BUILTIN:
+        raise CaseError(f"Unknown built-in case '{key}'. {suggest(key, BUILTIN)}")
     return (_FOLDER / f"{key}.toml").read_text(encoding="utf-8")
 
 
 @cache
 def builtin_names() -> dict[str, str]:
     """The title of each built-in case, read without building it."""
-    return {key: tomllib.loads(_text(key))["name"] for key in BUILTIN}
+    return {key: tomllib.loads(builtin_text(key))["name"] for key in BUILTIN}
 
 
 @cache
 def _builtin(key: str) -> Case:
-    return parse_case(_text(key))
+    return parse_case(builtin_text(key))
 
 
 def load_case(source: str | os.PathLike[str]) -> Case:
@@ -35,4 +42,8 @@ def load_case(source: str | os.PathLike[str]) -> Case:
     if not isinstance(source, str | os.PathLike) or not os.path.isfile(source):  # noqa: PTH113 (never raises)
         raise CaseError(f"'{source}' is neither a built-in case nor a file. {suggest(source, BUILTIN)}")
     path = Path(source)
-    return parse_case(path.read_text(encoding="utf-8"), path.stem)
+
+    def mesh_beside(name: str) -> Mesh:
+        return parse_mesh(read_bytes(path.parent / name.replace("\\", "/"), limits.MESH_FILE_BYTES), name)
+
+    return parse_case(decode(read_bytes(path, limits.CASE_FILE_BYTES), str(path)), path.stem, mesh_beside)

@@ -1,9 +1,10 @@
 """The result of one solve."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from rom.arrays import Floats
+from rom.cases.datasets import dataset
 
 if TYPE_CHECKING:
     from rom.cases.case import Case
@@ -15,3 +16,12 @@ class Solution:
     values: Floats = field(repr=False)  # (t, fields, n)
     parameters: dict[str, float]
     case: "Case" = field(repr=False)
+    reduced: bool
+
+    def columns(self) -> dict[str, Floats]:
+        """Each field at the last time."""
+        return dict(zip(self.case.fields, self.values[-1], strict=True))
+
+    def to_xarray(self) -> Any:
+        variables = dict(zip(self.case.fields, self.values.swapaxes(0, 1), strict=True))
+        return dataset(self.case, variables, self.times, self.parameters, solver="reduced" if self.reduced else "full")

@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from rom.arrays import Floats
+from rom.cases import limits
 from rom.cases.case import Case
+from rom.errors import CaseError
 from rom.schemes.grid import Grid
 from rom.threads import slices
 
@@ -32,10 +34,26 @@ def check_case(case: Case) -> None:
         case.check_states(case.initial_states(rows), rows, 0)
 
 
+def check_size(case: Case, steps: float) -> None:
+    if not (steps <= limits.STEPS and steps * case.grid.cells <= limits.CELL_STEPS):
+        raise CaseError(
+            f"{steps:,.7g} steps on {case.grid.cells:,} cells is too much: the limits are {limits.STEPS:,} steps and "
+            f"{limits.CELL_STEPS:,} cells × steps. Use fewer cells or an earlier end."
+        )
+
+
+def _initial_speed(case: Case, rows: Floats) -> float:
+    """A jump passes through the states between its sides, and a flux that is not convex is fastest there."""
+    states = case.initial_states(rows)
+    shares = np.linspace(0, 1, 5)[:-1] if len(case.fields) == 1 else (0.0,)
+    return max(float(case.wave_speeds(states + s * (np.roll(states, 1, 2) - states), rows).max()) for s in shares)
+
+
 def stable_step(case: Case) -> float:
     """A step that keeps the CFL limit, from the fastest wave of pilot runs on a coarse grid."""
     check_case(replace(case, end=0.0))
-    fastest = max(case.wave_speeds(case.initial_states(rows), rows).max() for rows in _probes(case))
+    fastest = max(_initial_speed(case, rows) for rows in _probes(case))
+    check_size(case, case.end * fastest / case.grid.spacing)  # before the pilot: it can only get worse
     if not isinstance(case.grid, Grid):  # a mesh has no coarser twin
         return min(_MESH_COURANT * case.grid.spacing / max(fastest, 1e-300), case.end / 10)
     grid = replace(case.grid, cells=min(case.grid.cells, _PILOT_CELLS))

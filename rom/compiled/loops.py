@@ -24,6 +24,8 @@ from rom.compiled.caching import fingerprint
 from rom.compiled.instructions import LANES, OPERATIONS
 from rom.compiled.tracing import Instruction
 
+# A body of this length waits on its divisions unless two items overlap; a longer one runs out of registers.
+_INTERLEAVED = range(100, 400)
 _SIZE = ir.IntType(64)
 _REALS = types.CPointer(types.float64)
 _SIGNATURE = types.void(_REALS, types.int64, types.CPointer(types.int32), _REALS, _REALS, types.int64)
@@ -58,16 +60,30 @@ class _Writer:
             for position, (name, *operands) in enumerate(loop.instructions)
             if name == "coefficient"
         }
-        step = _SIZE(1 if loop.across_samples else LANES)
-        with cgutils.for_range_slice(builder, _SIZE(0), self.count, step) as (self.item, _):
-            self.slots = [self._slots(link, firsts[link]) for link in links]
-            for position, (name, *operands) in enumerate(loop.instructions):
+        step, done = 1 if loop.across_samples else LANES, _SIZE(0)
+        if len(loop.instructions) in _INTERLEAVED:
+            done = builder.and_(self.count, _SIZE(-2 * step))
+            with cgutils.for_range_slice(builder, _SIZE(0), done, _SIZE(2 * step)) as (item, _):
+                self._body([item, builder.add(item, _SIZE(step))], firsts, values)
+        with cgutils.for_range_slice(builder, done, self.count, _SIZE(step)) as (item, _):
+            self._body([item], firsts, values)
+
+    def _body(self, items: list[Any], firsts: list[Any], coefficients: dict[int, Any]) -> None:
+        """Each instruction for all the items in turn."""
+        strands = []
+        for self.item in items:
+            strands.append(
+                (self.item, [self._slots(link, first) for link, first in enumerate(firsts)], dict(coefficients))
+            )
+        for position, (name, *operands) in enumerate(self.loop.instructions):
+            for self.item, self.slots, values in strands:
                 if name in OPERATIONS:
-                    values[position] = OPERATIONS[name](builder, *(values[i] for i in operands))
+                    values[position] = OPERATIONS[name](self.builder, *(values[i] for i in operands))
                 elif name != "coefficient":
                     values[position] = getattr(self, f"_{name}")(*operands)
-            for link, row, position in loop.outputs:
-                self._store(link, row, vector.as_number(builder, values[position]))
+        for self.item, self.slots, values in strands:
+            for link, row, position in self.loop.outputs:
+                self._store(link, row, vector.as_number(self.builder, values[position]))
 
     def _column(self, row: int, lane: int = 0) -> Any:
         builder = self.builder

@@ -1,7 +1,32 @@
 """The physics, one equation to a file."""
 
+from collections.abc import Mapping, Sequence
+
+from rom.equations.advection import Advection
+from rom.equations.buckley_leverett import BuckleyLeverett
 from rom.equations.burgers import Burgers
+from rom.equations.custom import CustomEquation, Function
 from rom.equations.equation import Equation
 from rom.equations.euler import Euler
+from rom.equations.shallow_water import ShallowWater
+from rom.equations.traffic import Traffic
+from rom.errors import CaseError
 
-EQUATIONS: dict[str, Equation] = {equation.name: equation for equation in (Burgers(), Euler())}
+_BUILT_IN = (Burgers(), Euler(), Advection(), Traffic(), BuckleyLeverett(), ShallowWater())
+EQUATIONS: dict[str, Equation] = {equation.name: equation for equation in _BUILT_IN}
+
+
+def add_equation(
+    name: str,
+    fields: Sequence[str],
+    flux: Function,
+    wave_speed: Function,
+    coefficients: Mapping[str, float] | None = None,
+) -> None:
+    """Let case files in this process name the law  u_t + flux(u)_x = 0.
+
+    Both functions take the fields in order and the coefficients by name. `coefficients` gives their defaults.
+    """
+    if not isinstance(name, str) or not name.strip() or EQUATIONS.get(name) in _BUILT_IN:
+        raise CaseError(f"{name!r} cannot name a new equation. Choose a name that no built-in one has.")
+    EQUATIONS[name] = CustomEquation(name, fields, flux, wave_speed, coefficients or {})

@@ -27,6 +27,7 @@ class Equation:
     fields: tuple[str, ...]
     coefficients: Mapping[str, float] = {}  # with their defaults
     coefficient_floors: Mapping[str, float] = {}  # what they must exceed
+    definition = ""  # of a user's own equation: what tells it from another of the same name
     order = 2  # of the default scheme
     latex = r"\partial_t u + \partial_x f(u) = 0"
     wall_signs: tuple[int, ...] = ()  # how a wall mirrors each field; empty if a wall makes no sense

@@ -15,7 +15,7 @@ from rom.online.patch import Region
 from rom.online.reduced import ReducedModel
 from rom.online.spaces import Space
 from rom.threads import slices
-from rom.workers import distribute
+from rom.workers import gather
 
 # 280 MB of states, and as much of increments. A larger training set keeps fewer steps of each solve.
 _STORED_VALUES = 35_000_000
@@ -62,10 +62,12 @@ class Snapshots:
 
         batches = slices(len(rows), min(case.solver.batch_size(case.steps), 8))
         report("snapshots", 0, len(rows))
-        for batch, solved in zip(batches, distribute(partial(_solve, case, rows, frames), batches), strict=True):
-            self.steps[batch], self.states[batch], increments = solved
-            self.increments[:, batch] = np.moveaxis(increments, 2, 0)
+        for batch in gather(partial(_solve, case, rows, frames), batches, self._store):
             report("snapshots", batch.stop, len(rows))
+
+    def _store(self, batch: slice, solved: tuple[Ints, Floats, Floats]) -> None:
+        self.steps[batch], self.states[batch], increments = solved
+        self.increments[:, batch] = np.moveaxis(increments, 2, 0)
 
 
 def _solve(case: Case, rows: Floats, frames: int, batch: slice) -> tuple[Ints, Floats, Floats]:
@@ -76,7 +78,7 @@ def _solve(case: Case, rows: Floats, frames: int, batch: slice) -> tuple[Ints, F
     out = np.empty((len(states), len(record), *case.shape))
     case.advance(states, rows[batch], 0, record, out)
     at = np.searchsorted(record, steps)
-    kept, increments = out[:, at], out[:, at + 1]
+    kept, increments = out.take(at, axis=1), out.take(at + 1, axis=1)
     increments -= kept
     return steps, kept, increments
 

@@ -82,7 +82,9 @@ class ReducedModel:
         coordinates = self.run(region, rows, np.arange(self.case.steps + 1))
         values, failure = self.lift_checked(region, coordinates[0], steps)
         kept = np.searchsorted(steps, failure)
-        solution = Solution(self.case.times[:kept].copy(), values[:kept], self.parameters.named(rows[0]), self.case)
+        solution = Solution(
+            self.case.times[:kept].copy(), values[:kept], self.parameters.named(rows[0]), self.case, True
+        )
         if failure <= self.case.steps:
             raise DivergedError(self.explain_failure(rows[0], failure), failure, solution)
         return solution

@@ -111,7 +111,7 @@ def _read(archive: Archive) -> tuple[ReducedModel, Record]:
     )
     if mesh:
         check_mesh(mesh)
-    case = parse_case(stored["text"], str(stored["name"]), int(stored["steps"]), mesh)
+    case = parse_case(stored["text"], str(stored["name"]), stored=(int(stored["steps"]), mesh))
     windows = [int(steps) for region in description["regions"] for steps in region["steps"]]
     pieces = zip(windows, arrays("basis", _BASIS), arrays("patch", _PATCH), strict=True)
     patches = iter([Patch(steps, Basis(*basis), *rest) for steps, basis, rest in pieces])

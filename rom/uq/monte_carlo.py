@@ -56,7 +56,7 @@ def monte_carlo(
     quantity = Quantity.of(model, time, primitive)
     inputs = Inputs.of(model.parameters, distributions)
     check_choice("sampler", sampler, SAMPLERS)
-    check_count("The seed", seed, 0)
+    check_count("The seed", seed, 0, limits.SEED)
     table = None if isinstance(samples, Real) else model.parameters.rows(samples, quantity.reduced and not extrapolate)
     if table is not None and (distributions or sampler != "random"):
         raise SettingError("Given rows of samples need no sampler and no distributions. Give a count, or drop those.")

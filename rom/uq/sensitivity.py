@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rom.arrays import Floats
+from rom.cases import limits
 from rom.control import Listener, supervised
 from rom.errors import SettingError, check_choice, check_count
 from rom.threads import slices, use_threads
@@ -115,7 +116,7 @@ def sobol_indices(
     """Which parameter causes the variance, at each point of each field."""
     quantity, inputs = Quantity.of(model, time, primitive), Inputs.of(model.parameters, distributions)
     count = check_sample_count(samples)
-    check_count("The seed", seed, 0)
+    check_count("The seed", seed, 0, limits.SEED)
     check_choice("sampler", sampler, SAMPLERS)
     if not len(inputs):
         raise SettingError("This case has no parameters to be sensitive to. Add some to [parameters].")

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass, field
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
 from rom.arrays import Floats, Ints
 from rom.cases.case import Case
+from rom.cases.datasets import dataset
 from rom.errors import SettingError, check_choice, check_count
 from rom.uq.histograms import Histograms
 
@@ -48,6 +50,15 @@ class Statistics:
         check_choice("field", field, self.fields)
         cells = self.mean.shape[1]
         return self._counted().at(self.fields.index(field) * cells + check_count("cell", cell, 0, cells - 1))
+
+    def columns(self, names: tuple[str, ...] = ("mean", "variance")) -> dict[str, Floats]:
+        return {f"{field}_{name}": getattr(self, name)[i] for i, field in enumerate(self.fields) for name in names}
+
+    def to_xarray(self) -> Any:
+        bands = () if self.mean_band is None else ("mean_band", "variance_band")
+        about = {name: getattr(self, name) for name in ("estimator", "samples", "fallbacks", "full_samples")}
+        about |= {"solver": "reduced" if self.reduced else "full"} | ({} if self.seed is None else {"seed": self.seed})
+        return dataset(self.case, self.columns(("mean", "variance", *bands)), self.time, self.distributions, **about)
 
     def _counted(self) -> Histograms:
         if self._histograms is None:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from rom.arrays import Floats
+from rom.cases import limits
 from rom.control import Listener, checkpoint, supervised
 from rom.errors import SettingError, check_choice, check_count
 from rom.online.reduced import ReducedModel
@@ -114,7 +115,7 @@ def two_level(
     if not isinstance(model, ReducedModel):
         raise SettingError(f"The two-level estimator needs a trained model, not {model!r}.")
     check_sample_count(samples)
-    check_count("The seed", seed, 0)
+    check_count("The seed", seed, 0, limits.SEED)
     check_choice("sampler", sampler, SAMPLERS)
     solver = _PairSolver(Quantity.of(model, time, primitive), Inputs.of(model.parameters, distributions))
 

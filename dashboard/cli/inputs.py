@@ -1,0 +1,83 @@
+"""What the batch commands take and give: cases or models, parameter values, and output files."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn
+
+import rom
+from dashboard.narration import Narrator
+from rom import control
+from rom.cases.case import Case
+from rom.cases.loading import BUILTIN
+from rom.model import Model
+from rom.storage.atomic import replacing
+from rom.storage.results import Result, encode, format_of
+
+messages = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def load(source: str) -> Case | Model:
+    """Model files are told by their first bytes, or else by their name."""
+    if source in BUILTIN:
+        return rom.load_case(source)
+    try:
+        with Path(source).open("rb") as file:
+            is_model = file.read(4) == b"\x89HDF"
+    except OSError:
+        is_model = False
+    return rom.load_model(source) if is_model or source.lower().endswith((".h5", ".hdf5")) else rom.load_case(source)
+
+
+def assignments(given: list[str]) -> dict[str, float]:
+    values = {}
+    for item in given:
+        name, _, value = (part.strip() for part in item.partition("="))
+        if name in values:
+            raise rom.ParameterError(f"--set gives '{name}' twice. Remove one.")
+        try:
+            values[name] = float(value.replace("−", "-"))
+        except ValueError:
+            raise rom.ParameterError(f"--set {item} is not NAME=NUMBER. Write it as in --set y1=0.01.") from None
+    return values
+
+
+def check_output(path: Path | None, force: bool, case: Case | None = None) -> None:
+    """Before any long work, and again before writing. With a `case`, the name must give a format of its results."""
+    if path is None:
+        return
+    if case:
+        format_of(path, case)
+    if os.path.isdir(path) or not os.access(path.parent, os.W_OK):  # noqa: PTH112 (never raises)
+        raise rom.FileError(f"Cannot write '{path}'. Name a file in a folder that exists and may be written to.")
+    if os.path.lexists(path) and not force:
+        raise rom.FileError(f"'{path}' exists already. Choose another name, or pass --force to replace it.")
+
+
+def deliver(result: Result, path: Path | None, force: bool) -> None:
+    if path is None:
+        sys.stdout.write(encode(result, ".csv").decode())
+        return
+    content = encode(result, format_of(path, result.case))
+    check_output(path, force)
+    with replacing(path) as scratch:
+        scratch.write_bytes(content)
+    messages.print(f"Wrote {path}.")
+
+
+@contextmanager
+def progress_bar() -> Iterator[None]:
+    narrate, columns = Narrator(), (BarColumn(bar_width=20), TextColumn("{task.description}", markup=False))
+    with Progress(*columns, console=messages, transient=True, disable=not messages.is_terminal) as bar:
+        task = bar.add_task("Starting", total=1)
+
+        def show(progress: control.Progress) -> None:
+            activity = narrate(progress)
+            bar.update(task, description=activity.text, completed=activity.fraction or 0)
+
+        with control.supervised(on_progress=show):
+            yield

@@ -1,0 +1,32 @@
+"""Results as xarray datasets that say where they come from."""
+
+import json
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from rom.arrays import Floats
+from rom.schemes.mesh import Mesh
+from rom.version import __version__
+
+if TYPE_CHECKING:
+    from rom.cases.case import Case
+
+
+def coordinates(case: "Case") -> dict[str, Floats]:
+    return {name: values for name, values in case.grid.coordinates.items() if name != "r"}
+
+
+def dataset(case: "Case", variables: Mapping[str, Floats], times: Floats | float, parameters: Any, **about: Any) -> Any:
+    """Variables are (n,) at one time, or (times, n)."""
+    import xarray  # slow to import
+
+    space = "node" if isinstance(case.grid, Mesh) else "x"
+    data = {name: (("time", space)[-values.ndim :], values) for name, values in variables.items()}
+    if isinstance(case.grid, Mesh):
+        data["triangles"] = (("triangle", "corner"), case.grid.triangles)
+    axes = {name: (space, values) for name, values in coordinates(case).items()}
+    origin = {"case": case.name, "case_file": case.text, "parameters": json.dumps(parameters), "version": __version__}
+    attributes = {
+        key: value.replace("\0", "") if isinstance(value, str) else value for key, value in (origin | about).items()
+    }
+    return xarray.Dataset(data, {**axes, "time": times}, attributes)

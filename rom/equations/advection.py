@@ -1,0 +1,20 @@
+"""Linear advection. Rusanov's flux, the default, is the upwind flux here."""
+
+from typing import Any
+
+import numpy as np
+
+from rom.equations.equation import Equation, Physics, State
+
+
+class Advection(Equation):
+    name = "advection"
+    fields = ("u",)
+    coefficients = {"speed": 1.0}
+    latex = r"\partial_t u + a\,\partial_x u = 0"
+
+    def flux(self, u: State, k: Physics) -> State:
+        return [k["speed"] * u[0]]
+
+    def wave_speed(self, u: State, k: Physics) -> Any:
+        return np.abs(k["speed"])

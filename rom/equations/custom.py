@@ -1,0 +1,52 @@
+"""A user's own conservation law, from its flux and its wave speed."""
+
+import keyword
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+from rom.compiled.tracing import Trace
+from rom.equations.equation import Equation, Physics, State
+from rom.errors import CaseError
+
+Function = Callable[..., Any]
+
+
+class CustomEquation(Equation):
+    def __init__(
+        self, name: str, fields: Sequence[str], flux: Function, wave_speed: Function, coefficients: Mapping[str, float]
+    ) -> None:
+        self.name, self.fields = name, (fields,) if isinstance(fields, str) else tuple(fields)
+        self.coefficients, self._flux, self._wave_speed = dict(coefficients), flux, wave_speed
+        names = [*self.fields, *self.coefficients]
+        usable = all(
+            isinstance(n, str) and n.isidentifier() and not keyword.iskeyword(n) and n not in ("x", "t") for n in names
+        )
+        if not (self.fields and usable and len(set(names)) == len(names)):
+            raise CaseError(f"'{name}' needs a field, and distinct plain names other than x and t, not {names}.")
+        if not all(isinstance(value, Real) for value in self.coefficients.values()):
+            raise CaseError(f"The coefficients of '{name}' need numbers as their defaults, not {coefficients}.")
+        self.definition = repr((self.coefficients, self._trace()))
+
+    def flux(self, u: State, k: Physics) -> State:
+        values = self._flux(*u, **{name: k[name] for name in self.coefficients})
+        return list(values) if isinstance(values, list | tuple) or len(self.fields) > 1 else [values]
+
+    def wave_speed(self, u: State, k: Physics) -> Any:
+        return self._wave_speed(*u, **{name: k[name] for name in self.coefficients})
+
+    def _trace(self) -> Any:
+        """Try both functions now, so that a mistake shows here and not in the middle of a solve."""
+        trace = Trace()
+        u = [trace.record("field", name) for name in self.fields]
+        k = {name: trace.record("coefficient", name) for name in self.coefficients}
+        try:
+            results = [trace.position(value) for value in (*self.flux(u, k), self.wave_speed(u, k))]
+        except (TypeError, ValueError, AttributeError) as error:
+            raise CaseError(
+                f"The flux or the wave speed of '{self.name}' cannot be compiled: {error}. "
+                f"Each takes ({', '.join([*self.fields, *self.coefficients])}) and may use arithmetic and NumPy's functions."
+            ) from None
+        if len(results) != len(self.fields) + 1:
+            raise CaseError(f"The flux of '{self.name}' must return one value for each of {self.fields}.")
+        return trace.instructions, results

@@ -1,0 +1,50 @@
+"""Result files: CSV, NetCDF, and VTU for ParaView. docs/file-formats.md describes them."""
+
+import io
+import os
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from rom.cases.case import Case
+from rom.cases.datasets import coordinates
+from rom.cases.solution import Solution
+from rom.errors import FileError
+from rom.schemes.mesh import Mesh
+from rom.uq.statistics import Statistics
+
+Result = Solution | Statistics
+
+
+def formats(case: Case) -> tuple[str, ...]:
+    return (".csv", ".nc", ".vtu") if isinstance(case.grid, Mesh) else (".csv", ".nc")
+
+
+def format_of(path: str | os.PathLike[str], case: Case) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in formats(case):
+        planar = " VTU is for 2D cases." if suffix == ".vtu" else ""
+        raise FileError(f"The name '{path}' must end in {' or '.join(formats(case))}, which sets the format.{planar}")
+    return suffix
+
+
+def encode(result: Result, suffix: str) -> bytes:
+    """CSV and VTU hold a solution's last time; NetCDF holds them all."""
+    if suffix == ".csv":
+        columns, text = coordinates(result.case) | result.columns(), io.StringIO()
+        text.write(",".join(columns) + "\n")
+        text.writelines(",".join(map(repr, row)) + "\n" for row in np.transpose(list(columns.values())).tolist())
+        return text.getvalue().encode()
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / f"result{suffix}"
+        if suffix == ".nc":
+            result.to_xarray().to_netcdf(path, engine="h5netcdf")
+        else:
+            import meshio  # slow to import
+
+            assert isinstance(mesh := result.case.grid, Mesh)
+            meshio.write_points_cells(
+                path, np.pad(mesh.points, ((0, 0), (0, 1))), [("triangle", mesh.triangles)], result.columns()
+            )
+        return path.read_bytes()
