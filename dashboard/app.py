@@ -5,6 +5,7 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 
+from dashboard.actions import links
 from dashboard.actions.visit import Visit
 from dashboard.assets import ASSETS, asset
 from dashboard.state import TABS
@@ -12,12 +13,25 @@ from dashboard.views import widgets as w
 from dashboard.views.base import TabView
 from dashboard.views.case_panel import CasePanel
 from dashboard.views.compare import CompareView
+from dashboard.views.editor import CaseEditor
+from dashboard.views.inside import InsideView
+from dashboard.views.lessons import LessonsView
+from dashboard.views.sharing import Sharing
 from dashboard.views.strip import Strip
 from dashboard.views.train import TrainView
 from dashboard.views.uncertainty import UncertaintyView
-from rom.cases.loading import BUILTIN
+from rom.cases.case import Case
+from rom.cases.loading import BUILTIN, load_case
+from rom.errors import check_choice
+from rom.model import Model
 
-_VIEWS = {"train": TrainView, "compare": CompareView, "uncertainty": UncertaintyView}
+_VIEWS = {
+    "train": TrainView,
+    "compare": CompareView,
+    "uncertainty": UncertaintyView,
+    "inside": InsideView,
+    "lessons": LessonsView,
+}
 _THEME = {
     mode: {
         "palette": {"primary": {"main": colour}},
@@ -26,6 +40,7 @@ _THEME = {
     }
     for mode, colour in (("light", "#17598C"), ("dark", "#6DB8F0"))
 }
+_INLINE_HEIGHT = 620
 _HEADER = {"& .MuiAppBar-root": {"background": "#12304A", "color": "#fff", "boxShadow": "none"}}
 _TAB_LOOK = {
     "& .MuiTab-root": {"color": "#ffffffc4", "fontSize": "1rem", "minWidth": 0},
@@ -42,9 +57,11 @@ class Workbench:
         self.visit, self._state = visit, visit.state
         self._views: dict[str, TabView] = {}
         self._controls, self._body = w.stack(), w.filling()
-        self.menu = pmui.TabMenu(items=list(TABS), sx=_TAB_LOOK, variant="scrollable", margin=(0, 16))
+        self.menu = pmui.TabMenu(items=list(TABS), variant="scrollable", margin=(0, 16))
         self.sidebar = w.stack(CasePanel(visit), self._controls)
-        self.main = pn.Column(Strip(visit), self._body, sizing_mode="stretch_both", margin=0, min_height=540)
+        self.main = pn.Column(
+            Strip(visit), self._body, CaseEditor(visit), sizing_mode="stretch_both", margin=0, min_height=540
+        )
         self._show()
         self.menu.param.watch(self._on_menu, "active")
         self._state.param.watch(self._show, "tab", precedence=2)
@@ -69,13 +86,15 @@ def create_page() -> Any:
     visit = Visit()
     if pn.state.curdoc and pn.state.curdoc.session_context:
         pn.state.on_session_destroyed(visit.close)
-    visit.open(BUILTIN[0])
+    arguments = pn.state.session_args or {}
+    links.follow(visit, {key: values[-1].decode(errors="replace") for key, values in arguments.items()})
     workbench = Workbench(visit)
+    workbench.menu.sx = _TAB_LOOK
     return pmui.Page(
         title="ShockROM",
         logo=ASSETS / "logo.svg",
         favicon=ASSETS / "logo.svg",
-        header=[workbench.menu],
+        header=[workbench.menu, Sharing(visit)],
         sidebar=[workbench.sidebar],
         main=[workbench.main],
         sidebar_width=320,
@@ -84,3 +103,22 @@ def create_page() -> Any:
         sx=_HEADER,
         raw_css=[asset("page.css")],
     )
+
+
+def create_inline(source: Any, tab: str) -> Any:
+    """The tabs without the page around them."""
+    check_choice("tab", tab, TABS.values())
+    pn.extension("mathjax")
+    visit = Visit()
+    if isinstance(source, Model):
+        visit.open_model(source)
+    elif source in BUILTIN:
+        visit.open(source)
+    else:
+        visit.open_own(source if isinstance(source, Case) else load_case(source))
+    visit.state.tab = tab
+    workbench = Workbench(visit)
+    controls = pn.Column(workbench.sidebar, width=330, height=_INLINE_HEIGHT, scroll="y-auto")
+    layout = w.stack(workbench.menu, w.beside(controls, workbench.main, height=_INLINE_HEIGHT))
+    visit.courier.after_delivery = lambda: pn.io.push_notebook(layout)  # a notebook hears of plots only when told
+    return layout

@@ -21,7 +21,9 @@ STUDIES = {
     "Convergence": "convergence",
     "Sensitivity": "sensitivity",
 }
-TABS = {"Train": "train", "Compare": "compare", "Uncertainty": "uncertainty"}
+TABS = {"Train": "train", "Compare": "compare", "Uncertainty": "uncertainty", "Inside": "inside", "Lessons": "lessons"}
+
+_RESULTS = ("model", "second_model", "speed", "curve", "ranges", "inspection", "table")
 
 
 @dataclass(frozen=True)
@@ -171,15 +173,34 @@ class State(param.Parameterized):
     findings = param.Dict({}, doc="By study.")
     sampling_activity = param.Parameter()
 
+    table = param.Parameter(doc="The name and the rows of an uploaded table of samples.")
+
+    mode = param.Integer(1, label="Mode", doc="Which mode the first picture shows.")
+    inspection = param.Parameter()
+
+    editing = param.Boolean()
+    draft = param.String(label="Case file", doc="TOML. Formulas may use the parameters, x, and the usual functions.")
+    draft_problem = param.String()
+    draft_note = param.String()
+    reading_activity = param.Parameter()
+
+    def release(self) -> None:
+        with param.discard_events(self):
+            self.param.update(**dict.fromkeys(_RESULTS), comparison=Comparison(), findings={})
+
     def open_case(self, case: Case, key: str) -> None:
         """Start afresh: nothing of the former case stays."""
         knobs = {name: Knob(name, parameter) for name, parameter in case.parameters.items()}
         for knob in knobs.values():
             knob.param.watch(self._gather_values, "value")
         self.steps = frame_steps(case)
-        cleared = ("model", "speed", "curve", "training_activity", "ranges", "sampling_activity")
         self.arrange(
-            **dict.fromkeys(cleared),
+            **dict.fromkeys(_RESULTS),
+            **dict.fromkeys(("training_activity", "sampling_activity", "second_activity")),
+            editing=False,
+            draft=case.text,
+            draft_problem="",
+            draft_note="",
             case=case,
             case_key=key,
             knobs=knobs,
@@ -192,7 +213,6 @@ class State(param.Parameterized):
             max_boxes=64,
             basis=case.defaults.basis,
             second_choice="none",
-            second_model=None,
             field=0,
             probe=0,
             findings={},

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import rom
+from dashboard import limits
 from dashboard.actions.errands import Courier, Errand
 from dashboard.jobs import HEAVY, Job
 from dashboard.narration import Activity
@@ -47,6 +48,8 @@ def _study(model: Model, request: Request, job: Job) -> Findings:
         streamed = {} if function == "collocation" else {"on_update": publisher(name)}
         publisher(name)(getattr(rom, function)(solver, **request.options, **streamed))
 
+    samples = request.options.get("samples", request.options.get("nodes", 1) ** len(model.parameters))
+    limits.current.check_samples(samples if isinstance(samples, int) else len(samples))
     # So that the timings hold no compiling and no importing.
     for solver in (model, model.case) if request.with_full else (model,):
         rom.monte_carlo(solver, _WARM_UP, sampler="sobol", quantiles=request.study == "quantiles", time=0)
@@ -77,6 +80,9 @@ class Sampler:
         sampler = state.estimator if state.estimator in SAMPLERS else "random"
         if study in ("convergence", "sensitivity"):
             return Request(study, "sobol_indices" if study == "sensitivity" else study, counted | drawn)
+        if state.table:
+            measured = {"samples": state.table[1], **shared, "quantiles": study == "quantiles"}
+            return Request(study, "monte_carlo", measured, state.with_full and study == "moments")
         if study == "moments" and state.estimator == "collocation":
             return Request(study, "collocation", {"nodes": state.nodes or 0, **drawn}, state.with_full)
         options = counted | {"sampler": sampler} | drawn
@@ -94,8 +100,7 @@ class Sampler:
         request = self.request()
         self._asked = self._subject()
         state.sampling_activity = Activity("Starting")
-        table = request.options.get("samples")
-        key = state.model, repr(request), getattr(table, "tobytes", bytes)()
+        key = None if state.table else (state.model, repr(request))
         self._errand.start(HEAVY, partial(_study, state.model, request), key)
 
     def run_if_needed(self) -> None:

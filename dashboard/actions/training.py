@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+from dashboard import limits
 from dashboard.actions import library
 from dashboard.actions.errands import Courier, Errand
 from dashboard.jobs import HEAVY, LIGHT, Job
@@ -52,6 +53,7 @@ class Trainer:
         self._second = _Fetcher(courier, self._adopt_second, self._hear_second)
         self._timing = Errand(courier, self._hear_speed)
         self._previous: Model | None = None
+        self.first_sizes: dict[str, int] = {}  # to which a link cuts the next global model
         state.param.watch(self._fetch_second, "second_choice")
 
     def settings(self) -> Settings | None:
@@ -61,7 +63,11 @@ class Trainer:
             ("max_boxes",) if state.method == "local" else ("criterion", "basis", "training", "max_modes", "max_points")
         )
         try:
-            return make_settings(state.case, state.method, state.tol, **{name: getattr(state, name) for name in names})
+            settings = make_settings(
+                state.case, state.method, state.tol, **{name: getattr(state, name) for name in names}
+            )
+            limits.current.check_training(settings)
+            return settings
         except RomError as error:
             state.warn(str(error))
             return None
@@ -91,13 +97,12 @@ class Trainer:
     def drop(self) -> None:
         for work in (self._main, self._second, self._timing):
             work.drop()
-        self._previous = None
+        self._previous, self.first_sizes = None, {}
 
     def adopt(self, model: Model, origin: str = "") -> None:
         state, curve = self._state, Curve(model.record.settings, model.record.history)
         if model is not state.model:
             self._previous = state.model
-        modes, points = model.sizes
         state.param.update(
             model=model,
             speed=library.known_speed(model),
@@ -105,11 +110,19 @@ class Trainer:
             earlier_curves=[c for c in self._past_curves() if c != curve] if origin else state.earlier_curves,
             training_activity=None,
             outcome=f"{origin} {model.stop_reason}".strip(),
-            **({"modes": modes, "points": points} if model.spaces else {}),
+            **self._sizes(model),
         )
         if state.second_choice == "previous":
             self._fetch_second()
         self._timing.start(LIGHT, partial(library.measured_speed, model), ("speed", model))
+
+    def _sizes(self, model: Model) -> dict[str, int]:
+        if not model.spaces:
+            return {}
+        asked, self.first_sizes = self.first_sizes, {}
+        return {
+            name: min(asked.get(name, most), most) for name, most in zip(("modes", "points"), model.sizes, strict=True)
+        }
 
     def _past_curves(self) -> list[Curve]:
         state = self._state
@@ -154,8 +167,7 @@ class Trainer:
 
     def _adopt_second(self, model: Model | None) -> None:
         state = self._state
-        resized = model and model.spaces and not (state.model and state.model.spaces)
-        sizes = dict(zip(("modes", "points"), model.sizes, strict=True)) if model and resized else {}
+        sizes = self._sizes(model) if model and not (state.model and state.model.spaces) else {}
         state.param.update(second_model=model, second_activity=None, **sizes)
 
     def _hear_second(self, job: Job) -> None:

@@ -1,12 +1,15 @@
 """One visitor: their state, and the actions that work on it."""
 
 from dashboard.actions.comparing import Comparer
-from dashboard.actions.errands import Courier
+from dashboard.actions.errands import Courier, Errand
+from dashboard.actions.files import Importer
 from dashboard.actions.sampling import Sampler
 from dashboard.actions.training import Trainer
+from dashboard.jobs import Job
 from dashboard.state import State
 from rom.cases.case import Case
 from rom.cases.loading import load_case
+from rom.model import Model
 
 
 class Visit:
@@ -16,22 +19,40 @@ class Visit:
         self.trainer = Trainer(self.state, self.courier)
         self.comparer = Comparer(self.state, self.courier)
         self.sampler = Sampler(self.state, self.courier)
-        self.state.param.watch(lambda _: self.sampler.drop(), "model", precedence=0)
+        self.importer = Importer(self.state, self.courier, self.open_own, self.open_model)
+        self.inspector = Errand(self.courier, self._hear_inspection)
+        self.state.param.watch(lambda _: self.sampler.drop(), ["model", "table"], precedence=0)
 
     def open(self, key: str) -> None:
         """A built-in case, with its default model."""
         self.switch(load_case(key), key)
         self.trainer.obtain()
 
+    def open_own(self, case: Case) -> None:
+        self.switch(case)
+        self.trainer.obtain()
+
+    def open_model(self, model: Model) -> None:
+        self.switch(model.case)
+        self.state.arrange(method=model.record.settings.method, tol=model.record.settings.tol)
+        self.trainer.adopt(model, "From a file.")
+
     def switch(self, case: Case, key: str = "") -> None:
         self._drop_work()
         self.state.open_case(case, key)
 
     def close(self, *_: object) -> None:
+        """End the work, and let go of the results now rather than when the collector finds the page."""
         self.courier.close()
         self._drop_work()
+        self.state.release()
 
     def _drop_work(self) -> None:
-        self.trainer.drop()
-        self.comparer.drop()
-        self.sampler.drop()
+        for action in (self.trainer, self.comparer, self.sampler, self.importer, self.inspector):
+            action.drop()
+
+    def _hear_inspection(self, job: Job) -> None:
+        if job.problem:
+            self.state.warn(job.problem)
+        elif job.done:
+            self.state.inspection = job.result

@@ -1,13 +1,26 @@
 """What all figures share: tools, lines in the palette's styles, and legends that stand outside the data."""
 
+import base64
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource, CustomJSTickFormatter, Range1d
+from bokeh.models import (
+    BoxZoomTool,
+    ColumnDataSource,
+    CustomAction,
+    CustomJS,
+    CustomJSTickFormatter,
+    PanTool,
+    Range1d,
+    ResetTool,
+    SaveTool,
+    WheelZoomTool,
+)
 from bokeh.plotting import figure
 
+from dashboard.assets import asset
 from dashboard.plots.palette import Style
 
 _FIELD_LABELS = {
@@ -24,6 +37,7 @@ _FIELD_LABELS = {
     "discharge": "Discharge hu",
     "u": "Solution u",
 }
+_TABLE_ICON = "data:image/svg+xml;base64," + base64.b64encode(asset("table.svg").encode()).decode()
 _SHORT_TICKS = """
     const size = Math.abs(tick), step = ticks.length > 1 ? Math.abs(ticks[1] - ticks[0]) : size;
     if (size < step * 1e-6) return "0";
@@ -40,25 +54,45 @@ def short_ticks() -> Any:
     return CustomJSTickFormatter(code=_SHORT_TICKS)
 
 
+def equip(plot: Any) -> Any:
+    """Give a figure the page's size and tools."""
+    data = CustomAction(
+        icon=_TABLE_ICON,
+        description="Download the data",
+        callback=CustomJS(args={"plot": plot}, code=asset("plot_data.js")),
+    )
+    tools = [
+        PanTool(),
+        BoxZoomTool(),
+        WheelZoomTool(),
+        ResetTool(),
+        SaveTool(filename=plot.name, description="Download the picture"),
+        data,
+    ]
+    plot.toolbar.update(tools=tools, active_drag=tools[1], active_scroll=None, logo=None, autohide=True)
+    plot.update(
+        toolbar_location="right",
+        toolbar_inner=True,
+        sizing_mode="stretch_both",
+        min_height=130,
+        min_width=120,
+        min_border_right=12,
+    )
+    return plot
+
+
 def make_figure(name: str, x_label: str, y_label: str = "", title: str = "", **options: Any) -> Any:
     """`name` is that of its downloads too."""
-    defaults = {"x_range": Range1d(0, 1), "y_range": Range1d(0, 1), "sizing_mode": "stretch_both"}
+    defaults = {"x_range": Range1d(0, 1), "y_range": Range1d(0, 1)}
     plot = figure(
         name=name,
         title=title or None,
         x_axis_label=x_label,
         y_axis_label=y_label,
-        tools="pan,box_zoom,wheel_zoom,reset,save",
-        active_drag="box_zoom",
-        toolbar_location="right",
-        toolbar_inner=True,
-        min_height=130,
-        min_width=120,
-        min_border_right=12,
+        tools="",
         **defaults | options,
     )
-    plot.toolbar.update(logo=None, autohide=True)
-    plot.tools[-1].filename = name
+    equip(plot)
     if title:
         plot.title.standoff = 2
     for axis, key in ((plot.xaxis, "x_axis_type"), (plot.yaxis, "y_axis_type")):

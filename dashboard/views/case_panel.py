@@ -22,7 +22,7 @@ class CasePanel(Viewer):
             label="Case",
             description="The problem to solve.",
             size="small",
-            **w.WIDE | {"margin": (14, 12, 2, 12)},
+            **w.WIDE | {"margin": (14, 4, 2, 12)},
         )
         self._formulas = pn.pane.LaTeX(
             renderer="mathjax", stylesheets=[asset("formulas.css")], **w.WIDE | {"margin": (4, 12, 8, 12)}
@@ -32,7 +32,16 @@ class CasePanel(Viewer):
         self._state.param.watch(self._show, "knobs")
 
     def __panel__(self) -> Any:
-        return w.stack(self._picker, self._formulas)
+        edit = pmui.Button(
+            label="Edit",
+            description="Edit this case as text, or upload your own.",
+            variant="text",
+            size="small",
+            width=52,
+            margin=(17, 8, 0, 0),
+        )
+        edit.on_click(lambda _: self._state.param.update(editing=True))
+        return w.stack(w.beside(self._picker, edit), self._formulas)
 
     def _pick(self, event: Any) -> None:
         if event.new and event.new != self._state.case_key:

@@ -8,7 +8,10 @@ from dashboard.views import widgets as w
 from dashboard.views.base import TabView
 from dashboard.views.compare_line import LineComparison
 from dashboard.views.compare_plane import PlaneComparison
+from dashboard.views.files import ResultDownloads
 from dashboard.views.player import Player
+from rom.cases.solution import Solution
+from rom.errors import SettingError
 
 
 class CompareView(TabView):
@@ -19,8 +22,17 @@ class CompareView(TabView):
         self._primitive = w.choice(known.primitive)
         self._sizes = [w.count_slider(size, start=1, end=2) for size in (known.modes, known.points)]
         self._readout = w.text_pane(min_height=24)
+        downloads = ResultDownloads(self.state, "solution", self._solution)
         second = w.select(known.second_choice, margin=(10, 12, 4, 12))
-        self.controls[:] = [self._knobs, Player(self.state), *self._sizes, self._primitive, second, self._options]
+        self.controls[:] = [
+            self._knobs,
+            Player(self.state),
+            *self._sizes,
+            self._primitive,
+            second,
+            self._options,
+            downloads,
+        ]
         self.react(self._fit_sizes, "model", "second_model")
         self.react(visit.comparer.refresh, "values", "model", "second_model", "modes", "points")
         self.react(
@@ -50,6 +62,16 @@ class CompareView(TabView):
     def hide(self) -> None:
         super().hide()
         self.state.playing = False
+
+    def _solution(self, reduced: bool) -> Solution:
+        """Up to the time that is shown."""
+        state = self.state
+        run = state.comparison.reduced if reduced else state.comparison.full
+        if run is None or not len(run.values):
+            raise SettingError("That solution is not there yet. Wait until it is drawn.")
+        values = run.values[: state.frame + 1]
+        times = state.steps[: len(values)] / state.case.steps * state.case.end
+        return Solution(times, values, state.case.parameters.named(run.row), state.case, reduced)
 
     def _fit_sizes(self) -> None:
         model = self.state.global_model

@@ -47,7 +47,10 @@ class Strip(Viewer):
             label="Dismiss", variant="text", size="small", on_click=self._dismiss, margin=(4, 12, 0, 0)
         )
         self._notice = w.beside(self._message, dismiss)
-        state.param.watch(self._tell, ["model", "speed", "training_activity", "second_activity", "sampling_activity"])
+        state.param.watch(
+            self._tell,
+            ["model", "speed", "training_activity", "second_activity", "reading_activity", "sampling_activity"],
+        )
         state.param.watch(self._warn, "notice")
         self._tell()
         self._warn()
@@ -57,7 +60,7 @@ class Strip(Viewer):
 
     def _tell(self, *_: object) -> None:
         state = self._state
-        activity = state.training_activity or state.second_activity or state.sampling_activity
+        activity = state.training_activity or state.second_activity or state.sampling_activity or state.reading_activity
         said = _model_figures(state) if state.model else ['<span class="badge">No model yet</span>']
         if activity:
             said = [*said[:3], w.progress(activity)]

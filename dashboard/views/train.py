@@ -1,15 +1,21 @@
 """The Train tab: the greedy error as it falls."""
 
+import io
 from html import escape
 
 import panel_material_ui as pmui
 
+from dashboard import limits
 from dashboard.actions.visit import Visit
 from dashboard.narration import counted, duration
 from dashboard.plots.figures import legend
 from dashboard.plots.greedy import ErrorPlot, PickPlot, SizePlot
+from dashboard.state import Notice
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
+from dashboard.views.files import download, upload
+from rom import cache
+from rom.errors import SettingError
 
 _ABOUT = {
     "pod-greedy": "First picks the magic points. Then each step adds modes from the parameter with the worst error.",
@@ -55,6 +61,7 @@ class TrainView(TabView):
             w.beside(self._train, self._stop),
             w.choice(known.against),
             w.folded("Expert settings", self._global, self._boxes, *self._axes),
+            w.folded("Model files", *self._file_controls()),
         ]
         side = w.filling(w.plot_pane(self._picks.figure), w.plot_pane(self._sizes.figure))
         main = w.filling(self._legend, w.plot_pane(self._errors.figure), grow=1.9)
@@ -66,6 +73,37 @@ class TrainView(TabView):
         names = list(self.state.knobs)
         for axis, name in zip(self._axes, [*names, None, None], strict=False):
             axis.param.update(options=names, value=name, visible=len(names) > 2)
+
+    def _file_controls(self) -> list[object]:
+        controls = [
+            download(
+                self.state, "Download the model", "One file, with the case and the history inside.", self._model_file
+            ),
+            upload(
+                "Upload a model",
+                ".h5,.hdf5",
+                "A file from model.save or shockrom train.",
+                self.visit.importer.upload_model,
+            ),
+        ]
+        clear = w.button(
+            "Clear the cache",
+            "delete",
+            "Remove the trained models from this machine's disk.",
+            self._clear,
+            size="small",
+        )
+        return controls if limits.current.shared else [*controls, clear]
+
+    def _model_file(self) -> tuple[str, bytes]:
+        if self.state.model is None:
+            raise SettingError("There is no model to download yet. Train one first.")
+        self.state.model.save(file := io.BytesIO())
+        return f"-{self.state.model.record.settings.method}.h5", file.getvalue()
+
+    def _clear(self) -> None:
+        cache.clear()
+        self.state.notice = Notice("The cache is empty. Each case trains again when it is next opened.", "info")
 
     def _on_method(self, _: object) -> None:
         if not self.state.arranging:

@@ -1,5 +1,6 @@
 """The Uncertainty tab: statistics of the solution under random parameters."""
 
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,11 @@ from dashboard.plots.sensitivity import PlaneSensitivityPlots, SensitivityPlots
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
 from dashboard.views.distribution import DistributionEditor
+from dashboard.views.files import ResultDownloads, upload
 from dashboard.views.findings import describe
 from dashboard.views.player import TimeSlider
+from rom.errors import SettingError
+from rom.uq.statistics import Statistics
 
 
 class UncertaintyView(TabView):
@@ -34,15 +38,32 @@ class UncertaintyView(TabView):
         )
         self._probe = w.count_slider(known.probe, start=0, end=1)
         self._readout, self._legend, self._pane = w.text_pane(min_height=22), w.text_pane(min_height=22), w.plot_pane()
+        self._table_note = w.text_pane()
+        forget = w.button(
+            "Draw samples instead",
+            "close",
+            "Forget the table.",
+            lambda: self.state.param.update(table=None),
+            size="small",
+        )
+        self._table = w.stack(self._table_note, forget)
         self.controls[:] = [
+            self._table,
             self._distributions,
             *(self._estimator, self._counts, self._nodes, w.beside(self._run, self._stop), self._with_full),
             *(self._probe, self._field, TimeSlider(self.state), self._primitive),
+            upload(
+                "Samples from a table",
+                ".csv,.tsv,.txt,.xlsx",
+                "Measured values, a column per parameter.",
+                visit.importer.upload_table,
+            ),
+            ResultDownloads(self.state, "statistics", self._statistics),
         ]
         head = w.beside(w.choice(known.study, width=440, sizing_mode="fixed", margin=(2, 12)), self._legend)
         self.layout[:] = [head, self._readout, self._pane]
-        self.react(self._arrange, "study", "estimator", "primitive")
-        self.react(sampler.run_if_needed, "model", "study", "frame", "primitive")
+        self.react(self._arrange, "study", "estimator", "primitive", "table")
+        self.react(sampler.run_if_needed, "model", "study", "frame", "primitive", "table")
         self.react(self._draw, "findings", "study", "field", "probe")
         self.react(self._tell, "findings", "study", "sampling_activity", "model", "training_activity", "speed")
 
@@ -59,8 +80,15 @@ class UncertaintyView(TabView):
         excluded = ["collocation", "two-level"] if state.study == "quantiles" else []
         if state.estimator in excluded:
             state.estimator = "random"
-        self._estimator.param.update(visible=state.study in ("moments", "quantiles"), disabled_options=excluded)
-        self._nodes.visible, self._counts.visible = collocating, not collocating
+        estimating = state.study in ("moments", "quantiles")
+        drawing = not (state.table and estimating)
+        self._estimator.param.update(visible=drawing and estimating, disabled_options=excluded)
+        self._nodes.visible, self._counts.visible = drawing and collocating, drawing and not collocating
+        self._table.visible, self._distributions.visible = not drawing, drawing
+        if state.table:
+            self._table_note.object = (
+                f"<p>The samples are the {len(state.table[1]):,} rows of <b>{escape(state.table[0])}</b>.</p>"
+            )
         self._with_full.visible, self._probe.visible = state.study == "moments", state.study == "quantiles"
         self._primitive.visible = state.case.fields != state.case.equation.primitives
         self._field.param.update(
@@ -79,6 +107,14 @@ class UncertaintyView(TabView):
             return ConvergencePlots()
         extra = {"quantiles": [self._pick], "sensitivity": [list(map(w.knob_label, state.knobs.values()))]}
         return makers[state.study][state.planar](*where, *extra.get(state.study, []))  # type: ignore[misc]
+
+    def _statistics(self, reduced: bool) -> Statistics:
+        found = self.state.findings.get("quantiles" if self.state.study == "quantiles" else "moments")
+        if statistics := found and (found.reduced if reduced else found.full):
+            return statistics
+        raise SettingError(
+            "There are no such statistics yet. Run “Mean and variance”, with “Full model too” for the full ones."
+        )
 
     def _pick(self, cell: int) -> None:
         self.state.probe = cell

@@ -121,7 +121,8 @@ class Case:
 
         def solve(batch: slice) -> None:
             states = self.initial_states(rows[batch])
-            self.check_states(states, rows[batch], 0)
+            if not self.parameters.box.holds(rows[batch]):  # the box was checked when the case was read
+                self.check_states(states, rows[batch], 0)
             self.advance(states, rows[batch], 0, steps, out[batch])
 
         list(parallel_map(solve, slices(len(rows), self.solver.batch_size(self.steps))))
@@ -150,12 +151,15 @@ class Case:
         """The fastest wave of each sample."""
         with np.errstate(all="ignore"):
             speeds = self.equation.wave_speed(list(states.swapaxes(0, 1)), self.physics_at(rows))
-        return np.broadcast_to(np.abs(speeds), states[:, 0].shape).max(axis=1)
+        return np.abs(speeds, out=np.empty(states.shape[::2])).max(axis=1)
 
     def admissible(self, states: Floats) -> Any:
         """Per point of (..., fields, n) states."""
+        finite = np.isfinite(states).all(axis=-2)
+        if not self.equation.constrained:
+            return finite
         with np.errstate(all="ignore"):
-            return np.isfinite(states).all(axis=-2) & self.equation.admissible(list(np.moveaxis(states, -2, 0)))
+            return finite & self.equation.admissible([states[..., i, :] for i in range(len(self.fields))])
 
     def check_states(self, states: Floats, rows: Floats, step: int) -> None:
         valid = self.admissible(states)
@@ -173,7 +177,7 @@ class Case:
                 "or the flow forms a vacuum or grows without bound, which this scheme cannot hold."
             )
         courant = self.wave_speeds(states, rows) * self.step / self.grid.spacing
-        if not np.all(courant <= 1 + 1e-9):
+        if not courant.max() <= 1 + 1e-9:
             sample = np.argmax(courant)
             raise StabilityError(
                 f"The time step {self.step:.3g} breaks the CFL limit: the Courant number is {courant[sample]:.3g} "
@@ -209,7 +213,7 @@ class Case:
         yield RATIO, self.step / self.grid.spacing
         for name, value in self.physics_at(rows).items():
             floor = self.equation.coefficient_floors.get(name, -np.inf)
-            if not np.all((value > floor) & (value < np.inf)):
+            if not ((value > floor) & (value < np.inf)).all():
                 above = f" and above {floor:g}" if floor > -np.inf else ""
                 raise CaseError(f"[physics] {name} must be finite{above}. Change it or the parameter values.")
             yield name, value

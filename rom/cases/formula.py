@@ -80,6 +80,8 @@ class Formula:
 
     def __call__(self, values: Values) -> Any:
         """Overflow and 0/0 give inf and NaN: the caller checks the result, which `where` may have mended."""
+        if isinstance(self.tree, ast.Name | ast.Constant):  # most are, and quieting NumPy takes longer than they do
+            return self._evaluate(values)
         with np.errstate(all="ignore"):
             return self._evaluate(values)
 

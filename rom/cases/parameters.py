@@ -33,6 +33,9 @@ class Box:
     def centre(self) -> Floats:
         return 0.5 * (self.low + self.high)
 
+    def holds(self, rows: Floats) -> bool:
+        return bool(((rows >= self.low) & (rows <= self.high)).all())
+
     def scale(self, unit: Floats) -> Floats:
         return np.clip(self.low + unit * (self.high - self.low), self.low, self.high)
 
@@ -108,6 +111,8 @@ class Parameters(Mapping[str, Parameter]):
             raise ParameterError(f"Parameter values must be real numbers, with {expected}.") from None
         if rows.ndim != 2 or rows.shape[1] != len(self):
             raise ParameterError(f"Give one row per sample and {expected}, not an array of shape {rows.shape}.")
+        if self.box.holds(rows):
+            return rows
         slack = 1e-12 * np.maximum(np.abs(self.box.low), np.abs(self.box.high))
         valid = (rows >= self.box.low - slack) & (rows <= self.box.high + slack) if bounded else np.isfinite(rows)
         if not valid.all():

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -162,7 +163,7 @@ class ReducedModel:
             for index, samples in self.by_region(rows)
             for batch in slices(len(samples), self.program(self.regions[index]).batch_size())
         ]
-        with use_threads():
+        with use_threads() if len(tasks) > 1 else nullcontext():
             list(parallel_map(solve, tasks))
         return out, valid
 
@@ -203,15 +204,16 @@ class ReducedModel:
 
     @cached_property
     def _bounds(self) -> tuple[Floats, Floats]:
-        return np.array([r.box.low for r in self.regions]), np.array([r.box.high for r in self.regions])
+        """(parameters, regions). The outer boxes reach to infinity, for extrapolation."""
+        low, high = np.array([(region.box.low, region.box.high) for region in self.regions]).swapaxes(0, 1)
+        return np.where(low == low.min(axis=0), -np.inf, low).T, np.where(high == high.max(axis=0), np.inf, high).T
 
     def _locate(self, rows: Floats) -> Ints:
         if len(self.regions) == 1:
             return np.zeros(len(rows), dtype=np.int64)
         inside = np.ones((len(rows), len(self.regions)), dtype=bool)
-        for values, low, high in zip(rows.T, *(bound.T for bound in self._bounds), strict=True):
-            nearest = np.minimum(np.maximum(values, low.min()), high.max())[:, None]
-            inside &= (nearest >= low) & (nearest <= high)
+        for values, low, high in zip(rows.T[:, :, None], *self._bounds, strict=True):
+            inside &= (values >= low) & (values <= high)
         return inside.argmax(axis=1)
 
     def _bounded(self, coordinates: Floats) -> Bools:

@@ -1,0 +1,102 @@
+"""What visitors bring: the text of a case, a mesh, a model, or a table of samples."""
+
+import io
+from collections.abc import Callable
+from pathlib import PurePath
+from typing import Any
+
+from dashboard import limits
+from dashboard.actions.errands import Courier, Errand
+from dashboard.jobs import HEAVY, Job
+from dashboard.state import State
+from rom.cases.case import Case
+from rom.cases.casefile import parse_case
+from rom.cases.mesh_file import parse_mesh
+from rom.cases.text import decode
+from rom.errors import RomError
+from rom.model import Model, load_model
+from rom.storage.samples_table import parse_samples
+
+
+class Importer:
+    """Reads in the background. What fails changes nothing but the message."""
+
+    def __init__(
+        self, state: State, courier: Courier, on_case: Callable[[Case], None], on_model: Callable[[Model], None]
+    ) -> None:
+        self._state, self._on_case, self._on_model = state, on_case, on_model
+        self._errand = Errand(courier, self._hear)
+        self._then: Callable[[Any], None] = on_case
+        self._mesh_file: tuple[bytes, str] | None = None
+
+    def apply_text(self, name: str = "case") -> None:
+        """The editor's text. Its mesh is the one uploaded, or the current case's: never a path on the server."""
+        text, upload, case = self._state.draft, self._mesh_file, self._state.case
+        at_hand = (lambda _: case.grid) if self._state.planar and not self._state.case_key else None
+        self._read(
+            b"",
+            lambda: _allowed(parse_case(text, name, (lambda _: parse_mesh(*upload)) if upload else at_hand)),
+            self._on_case,
+        )
+
+    def upload_case(self, content: bytes, name: str) -> None:
+        try:
+            self._state.draft = decode(content[:1_000_000], name)
+        except RomError as error:
+            self._state.draft_problem = str(error)
+        else:
+            self.apply_text(PurePath(name).stem)
+
+    def upload_mesh(self, content: bytes, name: str) -> None:
+        def keep(_: object) -> None:
+            self._mesh_file = content, name
+            self._state.draft_problem = ""
+            self._state.draft_note = f"The mesh '{name}' is at hand. Set [mesh] file = \"{name}\", and apply."
+
+        self._read(content, lambda: parse_mesh(content, name), keep)
+
+    def upload_model(self, content: bytes, name: str) -> None:
+        def read() -> Model:
+            file = io.BytesIO(content)
+            file.name = name
+            model = load_model(file)
+            _allowed(model.case)
+            return model
+
+        self._read(content, read, self._on_model)
+
+    def upload_table(self, content: bytes, name: str) -> None:
+        state, parameters = self._state, self._state.case.parameters
+        self._read(
+            content,
+            lambda: parse_samples(content, name, parameters),
+            lambda rows: state.param.update(table=(name, rows)),
+        )
+
+    def drop(self) -> None:
+        self._errand.drop()
+        self._state.reading_activity = None
+
+    def _read(self, content: bytes, read: Callable[[], Any], then: Callable[[Any], None]) -> None:
+        def work(_: Job) -> Any:
+            limits.current.check_upload(content)
+            return read()
+
+        self._then = then
+        self._errand.start(HEAVY, work)
+
+    def _hear(self, job: Job) -> None:
+        state = self._state
+        state.reading_activity = None if job.done else job.activity
+        if job.problem and state.editing:
+            state.draft_problem = job.problem
+        elif job.problem:
+            state.warn(job.problem)
+        elif job.done and job.result is not None:
+            state.notice = None
+            self._then(job.result)
+
+
+def _allowed(case: Case) -> Case:
+    limits.current.check_case(case)
+    return case

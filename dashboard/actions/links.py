@@ -1,0 +1,105 @@
+"""The state of a page as a query string, for shared links and for the buttons of lessons."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import urlencode
+
+import numpy as np
+
+from dashboard.actions.visit import Visit
+from dashboard.state import State
+from rom.cases.loading import BUILTIN, load_case
+from rom.errors import suggest
+
+# Each key with the attribute of the state that it sets.
+_CHOICES = {name: name for name in ("tab", "method", "criterion", "basis", "below", "shading", "study", "estimator")}
+_CHOICES |= {"second": "second_choice"}
+_COUNTS = {"samples": 2, "seed": 0, "modes": 1, "points": 1}  # with their least values
+_KEYS = ("case", *_CHOICES, *_COUNTS, "tol", "time", "field", "fields")
+_USUAL = {name: State.param[name].default for name in ("below", "shading", "study", "estimator", "seed")}
+_NOT_OURS = ("theme", "bokeh-")  # Panel and Bokeh read these
+
+
+def query_of(state: State) -> str:
+    """A visitor's own case cannot be named in a link, so only the tab is."""
+    if not state.case_key:
+        return urlencode({"tab": state.tab})
+    settings = state.model.record.settings if state.model and not state.training_activity else state
+    keys = {"case": state.case_key, "tab": state.tab, "method": settings.method, "tol": settings.tol}
+    keys |= {name: f"{knob.value:.12g}" for name, knob in state.knobs.items()} | {"time": f"{state.time:.9g}"}
+    keys |= {name: getattr(state, name) for name, default in _USUAL.items() if getattr(state, name) != default}
+    if settings.method != "local":
+        defaults = {"criterion": "error", "basis": state.case.defaults.basis}
+        keys |= {
+            name: getattr(settings, name) for name, default in defaults.items() if getattr(settings, name) != default
+        }
+    if state.second_choice not in ("none", "previous"):
+        keys["second"] = state.second_choice
+    if state.global_model and (state.modes, state.points) != state.global_model.sizes:
+        keys |= {"modes": state.modes, "points": state.points}
+    keys |= {"field": state.field or None, "fields": "primitive" if state.primitive else None}
+    if state.tab == "uncertainty":
+        keys["samples"] = state.samples
+    return urlencode({key: value for key, value in keys.items() if value is not None})
+
+
+def follow(visit: Visit, query: Mapping[str, str]) -> None:
+    """Start afresh from a link. Each bad key is reported, and the others still apply."""
+    state, problems = visit.state, []
+    key = query.get("case", BUILTIN[0])
+    if key not in BUILTIN:
+        problems.append(f"Unknown case '{key[:60]}'. {suggest(key[:60], BUILTIN)}")
+        key = BUILTIN[0]
+    visit.switch(load_case(key), key)
+    settings = dict(_USUAL)
+    for name, text in query.items():
+        try:
+            if name != "case" and not name.startswith(_NOT_OURS):
+                settings |= _read(state, name, text)
+        except ValueError as problem:
+            problems.append(f"'{name[:40]}={text[:40]}' was left out: {problem}")
+    sizes = {name: settings.pop(name) for name in ("modes", "points") if name in settings}
+    second, tab = settings.pop("second_choice", "none"), settings.pop("tab", "train")
+    state.arrange(**{"tol": state.case.defaults.tol[settings.get("method", state.method)]} | settings)
+    visit.trainer.first_sizes = sizes
+    visit.trainer.obtain()
+    state.param.update(second_choice=second, tab=tab, notice=None)
+    if problems:
+        state.warn(f"In the link: {' '.join(problems[:5])}")
+
+
+def _read(state: State, name: str, text: str) -> dict[str, Any]:
+    case = state.case
+    if name in state.knobs:
+        state.knobs[name].value = _number(text, case.parameters[name].low, case.parameters[name].high)
+        return {}
+    if name in _CHOICES:
+        return {_CHOICES[name]: _choice(text, list(state.param[_CHOICES[name]].objects))}
+    if name in _COUNTS:
+        return {name: int(_number(text, _COUNTS[name], 10**9))}
+    if name == "tol":
+        return {name: _number(text, 0, 1)}
+    if name == "time":
+        return {"frame": int(np.argmin(np.abs(state.steps * case.step - _number(text, 0, case.end))))}
+    if name == "field":
+        return {name: int(_number(text, 0, len(case.fields) - 1))}
+    if name == "fields":
+        return {"primitive": _choice(text, ["conserved", "primitive"]) == "primitive"}
+    raise ValueError(f"the key is unknown. {suggest(name[:40], [*state.knobs, *_KEYS])}")
+
+
+def _choice(text: str, choices: list[str]) -> str:
+    if text.lower() not in choices:
+        raise ValueError(f"the value is unknown. {suggest(text[:40], choices)}")
+    return text.lower()
+
+
+def _number(text: str, low: float, high: float) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not low <= value <= high:
+        raise ValueError(f"it must be a number from {low:g} to {high:g}.")
+    return value

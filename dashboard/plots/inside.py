@@ -1,0 +1,210 @@
+"""The figures of the Inside tab. They change seldom, so HoloViews composes them, off the page's thread."""
+
+import threading
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+from bokeh.models import FixedTicker
+
+from dashboard.narration import scientific
+from dashboard.plots import palette
+from dashboard.plots.columns import grid, thinned
+from dashboard.plots.figures import Key, equip, field_label, short_ticks, single, stroke
+from rom.analysis import anatomy
+from rom.analysis.pictures import raster_of
+from rom.analysis.runs import frame_steps, full_run, reduced_run
+from rom.arrays import Floats
+from rom.model import Model
+
+MODES_SHOWN = 4
+_rendering = threading.Lock()  # HoloViews keeps its options in one global store
+_BAR = {"colorbar": True, "colorbar_opts": {"width": 9, "padding": 4}}
+_BOKEH = hv.renderer("bokeh")
+
+
+def _stroke(style: palette.Style) -> dict[str, Any]:
+    look = stroke(style)
+    return {"color": look.pop("line_color"), **look, "line_width": 1.8}
+
+
+def _blank() -> Any:
+    return hv.Curve([(0, np.nan)])
+
+
+class Anatomy:
+    """Computes on construction; `root` and `keys` are the figures and their legend."""
+
+    def __init__(self, model: Model, row: Floats, step: int, field: int, mode: int) -> None:
+        self._model, self._case, self._row, self._step, self._field = model, model.case, row, step, field
+        self._region, self._planar = model.region_of(row), model.points.ndim == 2
+        self._prints = anatomy.footprints(model.case, self._region)
+        self._print = self._prints[int(np.searchsorted(self._region.ends, step))]
+        self._position, self._name = "Radius r" if self._planar else "Position x", field_label(model.fields[field])
+        self.keys: list[Key] = []
+        makers = [self._mode_picture(mode) if self._planar else self._modes(), self._decay(), self._samples()]
+        makers += [*self._histories(), self._error_table() if model.spaces else self._patches()]
+        with _rendering:
+            figures = [self._render(*maker) for maker in makers]
+        self.root = grid(figures[:3], figures[3:])
+
+    def _render(self, name: str, title: str, labels: tuple[str, str], compose: Any) -> Any:
+        options = {"title": title, "xlabel": labels[0], "ylabel": labels[1], "default_tools": [], "active_tools": []}
+        plot = _BOKEH.get_plot(hv.Overlay(compose()).opts(responsive=True, show_legend=False, **options)).state
+        plot.update(name=name, match_aspect=False)
+        plot.title.text_font_size = "1em"
+        for axis in (*plot.xaxis, *plot.yaxis):
+            if type(axis).__name__ == "LinearAxis" and not isinstance(axis.ticker, FixedTicker):
+                axis.formatter, axis.ticker.desired_num_ticks = short_ticks(), 4
+        return equip(plot)
+
+    def _span(self) -> str:
+        times = (f"{step * self._case.step:.3g}" for step in (self._print.first, self._print.last))
+        return "" if self._model.spaces else ", t = {} to {}".format(*times)
+
+    def _modes(self) -> tuple[Any, ...]:
+        modes = anatomy.leading_modes(self._region, self._step, self._field, MODES_SHOWN)
+        shown, x = thinned(len(self._case.points)), self._case.points
+        self.keys += [(f"Mode {k + 1}", palette.SERIES[k], "line") for k in range(len(modes))]
+
+        def compose() -> list[Any]:
+            curves = [
+                hv.Curve((x[shown], m[shown]), "x", f"mode_{k + 1}").opts(**_stroke(palette.SERIES[k]))
+                for k, m in enumerate(modes)
+            ]
+            return curves or [_blank()]
+
+        return "modes", f"Leading modes{self._span()}", ("Position x", ""), compose
+
+    def _mode_picture(self, mode: int) -> tuple[Any, ...]:
+        modes, raster = anatomy.leading_modes(self._region, self._step, self._field, mode), raster_of(self._case.grid)  # type: ignore[arg-type]
+        image = single(raster(modes[-1] if len(modes) else np.zeros(self._case.grid.cells)))[::-1]
+        look = {"cmap": list(palette.SIGNED), "clim": (-1, 1), **_BAR}
+        bounds = (*raster.low, *(raster.low + raster.extent))
+        return (
+            "modes",
+            f"Mode {len(modes)}{self._span()}",
+            ("x", "y"),
+            lambda: [hv.Image(image, bounds=bounds).opts(**look)],
+        )
+
+    def _decay(self) -> tuple[Any, ...]:
+        case = self._case
+        spectra = {"All snapshots": (anatomy.singular_values(case, case.parameters.box, 0, case.steps), palette.FULL)}
+        if not self._model.spaces:
+            own = anatomy.singular_values(case, self._region.box, self._print.first, self._print.last)
+            spectra["This patch's"] = own, palette.REDUCED
+        self.keys += [(label, style, "dot") for label, (_, style) in spectra.items()]
+
+        def compose() -> list[Any]:
+            dots = [(values[self._field][:120], style) for values, style in spectra.values()]
+            look = {"logy": True, "size": 4, "ylim": (1e-7, 2)}
+            return [
+                hv.Scatter((np.arange(1, len(v) + 1), v), "number", "value").opts(color=s.colour, **look)
+                for v, s in dots
+            ]
+
+        return "singular-values", "Singular values, over the largest", ("Number", ""), compose
+
+    def _samples(self) -> tuple[Any, ...]:
+        points, step = self._case.points, self._case.step
+        layers = (("stencil", palette.NEUTRAL.colour), ("sampled", palette.REDUCED.colour))
+        self.keys += [("Sample points", palette.REDUCED, "tick"), ("Their stencils", palette.NEUTRAL, "tick")]
+
+        def nodes() -> list[Any]:
+            wall = hv.Segments(points[self._case.grid.boundary].reshape(-1, 4)).opts(color=palette.NEUTRAL.colour)  # type: ignore[union-attr]
+            return [
+                wall,
+                *(hv.Points(points[getattr(self._print, kind)]).opts(color=colour, size=4) for kind, colour in layers),
+            ]
+
+        def strokes() -> list[Any]:
+            drawn = []
+            for kind, colour in layers:
+                ends = [(x, p.first * step, x, p.last * step) for p in self._prints for x in points[getattr(p, kind)]]
+                look = {
+                    "color": colour,
+                    "line_width": 1.2,
+                    "xlim": (points[0], points[-1]),
+                    "ylim": (0, self._case.end),
+                }
+                drawn.append(hv.Segments(single(ends)).opts(**look))
+            return drawn
+
+        labels = ("x", "y") if self._planar else ("Position x", "Time t")
+        return "stencils", "Sample points and stencils", labels, nodes if self._planar else strokes
+
+    def _histories(self) -> list[tuple[Any, ...]]:
+        case, steps = self._case, frame_steps(self._case)
+        full, reduced = (
+            full_run(case, self._row).values[:, self._field],
+            reduced_run(self._model, self._row).values[:, self._field],
+        )
+        rows = np.searchsorted(steps, np.linspace(0, case.steps, len(steps)) - 1e-9)
+        errors = np.full(full.shape, np.nan)  # blank after a divergence
+        errors[: len(reduced)] = np.abs(reduced - full[: len(reduced)])
+        times, (position, solution) = np.linspace(0, case.end, len(steps)), anatomy.space_time(case, full[rows])
+        gaps = anatomy.space_time(case, errors[rows])[1]
+        top = 10.0 ** np.ceil(np.log10(max(np.nanmax(gaps, initial=0.0), 1e-12)))
+        images = {
+            "space-time": (self._name, solution, {"cmap": list(palette.FIELD)}),
+            "space-time-error": (
+                "Its error",
+                np.maximum(gaps, 1e-5 * top),
+                {"cmap": list(palette.SPREAD), "logz": True, "clim": (1e-5 * top, top)},
+            ),
+        }
+        return [
+            (
+                name,
+                title,
+                (self._position, "Time t"),
+                lambda v=values, o=look: [hv.Image((position, times, single(v))).opts(**o, **_BAR)],
+            )
+            for name, (title, values, look) in images.items()
+        ]
+
+    def _error_table(self) -> tuple[Any, ...]:
+        modes, points, errors = anatomy.error_table(self._model)
+        cells = [(j, i, errors[i, j]) for i, j in np.ndindex(errors.shape)]
+
+        def compose() -> list[Any]:
+            tiles = [
+                (j - 0.5, i - 0.5, j + 0.5, i + 0.5, np.clip(np.log10(error + 1e-16), -6, 0)) for j, i, error in cells
+            ]
+            look = {"color": "log_error", "cmap": "Oranges", "clim": (-6, 2), "line_color": "white", "padding": 0}
+            ticks = {"xticks": list(enumerate(map(str, modes))), "yticks": list(enumerate(map(str, points)))}
+            words = hv.Labels([(j, i, scientific(error) if error < np.inf else "✕") for j, i, error in cells])
+            return [
+                hv.Rectangles(tiles, vdims="log_error").opts(**look, **ticks),
+                words.opts(text_color="black", text_font_size="0.72em"),
+            ]
+
+        return "error-table", "Error when cut short (✕ diverges)", ("Modes N", "Magic points M"), compose
+
+    def _patches(self) -> tuple[Any, ...]:
+        regions, step = self._model.regions, self._case.step
+
+        def compose() -> list[Any]:
+            tiles = [
+                ((end - patch.steps) * step, box + 0.5, end * step, box + 1.5, patch.size - 1)
+                for box, region in enumerate(regions)
+                for patch, end in zip(region.patches, region.ends.tolist(), strict=True)
+            ]
+            box = regions.index(self._region)
+            chosen = hv.Rectangles([(self._print.first * step, box + 0.5, self._print.last * step, box + 1.5)])
+            ticks = [(n, str(n)) for n in range(1, len(regions) + 1, -(-len(regions) // 8))]
+            look = {
+                "color": "modes",
+                "cmap": list(palette.FIELD),
+                "line_width": 0.2,
+                "line_color": "white",
+                "yticks": ticks,
+                **_BAR,
+            }
+            return [
+                hv.Rectangles(tiles, vdims="modes").opts(padding=0, **look),
+                chosen.opts(fill_alpha=0, line_color=palette.ALARM.colour, line_width=2),
+            ]
+
+        return "patches", "Modes in each patch (red: this one)", ("Time t", "Parameter box"), compose

@@ -1,0 +1,91 @@
+"""What is on the screen, as a short Python script."""
+
+from dataclasses import asdict
+
+from dashboard.actions.sampling import Request
+from dashboard.state import State
+from rom.model import Model
+from rom.offline.record import Settings
+from rom.training import make_settings
+
+
+def _arguments(options: dict[str, object]) -> str:
+    return "".join(f", {name}={value!r}" for name, value in options.items())
+
+
+def _case(state: State) -> list[str]:
+    if state.case_key:
+        return ["import rom", "", f"case = rom.load_case({state.case_key!r})"]
+    return [
+        *("import pathlib", "import tempfile", "", "import rom", ""),
+        'path = pathlib.Path(tempfile.mkdtemp()) / "case.toml"' + "  # put any mesh file beside it" * state.planar,
+        "path.write_text(",
+        *(f"    {line!r}" for line in state.case.text.splitlines(keepends=True)),
+        '    , encoding="utf-8"',
+        ")",
+        "case = rom.load_case(path)",
+    ]
+
+
+def _training(state: State, name: str, settings: Settings) -> str:
+    usual = asdict(make_settings(state.case, settings.method, settings.tol))
+    options = {key: value for key, value in asdict(settings).items() if value != usual[key] or key in ("method", "tol")}
+    return f"{name} = rom.train(case{_arguments(options)})"
+
+
+def _solves(state: State) -> list[str]:
+    models: dict[str, Model | None] = {"model": state.model, "second": state.second_model}
+    lines = [_training(state, "second", state.second_model.record.settings)] if state.second_model else []
+    for name, model in models.items():
+        if model and model is state.global_model and (state.modes, state.points) != model.sizes:
+            lines.append(f"{name} = {name}.truncated(modes={state.modes}, points={state.points})")
+    names = ", ".join(f"{name!r}: {name}" for name, model in models.items() if model or name == "model")
+    return [
+        *lines,
+        f"mu = {state.case.parameters.named(state.row)!r}",
+        f"frame = abs(case.times - {state.time!r}).argmin()",
+        "curves = {}  # conserved (fields, n), at case.points",
+        f"for name, solver in {{'full': case, {names}}}.items():",
+        "    try:",
+        "        curves[name] = solver.solve(mu).values[frame]",
+        "    except rom.DivergedError as error:",
+        "        print(error)",
+        "print('error', model.error(mu), 'indicator', model.indicator(mu))",
+    ]
+
+
+def _study(state: State, request: Request) -> list[str]:
+    options = dict(request.options)
+    if not isinstance(options.get("samples", 0), int):
+        options["samples"] = options["samples"].tolist()
+    if request.study == "convergence":
+        return [
+            "from rom.uq.convergence import convergence",
+            f"result = list(convergence(model{_arguments(options)}))",
+            "print(*result, sep='\\n')",
+        ]
+    shown = {"moments": "result.mean, result.variance", "quantiles": "result.quantile(0.05), result.quantile(0.95)"}
+    return [
+        "options = dict(",
+        *(f"    {name}={value!r}," for name, value in options.items()),
+        ")",
+        f"result = rom.{request.function}(model, **options)",
+        f"print({shown.get(request.study, 'result.first, result.total')})",
+    ]
+
+
+def script_of(state: State, planned: Request) -> str:
+    """`planned` stands in for a study that has not been run yet."""
+    trained = state.model.record if state.model else state.curve
+    lines = [*_case(state), _training(state, "model", trained.settings if trained else make_settings(state.case))]
+    if state.tab in ("compare", "inside"):
+        lines += _solves(state)
+    elif state.tab == "uncertainty":
+        lines += _study(state, state.findings[state.study].request if state.study in state.findings else planned)
+    else:
+        lines += [
+            "for step in model.history:",
+            "    print(step.modes, step.points, step.error, step.indicator)",
+            "print(model.stop_reason)",
+        ]
+    return "\n".join(lines) + "\n"

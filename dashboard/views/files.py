@@ -1,0 +1,87 @@
+"""Uploads and downloads."""
+
+import io
+import re
+from collections.abc import Callable
+from typing import Any
+
+import panel_material_ui as pmui
+from panel.viewable import Viewer
+
+from dashboard import limits
+from dashboard.state import State
+from dashboard.views import widgets as w
+from rom.errors import RomError
+from rom.storage.results import Result, encode, formats
+
+_LOOK = {"variant": "outlined", "size": "small", **w.WIDE}
+_FORMAT_NAMES = {".csv": "CSV", ".nc": "NetCDF", ".vtu": "VTU"}
+
+
+def file_stem(state: State) -> str:
+    """Safe on any system, whatever the case is called."""
+    return state.case_key or re.sub(r"[^a-z0-9]+", "-", state.case.name.lower()).strip("-")[:60] or "case"
+
+
+def upload(label: str, accept: str, tip: str, receive: Callable[[bytes, str], None]) -> Any:
+    most = limits.current.upload_bytes
+    widget = pmui.FileInput(
+        label=label, accept=accept, description=tip, max_file_size=most, uploaded_label=label, **_LOOK
+    )
+
+    def on_file(event: Any) -> None:
+        if event.new is not None:
+            receive(bytes(event.new), str(widget.filename))
+            widget.value = None  # so that the same file can come again, and this copy is freed
+
+    widget.param.watch(on_file, "value")
+    return widget
+
+
+def download(state: State, label: str, tip: str, make: Callable[[], tuple[str, bytes]]) -> Any:
+    """`make` gives the end of the file's name, and its content."""
+
+    def fetch() -> io.BytesIO | None:
+        try:
+            ending, content = make()
+        except RomError as error:
+            state.warn(str(error))
+            return None
+        widget.filename = file_stem(state) + ending
+        return io.BytesIO(content)
+
+    widget = pmui.FileDownload(
+        callback=fetch, filename="download", label=label, description=tip, icon="download", **_LOOK
+    )
+    return widget
+
+
+class ResultDownloads(Viewer):
+    """`result(reduced)` gives the numbers of the reduced or of the full model."""
+
+    def __init__(self, state: State, kind: str, result: Callable[[bool], Result]) -> None:
+        super().__init__()
+        self._state, self._kind, self._result = state, kind, result
+        self._format = pmui.Select(
+            label="Format", description="NetCDF holds the case and the settings too.", size="small", **w.WIDE
+        )
+        self._offer()
+        state.param.watch(self._offer, "knobs")
+
+    def __panel__(self) -> Any:
+        buttons = [
+            download(
+                self._state, name.capitalize(), f"The {name} model's {self._kind}.", lambda name=name: self._make(name)
+            )  # type: ignore[misc]
+            for name in ("reduced", "full")
+        ]
+        hint = w.text_pane('<p class="hint">Each plot has tools for its own picture and data: point at it.</p>')
+        return w.folded("Download", self._format, w.beside(*buttons), hint)
+
+    def _offer(self, *_: object) -> None:
+        self._format.param.update(
+            options={_FORMAT_NAMES[suffix]: suffix for suffix in formats(self._state.case)}, value=".csv"
+        )
+
+    def _make(self, name: str) -> tuple[str, bytes]:
+        return f"-{name}-{self._kind}{self._format.value}", encode(self._result(name == "reduced"), self._format.value)
