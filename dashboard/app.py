@@ -37,6 +37,7 @@ _THEME = {
         "palette": {"primary": {"main": colour}},
         "typography": {"fontSize": 13, "button": {"textTransform": "none"}},
         "chart_style": "standard",
+        "components": {"MuiToggleButton": {"styleOverrides": {"root": {"color": "inherit"}}}},
     }
     for mode, colour in (("light", "#17598C"), ("dark", "#6DB8F0"))
 }

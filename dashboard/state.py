@@ -16,7 +16,7 @@ from rom.model import Model
 from rom.offline.record import Settings, Step
 
 STUDIES = {
-    "Mean and variance": "moments",
+    "Mean ± std": "moments",
     "Quantiles": "quantiles",
     "Convergence": "convergence",
     "Sensitivity": "sensitivity",

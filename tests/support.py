@@ -9,7 +9,9 @@ from pathlib import Path
 import numpy as np
 
 import rom
+from rom import cache as model_cache
 from rom.cases.casefile import parse_case
+from rom.training import make_settings
 
 ROOT = Path(__file__).parent.parent
 
@@ -35,7 +37,11 @@ def variant(name, **changes):
 
 @cache
 def trained(case, method=None, tol=None, **options):
-    return rom.train(rom.load_case(case) if isinstance(case, str) else case, method, tol, **options)
+    case = rom.load_case(case) if isinstance(case, str) else case
+    model = model_cache.find(case, make_settings(case, method, tol, **options))
+    if model is None:
+        model_cache.keep(model := rom.train(case, method, tol, **options))
+    return model
 
 
 def small_burgers():

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from dashboard.actions.errands import Courier, Errand
 from dashboard.jobs import LIGHT, Job
@@ -36,7 +37,7 @@ class Comparer:
         slow = case.operations > _SLOW_OPERATIONS
         if slow and (known is None or self._slow.busy):
             self._slow.start_latest(LIGHT, lambda _: known or full_run(case, row))
-        cuts = [
+        cuts: list[Any] = [
             (m, state.modes, state.points) if m is state.global_model else (m, 0, 0)
             for m in (state.model, state.second_model)
         ]

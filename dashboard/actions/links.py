@@ -59,7 +59,7 @@ def follow(visit: Visit, query: Mapping[str, str]) -> None:
                 settings |= _read(state, name, text)
         except ValueError as problem:
             problems.append(f"'{name[:40]}={text[:40]}' was left out: {problem}")
-    sizes = {name: settings.pop(name) for name in ("modes", "points") if name in settings}
+    sizes: dict[str, int] = {name: settings.pop(name) for name in ("modes", "points") if name in settings}
     second, tab = settings.pop("second_choice", "none"), settings.pop("tab", "train")
     state.arrange(**{"tol": state.case.defaults.tol[settings.get("method", state.method)]} | settings)
     visit.trainer.first_sizes = sizes

@@ -1,7 +1,7 @@
 """The figures of the Inside tab. They change seldom, so HoloViews composes them, off the page's thread."""
 
 import threading
-from typing import Any
+from typing import Any, cast
 
 import holoviews as hv
 import numpy as np
@@ -11,11 +11,13 @@ from dashboard.narration import scientific
 from dashboard.plots import palette
 from dashboard.plots.columns import grid, thinned
 from dashboard.plots.figures import Key, equip, field_label, short_ticks, single, stroke
+from dashboard.plots.pictures import Picture, colour_scale, set_scale
 from rom.analysis import anatomy
-from rom.analysis.pictures import raster_of
+from rom.analysis.pictures import touched_triangles
 from rom.analysis.runs import frame_steps, full_run, reduced_run
 from rom.arrays import Floats
 from rom.model import Model
+from rom.schemes.mesh import Mesh
 
 MODES_SHOWN = 4
 _rendering = threading.Lock()  # HoloViews keeps its options in one global store
@@ -42,17 +44,20 @@ class Anatomy:
         self._print = self._prints[int(np.searchsorted(self._region.ends, step))]
         self._position, self._name = "Radius r" if self._planar else "Position x", field_label(model.fields[field])
         self.keys: list[Key] = []
-        makers = [self._mode_picture(mode) if self._planar else self._modes(), self._decay(), self._samples()]
-        makers += [*self._histories(), self._error_table() if model.spaces else self._patches()]
+        pictures = self._pictures(mode) if self._planar else ()
+        makers = [] if self._planar else [self._modes(), self._samples()]
+        makers += [self._decay(), *self._histories(), self._error_table() if model.spaces else self._patches()]
         with _rendering:
-            figures = [self._render(*maker) for maker in makers]
+            figures = [*pictures, *(self._render(*maker) for maker in makers)]
         self.root = grid(figures[:3], figures[3:])
 
     def _render(self, name: str, title: str, labels: tuple[str, str], compose: Any) -> Any:
         options = {"title": title, "xlabel": labels[0], "ylabel": labels[1], "default_tools": [], "active_tools": []}
         plot = _BOKEH.get_plot(hv.Overlay(compose()).opts(responsive=True, show_legend=False, **options)).state
-        plot.update(name=name, match_aspect=False)
+        plot.update(name=name, output_backend="canvas")
         plot.title.text_font_size = "1em"
+        for bar in plot.right:
+            bar.title = None
         for axis in (*plot.xaxis, *plot.yaxis):
             if type(axis).__name__ == "LinearAxis" and not isinstance(axis.ticker, FixedTicker):
                 axis.formatter, axis.ticker.desired_num_ticks = short_ticks(), 4
@@ -76,17 +81,19 @@ class Anatomy:
 
         return "modes", f"Leading modes{self._span()}", ("Position x", ""), compose
 
-    def _mode_picture(self, mode: int) -> tuple[Any, ...]:
-        modes, raster = anatomy.leading_modes(self._region, self._step, self._field, mode), raster_of(self._case.grid)  # type: ignore[arg-type]
-        image = single(raster(modes[-1] if len(modes) else np.zeros(self._case.grid.cells)))[::-1]
-        look = {"cmap": list(palette.SIGNED), "clim": (-1, 1), **_BAR}
-        bounds = (*raster.low, *(raster.low + raster.extent))
-        return (
-            "modes",
-            f"Mode {len(modes)}{self._span()}",
-            ("x", "y"),
-            lambda: [hv.Image(image, bounds=bounds).opts(**look)],
-        )
+    def _pictures(self, mode: int) -> tuple[Any, Any]:
+        """One mode, and the triangles that the patch evaluates. These two keep the mesh's shape as in Compare."""
+        mesh, scale = cast(Mesh, self._case.grid), colour_scale(palette.SIGNED)
+        modes = anatomy.leading_modes(self._region, self._step, self._field, mode)
+        shape = Picture("modes", mesh, scale)
+        stencils = Picture("stencils", mesh, scale, shape)
+        set_scale(scale, -1, 1)
+        shape.update(f"Mode {len(modes)}{self._span()}", modes[-1] if len(modes) else None)
+        stencils.update("Sample nodes and their triangles", modes[-1] if len(modes) else None, stale=True)
+        stencils.show_triangles(touched_triangles(self._case, self._print.sampled))
+        stencils.figure.scatter(*mesh.points[self._print.sampled].T, size=4, color=palette.ALARM.colour)
+        self.keys += [("Sample nodes", palette.ALARM, "dot"), ("Their stencils", palette.REDUCED, "triangle")]
+        return shape.figure, stencils.figure
 
     def _decay(self) -> tuple[Any, ...]:
         case = self._case
@@ -111,13 +118,6 @@ class Anatomy:
         layers = (("stencil", palette.NEUTRAL.colour), ("sampled", palette.REDUCED.colour))
         self.keys += [("Sample points", palette.REDUCED, "tick"), ("Their stencils", palette.NEUTRAL, "tick")]
 
-        def nodes() -> list[Any]:
-            wall = hv.Segments(points[self._case.grid.boundary].reshape(-1, 4)).opts(color=palette.NEUTRAL.colour)  # type: ignore[union-attr]
-            return [
-                wall,
-                *(hv.Points(points[getattr(self._print, kind)]).opts(color=colour, size=4) for kind, colour in layers),
-            ]
-
         def strokes() -> list[Any]:
             drawn = []
             for kind, colour in layers:
@@ -131,8 +131,7 @@ class Anatomy:
                 drawn.append(hv.Segments(single(ends)).opts(**look))
             return drawn
 
-        labels = ("x", "y") if self._planar else ("Position x", "Time t")
-        return "stencils", "Sample points and stencils", labels, nodes if self._planar else strokes
+        return "stencils", "Sample points and stencils", ("Position x", "Time t"), strokes
 
     def _histories(self) -> list[tuple[Any, ...]]:
         case, steps = self._case, frame_steps(self._case)
@@ -145,7 +144,7 @@ class Anatomy:
         errors[: len(reduced)] = np.abs(reduced - full[: len(reduced)])
         times, (position, solution) = np.linspace(0, case.end, len(steps)), anatomy.space_time(case, full[rows])
         gaps = anatomy.space_time(case, errors[rows])[1]
-        top = 10.0 ** np.ceil(np.log10(max(np.nanmax(gaps, initial=0.0), 1e-12)))
+        top = 10.0 ** np.ceil(np.log10(np.nanmax(gaps, initial=1e-12)))
         images = {
             "space-time": (self._name, solution, {"cmap": list(palette.FIELD)}),
             "space-time-error": (
@@ -166,7 +165,7 @@ class Anatomy:
 
     def _error_table(self) -> tuple[Any, ...]:
         modes, points, errors = anatomy.error_table(self._model)
-        cells = [(j, i, errors[i, j]) for i, j in np.ndindex(errors.shape)]
+        cells = [(j, i, float(errors[i, j])) for i, j in np.ndindex(errors.shape)]
 
         def compose() -> list[Any]:
             tiles = [

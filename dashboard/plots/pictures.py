@@ -34,13 +34,15 @@ class Picture:
             axis: getattr(linked.figure, axis) if linked else DataRange1d(range_padding=0.02, syncable=False)
             for axis in axes
         }
-        self.figure = plot = make_figure(name, "x", "y", title=" ", match_aspect=True, **ranges)
+        plot = make_figure(name, "x", "y", title=" ", match_aspect=True, **ranges)
+        self.figure: Any = plot
         # Equal borders give equal frames, which linked axes need to keep a disc round.
         plot.update(min_border_left=54, min_border_right=72)
         plot.grid.visible = False
         plot.axis.ticker.desired_num_ticks = 3
         plot.tools[1].match_aspect = True
-        self._source, self._shown = source(name, "image"), np.empty(0)
+        self._source = source(name, "image")
+        self._shown: Floats = np.empty(0)
         (x, y), (width, height) = self._raster.low, self._raster.extent
         plot.quad(x, x + width, y + height, y, color=None, tags=["frame"])  # holds the axes while there is no image
         self._image = plot.image("image", x, y, width, height, source=self._source, color_mapper=scale)
@@ -49,7 +51,7 @@ class Picture:
         )
         plot.add_layout(bar, "right")
         self._edges, self._triangles = source(f"{name}-mesh", "x", "y"), source(f"{name}-triangles", "xs", "ys")
-        plot.line("x", "y", source=self._edges, color="#ffffff", line_width=0.4, alpha=0.6, tags=["overlay"])
+        plot.line("x", "y", source=self._edges, color="#b9c2cc", line_width=0.5, alpha=0.8, tags=["overlay"])
         look = {"fill_color": palette.REDUCED.colour, "line_color": "#ffffff", "line_width": 0.3, "tags": ["overlay"]}
         plot.patches("xs", "ys", source=self._triangles, **look)
 

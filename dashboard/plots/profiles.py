@@ -74,7 +74,8 @@ class Profiles:
         if exact is None or not inside:
             fill(self._waves, None)
             return
-        axis, heights = self.solutions[0].y_range, []
+        axis = self.solutions[0].y_range
+        heights: list[float] = []
         room = 0.07 * (axis.reset_end - axis.reset_start)
         for _, x in inside:
             cell = np.searchsorted(self._x, x)

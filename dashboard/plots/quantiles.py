@@ -22,7 +22,7 @@ _STD = replace(palette.SECOND, width=1.5)
 
 class HistogramPlot:
     def __init__(self, name: str) -> None:
-        self.figure = plot = make_figure(name, "", "Samples", title=" ", min_border_left=56)
+        self.figure = plot = make_figure(f"{name}-plot", "", "Samples", title=" ", min_border_left=56)
         self._bars, self._marks = source(name, "left", "right", "count"), source(f"{name}-std", "x")
         plot.quad(
             "left",

@@ -39,7 +39,7 @@ class SensitivityPlots:
         self.root = grid(*self._figures.values())
 
     def update(self, found: Sensitivities | None, _: int) -> list[Key]:
-        curves = {}
+        curves: dict[str, Floats] = {}
         for kind, plots in self._figures.items() if found else ():
             for p, (index, band) in enumerate(zip(getattr(found, kind), getattr(found, f"{kind}_band"), strict=True)):
                 # A band cannot have gaps, so it closes up where the index is blank.

@@ -39,7 +39,7 @@ class LineComparison:
         }
         self._below = w.filling(across=True)
         self.controls = [self._field, w.switch(state.param.show_points)]
-        head = w.beside(self._legend, w.choice(state.param.below, width=200, sizing_mode="fixed", margin=(0, 12)))
+        head = w.beside(self._legend, w.choice(state.param.below, width=200, sizing_mode=None, margin=(0, 12)))
         self.panes = [head, w.plot_pane(self._profiles.upper, 1.25), self._below]
 
     def draw(self) -> None:
@@ -82,7 +82,7 @@ class LineComparison:
             columns[name] = [*measured, drifted]
         head = "".join(f'<th style="border-color:{STYLES[name].colour}">{labels[name]}</th>' for name in columns)
         rows = "".join(
-            f'<tr><th scope="row" title="{tip}">{label}</th>{"".join(f"<td>{c[i]}</td>" for c in columns.values())}</tr>'
-            for i, (label, tip) in enumerate(_ROWS)
+            f'<tr><th scope="row" title="{tip}">{label}</th><td>{"</td><td>".join(cells)}</td></tr>'
+            for (label, tip), *cells in zip(_ROWS, *columns.values(), strict=True)
         )
         self._table.object = f"<table><thead><tr><td></td>{head}</tr></thead><tbody>{rows}</tbody></table>"

@@ -24,7 +24,7 @@ class PlaneComparison:
         self._field = w.select(known.field)
         self.controls = [self._field, w.beside(w.switch(known.show_points, label="Samples"), w.switch(known.show_mesh))]
         pictures = row([p.figure for p in (self._full, self._reduced, self._gap)], sizing_mode="stretch_both")
-        head = w.beside(self._legend, w.choice(known.shading, width=200, sizing_mode="fixed", margin=(0, 12)))
+        head = w.beside(self._legend, w.choice(known.shading, width=200, sizing_mode=None, margin=(0, 12)))
         self.panes = [head, w.plot_pane(pictures, 1.5), w.plot_pane(self._scatter.figure)]
 
     def draw(self) -> None:
@@ -36,7 +36,7 @@ class PlaneComparison:
         curves = {curve: values[state.field] for curve, values in moment.shown(state).items()}
         limits, shaded = state.ranges[int(state.primitive), state.field], curves
         self._scatter.update(f"{name} against the radius", curves, stale)
-        set_range(self._scatter.figure.y_range, *limits, margin=0.08)
+        set_range(self._scatter.figure.y_range, limits[0], limits[1], 0.08)
         if state.shading == "schlieren" and curves:
             slopes = {curve: steepness(state.case.grid, values) for curve, values in curves.items()}
             strongest = next(iter(slopes.values())).max()

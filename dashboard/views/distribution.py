@@ -19,7 +19,7 @@ class DistributionEditor(Viewer):
         self._knob = knob
         self._settings = w.beside()
         self._sketch, self._note = (
-            w.text_pane(width=84, sizing_mode="fixed", margin=(4, 12, 0, 0)),
+            w.text_pane(width=84, sizing_mode=None, margin=(4, 12, 0, 0)),
             w.text_pane(),
         )
         knob.param.watch(self._arrange, "distribution")

@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import panel_material_ui as pmui
@@ -70,9 +71,7 @@ class ResultDownloads(Viewer):
 
     def __panel__(self) -> Any:
         buttons = [
-            download(
-                self._state, name.capitalize(), f"The {name} model's {self._kind}.", lambda name=name: self._make(name)
-            )  # type: ignore[misc]
+            download(self._state, name.capitalize(), f"The {name} model's {self._kind}.", partial(self._make, name))
             for name in ("reduced", "full")
         ]
         hint = w.text_pane('<p class="hint">Each plot has tools for its own picture and data: point at it.</p>')

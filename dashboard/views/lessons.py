@@ -14,7 +14,9 @@ from dashboard.state import Notice
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
 
-_LIST_LOOK = {"& .MuiToggleButton-root": {"justifyContent": "start", "textAlign": "left", "textTransform": "none"}}
+_LIST_LOOK = {
+    "& .MuiToggleButton-root": {"justifyContent": "start", "textAlign": "left", "fontSize": "0.9rem", "lineHeight": 1.3}
+}
 
 
 class LessonsView(TabView):
@@ -39,7 +41,7 @@ class LessonsView(TabView):
             return pn.pane.Markdown(
                 part, stylesheets=[asset("lesson.css")], renderer_options={"breaks": False}, **w.WIDE
             )
-        look = {"variant": "contained", "sizing_mode": "fixed", "width": 230, "align": "center"}
+        look = {"variant": "contained", "sizing_mode": None, "width": 230, "align": "center"}
         start = w.button(part.label, "play_arrow", "", partial(self._set_up, part), **look)
         return w.beside(
             start, w.text_pane(f'<p class="task">{escape(part.look_for)}</p>', align="center"), margin=(4, 0)

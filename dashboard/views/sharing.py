@@ -55,7 +55,12 @@ class Sharing(Viewer):
         link = self._button("Copy link", "link", "A link that restores this view.", self._copy_link)
         python = self._button("Copy as Python", "code", "A script that reproduces this view.", self._copy_python)
         return w.beside(
-            link, python, self._present, self._window, styles={"justify-content": "flex-end", "align-items": "center"}
+            link,
+            python,
+            self._present,
+            self._window,
+            styles={"justify-content": "flex-end", "align-items": "center"},
+            align="center",
         )
 
     def _button(self, label: str, icon: str, tip: str, action: Any) -> Any:
@@ -67,6 +72,7 @@ class Sharing(Viewer):
             variant="text",
             sx=_LOOK,
             margin=(0, 2),
+            align="center",
             on_click=action,
         )
 

@@ -41,7 +41,7 @@ class Strip(Viewer):
         self._state = state = visit.state
         self._text, self._message = w.text_pane(margin=(8, 12, 4, 12)), w.text_pane()
         self._train = w.button(
-            "Train", "play_arrow", "Build a model.", visit.trainer.train, sizing_mode="fixed", size="small"
+            "Train", "play_arrow", "Build a model.", visit.trainer.train, sizing_mode=None, size="small"
         )
         dismiss = pmui.Button(
             label="Dismiss", variant="text", size="small", on_click=self._dismiss, margin=(4, 12, 0, 0)

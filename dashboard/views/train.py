@@ -130,7 +130,7 @@ class TrainView(TabView):
 
     def _tell(self) -> None:
         state = self.state
-        steps = state.curve.steps if state.curve else ()
+        steps = list(state.curve.steps) if state.curve else []
         self._stop.disabled = state.training_activity is None
         self._global.visible, self._boxes.visible = state.method != "local", state.method == "local"
         self._basis.visible = len(state.case.fields) > 1

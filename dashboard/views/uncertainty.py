@@ -37,7 +37,7 @@ class UncertaintyView(TabView):
             w.select(known.field),
         )
         self._probe = w.count_slider(known.probe, start=0, end=1)
-        self._readout, self._legend, self._pane = w.text_pane(min_height=22), w.text_pane(min_height=22), w.plot_pane()
+        self._readout, self._legend, self._pane = w.text_pane(min_height=42), w.text_pane(min_height=42), w.plot_pane()
         self._table_note = w.text_pane()
         forget = w.button(
             "Draw samples instead",
@@ -60,7 +60,7 @@ class UncertaintyView(TabView):
             ),
             ResultDownloads(self.state, "statistics", self._statistics),
         ]
-        head = w.beside(w.choice(known.study, width=440, sizing_mode="fixed", margin=(2, 12)), self._legend)
+        head = w.beside(w.choice(known.study, width=400, sizing_mode=None, margin=(7, 12)), self._legend)
         self.layout[:] = [head, self._readout, self._pane]
         self.react(self._arrange, "study", "estimator", "primitive", "table")
         self.react(sampler.run_if_needed, "model", "study", "frame", "primitive", "table")
@@ -113,7 +113,7 @@ class UncertaintyView(TabView):
         if statistics := found and (found.reduced if reduced else found.full):
             return statistics
         raise SettingError(
-            "There are no such statistics yet. Run “Mean and variance”, with “Full model too” for the full ones."
+            "There are no such statistics yet. Run “Mean ± std”, with “Full model too” for the full ones."
         )
 
     def _pick(self, cell: int) -> None:

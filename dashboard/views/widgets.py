@@ -68,7 +68,7 @@ def choice(parameter: Any, **options: Any) -> Any:
     look = {
         "label": "",
         "variant": "outlined",
-        "sx": {"& .MuiToggleButton-root": {"py": "3px", "textTransform": "none"}},
+        "sx": {"& .MuiToggleButton-root": {"py": "3px", "fontSize": "0.85rem", "whiteSpace": "nowrap"}},
     }
     return pmui.RadioButtonGroup.from_param(parameter, **_FIELD | look | options)
 

@@ -53,7 +53,7 @@ class ReducedRun(Run):
 
 
 def full_run(case: Case, row: Floats) -> FullRun:
-    case.solver.prepare()
+    case.states(row[None], np.array([0]))  # compiles, if need be, before the timing
     began = time.perf_counter()
     values = case.states(row[None], frame_steps(case))[0]
     seconds = time.perf_counter() - began

@@ -21,7 +21,7 @@ def dataset(case: "Case", variables: Mapping[str, Floats], times: Floats | float
     import xarray  # slow to import
 
     space = "node" if isinstance(case.grid, Mesh) else "x"
-    data = {name: (("time", space)[-values.ndim :], values) for name, values in variables.items()}
+    data: dict[str, Any] = {name: (("time", space)[-values.ndim :], values) for name, values in variables.items()}
     if isinstance(case.grid, Mesh):
         data["triangles"] = (("triangle", "corner"), case.grid.triangles)
     axes = {name: (space, values) for name, values in coordinates(case).items()}

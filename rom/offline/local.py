@@ -74,7 +74,7 @@ class Local(Method):
             slow = [fit for fit in self._fits if fit.operations > limit and fit.axis is not None and fit not in settled]
             slow.sort(key=lambda fit: -fit.operations)
             growth = _GROWTH * np.cumsum([_bytes([fit]) for fit in slow])
-            room = np.count_nonzero(_bytes(self._fits) + growth < _BYTES_FOR_SPEED)
+            room = int(np.count_nonzero(_bytes(self._fits) + growth < _BYTES_FOR_SPEED))
             slow = slow[: max(min(room, min(_BOXES_FOR_SPEED, self._settings.max_boxes) - len(self._fits)), 0)]
             if not slow:
                 return

@@ -1,7 +1,8 @@
-"""The snapshots of one window of time in one box of parameters, compressed so that any accuracy can be cut from them."""
+"""The snapshots of one window of time in one box of parameters, compressed for any accuracy to be cut from."""
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -146,7 +147,7 @@ def _group_cells(solved: Floats, scales: Floats, resolution: float) -> tuple[Int
     order = np.lexsort((np.abs(sums[0]), hashes))
     starts = np.append(True, np.diff(hashes[order]) != 0)
     members = np.sort(order[starts])
-    groups = np.empty(cells, dtype=np.int16 if cells < 2**15 else np.int32)
+    groups: Any = np.empty(cells, dtype=np.int16 if cells < 2**15 else np.int32)
     groups[order] = np.searchsorted(members, order[starts])[np.cumsum(starts) - 1]
     return groups, members
 

@@ -23,10 +23,6 @@ class FullSolver:
         self.operations_per_step = int(np.dot(counts, scheme.operations))
         self._unstructured = any(stage.scatters for stage in scheme.stages)
 
-    def prepare(self) -> None:
-        """Compile the scheme for a single solve now, so that a timing does not include it."""
-        self.scheme.loops(True, False)
-
     def batch_size(self, steps: int) -> int:
         """How many samples make a worthwhile task for a thread."""
         size = min(_OPERATIONS_PER_CALL // (4 * steps * self.operations_per_step), 64)

@@ -74,7 +74,7 @@ class Mesh:
 
     def assemble(self, shares: Floats) -> Floats:
         """Sum (k, 3) values at the nodes."""
-        return np.bincount(self.triangles.ravel(), shares.ravel(), self.cells)
+        return np.asarray(np.bincount(self.triangles.ravel(), shares.ravel(), self.cells), dtype=np.float64)
 
 
 def disc(radius: float, nodes: int) -> Mesh:

@@ -145,12 +145,10 @@ def _limited_upwind(equation: Euler2D, mesh: Mesh) -> tuple[dict[str, int], list
                 upwind = [2 * (corner[4 + f] * dx + corner[8 + f] * dy) - jumps[f] for f in range(4)]
                 faces.append([corner[f] + sign * _van_albada(upwind[f], jumps[f]) for f in range(4)])
             flux = equation.riemann_flux(faces[0], faces[1], (nx, ny), k)
-            for corner, sign in ((i, 1), (j, -1)):
-                w = corners[corner][:4]
+            for at, sign in ((i, 1), (j, -1)):
+                w = corners[at][:4]
                 own = equation.normal_flux(equation.to_conserved(w, k), w, (nx, ny))
-                shares[corner] = [
-                    s + sign * length * (a - b) for s, a, b in zip(shares[corner], flux, own, strict=True)
-                ]
+                shares[at] = [s + sign * length * (a - b) for s, a, b in zip(shares[at], flux, own, strict=True)]
         return list(shares)
 
     points, sides = mesh.points[mesh.triangles], []

@@ -31,7 +31,7 @@ class Archive:
 
     def write(self, name: str, values: Any) -> None:
         array = np.ascontiguousarray(values)
-        self._file.create_dataset(name, data=array).attrs["crc32"] = zlib.crc32(array)
+        self._file.create_dataset(name, data=array).attrs["crc32"] = zlib.crc32(array.data)
 
     def read(self, name: str, kind: str) -> Any:
         """`kind` is "f" for reals, "i" for integers or "u" for bytes."""

@@ -43,7 +43,8 @@ def encode(result: Result, suffix: str) -> bytes:
         else:
             import meshio  # slow to import
 
-            assert isinstance(mesh := result.case.grid, Mesh)
+            mesh = result.case.grid
+            assert isinstance(mesh, Mesh)
             meshio.write_points_cells(
                 path, np.pad(mesh.points, ((0, 0), (0, 1))), [("triangle", mesh.triangles)], result.columns()
             )

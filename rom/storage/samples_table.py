@@ -98,14 +98,16 @@ def _plain(heading: Any) -> str:
 
 
 def _match(header: Sequence[Any], parameters: Parameters, name: str) -> dict[str, int]:
-    headings, columns = [_plain(cell) for cell in header[:_MOST_COLUMNS]], {}
+    headings = [_plain(cell) for cell in header[:_MOST_COLUMNS]]
+    columns: dict[str, int] = {}
     for key in parameters:
         found = [i for i, heading in enumerate(headings) if heading.casefold() == _plain(key).casefold()]
         if sum(_plain(other).casefold() == _plain(key).casefold() for other in parameters) > 1:
             found = [i for i in found if str(header[i]).strip() == key]
         if len(found) > 1:
             raise ParameterError(f"'{name}' has {len(found)} columns for '{key}'. Keep one, and rename the others.")
-        columns |= {key: index for index in found}
+        if found:
+            columns[key] = found[0]
     return columns
 
 
@@ -120,6 +122,7 @@ class _Body:
         bounded: bool,
     ) -> None:
         self._name, self._separator, self._width = name, separator, len(header)
+        self._thousands = "." if separator == ";" and len(header) > 1 else ","
         self._columns, self._parameters, self._bounded = columns, parameters, bounded
 
     def read(self, rows: Rows) -> Floats:
@@ -150,7 +153,7 @@ class _Body:
             raise ValueError(f"the cell is empty. Give a number in {span}, or remove the row")
         readings = [float(plain) for plain in [text.replace(",", ".")] if _NUMBER.fullmatch(plain)]
         # "1,234" may be a thousand, and so may "1.234" in a file with semicolons.
-        if (grouped := _GROUPED.fullmatch(text)) and (not readings or grouped[1] == ",."[self._separator == ";"]):
+        if (grouped := _GROUPED.fullmatch(text)) and (not readings or grouped[1] in self._thousands):
             readings.append(float(text.replace(grouped[1], "").replace(",", ".")))
         if not readings or not math.isfinite(readings[0]):
             raise ValueError(f"'{cell[:40]}' is not a number. Give one in {span}")

@@ -94,8 +94,8 @@ class _Design:
         masked = [np.ma.array(np.where(blank, 0.0, values), mask=blank) for values in (indices, bands)]
         first, total, first_band, total_band = (half for values in masked for half in (values[:count], values[count:]))
         named = tuple(self.inputs.distributions), self.quantity.fields
-        counted = sums.samples, sums.fallbacks, sums.samples == wanted
-        return Sensitivities(*named, first, total, first_band, total_band, variance, self.quantity.time, *counted)
+        arrays = first, total, first_band, total_band, variance
+        return Sensitivities(*named, *arrays, self.quantity.time, sums.samples, sums.fallbacks, sums.samples == wanted)
 
 
 def sobol_indices(

@@ -57,10 +57,26 @@ class Tab:
         self.problems.append(f"outside request: {route.request.url}")
         route.abort()
 
-    def text(self, text):
+    def upload(self, label, path):
+        with self.page.expect_file_chooser() as chooser:
+            self.page.get_by_text(label, exact=True).click()
+        chooser.value.set_files(path)
+
+    def download(self, click):
+        with self.page.expect_download() as download:
+            click()
+        return download.value.suggested_filename, download.value.path()
+
+    def model(self, name, expression):
+        """Evaluates JavaScript on `m`, the Bokeh model of that name."""
+        return self.page.evaluate(
+            f"{{ const m = [...Bokeh.documents[0].all_models].find((m) => m.name === '{name}'); m && ({expression}) }}"
+        )
+
+    def text(self, text, seconds=60):
         """Waits for a text, and gives all that its element says."""
         found = self.page.get_by_text(text).first
-        found.wait_for()
+        found.wait_for(timeout=1000 * seconds)
         return found.inner_text()
 
     def shows(self, text):
@@ -94,7 +110,7 @@ class Tab:
     def column(self, source, name):
         values = self.page.evaluate(
             """([source, name]) => {
-                const found = [...(window.Bokeh?.documents[0]?.all_models ?? [])].find((m) => m.name === source);
+                const found = [...(window.Bokeh?.documents[0]?.all_models ?? [])].find((m) => m.name === source && m.data);
                 return Array.from(found?.data[name] ?? [], (x) => (x.length ? Array.from(x) : x));
             }""",
             [source, name],

@@ -1,3 +1,4 @@
+import functools
 import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -7,7 +8,9 @@ import pytest
 import rom
 from rom import cache
 from rom.training import make_settings
-from tests.support import run_python, small_burgers, trained, variant
+from tests.support import run_python, small_burgers, variant
+
+trained = functools.cache(rom.train)
 
 
 @pytest.fixture(autouse=True)
@@ -54,9 +57,7 @@ def test_is_bounded_and_clears_only_its_own(tmp_path, monkeypatch):
 
 
 def test_two_processes_may_keep_the_same_model():
-    script = (
-        "from rom import cache; from tests.support import *\nfor _ in range(20): cache.keep(trained(small_burgers()))"
-    )
+    script = "from tests.support import *\nfor _ in range(20): model_cache.keep(trained(small_burgers()))"
     with ThreadPoolExecutor() as pool:
         list(pool.map(lambda _: run_python("-c", script, check=True), range(2)))
     assert len(list(cache.folder().iterdir())) == 1

@@ -25,7 +25,8 @@ def test_a_new_process_gives_identical_results(kind, tmp_path):
         "mesh": lambda: trained(variant("sod2d", nodes=200, step=5e-3)),
     }[kind]()
     model.save(tmp_path / "m.h5")
-    script = "import rom, sys, numpy; m = rom.load_model(sys.argv[1]); numpy.save(sys.argv[2], m.solve_many(m.parameters.box.cover(9)))"
+    script = "import rom, sys, numpy\nm = rom.load_model(sys.argv[1])\n"
+    script += "numpy.save(sys.argv[2], m.solve_many(m.parameters.box.cover(9)))"
     run_python("-c", script, tmp_path / "m.h5", tmp_path / "out.npy", check=True)
     np.testing.assert_array_equal(np.load(tmp_path / "out.npy"), model.solve_many(model.parameters.box.cover(9)))
     loaded = rom.load_model(tmp_path / "m.h5")

@@ -1,0 +1,76 @@
+import pytest
+
+from rom.cases.loading import BUILTIN
+from tests.browser.driver import Server
+
+
+@pytest.mark.parametrize("case", BUILTIN)
+def test_every_case_and_tab(open_tab, case):
+    tab = open_tab(f"?case={case}&samples=16")
+    tab.text("Reached the tolerance", 300)
+    for name, sign in (
+        ("Compare", "worst over time"),
+        ("Uncertainty", "differ by"),
+        ("Inside", "Their stencils"),
+        ("Lessons", "Three modes"),
+    ):
+        tab.go(name)
+        tab.text(sign)
+    assert not tab.page.get_by_text("Dismiss").is_visible()
+
+
+def test_a_lesson_sets_the_controls_and_the_link_restores_them(open_tab):
+    tab = open_tab("?tab=lessons")
+    tab.press("Three modes")
+    tab.text("worst over time")
+    tab.text("visibly off")
+    tab.slider("Level").press("Home")
+    tab.until(lambda: "y2=1&" in tab.page.url)
+    tab.press("Copy link")
+    link = tab.page.get_by_role("textbox", name="Link to this view").input_value()
+    tab.page.keyboard.press("Escape")
+    tab.press("Copy as Python")
+    assert "truncated(modes=3" in tab.page.get_by_role("textbox", name="This view as Python").input_value()
+
+    other = open_tab(url=link + "&y1=9")
+    other.text("'y1=9' was left out")
+    other.until_close("profiles", "reduced_0", tab.column("profiles", "reduced_0"))
+
+
+def test_the_keyboard_the_dark_theme_and_presenting(open_tab):
+    tab = open_tab("?theme=dark", size=(1024, 768))
+    tab.text("Reached the tolerance")
+    tab.page.get_by_role("tab", name="Train").focus()
+    for key in ("ArrowRight", "Enter"):
+        tab.page.keyboard.press(key)
+    tab.text("worst over time")
+    tab.press("Present")
+    tab.until(lambda: tab.model("solution-0", "m.renderers[1].glyph.line_width.value") > 5)
+    assert tab.page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_two_tabs_train_while_their_controls_change(open_tab):
+    tabs = [open_tab(f"?case={case}&tab=compare&tol=0") for case in ("burgers", "burgers3")]
+    for _ in range(25):
+        for tab in tabs:
+            tab.slider("Phase").press("ArrowRight")
+    for tab in tabs:
+        tab.go("Train")
+        tab.until(lambda tab=tab: len(tab.column("greedy", "error")))
+        tab.until(lambda tab=tab: "y1=0.475" in tab.page.url)
+        assert not tab.problems
+
+
+def test_a_password_and_a_lost_connection(open_tab, tmp_path):
+    server = Server(tmp_path / "log", "launch.py", "serve", "--port", "0", "--no-browser", "--password", "shock")
+    try:
+        tab = open_tab("?case=burgers3&tab=compare", server.url)
+        for password in ("wrong", "shock"):
+            tab.page.get_by_label("The password").fill(password)
+            tab.page.keyboard.press("Enter")
+            tab.text("not the password" if password == "wrong" else "Flux factor")
+        tab.text("worst over time")
+    finally:
+        server.close()
+    assert "Reconnect" in tab.text("connection to the server is lost")
+    assert "Traceback" not in server.log

@@ -1,0 +1,105 @@
+"""Each button of each lesson is pressed, and what its text claims is checked."""
+
+import numpy as np
+import pytest
+
+from dashboard.actions import links
+from dashboard.app import Workbench
+from dashboard.lessons import read_lessons
+from rom.analysis import anatomy
+from rom.analysis.fronts import Lens
+
+
+def front(state, run):
+    lens = Lens(state.case.points, state.comparison.full.values[-1, 0])
+    return lens.measure(run.values[-1, 0])
+
+
+def decay(state, box, first):
+    return anatomy.singular_values(state.case, box, first, state.case.steps)[0]
+
+
+def work(state):
+    return state.model.operations / state.case.operations
+
+
+def discarded(state):
+    return sum(step.discarded for step in state.model.history)
+
+
+def dips_below_zero(state):
+    found = state.findings["moments"].full
+    shock = np.argmax(found.variance[1])
+    return state.case.points[shock] > 0.25 and (found.mean - found.std)[1, shock:].min() < -0.01
+
+
+def two_peaks(state):
+    counts = state.findings["quantiles"].reduced.histogram("momentum", state.probe)[1]
+    low, middle, high = (part.sum() for part in np.array_split(counts, 3))
+    return min(low, high) > 3 * middle
+
+
+def ringing(state):
+    full, reduced = (front(state, run) for run in (state.comparison.full, state.comparison.reduced))
+    return 60 <= state.model.sizes[0] <= 100 and reduced.width > full.width and reduced.overshoot > 0.02
+
+
+def sharp(state):
+    full, local = (front(state, run) for run in (state.comparison.full, state.comparison.reduced))
+    small = state.model.sizes[0] < state.second_model.sizes[0] / 2
+    return small and abs(local.position - full.position) < state.case.grid.spacing and local.overshoot < 0.01
+
+
+def patch_decays_faster(state):
+    region = state.model.region_of(state.row)
+    return decay(state, region.box, region.ends[-2])[15] < 0.1 * decay(state, state.case.parameters.box, 0)[15]
+
+
+def sampled(count):
+    return lambda state: state.findings["moments"].full.samples == count and state.model.converged
+
+
+CLAIMS = {
+    "Three modes": lambda state: state.comparison.errors[0] > 0.01,
+    "All the modes": lambda state: 25 <= state.model.sizes[0] <= 35 and state.model.record.error < 1e-4,
+    "See the modes": lambda state: decay(state, state.case.parameters.box, 0)[19] < 1e-3,
+    "Too few points": lambda state: state.comparison.errors[0] > 100 * state.model.record.error,
+    "Enough points": lambda state: state.model.sizes[1] < 60,
+    "A smooth flow": lambda state: 0 < discarded(state) < 10,
+    "A shock": lambda state: discarded(state) > 10 and state.model.sizes[1] > 200,
+    "The global model": ringing,
+    "Local beside global": sharp,
+    "The reason": patch_decays_faster,
+    "Mean and variance": dips_below_zero,
+    "The samples themselves": two_peaks,
+    "A cheap solver": lambda state: work(state) > 0.1,
+    "The global model of Sod": lambda state: work(state) > 0.5,
+    "The local model of Sod": lambda state: work(state) < 0.05,
+    "Burgers, one parameter": sampled(100),
+    "Burgers, three": sampled(125),
+    "Euler, smooth": sampled(100),
+    "Sod in 1D": sampled(100),
+    "Sod in 2D": sampled(50),
+}
+
+
+def settled(state):
+    busy = state.training_activity or state.second_activity or state.sampling_activity
+    solved = state.comparison.reduced and (state.comparison.second or not state.second_model)
+    return (
+        state.model
+        and not busy
+        and {"compare": solved, "uncertainty": state.findings, "inside": state.inspection}.get(state.tab, True)
+    )
+
+
+@pytest.mark.parametrize(
+    "experiment", [e for lesson in read_lessons().values() for e in lesson.experiments], ids=lambda e: e.label
+)
+def test_the_claim_holds(visit, experiment):
+    links.follow(visit, {"tab": "lessons"})
+    Workbench(visit)
+    links.follow(visit, experiment.query)
+    visit.wait(lambda: settled(visit.state), 300)
+    assert visit.state.notice is None
+    assert CLAIMS.get(experiment.label, settled)(visit.state)

@@ -1,0 +1,138 @@
+"""Links, scripts, and visitors who share a server."""
+
+import gc
+import threading
+import weakref
+from urllib.parse import parse_qsl
+
+import numpy as np
+import pytest
+
+import dashboard
+from dashboard import limits
+from dashboard.actions import library, links
+from dashboard.app import Workbench
+from dashboard.jobs import JobQueue, QueueFullError
+from dashboard.script import script_of
+from rom.cases.casefile import parse_case
+from tests.support import run_python, small_burgers, trained, variant, variant_text
+
+
+def test_a_link_restores_the_view(new_visit):
+    first, second = new_visit(), new_visit()
+    query = "case=euler-smooth&tab=compare&method=podeim&tol=0.01&y1=0.43&time=0.09&below=lens&modes=2&points=3&field=2"
+    links.follow(first, dict(parse_qsl(query + "&fields=primitive")))
+    first.wait(lambda: first.state.model)
+    links.follow(second, dict(parse_qsl(links.query_of(first.state))))
+    second.wait(lambda: second.state.model)
+    state = second.state
+    assert (state.case_key, state.tab, state.method, state.tol, state.values) == (
+        "euler-smooth",
+        "compare",
+        "podeim",
+        0.01,
+        (0.43,),
+    )
+    assert (state.step, state.below, state.modes, state.points, state.fields[state.field]) == (
+        90,
+        "lens",
+        2,
+        3,
+        "pressure",
+    )
+    assert state.notice is None and state.model is first.state.model
+
+
+@pytest.mark.parametrize("bad", ["y11=0.4", "y2=7", "y2=nan", "method=pods", "time=x", "samples=1e99"])
+def test_a_bad_key_is_reported_and_the_rest_apply(visit, bad):
+    links.follow(visit, dict(parse_qsl(f"case=burgers3&{bad}&y1=0.41&tab=compare")))
+    assert bad in visit.state.notice.text
+    assert visit.state.values == (0.41, 1.1, 1.0) and visit.state.tab == "compare"
+
+
+def test_a_link_never_opens_a_path(visit, tmp_path):
+    (path := tmp_path / "case.toml").write_text(variant_text("sod"))
+    links.follow(visit, {"case": str(path)})
+    assert visit.state.case_key == "burgers" and "Unknown case" in visit.state.notice.text
+
+
+def test_a_case_on_the_page_never_opens_a_path(visit):
+    visit.switch(small_burgers())
+    visit.state.draft = variant_text("sod2d", radius=None, nodes=None).replace("[mesh]", '[mesh]\nfile = "README.md"')
+    visit.importer.apply_text()
+    visit.wait(lambda: visit.state.notice)
+    assert "Upload the mesh" in visit.state.notice.text
+
+
+@pytest.mark.parametrize("tab", ["compare", "uncertainty"])
+def test_the_script_reproduces_the_screen(visit, tab, tmp_path):
+    state = visit.state
+    visit.switch(parse_case(variant_text("burgers3", cells=100, step=0.01, name='"""quotes"""')))
+    visit.train()
+    state.knobs["y2"].param.update(value=1.02, distribution="normal")
+    state.param.update(tab=tab, frame=7, modes=4, samples=40, estimator="lhs")
+    Workbench(visit)
+    if tab == "compare":
+        visit.wait(lambda: state.comparison.reduced)
+        name, shown = "curves['model']", state.comparison.reduced.values[7]
+    else:
+        visit.wait(lambda: state.findings and not state.sampling_activity)
+        name, shown = "result.variance", state.findings["moments"].reduced.variance
+    script = script_of(state, visit.sampler.request()) + f"import numpy, sys; numpy.save(sys.argv[1], {name})"
+    run_python("-c", script, tmp_path / "out.npy", check=True)
+    np.testing.assert_allclose(np.load(tmp_path / "out.npy"), shown, atol=1e-12)
+
+
+def test_equal_requests_train_once_and_one_visitors_stop_spares_the_others(new_visit, monkeypatch):
+    go, calls, train = threading.Event(), [], library.train
+    monkeypatch.setattr(library, "train", lambda *given, **more: calls.append(go.wait()) or train(*given, **more))
+    visits = [new_visit() for _ in range(3)]
+    for visit in visits:
+        visit.switch(small_burgers())
+        visit.trainer.train()
+    visits[0].trainer.stop()
+    visits[1].state.knobs["y1"].value = 0.4
+    go.set()
+    for visit in visits[1:]:
+        visit.wait(lambda visit=visit: visit.state.model)
+    assert len(calls) == 1 and visits[1].state.model is visits[2].state.model and visits[2].state.model.converged
+    assert visits[0].state.model is None and visits[2].state.values[0] == 0.45
+
+
+def test_the_queue_is_bounded_and_tells_each_place():
+    queue, done = JobQueue(slots=1, capacity=2), threading.Event()
+    jobs = [queue.submit(lambda _: done.wait(), print) for _ in range(3)]
+    with pytest.raises(QueueFullError, match="2 jobs wait"):
+        queue.submit(print, print)
+    assert "place 2" in jobs[2].activity.text
+    queue.leave(jobs[1], print)
+    assert "place 1" in jobs[2].activity.text
+    done.set()
+
+
+def test_closing_ends_the_work_and_frees_the_model(visit):
+    visit.switch(variant("burgers3", cells=300, step=2e-3))
+    visit.train()
+    model, visit.state.tol = weakref.ref(visit.state.model), 0
+    visit.trainer.train()
+    visit.close()
+    visit.wait(lambda: not any(thread.name.startswith(("job", "rom")) for thread in threading.enumerate()))
+    gc.collect()
+    assert model() is None
+
+
+def test_a_class_server_limits_the_size_of_jobs(visit, monkeypatch):
+    monkeypatch.setattr(limits, "current", limits.CLASSROOM)
+    state = visit.state
+    visit.open_model(trained(small_burgers()))
+    state.param.update(samples=10**6, draft=variant_text("burgers", cells=20_000, step=1e-4))
+    for action, message in ((visit.sampler.run, "100,000 samples"), (visit.importer.apply_text, "10,000 cells")):
+        state.notice = None
+        action()
+        visit.wait(lambda: state.notice)
+        assert message in state.notice.text and state.model
+
+
+def test_the_views_render_inline():
+    root = dashboard.view(trained(small_burgers()), "train").get_root()
+    assert len(root.select_one({"name": "greedy"}).data["error"]) == len(trained(small_burgers()).history)

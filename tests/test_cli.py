@@ -1,0 +1,120 @@
+import io
+import json
+import signal
+import subprocess
+import sys
+
+import meshio
+import numpy as np
+import pytest
+import xarray
+
+import rom
+from dashboard.cli import main
+from tests.support import ROOT, run_python, variant_text
+
+SETTINGS = ["--set", "y1=0.01", "--set", "gamma=1.43"]
+
+
+@pytest.fixture
+def shockrom(capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("SHOCKROM_CACHE", str(tmp_path / "cache"))
+    (tmp_path / "tube.toml").write_text(variant_text("sod", cells=60, step=8e-3, name="=1+1"))
+
+    def run(*arguments, code=0):
+        monkeypatch.setattr(sys, "argv", ["shockrom", *arguments])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        captured = capsys.readouterr()
+        assert ended.value.code == code, captured.err
+        return captured
+
+    return run
+
+
+def columns(text):
+    return np.genfromtxt(io.StringIO(text), delimiter=",", names=True)
+
+
+def test_train_solve_and_uq(shockrom, tmp_path):
+    assert "Reached the tolerance" in shockrom("train", "tube.toml", "--tol", "1e-2", "--out", "m.h5").err
+    model = rom.load_model("m.h5")
+    for source, solver in (("tube.toml", model.case), ("m.h5", model)):
+        solved = columns(shockrom("solve", source, *SETTINGS).out)
+        assert solved.dtype.names == ("x", "rho", "momentum", "energy")
+        np.testing.assert_allclose(solved["energy"], solver.solve_many([[0.01, 1.43]])[0, 2], rtol=1e-13)
+        sampled = columns(shockrom("uq", source, "--samples", "30", "--seed", "4").out)
+        np.testing.assert_array_equal(sampled["rho_variance"], rom.monte_carlo(solver, 30, 4).variance[0])
+    (tmp_path / "t.csv").write_text("gamma;y1\n1,4;0\n1,5;0,01\n")
+    measured = columns(shockrom("uq", "m.h5", "--samples-file", "t.csv").out)
+    np.testing.assert_allclose(measured["rho_mean"], model.solve_many([[0, 1.4], [0.01, 1.5]])[:, 0].mean(axis=0))
+    assert "0 models" in shockrom("cache", "--clear").out
+
+
+def test_netcdf_says_where_it_comes_from(shockrom):
+    shockrom("uq", "tube.toml", "--samples", "9", "--seed", "4", "--out", "s.nc")
+    shockrom("solve", "tube.toml", *SETTINGS, "--out", "u.nc")
+    stats, solution = xarray.load_dataset("s.nc"), xarray.load_dataset("u.nc")
+    assert (stats.case, stats.seed, stats.version, stats.samples) == ("=1+1", 4, rom.__version__, 9)
+    np.testing.assert_array_equal(
+        solution.rho, rom.load_case("tube.toml").solve(json.loads(solution.parameters)).values[:, 0]
+    )
+    assert "=1+1" not in shockrom("solve", "tube.toml", *SETTINGS).out
+
+
+def test_a_mesh_goes_to_paraview(shockrom, tmp_path):
+    (tmp_path / "disc.toml").write_text(variant_text("sod2d", nodes=100, step=5e-3))
+    for name in ("u.vtu", "u.nc"):
+        shockrom("solve", "disc.toml", "--set", "y1=0.2", "--set", "gamma=1.5", "--out", name)
+    case, written = rom.load_case("disc.toml"), meshio.read("u.vtu")
+    np.testing.assert_array_equal(written.point_data["momentum_y"], case.solve_many([[0.2, 1.5]])[0, 2])
+    np.testing.assert_array_equal(written.cells_dict["triangle"], xarray.load_dataset("u.nc").triangles)
+
+
+def test_cases_lists_and_prints(shockrom):
+    assert "sod2d-sharp" in shockrom("cases").out
+    assert shockrom("cases", "lax").out == rom.load_case("lax").text
+
+
+def test_no_file_is_replaced_without_force(shockrom, tmp_path):
+    (kept := tmp_path / "u.csv").write_text("mine")
+    assert "--force" in shockrom("solve", "tube.toml", *SETTINGS, "--out", "u.csv", code=2).err
+    assert "--force" in shockrom("train", "tube.toml", "--out", "u.csv", code=2).err
+    assert kept.read_text() == "mine"
+    shockrom("solve", "tube.toml", *SETTINGS, "--out", "u.csv", "--force")
+    assert kept.read_text().startswith("x,rho")
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("solve sodd", "Did you mean 'sod'"),
+        ("solve sod --set y1=0", "'gamma' is missing"),
+        ("solve sod --set y1", "NAME=NUMBER"),
+        ("solve sod --set y1=0 --set gamma=2", "--extrapolate"),
+        ("solve missing.h5", "Cannot read"),
+        ("uq sod", "either --samples"),
+        ("uq sod --samples 1", "from 2"),
+        ("uq sod --samples 9 --out u.vtu", "VTU is for 2D"),
+        ("train sod --out no/m.h5", "Cannot write"),
+        ("train sod --method pod --out m.h5", "Did you mean"),
+    ],
+)
+def test_a_mistake_exits_with_2_and_one_message(shockrom, command, message):
+    said = shockrom(*command.split(), code=2)
+    assert message in said.err and said.err.strip().count("\n") == 0 and not said.out
+
+
+def test_batch_commands_never_import_panel():
+    imported = run_python("-X", "importtime", "launch.py", "uq", "burgers", "--samples", "2", check=True).stderr
+    assert "numba" in imported and "panel" not in imported and "bokeh" not in imported
+
+
+def test_ctrl_c_leaves_no_file(tmp_path):
+    command = [sys.executable, "launch.py", "train", "burgers3", "--tol", "0", "--out", tmp_path / "m.h5"]
+    with subprocess.Popen(command, cwd=ROOT, stderr=subprocess.PIPE, text=True) as process:
+        assert "modes" in process.stderr.readline()
+        process.send_signal(signal.SIGINT)
+        assert "Traceback" not in process.stderr.read()
+    assert process.returncode == 130 and not list(tmp_path.iterdir())
