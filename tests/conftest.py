@@ -16,6 +16,6 @@ settings.load_profile("quick")
 
 @pytest.fixture(scope="session", autouse=True)
 def _private_cache(tmp_path_factory):
-    """No test touches the user's own cache of models. The workers of one run share theirs, so a model is trained once."""
+    """No test touches the user's own cache of models. The workers of one run share theirs."""
     own = tmp_path_factory.getbasetemp()
     os.environ["SHOCKROM_CACHE"] = str((own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "cache")

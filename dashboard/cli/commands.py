@@ -170,6 +170,5 @@ def cache(
             model.try_states(case.parameters.box.centre[None], case.steps)  # compiles the single solve too
         messages.print(f"{name}: {model.stop_reason}")
     sizes = [status.st_size for _, status in model_cache.entries()]
-    print(
-        f"{model_cache.folder()}: {counted(len(sizes), 'model')}, {sum(sizes) / 1e6:,.0f} of {model_cache.MOST_BYTES / 1e6:,.0f} MB"
-    )
+    room = f"{sum(sizes) / 1e6:,.0f} of {model_cache.MOST_BYTES / 1e6:,.0f} MB"
+    print(f"{model_cache.folder()}: {counted(len(sizes), 'model')}, {room}")

@@ -71,5 +71,6 @@ class CaseEditor(Viewer):
         state = self._state
         said = f'<p class="notice info">{escape(state.draft_note)}</p>' if state.draft_note else ""
         if state.draft_problem:
-            said = f'<p class="notice error" role="alert">{escape(state.draft_problem)}{_culprit(state.draft_problem, state.draft)}</p>'
+            problem = escape(state.draft_problem) + _culprit(state.draft_problem, state.draft)
+            said = f'<p class="notice error" role="alert">{problem}</p>'
         self._message.object = w.progress(state.reading_activity) if state.reading_activity else said

@@ -45,7 +45,7 @@ class CustomEquation(Equation):
         except (TypeError, ValueError, AttributeError) as error:
             raise CaseError(
                 f"The flux or the wave speed of '{self.name}' cannot be compiled: {error}. "
-                f"Each takes ({', '.join([*self.fields, *self.coefficients])}) and may use arithmetic and NumPy's functions."
+                f"Each takes ({', '.join([*self.fields, *self.coefficients])}) and may use only NumPy."
             ) from None
         if len(results) != len(self.fields) + 1:
             raise CaseError(f"The flux of '{self.name}' must return one value for each of {self.fields}.")

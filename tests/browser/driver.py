@@ -70,7 +70,7 @@ class Tab:
     def model(self, name, expression):
         """Evaluates JavaScript on `m`, the Bokeh model of that name."""
         return self.page.evaluate(
-            f"{{ const m = [...Bokeh.documents[0].all_models].find((m) => m.name === '{name}'); m && ({expression}) }}"
+            f"[...Bokeh.documents[0].all_models].filter((m) => m.name === '{name}').map((m) => {expression})[0]"
         )
 
     def text(self, text, seconds=60):

@@ -1,0 +1,48 @@
+"""The examples in the manual run, and its links lead somewhere."""
+
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+
+from rom.cases.casefile import parse_case
+from tests.support import ROOT
+
+PAGES = {path.name: path for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", PAGES[page].read_text(encoding="utf-8"), re.DOTALL)
+
+
+def run(command, folder):
+    done = subprocess.run(
+        command, cwd=folder, env=os.environ | {"PYTHONPATH": str(ROOT)}, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("page", sorted(page for page in PAGES if blocks(page, "python")))
+def test_python_examples_run(page, tmp_path):
+    run([sys.executable, "-c", "\n".join(blocks(page, "python"))], tmp_path)
+
+
+def test_command_examples_run(tmp_path):
+    commands = blocks("command-line.md", "console")[0].replace("$ shockrom", f"'{sys.executable}' '{ROOT}/launch.py'")
+    run(["sh", "-ec", commands], tmp_path)
+    assert {path.name for path in tmp_path.iterdir()} == {"mine.toml", "mine.h5", "u.csv", "stats.nc"}
+
+
+def test_the_example_case_lets_water_in():
+    depth = parse_case(blocks("case-files.md", "toml")[0]).solve({"q": 1}).values[-1, 0]
+    assert depth[0] > 1.2 and depth[-1] == 1
+
+
+@pytest.mark.parametrize("page", sorted(PAGES))
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([\w/.-]+)(?:#([\w-]+))?\)", PAGES[page].read_text(encoding="utf-8")):
+        path = PAGES[page].parent / target
+        assert path.exists()
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in path.read_text(encoding="utf-8").lower()
