@@ -48,7 +48,8 @@ async def _load(url: str) -> str:
     visitors += [await _seat(url) for _ in range(_VISITORS - 1)]
     training = asyncio.create_task(_keep_training(url))
     await asyncio.sleep(2)
-    together = sum(await asyncio.gather(*(_drag(visitor, seed + 1) for seed, visitor in enumerate(visitors))), [])
+    drags = await asyncio.gather(*(_drag(visitor, seed + 1) for seed, visitor in enumerate(visitors)))
+    together = list(itertools.chain(*drags))
     if training.done():
         training.result()
     training.cancel()
@@ -89,4 +90,5 @@ async def _closing(url: str, process: psutil.Process) -> str:
 
 def run() -> str:
     with served(*DASHBOARD) as server:
-        return f"{asyncio.run(_load(server.url))}\n\n{asyncio.run(_closing(server.url, psutil.Process(server.process.pid)))}"
+        process = psutil.Process(server.process.pid)
+        return f"{asyncio.run(_load(server.url))}\n\n{asyncio.run(_closing(server.url, process))}"

@@ -1,6 +1,7 @@
 """What many tests need: reference files, variants of the built-in cases, and models trained once."""
 
 import re
+import signal
 import subprocess
 import sys
 from functools import cache
@@ -21,7 +22,7 @@ def reference(name):
     return np.loadtxt(ROOT / "tests" / "reference" / name, delimiter=",", skiprows=1).T
 
 
-def variant_text(name, **changes):
+def variant_text(name, /, **changes):
     """A built-in case file with other values for some keys."""
     text = rom.load_case(name).text
     for key, value in changes.items():
@@ -70,6 +71,11 @@ def tube(left, right, end, cells):
     return parse_case(
         f'equation = "euler"\n[grid]\ndomain = [-0.5, 0.5]\ncells = {cells}\n[time]\nend = {end}\n[initial]\n{data}'
     )
+
+
+def heed_ctrl_c():
+    """For `preexec_fn`: a process that a shell started in the background ignores it, and so would its children."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def run_python(*arguments, **options):

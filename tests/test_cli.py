@@ -11,7 +11,7 @@ import xarray
 
 import rom
 from dashboard.cli import main
-from tests.support import ROOT, run_python, variant_text
+from tests.support import ROOT, heed_ctrl_c, run_python, variant_text
 
 SETTINGS = ["--set", "y1=0.01", "--set", "gamma=1.43"]
 
@@ -89,7 +89,7 @@ def test_no_file_is_replaced_without_force(shockrom, tmp_path):
 @pytest.mark.parametrize(
     ("command", "message"),
     [
-        ("solve sodd", "Did you mean 'sod'"),
+        ("solve sid", "Did you mean 'sod'"),
         ("solve sod --set y1=0", "'gamma' is missing"),
         ("solve sod --set y1", "NAME=NUMBER"),
         ("solve sod --set y1=0 --set gamma=2", "--extrapolate"),
@@ -113,7 +113,7 @@ def test_batch_commands_never_import_panel():
 
 def test_ctrl_c_leaves_no_file(tmp_path):
     command = [sys.executable, "launch.py", "train", "burgers3", "--tol", "0", "--out", tmp_path / "m.h5"]
-    with subprocess.Popen(command, cwd=ROOT, stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(command, cwd=ROOT, stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c) as process:
         assert "modes" in process.stderr.readline()
         process.send_signal(signal.SIGINT)
         assert "Traceback" not in process.stderr.read()

@@ -12,7 +12,7 @@ from dashboard.state import State
 from rom.cases.case import Case
 from rom.cases.casefile import parse_case
 from rom.cases.mesh_file import parse_mesh
-from rom.cases.text import decode
+from rom.cases.text import decode_case
 from rom.errors import RomError
 from rom.model import Model, load_model
 from rom.storage.samples_table import parse_samples
@@ -41,7 +41,7 @@ class Importer:
 
     def upload_case(self, content: bytes, name: str) -> None:
         try:
-            self._state.draft = decode(content[:1_000_000], name)
+            self._state.draft = decode_case(content[:1_000_000], name)
         except RomError as error:
             self._state.draft_problem = str(error)
         else:

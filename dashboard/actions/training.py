@@ -89,10 +89,15 @@ class Trainer:
             self._train(settings)
 
     def stop(self) -> None:
-        if self._main.lookup.busy or not self._main.training.stop():
-            shared = "" if self._main.lookup.busy else " The training goes on for the others who asked for it."
+        """Before the first step there is nothing to keep, so it does not wait for the job, which may be compiling."""
+        state = self._state
+        begun = state.curve and state.curve.steps and not self._main.lookup.busy
+        if not (begun and self._main.training.stop()):
             self._main.drop()
-            self._state.param.update(training_activity=None, outcome=f"Stopped.{shared}")
+            outcome = (
+                "Stopped. It goes on for the others who asked for it." if begun else "Stopped before the first step."
+            )
+            state.param.update(training_activity=None, outcome=outcome)
 
     def drop(self) -> None:
         for work in (self._main, self._second, self._timing):
@@ -139,8 +144,8 @@ class Trainer:
             steps = job.result if isinstance(job.result, tuple) else state.curve.steps
             state.param.update(training_activity=job.activity, curve=Curve(state.curve.settings, steps))
         elif not isinstance(job.result, Model):
-            outcome = "The training failed." if job.problem else "Stopped before the first step."
-            state.param.update(training_activity=None, outcome=outcome + " The last model stays." * bool(state.model))
+            outcome = "The training ended without a model." + " The last one stays." * bool(state.model)
+            state.param.update(training_activity=None, outcome=outcome)
             if job.problem:
                 state.warn(job.problem)
         elif state.model and job.result.record.error == float("inf"):

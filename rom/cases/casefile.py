@@ -35,8 +35,9 @@ Stored = tuple[int, Mesh | None]  # the steps and the mesh that a model was trai
 def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, stored: Stored | None = None) -> Case:
     """`name` stands in if the file gives none. `meshes` finds a mesh file; without it, no file is opened."""
     root = Table(_parse_toml(text), "", ("name", "description", "equation", *_SECTIONS))
+    named = root.get("equation")
     try:
-        equation = EQUATIONS[root.choice("equation", EQUATIONS)]
+        equation = EQUATIONS[root.as_choice("equation", named, EQUATIONS)]
     except CaseError as error:
         raise CaseError(f"{error} Your own needs rom.add_equation first.") from None
     steps, mesh = stored or (0, None)

@@ -20,6 +20,7 @@ KINDS = {
     "triangular": ("mode",),
     "fixed": ("value",),
 }
+_TAIL = 1e-7  # further out, SciPy's inverse of the beta distribution gives wrong values
 _LEAST_MASS = 1e-12
 
 
@@ -48,7 +49,7 @@ class Distribution:
         if self.law is None:
             return np.minimum(self.low + unit * (self.high - self.low), self.high)
         first, last, inverse = self._ends()
-        return np.clip(inverse(first + np.clip(unit, 1e-16, 1 - 1e-16) * (last - first)), self.low, self.high)
+        return np.clip(inverse(first + np.clip(unit, _TAIL, 1 - _TAIL) * (last - first)), self.low, self.high)
 
     def density(self, x: Floats) -> Floats:
         return np.full_like(x, 1 / (self.high - self.low)) if self.law is None else self.law.pdf(x) / self.mass
@@ -70,7 +71,7 @@ def make_distribution(name: str, low: float, high: float, given: Any) -> Distrib
         given = {"distribution": given}
     if isinstance(given, Mapping):
         distribution = _named(name, low, high, dict(given))
-    elif hasattr(given, "dist") and hasattr(given, "ppf") and np.ndim(given.cdf(low)) == 0:
+    elif hasattr(given, "dist") and hasattr(given, "ppf") and np.ndim(given.support()[0]) == 0:
         settings = [*map(str, given.args), *(f"{key}={value}" for key, value in given.kwds.items())]
         distribution = Distribution(low, high, f"{given.dist.name}({', '.join(settings)})", given)
     else:

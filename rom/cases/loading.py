@@ -9,7 +9,7 @@ from rom.cases import limits
 from rom.cases.case import Case
 from rom.cases.casefile import parse_case
 from rom.cases.mesh_file import parse_mesh
-from rom.cases.text import decode, read_bytes
+from rom.cases.text import decode_case, read_bytes
 from rom.errors import CaseError, suggest
 from rom.schemes.mesh import Mesh
 
@@ -46,4 +46,4 @@ def load_case(source: str | os.PathLike[str]) -> Case:
     def mesh_beside(name: str) -> Mesh:
         return parse_mesh(read_bytes(path.parent / name.replace("\\", "/"), limits.MESH_FILE_BYTES), name)
 
-    return parse_case(decode(read_bytes(path, limits.CASE_FILE_BYTES), str(path)), path.stem, mesh_beside)
+    return parse_case(decode_case(read_bytes(path, limits.CASE_FILE_BYTES), str(path)), path.stem, mesh_beside)

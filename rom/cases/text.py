@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from pathlib import Path
 
 from rom.errors import FileError
@@ -12,6 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|\xc3[\x80-\xbf]")  # another script, or UTF-8 with a stray byte
 _INVISIBLE = str.maketrans({"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " ", "\u2009": " "})
 
 
@@ -24,6 +26,16 @@ def read_bytes(path: str | os.PathLike[str], most: int) -> bytes:
     if len(content) > most:
         raise FileError(f"'{path}' is larger than the limit of {most:,} bytes for its kind. Is it the right file?")
     return content
+
+
+def decode_case(content: bytes, name: str) -> str:
+    """A case file has names and labels, which a wrong guess at its code page would garble."""
+    text = decode(content, name)
+    guessed = b"\0" not in content and "\ufffd" in content.decode(errors="replace")
+    for number, line in enumerate(content.splitlines() if guessed else (), 1):
+        if _NOT_WESTERN.search(line.partition(b"#")[0]):
+            raise FileError(f"'{name}', line {number}, is in a code page that cannot be told. Save the file as UTF-8.")
+    return text
 
 
 def decode(content: bytes, name: str) -> str:

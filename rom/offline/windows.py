@@ -10,6 +10,7 @@ from rom.arrays import Floats, Ints
 from rom.offline.oversampling import pick_cells
 from rom.offline.pod import truncated_pod
 from rom.offline.snapshots import Groundwork
+from rom.online.norm import LEAST_NORM
 from rom.online.patch import Basis, Patch
 
 _OVERSAMPLING = 1.3  # sampled rows per leading mode of the increment
@@ -127,7 +128,7 @@ def compress(solved: Floats, record: Ints, frames: Ints, training: int, ground: 
     held = states[training:].reshape(-1, first.size)
     coordinates, squares = held @ flat_v.T, np.vecdot(held, held)
     lost = np.maximum(squares - np.vecdot(coordinates, coordinates), 0.0)
-    norms = np.sqrt(np.maximum(squares + 2 * held @ centre + centre @ centre, 1e-300))
+    norms = np.sqrt(np.maximum(squares + 2 * held @ centre + centre @ centre, LEAST_NORM**2))
     held_back = (x.reshape(len(states) - training, len(frames), *x.shape[1:]) for x in (coordinates, lost, norms))
     shares = _TOTALS_WEIGHT * np.bincount(groups, volumes) / np.linalg.norm(volumes)
     totals = np.concatenate([v.modes @ shares, q.modes @ shares, [offset @ shares / scales]])
@@ -137,14 +138,12 @@ def compress(solved: Floats, record: Ints, frames: Ints, training: int, ground: 
 def _group_cells(solved: Floats, scales: Floats, resolution: float) -> tuple[Ints, Ints]:
     """Cells that agree in every snapshot form a group. A few random sums of its values tell a cell from others."""
     rng, (samples, frames, fields, cells) = np.random.default_rng(0), solved.shape
-    mixing = rng.normal(size=(6, samples, frames, fields)) / (scales * math.sqrt(samples * frames * fields))
-    mixing[0] = 0.0
-    mixing[0, :, 0], mixing[0, :, -1] = -mixing[1, :, 0], mixing[1, :, 0]
+    mixing = rng.normal(size=(5, samples, frames, fields)) / (scales * math.sqrt(samples * frames * fields))
     sums = mixing.reshape(len(mixing), -1) @ solved.reshape(-1, cells)
-    keys = np.floor(np.clip(sums[1:] / resolution, -1e18, 1e18)).astype(np.int64)
+    keys = np.floor(np.clip(sums / resolution, -1e18, 1e18)).astype(np.int64)
     hashes = rng.integers(2**62, size=len(keys)) @ keys
     # The calmest cell stands for its group, so that cells which no wave reaches keep their exact value.
-    order = np.lexsort((np.abs(sums[0]), hashes))
+    order = np.lexsort((np.abs(solved[:8, -1] - solved[:8, 0]).sum(axis=(0, 1)), hashes))
     starts = np.append(True, np.diff(hashes[order]) != 0)
     members = np.sort(order[starts])
     groups: Any = np.empty(cells, dtype=np.int16 if cells < 2**15 else np.int32)

@@ -9,6 +9,7 @@ increment that the basis cannot hold, and C = 1 + bΔt stands for the scheme's L
 import numpy as np
 
 from rom.arrays import Floats
+from rom.online.norm import LEAST_NORM
 from rom.online.patch import Region
 
 
@@ -27,5 +28,5 @@ def indicator(region: Region, growth: float, start: Floats, increments: Floats, 
             terms = np.linalg.norm(sampled @ patch.residual, axis=2) + np.abs(sampled @ patch.extra).sum(axis=2)
             added[:, end - patch.steps + 1 : end + 1] = terms
         powers = growth ** np.arange(added.shape[1])
-        relative = region.calibration * powers * np.cumsum(added / powers, axis=1) / np.maximum(norms, 1e-300)
+        relative = region.calibration * powers * np.cumsum(added / powers, axis=1) / np.maximum(norms, LEAST_NORM)
     return np.where(np.isfinite(relative), relative, np.inf)

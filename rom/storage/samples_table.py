@@ -148,7 +148,10 @@ class _Body:
         return np.reshape(values, (-1, len(self._columns)))
 
     def _value(self, cell: str, parameter: Parameter) -> float:
-        span, text = f"[{parameter.low:g}, {parameter.high:g}]", cell[:100].replace("−", "-").lstrip("'")
+        span, text = (
+            f"[{parameter.low:g}, {parameter.high:g}]",
+            unicodedata.normalize("NFKC", cell[:100]).replace("−", "-").lstrip("'"),
+        )
         if not text:
             raise ValueError(f"the cell is empty. Give a number in {span}, or remove the row")
         readings = [float(plain) for plain in [text.replace(",", ".")] if _NUMBER.fullmatch(plain)]

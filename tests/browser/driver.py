@@ -10,7 +10,9 @@ from urllib.parse import urlsplit
 
 import numpy as np
 
-from tests.support import ROOT
+from tests.support import ROOT, heed_ctrl_c
+
+_MODELS = "[...Bokeh.documents[0].all_models]"
 
 
 class Server:
@@ -23,6 +25,7 @@ class Server:
                 stdout=out,
                 stderr=out,
                 env=os.environ | (environment or {}),
+                preexec_fn=heed_ctrl_c,
             )
         deadline = time.monotonic() + 90
         while not (found := re.search(r"running at:? (http\S+)", self.log)):
@@ -69,9 +72,7 @@ class Tab:
 
     def model(self, name, expression):
         """Evaluates JavaScript on `m`, the Bokeh model of that name."""
-        return self.page.evaluate(
-            f"[...Bokeh.documents[0].all_models].filter((m) => m.name === '{name}').map((m) => {expression})[0]"
-        )
+        return self.page.evaluate(f"{_MODELS}.filter((m) => m.name === '{name}').map((m) => {expression})[0]")
 
     def text(self, text, seconds=60):
         """Waits for a text, and gives all that its element says."""

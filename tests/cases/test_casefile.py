@@ -52,6 +52,12 @@ def test_mistakes_are_named_when_the_file_is_read(old, new, message):
         parse_case(BASE.replace(old, new))
 
 
+def test_a_name_is_never_garbled(tmp_path):
+    (tmp_path / "case.toml").write_bytes(BASE.replace("Tubé", "Труба").encode("cp1251"))
+    with pytest.raises(rom.FileError, match="line 1, is in a code page"):
+        rom.load_case(tmp_path / "case.toml")
+
+
 def test_limits_hold_under_a_cap_on_memory_and_time(tmp_path):
     changes = {
         "gives inf": {"velocity": "9**9**9**9"},

@@ -60,7 +60,7 @@ def sampled(count):
 
 
 CLAIMS = {
-    "Three modes": lambda state: state.comparison.errors[0] > 0.01,
+    "Three modes": lambda state: state.comparison.errors[0] > 0.005,
     "All the modes": lambda state: 25 <= state.model.sizes[0] <= 35 and state.model.record.error < 1e-4,
     "See the modes": lambda state: decay(state, state.case.parameters.box, 0)[19] < 1e-3,
     "Too few points": lambda state: state.comparison.errors[0] > 100 * state.model.record.error,

@@ -72,11 +72,10 @@ def test_too_few_points_give_the_named_error():
 
 @pytest.mark.parametrize("samples", [20, 1_000])
 def test_monte_carlo_solves_diverged_samples_in_full(samples):
-    model = trained(variant("sod", cells=120, step=4e-3), "podeim", 1e-2)
-    starved = model.truncated(model.sizes[0], 5)
+    starved = trained("sod", "podeim", 1e-2).truncated(40, 5)
     stats = rom.monte_carlo(starved, samples)
     assert stats.fallbacks == samples
-    np.testing.assert_allclose(stats.mean, rom.monte_carlo(model.case, samples).mean, atol=1e-13)
+    np.testing.assert_allclose(stats.mean, rom.monte_carlo(starved.case, samples).mean, atol=1e-13)
 
 
 def test_a_training_parameter_that_diverges_counts_as_infinite():

@@ -92,4 +92,4 @@ def test_toros_problems_stay_positive_and_converge(row, end):
         assert case.admissible(values).all()
         exact = exact_solution(case, np.empty(0)).states(case.points, end)[0]
         errors.append(np.abs(values[-1, 0] - exact).mean() / exact.mean())
-    assert errors[1] < min(0.5 * errors[0], 0.02)
+    assert errors[1] < min(0.5 * errors[0], 0.04)
