@@ -89,6 +89,6 @@ async def _closing(url: str, process: psutil.Process) -> str:
 
 
 def run() -> str:
-    with served(*DASHBOARD) as server:
+    with served(*DASHBOARD, "--origin", "localhost") as server:  # which turns on the settings for a class
         process = psutil.Process(server.process.pid)
         return f"{asyncio.run(_load(server.url))}\n\n{asyncio.run(_closing(server.url, process))}"

@@ -34,7 +34,10 @@ def _slider_to_repaint(browser: Any) -> Ratio:
         port = str(probe.getsockname()[1])
     bare_command = ("-m", "bokeh", "serve", "benchmarks/bare_page.py", "--address", "127.0.0.1", "--port", port)
     with served(*DASHBOARD) as ours, served(*bare_command, PYTHONPATH=".") as bare:
-        tabs = [Tab(browser, f"{ours.url}?case=sod&tab=compare"), Tab(browser, bare.url)]
+        tabs = [
+            Tab(browser, f"{ours.url}?case=sod&tab=compare"),
+            Tab(browser, bare.url.replace("127.0.0.1", "localhost")),
+        ]
         tabs[0].text("Speed-up")
         for tab in tabs:
             tab.until(lambda tab=tab: len(tab.column("profiles", "reduced_0")))

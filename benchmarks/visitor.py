@@ -28,6 +28,8 @@ class Visitor:
         token = re.findall(r'"token": ?"([^"]+)"', page.body.decode())[0]
         request = HTTPRequest(url.replace("http", "ws") + "ws", headers={"Origin": url.rstrip("/")})
         self._socket = await websocket_connect(request, subprotocols=["bokeh", token], max_message_size=10**9)
+        self._socket.protocol.set_nodelay(True)  # as a browser does
+        await self._receive()  # the server greets first
         self._send("PULL-DOC-REQ", {})
         while "doc" not in (content := (await self._receive())[0]):
             pass

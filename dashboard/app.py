@@ -4,6 +4,7 @@ from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
+from panel.util import edit_readonly
 
 from dashboard.actions import links
 from dashboard.actions.visit import Visit
@@ -37,7 +38,10 @@ _THEME = {
         "palette": {"primary": {"main": colour}},
         "typography": {"fontSize": 13, "button": {"textTransform": "none"}},
         "chart_style": "standard",
-        "components": {"MuiToggleButton": {"styleOverrides": {"root": {"color": "inherit"}}}},
+        "components": {
+            "MuiTooltip": {"defaultProps": {"disableInteractive": True}},  # or it would cover the next button
+            "MuiToggleButton": {"styleOverrides": {"root": {"color": "inherit"}}},
+        },
     }
     for mode, colour in (("light", "#17598C"), ("dark", "#6DB8F0"))
 }
@@ -91,7 +95,7 @@ def create_page() -> Any:
     links.follow(visit, {key: values[-1].decode(errors="replace") for key, values in arguments.items()})
     workbench = Workbench(visit)
     workbench.menu.sx = _TAB_LOOK
-    return pmui.Page(
+    page = pmui.Page(
         title="ShockROM",
         logo=ASSETS / "logo.svg",
         favicon=ASSETS / "logo.svg",
@@ -104,6 +108,11 @@ def create_page() -> Any:
         sx=_HEADER,
         raw_css=[asset("page.css")],
     )
+    # A page mirrors Panel's process-wide busy flag, and each flip walks all its models. Left linked, every
+    # visitor's slider move would do that for every open page.
+    with edit_readonly(page):
+        page.busy = False
+    return page
 
 
 def create_inline(source: Any, tab: str) -> Any:

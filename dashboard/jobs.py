@@ -10,6 +10,7 @@ from typing import Any
 from dashboard.narration import Activity, Narrator
 from rom.control import Progress, supervised
 from rom.errors import RomError, StoppedError
+from rom.threads import use_threads
 
 _log = logging.getLogger(__name__)
 _PROGRESS_SECONDS = 0.2
@@ -74,6 +75,7 @@ class JobQueue:
     """First come, first served. A job has a thread only while it runs."""
 
     def __init__(self, slots: int, capacity: int) -> None:
+        self.threads: int | None = None  # for each job; by default all cores
         self._slots, self._capacity = slots, capacity
         self._lock = threading.RLock()
         self._running: list[Job] = []
@@ -129,7 +131,8 @@ class JobQueue:
             job.notify()
 
     def _run(self, job: Job) -> None:
-        job.run()
+        with use_threads(self.threads):
+            job.run()
         with self._lock:
             self._running.remove(job)
             job.done = True

@@ -15,6 +15,7 @@ from dashboard.state import Knob
 
 WIDE = {"sizing_mode": "stretch_width", "margin": (6, 12)}
 _FIELD = {"size": "small", **WIDE}
+_DEBOUNCE_MILLISECONDS = 5  # Panel waits 50 to gather events; our errands already keep only the latest
 _SYMBOLS = {"gamma": "γ", "rho": "ρ", "alpha": "α", "beta": "β", "mu": "μ", "sigma": "σ"}
 
 
@@ -92,7 +93,7 @@ def knob_step(knob: Knob) -> float:
 
 def knob_slider(knob: Knob) -> Any:
     low, high, step = knob.parameter.low, knob.parameter.high, knob_step(knob)
-    return pmui.FloatSlider.from_param(
+    slider = pmui.FloatSlider.from_param(
         knob.param.value,
         label=knob_label(knob),
         description=f"From {low:g} to {high:g}. Both solutions follow as you drag.",
@@ -104,6 +105,8 @@ def knob_slider(knob: Knob) -> Any:
         tooltips=False,
         **_FIELD | {"margin": (0, 14)},
     )
+    slider._debounce = _DEBOUNCE_MILLISECONDS
+    return slider
 
 
 def button(label: str, icon: str, tip: str, action: Callable[[], object], **options: Any) -> Any:

@@ -1,10 +1,10 @@
 """The full and the reduced solution for one set of parameters, at the frames that a slider shows."""
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -13,12 +13,12 @@ from rom.analysis.speed import alternate
 from rom.arrays import Floats, Ints
 from rom.cases.case import Case
 from rom.online.norm import relative_error
+from rom.online.patch import Region
 from rom.online.reduced import ReducedModel
 
 _FRAMES = 80
 _VALUES = 1_400_000
-# Below this many seconds, keeping the frames is a noticeable part of a solve, so it is timed again without.
-_QUICK = 0.03
+_times: WeakKeyDictionary[Case | Region, float] = WeakKeyDictionary()
 
 
 def frame_steps(case: Case) -> Ints:
@@ -53,23 +53,23 @@ class ReducedRun(Run):
 
 
 def full_run(case: Case, row: Floats) -> FullRun:
-    case.states(row[None], np.array([0]))  # compiles, if need be, before the timing
-    began = time.perf_counter()
     values = case.states(row[None], frame_steps(case))[0]
-    seconds = time.perf_counter() - began
-    seconds = _timed(lambda: case.solve_many(row[None])) if seconds < _QUICK else seconds
+    seconds = _timed(case, lambda: case.solve_many(row[None]))
     return FullRun(row, values, seconds, exact_solution(case, row))
 
 
-def _timed(solve: Callable[[], object]) -> float:
-    return alternate([solve], rounds=2)[0]
+def _timed(solver: Case | Region, solve: Callable[[], object]) -> float:
+    """The time of a solve does not depend on the parameters, so each solver is timed once, with care."""
+    if solver not in _times:
+        _times[solver] = alternate([solve], rounds=7, patience=0.05)[0]
+    return _times[solver]
 
 
 def reduced_run(model: ReducedModel, row: Floats) -> ReducedRun:
     case, region, steps = model.case, model.region_of(row), frame_steps(model.case)
     watched = model.watch(region, row[None])
     values, failure = model.lift_checked(region, watched.coordinates[0], steps)
-    seconds = _timed(lambda: model.try_states(row[None], case.steps))
+    seconds = _timed(region, lambda: model.try_states(row[None], case.steps))
     if failure > case.steps:
         return ReducedRun(row, values, seconds, model, float(watched.indicators.max()))
     # The frames are some steps apart: find the very step.

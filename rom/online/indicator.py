@@ -23,10 +23,12 @@ def indicator(region: Region, growth: float, start: Floats, increments: Floats, 
     added = np.empty_like(norms)
     with np.errstate(all="ignore"):
         added[:, 0] = np.linalg.norm(start @ region.initial_residual, axis=1)
-        for patch, end in zip(region.patches, region.ends, strict=True):
+        for patch, end in zip(region.patches, region.ends.tolist(), strict=True):
             sampled = increments[:, end - patch.steps : end, : len(patch.update)]
-            terms = np.linalg.norm(sampled @ patch.residual, axis=2) + np.abs(sampled @ patch.extra).sum(axis=2)
-            added[:, end - patch.steps + 1 : end + 1] = terms
+            outside, terms = sampled @ patch.residual, added[:, end - patch.steps + 1 : end + 1]
+            np.sqrt(np.vecdot(outside, outside), out=terms)
+            if patch.extra.size:
+                terms += np.abs(sampled @ patch.extra).sum(axis=2)
         powers = growth ** np.arange(added.shape[1])
         relative = region.calibration * powers * np.cumsum(added / powers, axis=1) / np.maximum(norms, LEAST_NORM)
     return np.where(np.isfinite(relative), relative, np.inf)

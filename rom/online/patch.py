@@ -49,12 +49,10 @@ class Basis:
     def group_sizes(self) -> Ints:
         return np.bincount(self.groups, minlength=self.offset.shape[1])
 
-    def norms(self, coordinates: Floats, scales: Floats) -> Floats:
-        """The norm of the lifted state, without lifting it."""
+    def norm_terms(self, scales: Floats) -> Floats:
+        """t such that the lifted state's squared norm is a·(a + t), for coordinates a that end with their 1."""
         weighted = self.offset * self.group_sizes / scales[:, None] ** 2
-        a = coordinates[..., : len(self.modes)]
-        square = np.vdot(weighted, self.offset) + 2 * a @ np.tensordot(self.modes, weighted) + (a * a).sum(-1)
-        return np.sqrt(np.maximum(square, 0.0))
+        return np.append(2 * np.tensordot(self.modes, weighted), np.vdot(weighted, self.offset) - 1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -45,10 +45,11 @@ class ReducedModel:
     regions: tuple[Region, ...]
     spaces: tuple[Space, ...]  # of a global model; a local one has none
     _programs: dict[tuple[Region, bool], Program] = field(default_factory=dict, init=False)
+    _norms: dict[Region, Floats] = field(default_factory=dict, init=False)
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy, as for a cluster's worker, leaves the compiled programs behind."""
-        return {name: getattr(self, name) for name in self.__dataclass_fields__} | {"_programs": {}}
+        return {name: getattr(self, name) for name in self.__dataclass_fields__} | {"_programs": {}, "_norms": {}}
 
     @property
     def parameters(self) -> Parameters:
@@ -134,20 +135,20 @@ class ReducedModel:
         program = self.program(region, watchful=region.has_idle_cells)
         coordinates, increments = program.run_watched(start, self.case.coefficients(rows), self.case.steps)
         with np.errstate(all="ignore"):
-            norms = [patch.basis.norms(coordinates[:, share], self.scales) for patch, share in region.split(steps)]
-        indicators = indicator(region, self.growth, start, increments, np.hstack(norms))
+            norms = np.sqrt(np.maximum(np.vecdot(coordinates, coordinates + self._norm_terms(region)), 0.0))
+        indicators = indicator(region, self.growth, start, increments, norms)
         failures = self._first_blow_up(coordinates)
         indicators[steps >= failures[:, None]] = np.inf
         return Watched(coordinates, indicators, failures)
 
     def lift_checked(self, region: Region, coordinates: Floats, steps: Ints) -> tuple[Floats, int]:
         """One sample's states at `steps`, from its coordinates at all steps; and the first step that failed."""
-        failure, parts = int(self._first_blow_up(coordinates)), []
+        states, wanted = np.empty((len(steps), *self.case.shape)), coordinates[steps]
         with np.errstate(all="ignore"):
             for patch, share in region.split(steps):
-                parts.append(patch.basis.lift(coordinates[steps[share]]))
-                failure = steps[share][~self.case.admissible(parts[-1]).all(axis=1)].min(initial=failure)
-        return parts[0] if len(parts) == 1 else np.concatenate(parts), int(failure)
+                patch.basis.grouped(wanted[share]).take(patch.basis.groups, axis=-1, out=states[share], mode="clip")
+        failed = steps[~self.case.admissible(states).all(axis=1)]
+        return states, int(failed.min(initial=self._first_blow_up(coordinates)))
 
     def try_states(self, rows: Floats, step: int) -> tuple[Floats, Bools]:
         """The states at a step, and which of them are valid."""
@@ -196,6 +197,15 @@ class ReducedModel:
             f"for {self.parameters.describe(row)}: it left the admissible states ({self.case.equation.constraint}). "
             "Use more interpolation points, train with a smaller tolerance, or use the method 'local'."
         )
+
+    def _norm_terms(self, region: Region) -> Floats:
+        """(steps + 1, width): they give the norm of a state without lifting it."""
+        if region not in self._norms:
+            terms = np.zeros((self.case.steps + 1, max(patch.size for patch in region.patches)))
+            for patch, share in region.split(np.arange(len(terms))):
+                terms[share, : patch.size] = patch.basis.norm_terms(self.scales)
+            self._norms[region] = terms
+        return self._norms[region]
 
     def _start(self, rows: Floats) -> Floats:
         start = np.ones((len(rows), len(self.fields) * len(self.initial) + 1))

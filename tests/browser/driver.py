@@ -111,7 +111,8 @@ class Tab:
     def column(self, source, name):
         values = self.page.evaluate(
             """([source, name]) => {
-                const found = [...(window.Bokeh?.documents[0]?.all_models ?? [])].find((m) => m.name === source && m.data);
+                const models = [...(window.Bokeh?.documents[0]?.all_models ?? [])];
+                const found = models.find((m) => m.name === source && m.data);
                 return Array.from(found?.data[name] ?? [], (x) => (x.length ? Array.from(x) : x));
             }""",
             [source, name],

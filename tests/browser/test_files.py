@@ -12,7 +12,7 @@ def test_edit_upload_and_download(open_tab, tmp_path):
     tab.press("Edit")
     tab.page.get_by_label("Case file").first.fill(text.replace("cells", "cels"))
     tab.press("Apply")
-    assert "Line 16: cels = 100" in tab.text("Did you mean 'cells'")
+    assert "Line 15: cels = 100" in tab.text("Did you mean 'cells'")
     tab.page.get_by_label("Case file").first.fill(text)
     tab.press("Apply")
     tab.text("Yours: <b>x</b>")
