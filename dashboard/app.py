@@ -45,8 +45,12 @@ _THEME = {
     }
     for mode, colour in (("light", "#17598C"), ("dark", "#6DB8F0"))
 }
+_UPRIGHT = {"max-height": "max(720px, 75vw)"}  # or an upright tablet would stretch the plots
 _INLINE_HEIGHT = 620
-_HEADER = {"& .MuiAppBar-root": {"background": "#12304A", "color": "#fff", "boxShadow": "none"}}
+_HEADER = {
+    "& .MuiAppBar-root": {"background": "#12304A", "color": "#fff", "boxShadow": "none"},
+    "@media (max-width: 1000px)": {"& .MuiAppBar-root .MuiTypography-h3": {"display": "none"}},
+}
 _TAB_LOOK = {
     "& .MuiTab-root": {"color": "#ffffffc4", "fontSize": "1rem", "minWidth": 0},
     "& .MuiTab-root.Mui-selected": {"color": "#fff"},
@@ -65,7 +69,13 @@ class Workbench:
         self.menu = pmui.TabMenu(items=list(TABS), variant="scrollable", margin=(0, 16))
         self.sidebar = w.stack(CasePanel(visit), self._controls)
         self.main = pn.Column(
-            Strip(visit), self._body, CaseEditor(visit), sizing_mode="stretch_both", margin=0, min_height=540
+            Strip(visit),
+            self._body,
+            CaseEditor(visit),
+            sizing_mode="stretch_both",
+            margin=0,
+            min_height=540,
+            styles=_UPRIGHT,
         )
         self._show()
         self.menu.param.watch(self._on_menu, "active")

@@ -39,9 +39,9 @@ class ErrorPlot:
         self.figure = plot = make_figure("greedy-error", "", "Worst relative error", y_axis_type="log")
         set_range(plot.y_range, *log_limits([]))
         self._steps = source("greedy", "x", "error", "indicator", "eim", "diverged", "discarded", "modes", "points")
-        self._earlier = source("earlier", "xs", "ys", "x", "y", "label")
+        self._earlier = source("earlier", "xs", "ys", "x", "y", "label", "align")
         plot.multi_line("xs", "ys", source=self._earlier, **stroke(palette.FAINT))
-        plot.text("x", "y", "label", source=self._earlier, text_align="right", y_offset=18, **_TEXT)
+        plot.text("x", "y", "label", source=self._earlier, text_align="align", y_offset=18, **_TEXT)
         self._tolerance = Span(dimension="width", **stroke(palette.NEUTRAL))
         plot.add_layout(self._tolerance)
         line(plot, "x", "eim", self._steps, palette.EXACT)
@@ -66,11 +66,9 @@ class ErrorPlot:
         curves = [c for c in (*earlier, curve) if c is not None]
         steps = curve.steps if curve else ()
         tol = curve.settings.tol if curve else 0.0
-        values = [
-            tol,
-            *(s.error for c in curves for s in c.steps),
-            *(v for s in steps for v in (s.indicator, s.eim_error)),
-        ]
+        values = [tol, *(s.error for c in curves for s in c.steps), *(s.indicator for s in steps)]
+        # The EIM error may fall to round-off; it must not squeeze the others.
+        values += [max(s.eim_error, log_limits(values)[0] / 100) for s in steps[-1:] if s.eim_error is not None]
         low, high = log_limits(values if steps else [*values, 0.1, tol / 10])
         diverged = np.array([not np.isfinite(step.error) for step in steps], dtype=bool)
         high = max(high, 1.0) * 4 if diverged.any() else high
@@ -93,10 +91,11 @@ class ErrorPlot:
         ys = [_drawable([step.error for step in c.steps], low, high) for c in earlier]
         labels = [f"{METHOD_NAMES[c.settings.method]}, {scientific(c.settings.tol)}" for c in earlier]
         ends = {"x": [x[-1] for x in xs], "y": np.array([y[-1] for y in ys])}
-        fill(self._earlier, {"xs": xs, "ys": ys, "label": labels, **ends})
+        reach = [x for c in curves for x in _abscissae(c, against)]
+        aligns = ["right" if x[-1] > 0.3 * max(reach) else "left" for x in xs]
+        fill(self._earlier, {"xs": xs, "ys": ys, "label": labels, "align": aligns, **ends})
         self._tolerance.update(location=tol or low, visible=tol > 0)
         set_range(self.figure.y_range, low, high)
-        reach = [x for c in curves for x in _abscissae(c, against)]
         set_range(self.figure.x_range, 0, max([*reach, 0.5 if against == "time" else 5]) * 1.05)
         sizes = dict.fromkeys(_SIZE_LABELS[c.settings.method] for c in reversed(curves))
         self.figure.xaxis.axis_label = "Training time (s)" if against == "time" else "  |  ".join(sizes)

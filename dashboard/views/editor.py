@@ -31,7 +31,7 @@ class CaseEditor(Viewer):
         super().__init__()
         self._visit, self._state = visit, visit.state
         self._message = w.text_pane()
-        self._dialog = pmui.Dialog(title="Your own case", title_variant="h6", width_option="md", show_close_button=True)
+        self._dialog = pmui.Dialog(title="Your own case", title_variant="h6", width_option="md")
         self._dialog.param.watch(lambda event: self._state.param.update(editing=event.new), "open")
         self._state.param.watch(self._toggle, "editing")
         self._state.param.watch(self._tell, ["draft_problem", "draft_note", "reading_activity"])
@@ -64,8 +64,9 @@ class CaseEditor(Viewer):
             download(
                 state, "Save the text", "The text above, as a case file.", lambda: (".toml", state.draft.encode())
             ),
+            w.button("Close", "close", "Your text stays.", lambda: state.param.update(editing=False), size="small"),
         )
-        return w.stack(text, self._message, buttons)
+        return w.stack(text, self._message, buttons, styles={"width": "min(840px, 80vw)"})
 
     def _tell(self, *_: object) -> None:
         state = self._state

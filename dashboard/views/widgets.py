@@ -31,7 +31,7 @@ def plot_pane(plot: Any = None, grow: float = 1) -> Any:
         "flex": f"{grow} 1 0",
         "min-height": "0",
         "min-width": "0",
-        "font-size": "var(--plot-font, 13px)",
+        "--bokeh-font-size": "var(--plot-font, 12px)",
     }
     return pn.pane.Bokeh(plot, sizing_mode="stretch_both", margin=(2, 6), styles=styles)
 
