@@ -17,7 +17,7 @@ from dashboard.views.compare import CompareView
 from dashboard.views.editor import CaseEditor
 from dashboard.views.inside import InsideView
 from dashboard.views.lessons import LessonsView
-from dashboard.views.sharing import Sharing
+from dashboard.views.sharing import Arrival, Sharing
 from dashboard.views.strip import Strip
 from dashboard.views.train import TrainView
 from dashboard.views.uncertainty import UncertaintyView
@@ -49,7 +49,7 @@ _UPRIGHT = {"max-height": "max(720px, 75vw)"}  # or an upright tablet would stre
 _INLINE_HEIGHT = 620
 _HEADER = {
     "& .MuiAppBar-root": {"background": "#12304A", "color": "#fff", "boxShadow": "none"},
-    "@media (max-width: 1000px)": {"& .MuiAppBar-root .MuiTypography-h3": {"display": "none"}},
+    "@media (max-width: 1000px)": {"& .MuiAppBar-root .title": {"display": "none"}},
 }
 _TAB_LOOK = {
     "& .MuiTab-root": {"color": "#ffffffc4", "fontSize": "1rem", "minWidth": 0},
@@ -62,12 +62,12 @@ _TAB_LOOK = {
 class Workbench:
     """The tabs over one visit. Only the one in view is built, computed and sent."""
 
-    def __init__(self, visit: Visit) -> None:
+    def __init__(self, visit: Visit, typeset: bool = True) -> None:
         self.visit, self._state = visit, visit.state
         self._views: dict[str, TabView] = {}
         self._controls, self._body = w.stack(), w.filling()
         self.menu = pmui.TabMenu(items=list(TABS), variant="scrollable", margin=(0, 16))
-        self.sidebar = w.stack(CasePanel(visit), self._controls)
+        self.sidebar = w.stack(CasePanel(visit, typeset), self._controls)
         self.main = pn.Column(
             Strip(visit),
             self._body,
@@ -128,7 +128,7 @@ def create_page() -> Any:
 def create_inline(source: Any, tab: str) -> Any:
     """The tabs without the page around them."""
     check_choice("tab", tab, TABS.values())
-    pn.extension("mathjax")
+    pn.extension(inline=True)  # or a notebook would fetch the scripts from the web
     visit = Visit()
     if isinstance(source, Model):
         visit.open_model(source)
@@ -137,8 +137,10 @@ def create_inline(source: Any, tab: str) -> Any:
     else:
         visit.open_own(source if isinstance(source, Case) else load_case(source))
     visit.state.tab = tab
-    workbench = Workbench(visit)
+    workbench = Workbench(visit, typeset=False)  # Panel's MathJax fails beside Jupyter's own
     controls = pn.Column(workbench.sidebar, width=330, height=_INLINE_HEIGHT, scroll="y-auto")
-    layout = w.stack(workbench.menu, w.beside(controls, workbench.main, height=_INLINE_HEIGHT))
+    arrival = Arrival(width=0, height=0, margin=0)
+    arrival.param.watch(visit.courier.open, "arrived")
+    layout = w.stack(arrival, workbench.menu, w.beside(controls, workbench.main, height=_INLINE_HEIGHT))
     visit.courier.after_delivery = lambda: pn.io.push_notebook(layout)  # a notebook hears of plots only when told
     return layout

@@ -25,9 +25,9 @@ class Courier:
         self._closed = False
         self.after_delivery: Callable[[], object] | None = None
         # Changes made while the browser still loads the page would be lost, so they wait.
-        self._loaded = self._document is None
+        self._loaded = False
         if self._document:
-            self._document.on_event("document_ready", self._on_loaded)
+            self._document.on_event("document_ready", self.open)
 
     def post(self, callback: Callable[[], None]) -> None:
         """From any thread. A callback that already waits is not queued twice, so no backlog can form."""
@@ -53,12 +53,11 @@ class Courier:
         self._closed = True
 
     def _schedule(self) -> None:
-        if self._document is None:
-            self.deliver()
-        elif self._loaded and not self._closed:
-            self._document.add_next_tick_callback(self.deliver)
+        if self._loaded and not self._closed:
+            self._document.add_next_tick_callback(self.deliver) if self._document else self.deliver()
 
-    def _on_loaded(self, _: object) -> None:
+    def open(self, _: object) -> None:
+        """The browser has the page."""
         self._loaded = True
         self._schedule()
 

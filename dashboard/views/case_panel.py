@@ -15,7 +15,7 @@ from rom.cases.loading import builtin_names
 
 
 class CasePanel(Viewer):
-    def __init__(self, visit: Visit) -> None:
+    def __init__(self, visit: Visit, typeset: bool) -> None:
         super().__init__()
         self._visit, self._state = visit, visit.state
         self._picker = pmui.Select(
@@ -24,9 +24,8 @@ class CasePanel(Viewer):
             size="small",
             **w.WIDE | {"margin": (14, 4, 2, 12)},
         )
-        self._formulas = pn.pane.LaTeX(
-            renderer="mathjax", stylesheets=[asset("formulas.css")], **w.WIDE | {"margin": (4, 12, 8, 12)}
-        )
+        look = {"renderer": "mathjax", "stylesheets": [asset("formulas.css")], **w.WIDE, "margin": (4, 12, 8, 12)}
+        self._typeset, self._formulas = typeset, pn.pane.LaTeX(**look) if typeset else w.text_pane()
         self._show()
         self._picker.param.watch(self._pick, "value")
         self._state.param.watch(self._show, "knobs")
@@ -56,5 +55,9 @@ class CasePanel(Viewer):
         self._picker.param.update(
             options=options | own, value=key, description=escape(case.description) or "The problem to solve."
         )
+        if not self._typeset:
+            data = "; ".join(f"{name} = {formula.text}" for name, formula in case.initial.items())
+            self._formulas.object = f'<p class="hint">{escape(f"{case.equation.name}, from {data}")}</p>'
+            return
         lines = r" \\ ".join(typeset(case))
         self._formulas.object = rf"$$\begin{{array}}{{l}} {lines} \end{{array}}$$"

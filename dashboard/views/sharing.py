@@ -39,6 +39,14 @@ class Window(JSComponent):
         self._send_msg({"title": title, "text": text, "query": self.query, "note": note})
 
 
+class Arrival(JSComponent):
+    """In a notebook, nothing else tells when the browser has the output."""
+
+    arrived = param.Boolean()
+
+    _esm = asset("arrival.js")
+
+
 class Sharing(Viewer):
     def __init__(self, visit: Visit) -> None:
         super().__init__()

@@ -1,5 +1,6 @@
 """The result of an estimator."""
 
+import math
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
@@ -44,6 +45,12 @@ class Statistics:
         if not isinstance(level, Real) or not 0 <= level <= 1:
             raise SettingError(f"A quantile's level must be a number from 0 to 1, not {level!r}.")
         return self._counted().quantile(level).reshape(self.mean.shape)
+
+    def quantile_interval(self, level: float) -> tuple[Floats, Floats]:
+        """A 95% confidence interval of a quantile, from order statistics. It is cautious for stratified samples."""
+        self.quantile(level)
+        reach = 1.96 * math.sqrt(level * (1 - level) / self.samples) + 1 / self.samples
+        return self.quantile(max(level - reach, 0.0)), self.quantile(min(level + reach, 1.0))
 
     def histogram(self, field: str, cell: int) -> tuple[Floats, Ints]:
         """The bin edges and the counts of one field's samples in one cell."""

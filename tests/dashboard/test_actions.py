@@ -1,3 +1,5 @@
+import threading
+
 import numpy as np
 import pytest
 
@@ -53,3 +55,20 @@ def test_a_burst_of_slider_moves_leaves_no_backlog(visit, monkeypatch):
         state.knobs["y1"].value = value
     visit.wait(lambda: state.comparison.reduced.row[0] == 0.5)
     assert len(solved) == 2
+
+
+def test_a_slow_full_solve_is_stale_until_it_catches_up(visit, monkeypatch):
+    state, go, solve = visit.state, threading.Event(), comparing.full_run
+    monkeypatch.setattr(comparing, "_SLOW_OPERATIONS", 0)
+    visit.switch(small_burgers())
+    visit.train()
+    state.tab = "compare"
+    Workbench(visit)
+    visit.wait(lambda: state.comparison.reduced and not state.comparison.stale)
+    monkeypatch.setattr(comparing, "full_run", lambda *given: go.wait() and solve(*given))
+    state.knobs["y1"].value = 0.41
+    visit.wait(lambda: state.comparison.reduced.row[0] == 0.41)
+    assert state.comparison.stale and state.comparison.errors[0] is None
+    go.set()
+    visit.wait(lambda: not state.comparison.stale)
+    assert state.comparison.errors[0] < 1e-3

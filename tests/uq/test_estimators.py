@@ -70,6 +70,12 @@ def test_the_band_covers_the_true_mean(sampler):
     assert 0.90 <= np.mean([np.abs(run.mean - truth) <= run.mean_band for run in runs]) <= 0.99
 
 
+def test_a_quantiles_interval_covers_the_true_one():
+    case = still_case("a", "a = { low = 0, high = 1 }")
+    intervals = (rom.monte_carlo(case, 200, seed, quantiles=True).quantile_interval(0.25) for seed in range(200))
+    assert 0.90 <= np.mean([low[0, 0] <= 0.25 <= high[0, 0] for low, high in intervals]) <= 0.99
+
+
 def test_sobol_beats_random_tenfold():
     model = trained("burgers3", "local", 1e-3)
     truth = rom.monte_carlo(model, 2**17, 999, sampler="sobol").mean
