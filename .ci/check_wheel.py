@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import sysconfig
 import tempfile
 from pathlib import Path
 
@@ -16,7 +17,9 @@ ROOT = Path(__file__).resolve().parent.parent
 def install(folder: Path) -> Path:
     subprocess.run([sys.executable, "-m", "build", "--outdir", folder, ROOT], check=True, stdout=subprocess.DEVNULL)
     subprocess.run([sys.executable, "-m", "venv", folder / "venv"], check=True)
-    subprocess.run([folder / "venv/bin/pip", "install", "-q", "--no-compile", *folder.glob("*.whl")], check=True)
+    subprocess.run([folder / "venv/bin/pip", "install", "-q", "--no-deps", *folder.glob("*.whl")], check=True)
+    # The dependencies are borrowed to save a minute. The checkout is not: their folder's own .pth files go unread.
+    (next(folder.glob("venv/lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     return folder / "venv/bin/shockrom"
 
 

@@ -2,6 +2,8 @@
 
 from dataclasses import asdict
 
+import numpy as np
+
 from dashboard.actions.sampling import Request
 from dashboard.state import State
 from rom.model import Model
@@ -56,7 +58,7 @@ def _solves(state: State) -> list[str]:
 
 def _study(state: State, request: Request) -> list[str]:
     options = dict(request.options)
-    if not isinstance(options.get("samples", 0), int):
+    if isinstance(options.get("samples"), np.ndarray):
         options["samples"] = options["samples"].tolist()
     if request.study == "convergence":
         return [

@@ -48,12 +48,12 @@ class Knob(param.Parameterized):
         objects={kind.replace("logn", "log-n").capitalize(): kind for kind in KINDS},
         doc="How this parameter is drawn. It is cut to the trained range.",
     )
-    mean = param.Number(allow_None=True, label="Mean", doc="Before the cut to the trained range.")
-    std = param.Number(allow_None=True, label="Std. dev. σ", doc="Before the cut to the trained range.")
-    alpha = param.Number(2.0, allow_None=True, label="Shape α", doc="Larger moves the mass to the right.")
-    beta = param.Number(2.0, allow_None=True, label="Shape β", doc="Larger moves the mass to the left.")
-    mode = param.Number(allow_None=True, label="Peak", doc="The most likely value.")
-    fixed = param.Number(allow_None=True, label="Value", doc="Every sample has this value.")
+    mean = param.Number(label="Mean", doc="Before the cut to the trained range.")
+    std = param.Number(label="Std. dev. σ", doc="Before the cut to the trained range.")
+    alpha = param.Number(2.0, label="Shape α", doc="Larger moves the mass to the right.")
+    beta = param.Number(2.0, label="Shape β", doc="Larger moves the mass to the left.")
+    mode = param.Number(label="Peak", doc="The most likely value.")
+    fixed = param.Number(label="Value", doc="Every sample has this value.")
 
     def __init__(self, symbol: str, parameter: Parameter) -> None:
         centre = float(f"{0.5 * (parameter.low + parameter.high):.12g}")
@@ -92,9 +92,7 @@ class State(param.Parameterized):
         label="Method",
         doc="How the reduced model is built.",
     )
-    tol = param.Number(
-        allow_None=True, label="Tolerance ε", doc="Training ends when the worst relative error is below this."
-    )
+    tol = param.Number(label="Tolerance ε", doc="Training ends when the worst relative error is below this.")
     criterion = param.Selector(
         objects={"True error": "error", "Indicator η": "indicator"},
         label="The greedy watches",
@@ -105,14 +103,10 @@ class State(param.Parameterized):
         label="Basis",
         doc="The paper has one per field. At a shock, only a shared one is stable.",
     )
-    max_boxes = param.Integer(allow_None=True, label="Most boxes", doc="How finely the parameter box may be split.")
-    training = param.Integer(
-        allow_None=True, label="Training parameters", doc="How many full solves a global method learns from."
-    )
-    max_modes = param.Integer(allow_None=True, label="Most modes N", doc="Training ends at this many modes per field.")
-    max_points = param.Integer(
-        allow_None=True, label="Most magic points M", doc="The interpolation stops growing here."
-    )
+    max_boxes = param.Number(label="Most boxes", doc="How finely the parameter box may be split.")
+    training = param.Number(label="Training parameters", doc="How many full solves a global method learns from.")
+    max_modes = param.Number(label="Most modes N", doc="Training ends at this many modes per field.")
+    max_points = param.Number(label="Most magic points M", doc="The interpolation stops growing here.")
     against = param.Selector(
         objects={"Against size": "size", "Against time": "time"}, doc="The horizontal axis of the error plot."
     )
@@ -155,8 +149,8 @@ class State(param.Parameterized):
     comparison = param.Parameter(Comparison())
     ranges = param.Parameter(doc="Of each field, over time and parameters.")
 
-    samples = param.Integer(allow_None=True, label="Samples", doc="How many sets of parameter values are solved.")
-    seed = param.Integer(0, allow_None=True, label="Seed", doc="The same seed gives the same samples.")
+    samples = param.Number(label="Samples", doc="How many sets of parameter values are solved.")
+    seed = param.Number(0, label="Seed", doc="The same seed gives the same samples.")
     with_full = param.Boolean(
         True, label="Full model too", doc="Solve the same samples in full afterwards, to compare."
     )
@@ -165,9 +159,7 @@ class State(param.Parameterized):
         label="Estimator",
         doc="How the samples are placed. Two-level corrects the model's bias with a few full solves.",
     )
-    nodes = param.Integer(
-        5, allow_None=True, label="Nodes per parameter", doc="The solves are this to the power of the parameters."
-    )
+    nodes = param.Number(5, label="Nodes per parameter", doc="The solves are this to the power of the parameters.")
     study = param.Selector(objects=STUDIES, doc="What to find out.")
     probe = param.Integer(label="Histogram at x", doc="A click on a plot moves it too.")
     findings = param.Dict({}, doc="By study.")

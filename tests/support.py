@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from filelock import FileLock
 
 import rom
 from rom import cache as model_cache
@@ -39,9 +40,13 @@ def variant(name, **changes):
 @cache
 def trained(case, method=None, tol=None, **options):
     case = rom.load_case(case) if isinstance(case, str) else case
-    model = model_cache.find(case, make_settings(case, method, tol, **options))
-    if model is None:
-        model_cache.keep(model := rom.train(case, method, tol, **options))
+    settings = make_settings(case, method, tol, **options)
+    model_cache.folder().mkdir(exist_ok=True)
+    # A worker that needs a model which another is training waits for it, and leaves it the cores.
+    with FileLock(model_cache.folder().parent / f"{model_cache.key(case, settings)}.lock"):
+        model = model_cache.find(case, settings)
+        if model is None:
+            model_cache.keep(model := rom.train(case, method, tol, **options))
     return model
 
 

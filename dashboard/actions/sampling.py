@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 import rom
 from dashboard import limits
 from dashboard.actions.errands import Courier, Errand
@@ -49,7 +51,7 @@ def _study(model: Model, request: Request, job: Job) -> Findings:
         publisher(name)(getattr(rom, function)(solver, **request.options, **streamed))
 
     samples = request.options.get("samples", request.options.get("nodes", 1) ** len(model.parameters))
-    limits.current.check_samples(samples if isinstance(samples, int) else len(samples))
+    limits.current.check_samples(len(samples) if isinstance(samples, np.ndarray) else samples)
     # So that the timings hold no compiling and no importing.
     for solver in (model, model.case) if request.with_full else (model,):
         rom.monte_carlo(solver, _WARM_UP, sampler="sobol", quantiles=request.study == "quantiles", time=0)
@@ -76,7 +78,7 @@ class Sampler:
         state, study = self._state, self._state.study
         shared = {"time": state.time, "primitive": state.primitive}
         drawn = {**shared, "distributions": {name: knob.chosen() for name, knob in state.knobs.items()}}
-        counted = {"samples": state.samples or 0, "seed": state.seed}
+        counted = {"samples": state.samples, "seed": state.seed}
         sampler = state.estimator if state.estimator in SAMPLERS else "random"
         if study in ("convergence", "sensitivity"):
             return Request(study, "sobol_indices" if study == "sensitivity" else study, counted | drawn)
@@ -84,7 +86,7 @@ class Sampler:
             measured = {"samples": state.table[1], **shared, "quantiles": study == "quantiles"}
             return Request(study, "monte_carlo", measured, state.with_full and study == "moments")
         if study == "moments" and state.estimator == "collocation":
-            return Request(study, "collocation", {"nodes": state.nodes or 0, **drawn}, state.with_full)
+            return Request(study, "collocation", {"nodes": state.nodes, **drawn}, state.with_full)
         options = counted | {"sampler": sampler} | drawn
         if study == "quantiles":
             return Request(study, "monte_carlo", options | {"quantiles": True})

@@ -33,10 +33,7 @@ class DistributionEditor(Viewer):
 
     def _arrange(self, *_: object) -> None:
         knob = self._knob
-        steps = {"alpha": 0.5, "beta": 0.5}
-        self._settings[:] = [
-            w.number(knob.param[name], step=steps.get(name, 10 * w.knob_step(knob))) for name in knob.settings
-        ]
+        self._settings[:] = [w.number(knob.param[name]) for name in knob.settings]
 
     def _draw(self, *_: object) -> None:
         low, high = self._knob.parameter.low, self._knob.parameter.high

@@ -57,7 +57,7 @@ class TrainView(TabView):
         self.controls[:] = [
             method,
             self._about,
-            w.number(known.tol, step=1e-4, margin=(12, 12, 6, 12)),
+            w.number(known.tol, margin=(12, 12, 6, 12)),
             w.beside(self._train, self._stop),
             w.choice(known.against),
             w.folded("Expert settings", self._global, self._boxes, *self._axes),

@@ -30,7 +30,7 @@ class UncertaintyView(TabView):
         self._run = w.button("Run", "play_arrow", "Sample with these settings.", sampler.run, variant="contained")
         self._stop = w.button("Stop", "stop", "End the sampling, and keep the estimate so far.", sampler.stop)
         self._estimator, self._nodes = w.select(known.estimator), w.whole_number(known.nodes)
-        self._counts = w.beside(w.whole_number(known.samples, step=100), w.whole_number(known.seed))
+        self._counts = w.beside(w.whole_number(known.samples), w.whole_number(known.seed))
         self._with_full, self._primitive, self._field = (
             w.switch(known.with_full),
             w.choice(known.primitive),

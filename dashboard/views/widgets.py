@@ -15,7 +15,6 @@ from dashboard.state import Knob
 
 WIDE = {"sizing_mode": "stretch_width", "margin": (6, 12)}
 _FIELD = {"size": "small", **WIDE}
-_DEBOUNCE_MILLISECONDS = 5  # Panel waits 50 to gather events; our errands already keep only the latest
 _SYMBOLS = {"gamma": "γ", "rho": "ρ", "alpha": "α", "beta": "β", "mu": "μ", "sigma": "σ"}
 
 
@@ -49,16 +48,41 @@ def filling(*items: Any, across: bool = False, grow: float = 1) -> Any:
     return (pn.Row if across else pn.Column)(*items, sizing_mode="stretch_both", margin=0, styles=styles)
 
 
+def _prompt(widget: Any) -> Any:
+    """Panel waits 50 ms to gather changes, which a click can overtake. Our errands keep only the latest anyway."""
+    widget._debounce = 1
+    return widget
+
+
 def select(parameter: Any, **options: Any) -> Any:
     return pmui.Select.from_param(parameter, **_FIELD | options)
 
 
-def number(parameter: Any, **options: Any) -> Any:
-    return pmui.FloatInput.from_param(parameter, **_FIELD | options)
+def number(parameter: Any, whole: bool = False, **options: Any) -> Any:
+    """A text field, since the library's number field refuses 1e-4. What is no number becomes NaN, which is named."""
+    owner, name = parameter.owner, parameter.name
+    field = _prompt(pmui.TextInput(label=parameter.label, description=parameter.doc, **_FIELD | options))
+
+    def typed() -> float:
+        try:
+            value = float(field.value.replace(",", "" if whole else ".").replace(" ", "").replace("−", "-"))
+        except ValueError:
+            return math.nan
+        return int(value) if whole and value.is_integer() else value
+
+    def show(*_: object) -> None:
+        value = getattr(owner, name)
+        if value != typed() and not math.isnan(value):
+            field.value = f"{value:.12g}"
+
+    show()
+    field.param.watch(lambda _: setattr(owner, name, typed()), "value")
+    owner.param.watch(show, name)
+    return field
 
 
 def whole_number(parameter: Any, **options: Any) -> Any:
-    return pmui.IntInput.from_param(parameter, **_FIELD | options)
+    return number(parameter, whole=True, **options)
 
 
 def switch(parameter: Any, **options: Any) -> Any:
@@ -105,8 +129,7 @@ def knob_slider(knob: Knob) -> Any:
         tooltips=False,
         **_FIELD | {"margin": (0, 14)},
     )
-    slider._debounce = _DEBOUNCE_MILLISECONDS
-    return slider
+    return _prompt(slider)
 
 
 def button(label: str, icon: str, tip: str, action: Callable[[], object], **options: Any) -> Any:

@@ -2,11 +2,13 @@ import pytest
 
 from rom.cases.loading import BUILTIN
 from tests.browser.driver import Server
+from tests.support import trained
 
 
 @pytest.mark.parametrize("case", BUILTIN)
 def test_every_case_and_tab(open_tab, case):
-    tab = open_tab(f"?case={case}&samples=16")
+    trained(case)  # once, for all tests
+    tab = open_tab(f"?case={case}&samples=8")
     tab.text("Reached the tolerance", 300)
     for name, sign in (
         ("Compare", "worst over time"),

@@ -25,7 +25,7 @@ def test_train_compare_and_sample(open_tab):
     tab.type("Tolerance", -1)
     tab.press("Train")
     assert "at least 0" in tab.text("The tolerance must be")
-    tab.type("Tolerance", 0.0001)
+    tab.type("Tolerance", "1e-4")
     tab.press("Train")
     tab.text("Reached the tolerance")
 

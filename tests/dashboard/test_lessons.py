@@ -8,6 +8,7 @@ from dashboard.app import Workbench
 from dashboard.lessons import read_lessons
 from rom.analysis import anatomy
 from rom.analysis.fronts import Lens
+from tests.support import trained
 
 
 def front(state, run):
@@ -97,6 +98,8 @@ def settled(state):
     "experiment", [e for lesson in read_lessons().values() for e in lesson.experiments], ids=lambda e: e.label
 )
 def test_the_claim_holds(visit, experiment):
+    for key in {"method", "second"} & set(experiment.query):
+        trained(experiment.query["case"], experiment.query[key])  # once, for all tests
     links.follow(visit, {"tab": "lessons"})
     Workbench(visit)
     links.follow(visit, experiment.query)

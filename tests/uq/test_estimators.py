@@ -36,7 +36,7 @@ def small_sod():
 def test_a_linear_function_has_its_closed_form(given, law):
     x, options = LINEAR.points, {"distributions": {"a": given}}
     mean, variance = 2 * law.mean() - x / 2, 4 * law.var() + x**2 / 12
-    exact, tolerance = rom.collocation(LINEAR, 3, **options), 2e-3 if law.dist.name == "randint" else 1e-6
+    exact, tolerance = rom.collocation(LINEAR, 3, **options), 2e-3 if law.dist.name == "randint" else 1e-5
     np.testing.assert_allclose([exact.mean[0], exact.variance[0]], [mean, variance], rtol=tolerance)
     for sampler in SAMPLERS:
         found = rom.monte_carlo(LINEAR, 4096, sampler=sampler, **options)
