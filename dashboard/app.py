@@ -7,6 +7,7 @@ import panel_material_ui as pmui
 from panel.util import edit_readonly
 
 from dashboard.actions import links
+from dashboard.actions.errands import batched
 from dashboard.actions.visit import Visit
 from dashboard.assets import ASSETS, asset
 from dashboard.state import TABS
@@ -86,7 +87,7 @@ class Workbench:
 
     def _show(self, *_: object) -> None:
         tab = self._state.tab
-        with pn.io.hold():
+        with batched():
             for view in self._views.values():
                 view.hide()
             if tab not in self._views:

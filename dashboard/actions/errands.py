@@ -2,13 +2,27 @@
 
 import asyncio
 import threading
-from collections.abc import Callable, Hashable
-from contextlib import suppress
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager, suppress
 
 import panel as pn
 from panel.io.state import set_curdoc
 
 from dashboard.jobs import Job, JobQueue, QueueFullError, Work
+
+
+@contextmanager
+def batched() -> Iterator[None]:
+    """Send the block's changes together, through Bokeh. Panel's own `hold` can leave the last one unsent under load."""
+    document = pn.state.curdoc
+    if not (document and document.session_context) or document.callbacks.hold_value:
+        yield
+        return
+    document.hold("combine")
+    try:
+        yield
+    finally:
+        document.unhold()
 
 
 class Courier:
@@ -43,7 +57,7 @@ class Courier:
             pending, self._pending = self._pending, {}
         if self._closed:
             return
-        with set_curdoc(self._document), pn.io.hold(self._document):
+        with set_curdoc(self._document), batched():
             for callback in pending:
                 callback()
         if self.after_delivery:

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-import panel as pn
 from panel.viewable import Viewer
 
+from dashboard.actions.errands import batched
 from dashboard.actions.visit import Visit
 from dashboard.views.widgets import filling, stack
 
@@ -33,7 +33,7 @@ class TabView(Viewer):
 
         def on_change(*_: object) -> None:
             if self._shown:
-                with pn.io.hold():
+                with batched():
                     reaction() if self._built_for is self.state.knobs else self.show()
 
         self._reactions.append(reaction)

@@ -7,6 +7,7 @@ import panel as pn
 import panel_material_ui as pmui
 from panel.viewable import Viewer
 
+from dashboard.actions.errands import batched
 from dashboard.actions.visit import Visit
 from dashboard.assets import asset
 from dashboard.typeset import typeset
@@ -44,7 +45,7 @@ class CasePanel(Viewer):
 
     def _pick(self, event: Any) -> None:
         if event.new and event.new != self._state.case_key:
-            with pn.io.hold():
+            with batched():
                 self._state.notice = None
                 self._visit.open(event.new)
 

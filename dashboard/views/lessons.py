@@ -7,6 +7,7 @@ import panel as pn
 import panel_material_ui as pmui
 
 from dashboard.actions import links
+from dashboard.actions.errands import batched
 from dashboard.actions.visit import Visit
 from dashboard.assets import asset
 from dashboard.lessons import Experiment, read_lessons
@@ -48,7 +49,7 @@ class LessonsView(TabView):
         )
 
     def _set_up(self, experiment: Experiment) -> None:
-        with pn.io.hold():
+        with batched():
             links.follow(self.visit, experiment.query)
             if self.state.notice is None and experiment.look_for:
                 self.state.notice = Notice(experiment.look_for, "info")

@@ -7,6 +7,7 @@ import param
 from panel.custom import JSComponent
 from panel.viewable import Viewer
 
+from dashboard.actions.errands import batched
 from dashboard.actions.links import query_of
 from dashboard.actions.visit import Visit
 from dashboard.assets import asset
@@ -55,9 +56,7 @@ class Sharing(Viewer):
         self._present = self._button(
             "Present", "co_present", "Large type and thick lines, for a projector.", self._toggle
         )
-        self._state.param.watch(
-            lambda *_: self._window.param.update(query=query_of(self._state)), _LINKED, precedence=3
-        )
+        self._state.param.watch(self._relink, _LINKED, precedence=3)
 
     def __panel__(self) -> Any:
         link = self._button("Copy link", "link", "A link that restores this view.", self._copy_link)
@@ -70,6 +69,10 @@ class Sharing(Viewer):
             styles={"justify-content": "flex-end", "align-items": "center"},
             align="center",
         )
+
+    def _relink(self, *_: object) -> None:
+        with batched():
+            self._window.query = query_of(self._state)
 
     def _button(self, label: str, icon: str, tip: str, action: Any) -> Any:
         return pmui.Button(
