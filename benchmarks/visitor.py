@@ -75,7 +75,8 @@ class Visitor:
 
     async def _receive(self) -> tuple[dict[str, Any], dict[str, bytes]]:
         async def frame() -> Any:
-            return await asyncio.wait_for(self._socket.read_message(), _PATIENCE)
+            async with asyncio.timeout(_PATIENCE):
+                return await self._socket.read_message()
 
         header, _, content = [json.loads(await frame()) for _ in range(3)]
         if header["msgtype"] == "ERROR":

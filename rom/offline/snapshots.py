@@ -77,6 +77,8 @@ def _solve(case: Case, rows: Floats, frames: int, batch: slice) -> tuple[Ints, F
     record = np.union1d(steps, steps + 1)
     out = np.empty((len(states), len(record), *case.shape))
     case.advance(states, rows[batch], 0, record, out)
+    if len(record) == len(steps) + 1:  # every step is kept, so nothing need be copied
+        return steps, out[:, :-1], np.diff(out, axis=1)
     at = np.searchsorted(record, steps)
     kept, increments = out.take(at, axis=1), out.take(at + 1, axis=1)
     increments -= kept

@@ -19,7 +19,7 @@ from rom.uq.statistics import Statistics
 Solver = Case | ReducedModel
 
 _CHUNK_VALUES = 250_000  # states that are lifted at once stay in the cache
-_TASK_OPERATIONS = 2_000_000_000
+_TASK_OPERATIONS = 4_000_000_000
 
 
 @dataclass(frozen=True, eq=False)
