@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
 
 import panel as pn
+from bokeh.document.events import DocumentPatchedEvent
 from panel.io.state import set_curdoc
 
 from dashboard.jobs import Job, JobQueue, QueueFullError, Work
@@ -22,6 +23,10 @@ def batched() -> Iterator[None]:
     try:
         yield
     finally:
+        # Bokeh would now run the callbacks of our own changes, and Panel would take them for the visitor's.
+        for event in document.callbacks._held_events:
+            if isinstance(event, DocumentPatchedEvent):
+                event.callback_invoker = None
         document.unhold()
 
 
