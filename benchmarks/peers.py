@@ -41,21 +41,29 @@ def _pyclaw(name: str, row: list[float], target: int) -> list[Ratio]:
         solver.evolve_to_time(solution, case.end)
 
     many = np.repeat(rows, _SOLVES, axis=0)
-    slow, fast, alone = alternate([theirs, lambda: case.solve_many(many), lambda: case.solve_many(rows)], 30)
+    states, out = np.empty((1, *case.shape)), np.empty((1, 1, *case.shape))
+    coefficients, last = case.coefficients(rows), case.stored_steps[-1:]
+
+    def ours() -> None:
+        states[:] = initial
+        case.solver.march(states, coefficients, 0, last, out)
+
+    slow, stepping, fast, alone = alternate(
+        [theirs, ours, lambda: case.solve_many(many), lambda: case.solve_many(rows)], 60
+    )
     gap = float(relative_error(state.q, case.solve_many(rows)[0], np.abs(state.q).max(axis=1)))
-    detail = f"{over(slow, fast / _SOLVES)}, solutions {scientific(gap)} apart"
+    detail = f"{over(slow, stepping)}, solutions {scientific(gap)} apart"
+    rest = {f"{_SOLVES} solves a call": fast / _SOLVES, "one solve a call": alone}
     return [
         Ratio(
-            f"PyClaw over our full solver, `{name}`, {_SOLVES} solves a call",
-            slow * _SOLVES / fast,
+            f"PyClaw over our full solver, `{name}`: the time steps of one solve",
+            slow / stepping,
             f"≥ {target}",
             detail,
         ),
-        Ratio(
-            "the same, one solve a call, its checks and initial data included",
-            slow / alone,
-            f"≥ {target}",
-            over(slow, alone),
+        *(
+            Ratio(f"with our set-up too, {how}", slow / seconds, f"≥ {target}", over(slow, seconds))
+            for how, seconds in rest.items()
         ),
     ]
 

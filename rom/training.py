@@ -11,7 +11,7 @@ from rom.arrays import Floats
 from rom.cases import limits
 from rom.cases.case import Case
 from rom.cases.casefile import BASES, METHODS
-from rom.control import Listener, report, supervised
+from rom.control import Listener, report
 from rom.errors import SettingError, StoppedError, check_choice, check_count, check_tolerance
 from rom.model import Model
 from rom.offline.greedy import StopReason, greedy
@@ -20,8 +20,7 @@ from rom.offline.pod_greedy import PodGreedy
 from rom.offline.podeim import Podeim
 from rom.offline.record import Method, Record, Settings, Step
 from rom.offline.snapshots import Groundwork, survey
-from rom.threads import use_threads
-from rom.workers import use_cluster
+from rom.workers import working
 
 CRITERIA = ("error", "indicator")
 _SEARCHES: dict[str, Callable[[Groundwork, Settings, Floats], Method]] = {
@@ -90,7 +89,7 @@ def train(
     for name in options:
         check_choice("option", name, make_settings.__kwdefaults__ or ())
     settings = make_settings(case, method, tol, **options)
-    with supervised(stop, on_progress), use_threads(threads), use_cluster(scheduler):
+    with working(stop, on_progress, threads, scheduler):
         return _train(case, settings, on_step)
 
 

@@ -1,14 +1,15 @@
 """Where tasks run: on this machine's threads, or on a Dask cluster."""
 
 import pickle  # between processes of one user's cluster, as Dask itself does; never to a file
+import threading
 import uuid
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-from rom.control import checkpoint
+from rom.control import Listener, checkpoint, supervised
 from rom.errors import ClusterError, RomError
 from rom.threads import Item, Result, parallel_map, use_threads
 
@@ -21,7 +22,16 @@ _client: ContextVar[Any] = ContextVar("client", default=None)
 
 
 @contextmanager
-def use_cluster(scheduler: str | None) -> Iterator[None]:
+def working(
+    stop: threading.Event | None, on_progress: Listener | None, threads: int | None, scheduler: str | None
+) -> Iterator[None]:
+    """Puts into force the options that training and every estimator take."""
+    with supervised(stop, on_progress), use_threads(threads), _use_cluster(scheduler):
+        yield
+
+
+@contextmanager
+def _use_cluster(scheduler: str | None) -> Iterator[None]:
     """Within the block, `distribute` sends its tasks to the scheduler at this address."""
     if scheduler is None:
         yield
@@ -48,24 +58,17 @@ def distribute(
     function: Callable[[Item], Result], items: Iterable[Item], one_by_one: bool = False
 ) -> Generator[Result, None, None]:
     """`map`, in order. With `one_by_one`, this machine works on a single item at a time."""
-    if _client.get():
-        yield from _on_cluster(_client.get(), function, items)
+    if on_cluster():
+        yield from _submit_all(_client.get(), function, items)
     else:
         yield from map(function, items) if one_by_one else parallel_map(function, items)
 
 
-def gather(
-    function: Callable[[Item], Result], items: Sequence[Item], store: Callable[[Item, Result], None]
-) -> Iterator[Item]:
-    """Store each item's result, on the thread that made it where it can be; yields the items that are done."""
-    if _client.get():
-        stored = map(store, items, _on_cluster(_client.get(), function, items))
-    else:
-        stored = parallel_map(lambda item: store(item, function(item)), items)  # type: ignore[assignment]
-    return (item for item, _ in zip(items, stored, strict=True))
+def on_cluster() -> bool:
+    return _client.get() is not None
 
 
-def _on_cluster(client: Any, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+def _submit_all(client: Any, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     import cloudpickle
 
     # A task, not scattered data: a worker fetches it once, and the scheduler remakes it if all holders die.

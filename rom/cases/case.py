@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from rom.arrays import Floats, Ints
+from rom.cases.data import Data
 from rom.cases.formula import Formula
 from rom.cases.parameters import Parameters
 from rom.cases.solution import Solution
@@ -17,7 +18,7 @@ from rom.equations.equation import Equation, State
 from rom.errors import CaseError, StabilityError
 from rom.schemes.finite_volume import RATIO, finite_volume, inflow_coefficient
 from rom.schemes.grid import Grid
-from rom.schemes.marching import FullSolver
+from rom.schemes.marching import NO_INCREMENTS, FullSolver, Increments
 from rom.schemes.mesh import Mesh
 from rom.schemes.residual_distribution import residual_distribution
 from rom.schemes.stages import COMMON_COEFFICIENTS, Scheme
@@ -26,6 +27,7 @@ from rom.threads import parallel_map, slices
 # A solution keeps every step while that is at most so many numbers, and about `_FRAMES` otherwise.
 _DENSE_VALUES = 2_000_000
 _FRAMES = 100
+_CFL_LIMIT = 1 + 1e-9
 
 
 @dataclass(frozen=True)
@@ -118,30 +120,42 @@ class Case:
     def states(self, rows: Floats, steps: Ints) -> Floats:
         """(samples, steps, fields, n) for checked parameter rows and ascending steps."""
         out = np.empty((len(rows), len(steps), *self.shape))
-
-        def solve(batch: slice) -> None:
-            states = self.initial_states(rows[batch])
-            if not self.parameters.box.holds(rows[batch]):  # the box was checked when the case was read
-                self.check_states(states, rows[batch], 0)
-            self.advance(states, rows[batch], 0, steps, out[batch])
-
-        list(parallel_map(solve, slices(len(rows), self.solver.batch_size(self.steps))))
+        if len(rows) == 1:
+            self.solve_into(rows, steps, out)
+        else:
+            batches = slices(len(rows), self.solver.batch_size(self.steps))
+            list(parallel_map(lambda batch: self.solve_into(rows[batch], steps, out[batch]), batches))
         return out
 
-    def advance(self, states: Floats, rows: Floats, start: int, steps: Ints, out: Floats) -> None:
+    def solve_into(self, rows: Floats, steps: Ints, out: Floats, increments: Increments = NO_INCREMENTS) -> None:
+        """`states`, on this thread and into the caller's arrays."""
+        # NumPy's checks take longer than a small solve. The box was probed when the case was read, so inside it
+        # they run only to explain a solve that the kernel has found unsound.
+        if self.parameters.box.holds(rows):
+            data = self._data(rows)
+            states = data.states(self.initial, self.grid.coordinates, checked=False)
+            if self.solver.march(states, self._pack(data), 0, steps, out, increments):
+                return
+        self._data(rows).check_physics()
+        states = self.initial_states(rows)
+        self.check_states(states, rows, 0)
+        self.advance(states, rows, 0, steps, out, increments)
+
+    def advance(
+        self, states: Floats, rows: Floats, start: int, steps: Ints, out: Floats, increments: Increments = NO_INCREMENTS
+    ) -> None:
         """March `states` in place from step `start`; `out[:, i]` receives those at `steps[i]`."""
-        self.solver.march(states, self.coefficients(rows), start, steps, out)
-        self.check_states(states, rows, steps[-1])
+        if not self.solver.march(states, self.coefficients(rows), start, steps, out, increments):
+            self.check_states(states, rows, steps[-1])
 
     def initial_states(self, rows: Floats, cells: Ints | slice = slice(None)) -> Floats:
         """(samples, fields, cells). Only the cells asked for are computed."""
         coordinates = {name: values[cells] for name, values in self.grid.coordinates.items()}
-        return self._evaluate(self.initial, rows, coordinates)
+        return self._data(rows).states(self.initial, coordinates)
 
     def physics_at(self, rows: Floats) -> dict[str, Any]:
         """The equation's coefficients: numbers, or columns with one entry per sample."""
-        columns = self._columns(rows)
-        return {name: formula(columns) for name, formula in self.physics.items()}
+        return self._data(rows).physics
 
     def primitive(self, states: Floats, rows: Floats) -> Floats:
         """The primitive fields of (samples, fields, n) conserved ones."""
@@ -177,7 +191,7 @@ class Case:
                 "or the flow forms a vacuum or grows without bound, which this scheme cannot hold."
             )
         courant = self.wave_speeds(states, rows) * self.step / self.grid.spacing
-        if not courant.max() <= 1 + 1e-9:
+        if not courant.max() <= _CFL_LIMIT:
             sample = np.argmax(courant)
             raise StabilityError(
                 f"The time step {self.step:.3g} breaks the CFL limit: the Courant number is {courant[sample]:.3g} "
@@ -187,65 +201,61 @@ class Case:
 
     def coefficients(self, rows: Floats) -> Floats:
         """(samples, coefficients): what the compiled scheme needs to know of each sample."""
-        values = dict(self._coefficients(rows))
-        out = np.empty((len(rows), len(values)))
-        for column, value in enumerate(values.values()):
-            out[:, column : column + 1] = value
-        return out
+        data = self._data(rows)
+        data.check_physics()
+        return self._pack(data)
 
     @cached_property
     def scheme(self) -> Scheme:
-        names = list(dict(self._coefficients(self.parameters.box.centre[None])))
+        names = list(self._coefficients(self._data(self.parameters.box.centre[None])))
         build: Any = finite_volume if isinstance(self.grid, Grid) else residual_distribution
         return build(self.equation, self.grid, self.order, names, self._rates if self.source else None)
 
     @cached_property
     def solver(self) -> FullSolver:
-        return FullSolver(self.scheme)
+        return FullSolver(self.scheme, self._sound)
 
     @property
     def operations(self) -> int:
         """The instructions of one solve: a cost that does not depend on the machine."""
         return self.steps * self.solver.operations_per_step
 
-    def _coefficients(self, rows: Floats) -> Iterator[tuple[str, Any]]:
-        yield from zip(COMMON_COEFFICIENTS, (0.0, self.step, 0.0), strict=True)
-        yield RATIO, self.step / self.grid.spacing
-        for name, value in self.physics_at(rows).items():
-            floor = self.equation.coefficient_floors.get(name, -np.inf)
-            if not ((value > floor) & (value < np.inf)).all():
-                above = f" and above {floor:g}" if floor > -np.inf else ""
-                raise CaseError(f"[physics] {name} must be finite{above}. Change it or the parameter values.")
-            yield name, value
+    def _data(self, rows: Floats) -> Data:
+        return Data(self.equation, self.parameters, self.physics, rows)
+
+    def _coefficients(self, data: Data) -> dict[str, Any]:
+        values = {**self._constants, **data.physics}
         if self.source:
-            yield from ((f" parameter {name}", column) for name, column in self._columns(rows).items())
+            values |= {f" parameter {name}": column for name, column in data.columns.items()}
         for side, formulas in self.inflow.items():
-            edge = self.points[[0 if side == "left" else -1]]
-            states = self._evaluate(formulas, rows, {"x": edge})
-            yield from ((inflow_coefficient(side, name), states[:, i]) for i, name in enumerate(self.fields))
+            states = data.states(formulas, {"x": self.points[[0 if side == "left" else -1]]})
+            values |= {inflow_coefficient(side, name): states[:, i] for i, name in enumerate(self.fields)}
+        return values
+
+    @cached_property
+    def _constants(self) -> dict[str, float]:
+        return dict(zip(COMMON_COEFFICIENTS, (0.0, self.step, 0.0), strict=True)) | {
+            RATIO: self.step / self.grid.spacing
+        }
+
+    def _pack(self, data: Data) -> Floats:
+        values = self._coefficients(data)
+        out = np.empty((len(data.rows), len(values)))
+        for column, value in enumerate(values.values()):
+            out[:, column : column + 1] = value
+        return out
+
+    def _sound(self, state: State, known: Mapping[str, Any]) -> Any:
+        """What `check_states` and `check_physics` ask for, in the form that the kernel runs."""
+        equation = self.equation
+        sound = equation.admissible(state) & (np.abs(equation.wave_speed(state, known)) * known[RATIO] <= _CFL_LIMIT)
+        floors = [(known[name], equation.coefficient_floors.get(name, -np.inf)) for name in self.physics]
+        for value, floor in [*floors, *((value, -np.inf) for value in state)]:
+            sound = sound & (value > floor) & (value < np.inf)
+        return sound
 
     def _rates(self, state: State, known: Mapping[str, Any]) -> State:
         primitive = zip(self.equation.primitives, self.equation.to_primitive(state, known), strict=True)
         values = {**known, **dict(primitive), **dict(zip(self.fields, state, strict=True))}
         values |= {name: known[f" parameter {name}"] for name in self.parameters}
         return [self.source[name](values) if name in self.source else 0.0 for name in self.fields]
-
-    def _columns(self, rows: Floats) -> dict[str, Floats]:
-        return {name: rows[:, i : i + 1] for i, name in enumerate(self.parameters)}
-
-    def _evaluate(self, formulas: Mapping[str, Formula], rows: Floats, coordinates: dict[str, Floats]) -> Floats:
-        physics = self.physics_at(rows)
-        known = {**physics, **self._columns(rows), **coordinates}
-        out = np.empty((len(rows), len(self.fields), len(coordinates["x"])))
-        for i, formula in enumerate(formulas.values()):
-            out[:, i] = formula(known)
-        if not np.isfinite(out).all():
-            sample, i, cell = np.argwhere(~np.isfinite(out))[0]
-            raise CaseError(
-                f"{list(formulas.values())[i].place} gives {out[sample, i, cell]} at x = {coordinates['x'][cell]:.4g} "
-                f"for {self.parameters.describe(rows[sample])}. Make it finite everywhere, with where() if need be."
-            )
-        if tuple(formulas) != self.fields:
-            with np.errstate(all="ignore"):
-                out = np.stack(list(self.equation.to_conserved(list(out.swapaxes(0, 1)), physics)), axis=1)
-        return out

@@ -72,7 +72,7 @@ class Formula:
                 self.tree = ast.parse(" ".join(self.text.translate(_AS_TYPED).split()), mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise self._refusal("is not a formula. Check its brackets, and write products with *") from None
-        self._evaluate = self._build(self.tree, 0)
+        self._evaluate, self._plain = self._build(self.tree, 0), isinstance(self.tree, ast.Name | ast.Constant)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy, as for a cluster's worker, parses the text again."""
@@ -80,7 +80,7 @@ class Formula:
 
     def __call__(self, values: Values) -> Any:
         """Overflow and 0/0 give inf and NaN: the caller checks the result, which `where` may have mended."""
-        if isinstance(self.tree, ast.Name | ast.Constant):  # most are, and quieting NumPy takes longer than they do
+        if self._plain:  # most are, and quieting NumPy takes longer than they do
             return self._evaluate(values)
         with np.errstate(all="ignore"):
             return self._evaluate(values)
@@ -95,7 +95,10 @@ class Formula:
 
         def apply(function: Callable[..., Any], *nodes: ast.expr) -> Evaluator:
             operands = [self._build(operand, depth + 1) for operand in nodes]
-            return lambda values: function(*(operand(values) for operand in operands))
+            if len(operands) == 2:  # the usual case, spelled out for speed
+                left, right = operands
+                return lambda values: function(left(values), right(values))
+            return lambda values: function(*[operand(values) for operand in operands])
 
         def truth(evaluate: Evaluator) -> Evaluator:
             return lambda values: 1.0 * evaluate(values)  # a number, so that truths add and subtract

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,13 @@ class Box:
         return 0.5 * (self.low + self.high)
 
     def holds(self, rows: Floats) -> bool:
+        if len(rows) == 1:  # plain Python is quicker for one
+            return all(low <= value <= high for value, (low, high) in zip(rows[0].tolist(), self._limits, strict=True))
         return bool(((rows >= self.low) & (rows <= self.high)).all())
+
+    @cached_property
+    def _limits(self) -> list[tuple[float, float]]:
+        return list(zip(self.low.tolist(), self.high.tolist(), strict=True))
 
     def scale(self, unit: Floats) -> Floats:
         return np.clip(self.low + unit * (self.high - self.low), self.low, self.high)
@@ -77,6 +84,10 @@ class Parameters(Mapping[str, Parameter]):
     def __repr__(self) -> str:
         return repr(self._parameters)
 
+    @property
+    def _columns(self) -> str:
+        return f"one column per parameter ({', '.join(self)})"
+
     def named(self, row: Floats) -> dict[str, float]:
         return dict(zip(self, row.tolist(), strict=True))
 
@@ -102,15 +113,14 @@ class Parameters(Mapping[str, Parameter]):
 
     def rows(self, values: Any, bounded: bool) -> Floats:
         """Checked rows of values. With `bounded`, they must lie in their ranges."""
-        expected = f"one column per parameter ({', '.join(self)})"
         if isinstance(values, list | tuple):
             values = [self.row(row) for row in values] or np.empty((0, len(self)))
         try:
             rows = np.asarray(values).astype(np.float64, order="C", casting="same_kind", copy=False)
         except (TypeError, ValueError):
-            raise ParameterError(f"Parameter values must be real numbers, with {expected}.") from None
+            raise ParameterError(f"Parameter values must be real numbers, with {self._columns}.") from None
         if rows.ndim != 2 or rows.shape[1] != len(self):
-            raise ParameterError(f"Give one row per sample and {expected}, not an array of shape {rows.shape}.")
+            raise ParameterError(f"Give one row per sample and {self._columns}, not an array of shape {rows.shape}.")
         if self.box.holds(rows):
             return rows
         slack = 1e-12 * np.maximum(np.abs(self.box.low), np.abs(self.box.high))

@@ -1,5 +1,6 @@
 """Full solutions to train on."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -14,8 +15,8 @@ from rom.online.interpolation import Interpolation
 from rom.online.patch import Region
 from rom.online.reduced import ReducedModel
 from rom.online.spaces import Space
-from rom.threads import slices
-from rom.workers import gather
+from rom.threads import parallel_map, slices
+from rom.workers import distribute, on_cluster
 
 # 280 MB of states, and as much of increments. A larger training set keeps fewer steps of each solve.
 _STORED_VALUES = 35_000_000
@@ -50,39 +51,44 @@ def survey(case: Case, tol: float) -> Groundwork:
 
 
 class Snapshots:
-    """The training set of the global methods."""
+    """The training set of the global methods: some steps of each solve, the states there, and their increments."""
 
     def __init__(self, case: Case, rows: Floats) -> None:
         self.rows = rows
         frames = int(np.clip(_STORED_VALUES // (len(rows) * case.size), 3, case.steps + 1))
         self.steps = np.empty((len(rows), frames), dtype=np.int64)
-        self.states = np.empty((len(rows), frames, *case.shape))
-        # Field by field, so that each field's are one matrix and so are all together.
-        self.increments = np.empty((len(case.fields), len(rows), frames, case.grid.cells))
-
+        self.states, self.increments = _room(case, len(rows), frames)
         batches = slices(len(rows), min(case.solver.batch_size(case.steps), 8))
+        for batch in batches:
+            self.steps[batch] = _spread_steps(case.steps, frames, batch.start)
+
+        def solve_in_place(batch: slice) -> None:
+            case.solve_into(rows[batch], self.steps[batch.start], self.states[batch], (self.increments, batch.start))
+
+        def store(batch: slice, solved: tuple[Floats, Floats]) -> None:
+            self.states[batch], self.increments[:, batch] = solved
+
+        done: Iterator[None]
+        tasks = ((rows[batch], self.steps[batch.start]) for batch in batches)
         report("snapshots", 0, len(rows))
-        for batch in gather(partial(_solve, case, rows, frames), batches, self._store):
+        if on_cluster():
+            done = map(store, batches, distribute(partial(_solve_apart, case), tasks))
+        else:
+            done = parallel_map(solve_in_place, batches)
+        for batch, _ in zip(batches, done, strict=True):
             report("snapshots", batch.stop, len(rows))
 
-    def _store(self, batch: slice, solved: tuple[Ints, Floats, Floats]) -> None:
-        self.steps[batch], self.states[batch], increments = solved
-        self.increments[:, batch] = np.moveaxis(increments, 2, 0)
+
+def _room(case: Case, samples: int, frames: int) -> tuple[Floats, Floats]:
+    """The increments lie field by field, so that each field's are one matrix and so are all together."""
+    return np.empty((samples, frames, *case.shape)), np.empty((len(case.fields), samples, frames, case.grid.cells))
 
 
-def _solve(case: Case, rows: Floats, frames: int, batch: slice) -> tuple[Ints, Floats, Floats]:
-    """Some steps of these solves, the states there, and the increment that follows each."""
-    steps, states = _spread_steps(case.steps, frames, batch.start), case.initial_states(rows[batch])
-    case.check_states(states, rows[batch], 0)
-    record = np.union1d(steps, steps + 1)
-    out = np.empty((len(states), len(record), *case.shape))
-    case.advance(states, rows[batch], 0, record, out)
-    if len(record) == len(steps) + 1:  # every step is kept, so nothing need be copied
-        return steps, out[:, :-1], np.diff(out, axis=1)
-    at = np.searchsorted(record, steps)
-    kept, increments = out.take(at, axis=1), out.take(at + 1, axis=1)
-    increments -= kept
-    return steps, kept, increments
+def _solve_apart(case: Case, task: tuple[Floats, Ints]) -> tuple[Floats, Floats]:
+    rows, steps = task
+    states, increments = _room(case, len(rows), len(steps))
+    case.solve_into(rows, steps, states, (increments, 0))
+    return states, increments
 
 
 def _spread_steps(steps: int, frames: int, seed: int) -> Ints:

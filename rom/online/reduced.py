@@ -156,8 +156,14 @@ class ReducedModel:
 
         def solve(task: tuple[Region, Ints]) -> None:
             region, samples = task
-            coordinates, valid[samples] = self.try_coordinates(region, rows[samples], step)
-            out[samples] = region.patch_at(step).basis.lift(coordinates)
+            basis = region.patch_at(step).basis
+            if len(samples) > _FEW_SAMPLES:
+                coordinates, valid[samples] = self.try_coordinates(region, rows[samples], step)
+                out[samples] = basis.lift(coordinates)
+            else:  # checking a few states is quicker than bounding them
+                coordinates, bounded = self._bounded_coordinates(region, rows[samples], step)
+                out[samples] = states = basis.lift(coordinates)
+                valid[samples] = bounded & self.case.admissible(states).all(axis=1)
 
         tasks = [
             (self.regions[index], samples[batch])
@@ -170,12 +176,9 @@ class ReducedModel:
 
     def try_coordinates(self, region: Region, rows: Floats, step: int) -> tuple[Floats, Bools]:
         """The coordinates at a step, zero where the solve failed, and which of them are valid."""
-        patch = region.patch_at(step)
-        coordinates = self.run(region, rows, np.array([step]))[:, 0, : patch.size]
-        valid = self._bounded(coordinates)
-        coordinates[~valid] = 0.0
+        coordinates, valid = self._bounded_coordinates(region, rows, step)
         if valid.any() and self.case.equation.constrained:
-            valid[valid] = self.admissible(patch.basis, coordinates[valid, None])
+            valid[valid] = self.admissible(region.patch_at(step).basis, coordinates[valid, None])
         return coordinates, valid
 
     def admissible(self, basis: Basis, coordinates: Floats) -> Bools:
@@ -225,6 +228,12 @@ class ReducedModel:
         for values, low, high in zip(rows.T[:, :, None], *self._bounds, strict=True):
             inside &= (values >= low) & (values <= high)
         return inside.argmax(axis=1)
+
+    def _bounded_coordinates(self, region: Region, rows: Floats, step: int) -> tuple[Floats, Bools]:
+        coordinates = self.run(region, rows, np.array([step]))[:, 0, : region.patch_at(step).size]
+        bounded = self._bounded(coordinates)
+        coordinates[~bounded] = 0.0
+        return coordinates, bounded
 
     def _bounded(self, coordinates: Floats) -> Bools:
         with np.errstate(all="ignore"):

@@ -20,6 +20,7 @@ CHANGE = "change"  # the buffer that its last stage fills with the increment
 COMMON_COEFFICIENTS = ("t", " step", " zero")  # the spaces keep them apart from users' names
 
 Link = tuple[str, Ints]  # a buffer, and the entry of it that each item uses
+Probe = Callable[[list[Any], Mapping[str, Any]], Any]  # of a state and the coefficients
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,18 +84,28 @@ class Scheme:
             self._loops[key] = np.array([loop.address for loop in compiled], dtype=np.int64)
         return self._loops[key]
 
+    def probe(self, function: Probe, across_samples: bool) -> int:
+        """The address of a loop that writes a function of each cell's state to the first row of CHANGE."""
+        trace = Trace()
+        value = function(self._values(trace, 0, STATE), self._coefficients(trace))
+        outputs = ((0, self.rows[CHANGE], trace.position(value)),)
+        return compile_loop(Loop(trace.instructions, outputs, False, across_samples, (True,))).address
+
+    def _values(self, trace: Trace, link: int, buffer: str) -> list[Any]:
+        return [trace.record("read", link, self.rows[buffer] + k) for k in range(self.buffers[buffer])]
+
+    def _coefficients(self, trace: Trace) -> dict[str, Any]:
+        return {name: trace.record("coefficient", k) for k, name in enumerate(self.coefficients)}
+
     @cached_property
     def _loops(self) -> dict[tuple[bool, bool], Ints]:
         return {}
 
     def _trace(self, stage: Stage, whole_grid: bool, across_samples: bool) -> Loop:
         trace = Trace()
-        inputs = [
-            [trace.record("read", link, self.rows[name] + k) for k in range(self.buffers[name])]
-            for link, (name, _) in enumerate(stage.reads)
-        ]
+        inputs = [self._values(trace, link, name) for link, (name, _) in enumerate(stage.reads)]
         geometry = [trace.record("geometry", k) for k in range(len(stage.geometry))]
-        coefficients = {name: trace.record("coefficient", k) for k, name in enumerate(self.coefficients)}
+        coefficients = self._coefficients(trace)
         advances = whole_grid and stage.target == CHANGE
         row = self.rows[STATE if advances else stage.target]
         outputs = tuple(

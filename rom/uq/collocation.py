@@ -11,15 +11,14 @@ import numpy as np
 from rom.arrays import Floats, Ints
 from rom.cases import limits
 from rom.cases.distributions import Distribution
-from rom.control import Listener, supervised
+from rom.control import Listener
 from rom.errors import SettingError, check_count
-from rom.threads import use_threads
 from rom.uq.quantity import Quantity, Solver
 from rom.uq.sampling import Batch, Inputs, spans
 from rom.uq.statistics import Statistics
 from rom.uq.streaming import stream
 from rom.uq.tally import Tallier, Tally
-from rom.workers import use_cluster
+from rom.workers import working
 
 MOST_NODES = 64  # per parameter
 
@@ -80,9 +79,9 @@ def collocation(
 
     def summarise(tally: Tally) -> Statistics:
         mean, variance = tallier.moments(tally).pooled()
-        return quantity.statistics((mean, variance, None, None), "collocation", tally, inputs.describe(), None, began)
+        return quantity.statistics((mean, variance, None, None), tally, began, "collocation", inputs.describe())
 
     tallier = Tallier(quantity, inputs, replicates=1)
-    with supervised(stop, on_progress), use_threads(threads), use_cluster(scheduler):
+    with working(stop, on_progress, threads, scheduler):
         # Part of a quadrature estimates nothing, so a stop keeps nothing.
         return stream(tallier, map(batch, spans(count, quantity.batch_size(), False)), count, summarise, least=count)

@@ -9,8 +9,8 @@ import numpy as np
 from rom.online.norm import relative_error
 from rom.online.reduced import ReducedModel
 from rom.uq.collocation import MOST_NODES, collocation
-from rom.uq.monte_carlo import check_sample_count, monte_carlo
-from rom.uq.sampling import SAMPLERS, Inputs
+from rom.uq.monte_carlo import monte_carlo
+from rom.uq.sampling import SAMPLERS, Inputs, check_sample_count
 from rom.uq.statistics import Statistics
 from rom.uq.two_level import two_level
 

@@ -10,19 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from rom.cases import limits
 from rom.cases.parameters import Box
-from rom.control import Listener, supervised
-from rom.errors import SettingError, check_choice, check_count
-from rom.threads import slices, use_threads
+from rom.control import Listener
+from rom.errors import SettingError, check_count
+from rom.threads import slices
 from rom.uq.confidence import estimate
 from rom.uq.histograms import Bins
 from rom.uq.quantity import Quantity, Solver
-from rom.uq.sampling import REPLICATES, SAMPLERS, Batch, Inputs, draw_batches, spans
+from rom.uq.sampling import REPLICATES, Batch, Inputs, check_drawing, check_sample_count, draw_batches, spans
 from rom.uq.statistics import Statistics
 from rom.uq.streaming import stream
 from rom.uq.tally import Tallier, Tally
-from rom.workers import use_cluster
+from rom.workers import working
 
 # With fewer samples, lifting each costs less than lifting their covariances.
 _COMPACT_FROM = 1_000
@@ -55,8 +54,7 @@ def monte_carlo(
     began = clock.perf_counter()
     quantity = Quantity.of(model, time, primitive)
     inputs = Inputs.of(model.parameters, distributions)
-    check_choice("sampler", sampler, SAMPLERS)
-    check_count("The seed", seed, 0, limits.SEED)
+    check_drawing(sampler, seed)
     table = None if isinstance(samples, Real) else model.parameters.rows(samples, quantity.reduced and not extrapolate)
     if table is not None and (distributions or sampler != "random"):
         raise SettingError("Given rows of samples need no sampler and no distributions. Give a count, or drop those.")
@@ -64,14 +62,16 @@ def monte_carlo(
 
     def summarise(tally: Tally) -> Statistics:
         estimates = estimate(tallier.moments(tally), independent=sampler == "random")
-        drawn = (sampler, inputs.describe(), seed) if table is None else ("table", {}, None)
-        found = quantity.statistics(estimates, drawn[0], tally, drawn[1], drawn[2], began)
+        if table is None:
+            found = quantity.statistics(estimates, tally, began, sampler, inputs.describe(), seed)
+        else:
+            found = quantity.statistics(estimates, tally, began, "table", {})
         complete = tally.samples == count
         return replace(
             found, complete=complete, _histograms=tally.histograms if complete else copy.deepcopy(tally.histograms)
         )
 
-    with supervised(stop, on_progress), use_threads(threads), use_cluster(scheduler):
+    with working(stop, on_progress, threads, scheduler):
         size = quantity.batch_size() if batch_size is None else check_count("batch_size", batch_size, 1, 100_000)
         numbers = spans(count, size, growing=on_update is not None)
         if table is None:
@@ -82,10 +82,6 @@ def monte_carlo(
         compact = count >= _COMPACT_FROM and not (primitive or quantiles)
         tallier = Tallier(quantity, inputs, REPLICATES, compact, bins)
         return stream(tallier, batches, count, summarise, on_update)
-
-
-def check_sample_count(count: Any, least: int = 2) -> int:
-    return check_count("The number of samples", count, least, limits.SAMPLES)
 
 
 def _pilot_bins(quantity: Quantity, inputs: Inputs, table: Any) -> Bins:

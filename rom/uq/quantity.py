@@ -29,6 +29,7 @@ class Solved:
     samples: Ints
     values: Floats
     region: int | None = None
+    fallbacks: int = 0  # those that the full solver took over from a model
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,16 +73,31 @@ class Quantity:
     def statistics(
         self,
         estimates: Sequence[Any],
-        estimator: str,
         tally: Any,
-        distributions: dict[str, str],
-        seed: int | None,
         began: float,
+        estimator: str,
+        distributions: dict[str, str],
+        seed: int | None = None,
     ) -> Statistics:
         """`estimates` are the flat mean, the variance and their bands."""
-        arrays: Any = [None if values is None else values.reshape(self.case.shape) for values in estimates]
-        about = self.case, self.fields, self.time, estimator, self.reduced
-        return Statistics(*arrays, *about, tally.samples, tally.fallbacks, seed, distributions, perf_counter() - began)  # type: ignore[call-arg]
+        shaped: list[Any] = [None if values is None else values.reshape(self.case.shape) for values in estimates]
+        mean, variance, mean_band, variance_band = shaped
+        return Statistics(
+            mean,
+            variance,
+            mean_band,
+            variance_band,
+            case=self.case,
+            fields=self.fields,
+            time=self.time,
+            estimator=estimator,
+            reduced=self.reduced,
+            samples=tally.samples,
+            fallbacks=tally.fallbacks,
+            seed=seed,
+            distributions=distributions,
+            seconds=perf_counter() - began,
+        )
 
     def basis(self, region: int) -> Basis:
         assert isinstance(self.solver, ReducedModel)
@@ -97,7 +113,8 @@ class Quantity:
                 yield Solved(samples[valid], found[valid], region)
         left = np.flatnonzero(remaining)
         for batch in slices(len(left), self.case.solver.batch_size(self.case.steps)):
-            yield Solved(left[batch], self.case.states(rows[left[batch]], np.array([self.step]))[:, 0])
+            states = self.case.states(rows[left[batch]], np.array([self.step]))[:, 0]
+            yield Solved(left[batch], states, fallbacks=len(states) if self.reduced else 0)
 
     def chunks(self, solved: Solved, rows: Floats) -> Iterator[tuple[Ints, Floats]]:
         """The samples and their fields, a few at a time. Primitive ones are taken sample by sample."""
@@ -110,7 +127,7 @@ class Quantity:
         """(samples, fields, n), and how many of them the full solver had to take over."""
         out, fallbacks = np.empty((len(rows), *self.case.shape)), 0
         for solved in self.solve(rows):
-            fallbacks += len(solved.samples) * (self.reduced and solved.region is None)
+            fallbacks += solved.fallbacks
             for samples, values in self.chunks(solved, rows):
                 out[samples] = values
         return out, fallbacks

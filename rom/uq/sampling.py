@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from rom.arrays import Floats, Ints
+from rom.cases import limits
 from rom.cases.distributions import Distribution, make_distribution
 from rom.cases.parameters import Parameters
-from rom.errors import ParameterError
+from rom.errors import ParameterError, check_choice, check_count
 
 # Sample i belongs to replicate i mod 8. Replicates are independent, so their spread gives a confidence band.
 REPLICATES = 8
@@ -94,7 +95,7 @@ def _latin_hypercube(count: int, dimensions: int, rng: np.random.Generator) -> D
 def _shuffle(index: Ints, size: Ints, keys: Ints, most: int) -> Ints:
     """A keyed permutation of range(size) that needs no table: a Feistel network, walked back into range."""
     half = np.uint64(max((most.bit_length() + 1) // 2, 2))
-    values, limits = (np.broadcast_to(array, keys.shape).astype(np.uint64) for array in (index, size))
+    values, sizes = (np.broadcast_to(array, keys.shape).astype(np.uint64) for array in (index, size))
     outside = np.ones(keys.shape, dtype=bool)
     while outside.any():
         left, right = np.divmod(values[outside], np.uint64(1) << half)
@@ -103,11 +104,20 @@ def _shuffle(index: Ints, size: Ints, keys: Ints, most: int) -> Ints:
             mixed = (mixed ^ (mixed >> np.uint64(29))) * np.uint64(0x94D049BB133111EB)
             left, right = right, left ^ (mixed >> (np.uint64(64) - half))
         values[outside] = (left << half) | right
-        outside = values >= limits
-    return ((values + keys) % limits).astype(np.int64)  # the shift makes each stratum exactly as likely
+        outside = values >= sizes
+    return ((values + keys) % sizes).astype(np.int64)  # the shift makes each stratum exactly as likely
 
 
 SAMPLERS = {"random": _random, "lhs": _latin_hypercube, "sobol": _sobol}
+
+
+def check_drawing(sampler: Any, seed: Any) -> None:
+    check_choice("sampler", sampler, SAMPLERS)
+    check_count("The seed", seed, 0, limits.SEED)
+
+
+def check_sample_count(count: Any, least: int = 2) -> int:
+    return check_count("The number of samples", count, least, limits.SAMPLES)
 
 
 def spans(count: int, size: int, growing: bool) -> Iterator[Ints]:

@@ -8,16 +8,14 @@ from typing import Any
 import numpy as np
 
 from rom.arrays import Floats
-from rom.cases import limits
-from rom.control import Listener, supervised
-from rom.errors import SettingError, check_choice, check_count
-from rom.threads import slices, use_threads
+from rom.control import Listener
+from rom.errors import SettingError
+from rom.threads import slices
 from rom.uq.confidence import replicate_band
-from rom.uq.monte_carlo import check_sample_count
 from rom.uq.quantity import Quantity, Solver
-from rom.uq.sampling import REPLICATES, SAMPLERS, Batch, Inputs, draw_batches, spans
+from rom.uq.sampling import REPLICATES, Batch, Inputs, check_drawing, check_sample_count, draw_batches, spans
 from rom.uq.streaming import stream
-from rom.workers import use_cluster
+from rom.workers import working
 
 _VALUES_PER_SOLVE = 4_000_000
 # Where the std is below this share of its largest, an index would divide noise by noise.
@@ -116,11 +114,10 @@ def sobol_indices(
     """Which parameter causes the variance, at each point of each field."""
     quantity, inputs = Quantity.of(model, time, primitive), Inputs.of(model.parameters, distributions)
     count = check_sample_count(samples)
-    check_count("The seed", seed, 0, limits.SEED)
-    check_choice("sampler", sampler, SAMPLERS)
+    check_drawing(sampler, seed)
     if not len(inputs):
         raise SettingError("This case has no parameters to be sensitive to. Add some to [parameters].")
-    with supervised(stop, on_progress), use_threads(threads), use_cluster(scheduler):
+    with working(stop, on_progress, threads, scheduler):
         design = _Design(quantity, inputs, quantity.evaluate(inputs.rows(np.full((1, len(inputs)), 0.5)))[0][0])
         numbers = spans(count, max(quantity.batch_size() // (len(inputs) + 2), 1), on_update is not None)
         batches = draw_batches(sampler, count, 2 * len(inputs), seed, numbers)

@@ -40,7 +40,7 @@ class Tallier:
         quantity, rows = self.quantity, batch.rows(self.inputs)
         tally = Tally(histograms=Histograms(self.bins) if self.bins else None, samples=len(rows))
         for solved in quantity.solve(rows):
-            tally.fallbacks += len(solved.samples) * (quantity.reduced and solved.region is None)
+            tally.fallbacks += solved.fallbacks
             region = solved.region if self.compact else None
             if region not in tally.moments:
                 size = quantity.case.size if region is None else solved.values.shape[1]

@@ -13,19 +13,17 @@ from typing import Any
 import numpy as np
 
 from rom.arrays import Floats
-from rom.cases import limits
-from rom.control import Listener, checkpoint, supervised
-from rom.errors import SettingError, check_choice, check_count
+from rom.control import Listener, checkpoint
+from rom.errors import SettingError
 from rom.online.reduced import ReducedModel
-from rom.threads import use_threads
 from rom.uq.confidence import replicate_band, second_moments, student
 from rom.uq.moments import Moments
-from rom.uq.monte_carlo import check_sample_count, monte_carlo
+from rom.uq.monte_carlo import monte_carlo
 from rom.uq.quantity import Quantity
-from rom.uq.sampling import REPLICATES, SAMPLERS, Batch, Inputs, draw_batches, spans
+from rom.uq.sampling import REPLICATES, Batch, Inputs, check_drawing, check_sample_count, draw_batches, spans
 from rom.uq.statistics import Statistics
 from rom.uq.streaming import stream
-from rom.workers import use_cluster
+from rom.workers import working
 
 _LEAST_PAIRS = 16
 
@@ -115,14 +113,13 @@ def two_level(
     if not isinstance(model, ReducedModel):
         raise SettingError(f"The two-level estimator needs a trained model, not {model!r}.")
     check_sample_count(samples)
-    check_count("The seed", seed, 0, limits.SEED)
-    check_choice("sampler", sampler, SAMPLERS)
+    check_drawing(sampler, seed)
     solver = _PairSolver(Quantity.of(model, time, primitive), Inputs.of(model.parameters, distributions))
 
     def finish(plain: Statistics) -> Statistics:
         return replace(_corrected(plain, pairs), seconds=clock.perf_counter() - began)
 
-    with supervised(stop, on_progress), use_threads(threads), use_cluster(scheduler):
+    with working(stop, on_progress, threads, scheduler):
         # The pilot's samples are not used again: a count that depends on them would bias their mean.
         count = (
             _best_pairs(model, solver.run(_LEAST_PAIRS, [seed, 1]), samples) if full_samples is None else full_samples

@@ -1,0 +1,55 @@
+"""What the formulas of a case give for some rows of parameters."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from rom.arrays import Floats
+from rom.cases.formula import Formula
+from rom.cases.parameters import Parameters
+from rom.equations.equation import Equation
+from rom.errors import CaseError
+
+
+class Data:
+    """`columns` and `physics` hold, by name, numbers or columns with one entry per sample."""
+
+    def __init__(
+        self, equation: Equation, parameters: Parameters, physics: Mapping[str, Formula], rows: Floats
+    ) -> None:
+        self._equation, self._parameters, self.rows = equation, parameters, rows
+        self.columns = {name: rows[:, i : i + 1] for i, name in enumerate(parameters)}
+        self.physics = {name: formula(self.columns) for name, formula in physics.items()}
+
+    def check_physics(self) -> None:
+        for name, value in self.physics.items():
+            floor = self._equation.coefficient_floors.get(name, -np.inf)
+            if not ((value > floor) & (value < np.inf)).all():
+                above = f" and above {floor:g}" if floor > -np.inf else ""
+                raise CaseError(f"[physics] {name} must be finite{above}. Change it or the parameter values.")
+
+    def states(
+        self, formulas: Mapping[str, Formula], coordinates: Mapping[str, Floats], checked: bool = True
+    ) -> Floats:
+        """Conserved (samples, fields, points), from formulas for the conserved or the primitive fields."""
+        known = {**self.physics, **self.columns, **coordinates}
+        values = [formula(known) for formula in formulas.values()]
+        conserved = values
+        if tuple(formulas) != self._equation.fields:
+            with np.errstate(all="ignore"):
+                conserved = list(self._equation.to_conserved(values, self.physics))
+        out = np.empty((len(self.rows), len(formulas), len(coordinates["x"])))
+        for i, value in enumerate(conserved):
+            out[:, i] = value
+        if checked and not np.isfinite(out).all():
+            for formula, value in zip(formulas.values(), values, strict=True):
+                self._check_finite(formula, np.broadcast_to(value, out[:, 0].shape), coordinates["x"])
+        return out
+
+    def _check_finite(self, formula: Formula, values: Floats, x: Floats) -> None:
+        if not np.isfinite(values).all():
+            sample, cell = np.argwhere(~np.isfinite(values))[0]
+            raise CaseError(
+                f"{formula.place} gives {values[sample, cell]} at x = {x[cell]:.4g} for "
+                f"{self._parameters.describe(self.rows[sample])}. Make it finite everywhere, with where() if need be."
+            )
