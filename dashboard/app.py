@@ -41,6 +41,8 @@ _THEME = {
         "chart_style": "standard",
         "components": {
             "MuiTooltip": {"defaultProps": {"disableInteractive": True}},  # or it would cover the next button
+            # A gliding thumb would lag behind the plots, and take the browser's time from them.
+            "MuiSlider": {"styleOverrides": {key: {"transition": "none"} for key in ("thumb", "track")}},
             "MuiToggleButton": {"styleOverrides": {"root": {"color": "inherit"}}},
         },
     }

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Hashable
 from typing import Any
 
+from dashboard import memory
 from dashboard.narration import Activity, Narrator
 from rom.control import Progress, supervised
 from rom.errors import RomError, StoppedError
@@ -74,9 +75,9 @@ class Job:
 class JobQueue:
     """First come, first served. A job has a thread only while it runs."""
 
-    def __init__(self, slots: int, capacity: int) -> None:
+    def __init__(self, slots: int, capacity: int, on_idle: Callable[[], None] | None = None) -> None:
         self.threads: int | None = None  # for each job; by default all cores
-        self._slots, self._capacity = slots, capacity
+        self._slots, self._capacity, self._on_idle = slots, capacity, on_idle
         self._lock = threading.RLock()
         self._running: list[Job] = []
         self._waiting: list[Job] = []
@@ -138,7 +139,9 @@ class JobQueue:
             job.done = True
             self._advance()
         job.notify()
+        if self._on_idle and not self._running:
+            self._on_idle()
 
 
-HEAVY = JobQueue(slots=2, capacity=64)  # training and sampling
+HEAVY = JobQueue(slots=2, capacity=64, on_idle=memory.give_back)  # training and sampling
 LIGHT = JobQueue(slots=8, capacity=2_000)  # what a slider or a click waits for

@@ -11,7 +11,7 @@ from typing import Any
 
 import psutil
 
-from dashboard import limits
+from dashboard import limits, memory
 from dashboard.assets import ASSETS
 from dashboard.jobs import HEAVY, LIGHT
 from rom.errors import SettingError
@@ -94,6 +94,7 @@ def serve(
     sys.setswitchinterval(_SWITCH_SECONDS)
     extra = [host for name in origins for host in (name, *([] if ":" in name else [f"{name}:{port}"]))]
     server = _start(address, port, password, [*(f"{name}:{port}" for name in names), *extra])
+    memory.settle()
     url = f"http://{names[0]}:{port}/"
     print(f"ShockROM is running at {url}  (Ctrl-C ends it)", flush=True)
     if limits.current.shared:

@@ -14,9 +14,10 @@ from dashboard.assets import asset
 from dashboard.script import script_of
 from dashboard.views import widgets as w
 
+# A moved slider counts once its result is there, so that the link never holds up a plot.
 _LINKED = [
-    *("tab", "knobs", "values", "frame", "model", "training_activity", "second_choice", "modes", "points", "primitive"),
-    *("field", "below", "shading", "study", "estimator", "samples", "seed"),
+    *("tab", "knobs", "comparison", "inspection", "findings", "frame", "model", "training_activity", "second_choice"),
+    *("modes", "points", "primitive", "field", "below", "shading", "study", "estimator", "samples", "seed"),
 ]
 _LOOK = {
     "color": "#fff",
@@ -89,6 +90,7 @@ class Sharing(Viewer):
 
     def _copy_link(self, _: object) -> None:
         own = "A link names only built-in cases. To share yours, send its case file or its model."
+        self._relink()
         self._window.offer("Link to this view", None, "" if self._state.case_key else own)
 
     def _copy_python(self, _: object) -> None:
