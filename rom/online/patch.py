@@ -11,6 +11,24 @@ import numpy as np
 
 from rom.arrays import Floats, Ints
 from rom.cases.parameters import Box
+from rom.compiled.caching import kernel
+from rom.threads import slices
+
+_CACHED_VALUES = 30_000  # so many stay in the processor's cache between the product and the copy
+_LEAST_ROWS = 32  # of a product, or reading the modes would take most of its time
+
+
+@kernel
+def _ungroup(values: Floats, offset: Floats, groups: Ints, out: Floats, places: Ints) -> None:
+    fields = out.shape[1]
+    for sample in range(len(places)):
+        row = values[sample]
+        for entry in range(len(row)):
+            row[entry] += offset[entry]
+        for field in range(fields):
+            source, target = row[field * (len(row) // fields) :], out[places[sample], field]
+            for cell in range(len(groups)):
+                target[cell] = source[groups[cell]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,20 +48,23 @@ class Basis:
 
     def grouped(self, coordinates: Floats) -> Floats:
         """(..., coordinates) -> (..., fields, groups)."""
-        modes = self.modes.reshape(len(self.modes), self.offset.size)
-        values = coordinates[..., : len(modes)].reshape(-1, len(modes)) @ modes if len(modes) else 0.0
-        out = np.empty((*coordinates.shape[:-1], *self.offset.shape))
-        np.add(values, self.offset.ravel(), out=out.reshape(-1, self.offset.size))
-        return out
+        values = np.tensordot(coordinates[..., : len(self.modes)], self.modes, 1)
+        values += self.offset
+        return values
 
     def lift(self, coordinates: Floats) -> Floats:
         """(..., coordinates) -> (..., fields, n)."""
-        values = self.grouped(coordinates)
-        return values if self._ungrouped else values.take(self.groups, axis=-1)
+        flat = coordinates.reshape(-1, coordinates.shape[-1])
+        out = np.empty((len(flat), len(self.offset), len(self.groups)))
+        self.lift_into(flat, out, np.arange(len(flat)))
+        return out.reshape(*coordinates.shape[:-1], *out.shape[1:])
 
-    @cached_property
-    def _ungrouped(self) -> bool:
-        return np.array_equal(self.groups, np.arange(len(self.groups)))
+    def lift_into(self, coordinates: Floats, out: Floats, places: Ints) -> None:
+        """`out[places] = lift(coordinates)`, in one pass over `out`: a small model's lift outlasts its time steps."""
+        modes = self.modes.reshape(len(self.modes), self.offset.size).astype(np.float64, copy=False)
+        offset, groups = self.offset.ravel(), self.groups.astype(np.uint32)
+        for part in slices(len(places), max(_CACHED_VALUES // len(offset), _LEAST_ROWS)):
+            _ungroup(coordinates[part, : len(modes)] @ modes, offset, groups, out, places[part])
 
     @cached_property
     def group_sizes(self) -> Ints:

@@ -144,9 +144,10 @@ class ReducedModel:
     def lift_checked(self, region: Region, coordinates: Floats, steps: Ints) -> tuple[Floats, int]:
         """One sample's states at `steps`, from its coordinates at all steps; and the first step that failed."""
         states, wanted = np.empty((len(steps), *self.case.shape)), coordinates[steps]
+        places = np.arange(len(steps))
         with np.errstate(all="ignore"):
             for patch, share in region.split(steps):
-                patch.basis.grouped(wanted[share]).take(patch.basis.groups, axis=-1, out=states[share], mode="clip")
+                patch.basis.lift_into(wanted[share], states, places[share])
         failed = steps[~self.case.admissible(states).all(axis=1)]
         return states, int(failed.min(initial=self._first_blow_up(coordinates)))
 
@@ -159,11 +160,11 @@ class ReducedModel:
             basis = region.patch_at(step).basis
             if len(samples) > _FEW_SAMPLES:
                 coordinates, valid[samples] = self.try_coordinates(region, rows[samples], step)
-                out[samples] = basis.lift(coordinates)
+                basis.lift_into(coordinates, out, samples)
             else:  # checking a few states is quicker than bounding them
                 coordinates, bounded = self._bounded_coordinates(region, rows[samples], step)
-                out[samples] = states = basis.lift(coordinates)
-                valid[samples] = bounded & self.case.admissible(states).all(axis=1)
+                basis.lift_into(coordinates, out, samples)
+                valid[samples] = bounded & self.case.admissible(out[samples]).all(axis=1)
 
         tasks = [
             (self.regions[index], samples[batch])
