@@ -1,6 +1,7 @@
 """Serving the dashboard: to this machine alone, or to a class."""
 
 import ipaddress
+import logging
 import secrets
 import socket
 import sys
@@ -58,6 +59,8 @@ def _start(address: str, port: int, password: str | None, origins: list[str]) ->
 
     from dashboard.app import create_page
 
+    for name in ("bokeh.server.views.ws", "panel.io.document"):  # a closed tab is no cause for a warning
+        logging.getLogger(name).addFilter(lambda record: "connection was closed" not in str(record.msg))
     login = {
         "basic_auth": {"visitor": password},
         "login_template": str(ASSETS / "login.html"),
@@ -98,11 +101,9 @@ def serve(
     url = f"http://{names[0]}:{port}/"
     print(f"ShockROM is running at {url}  (Ctrl-C ends it)", flush=True)
     if limits.current.shared:
-        others = ", ".join(f"http://{name}:{port}/" for name in names if not _is_loopback(name)) or ", ".join(origins)
-        print(
-            f"Visitors open {others}. " + ("They need the password." if password else "There is no password."),
-            flush=True,
-        )
+        others = [*(f"http://{name}:{port}/" for name in names if not _is_loopback(name)), *origins]
+        access = "They need the password." if password else "There is no password."
+        print(f"Visitors reach it as {', '.join(others)}  {access}", flush=True)
     server.start()
     if browser:
         threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()

@@ -1,6 +1,6 @@
 """All that one visitor has set and obtained: the single source of truth for their page."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from rom.cases.distributions import KINDS
 from rom.cases.parameters import Parameter
 from rom.model import Model
 from rom.offline.record import Settings, Step
+from rom.training import make_settings
 
 STUDIES = {
     "Mean ± std": "moments",
@@ -23,6 +24,7 @@ STUDIES = {
 }
 TABS = {"Train": "train", "Compare": "compare", "Uncertainty": "uncertainty", "Inside": "inside", "Lessons": "lessons"}
 
+_SYMBOLS = {"gamma": "γ", "rho": "ρ", "alpha": "α", "beta": "β", "mu": "μ", "sigma": "σ"}
 _RESULTS = ("model", "second_model", "speed", "curve", "ranges", "inspection", "table")
 
 
@@ -67,6 +69,10 @@ class Knob(param.Parameterized):
     def settings(self) -> list[str]:
         """The names of the attributes that the chosen distribution uses."""
         return ["fixed" if key == "value" else key for key in KINDS[self.distribution]]
+
+    @property
+    def title(self) -> str:
+        return f"{self.parameter.label} {_SYMBOLS.get(self.symbol, self.symbol)}".strip()
 
     def choose(self, given: dict[str, Any]) -> None:
         self.param.update({"fixed" if key == "value" else key: value for key, value in given.items()})
@@ -196,14 +202,7 @@ class State(param.Parameterized):
             case=case,
             case_key=key,
             knobs=knobs,
-            method=case.defaults.method,
-            tol=case.defaults.tol[case.defaults.method],
-            criterion="error",
-            training=case.defaults.training,
-            max_modes=150,
-            max_points=600,
-            max_boxes=64,
-            basis=case.defaults.basis,
+            **{name: value for name, value in asdict(make_settings(case)).items() if name in self.param},
             second_choice="none",
             field=0,
             probe=0,

@@ -7,17 +7,22 @@ from urllib.parse import urlencode
 
 import numpy as np
 
+from dashboard.actions.training import expert_settings
 from dashboard.actions.visit import Visit
-from dashboard.state import State
+from dashboard.state import Knob, State
+from rom.cases.distributions import KINDS, make_distribution
 from rom.cases.loading import BUILTIN, load_case
-from rom.errors import suggest
+from rom.errors import ParameterError, suggest
+from rom.training import make_settings
 
 # Each key with the attribute of the state that it sets.
 _CHOICES = {name: name for name in ("tab", "method", "criterion", "basis", "below", "shading", "study", "estimator")}
 _CHOICES |= {"second": "second_choice"}
-_COUNTS = {"samples": 2, "seed": 0, "modes": 1, "points": 1}  # with their least values
+_BUDGETS = ("training", "max_modes", "max_points", "max_boxes")
+_COUNTS = {"samples": 2, "seed": 0} | dict.fromkeys(("modes", "points", "nodes", *_BUDGETS), 1)  # and least values
 _KEYS = ("case", *_CHOICES, *_COUNTS, "tol", "time", "field", "fields")
-_USUAL = {name: State.param[name].default for name in ("below", "shading", "study", "estimator", "seed")}
+_USUAL = {name: State.param[name].default for name in ("below", "shading", "study", "estimator", "seed", "nodes")}
+_DRAWN = ".distribution"  # after a parameter's name
 _NOT_OURS = ("theme", "bokeh-")  # Panel and Bokeh read these
 
 
@@ -29,11 +34,12 @@ def query_of(state: State) -> str:
     keys = {"case": state.case_key, "tab": state.tab, "method": settings.method, "tol": settings.tol}
     keys |= {name: f"{knob.value:.12g}" for name, knob in state.knobs.items()} | {"time": f"{state.time:.9g}"}
     keys |= {name: getattr(state, name) for name, default in _USUAL.items() if getattr(state, name) != default}
-    if settings.method != "local":
-        defaults = {"criterion": "error", "basis": state.case.defaults.basis}
-        keys |= {
-            name: getattr(settings, name) for name, default in defaults.items() if getattr(settings, name) != default
-        }
+    usual = make_settings(state.case)
+    keys |= {
+        name: getattr(settings, name)
+        for name in expert_settings(settings.method)
+        if getattr(settings, name) != getattr(usual, name)
+    }
     if state.second_choice not in ("none", "previous"):
         keys["second"] = state.second_choice
     if state.global_model and (state.modes, state.points) != state.global_model.sizes:
@@ -41,7 +47,15 @@ def query_of(state: State) -> str:
     keys |= {"field": state.field or None, "fields": "primitive" if state.primitive else None}
     if state.tab == "uncertainty":
         keys["samples"] = state.samples
-    return urlencode({key: value for key, value in keys.items() if value is not None})
+    keys |= {name + _DRAWN: _distribution_of(knob) for name, knob in state.knobs.items()}
+    return urlencode({key: value for key, value in keys.items() if value is not None}, safe=",")
+
+
+def _distribution_of(knob: Knob) -> str | None:
+    """Its kind and its settings, unless they are the case's own."""
+    if knob.chosen() == {"distribution": "uniform", **knob.parameter.distribution}:
+        return None
+    return ",".join([knob.distribution, *(f"{getattr(knob, name):.12g}" for name in knob.settings)])
 
 
 def follow(visit: Visit, query: Mapping[str, str]) -> None:
@@ -57,7 +71,7 @@ def follow(visit: Visit, query: Mapping[str, str]) -> None:
         try:
             if name != "case" and not name.startswith(_NOT_OURS):
                 settings |= _read(state, name, text)
-        except ValueError as problem:
+        except (ValueError, ParameterError) as problem:
             problems.append(f"'{name[:40]}={text[:40]}' was left out: {problem}")
     sizes: dict[str, int] = {name: settings.pop(name) for name in ("modes", "points") if name in settings}
     second, tab = settings.pop("second_choice", "none"), settings.pop("tab", "train")
@@ -74,6 +88,9 @@ def _read(state: State, name: str, text: str) -> dict[str, Any]:
     if name in state.knobs:
         state.knobs[name].value = _number(text, case.parameters[name].low, case.parameters[name].high)
         return {}
+    if knob := state.knobs.get(name.removesuffix(_DRAWN)):
+        knob.choose(_distribution(knob, *text.split(",")))
+        return {}
     if name in _CHOICES:
         return {_CHOICES[name]: _choice(text, list(state.param[_CHOICES[name]].objects))}
     if name in _COUNTS:
@@ -89,17 +106,29 @@ def _read(state: State, name: str, text: str) -> dict[str, Any]:
     raise ValueError(f"the key is unknown. {suggest(name[:40], [*state.knobs, *_KEYS])}")
 
 
+def _distribution(knob: Knob, kind: str, *numbers: str) -> dict[str, Any]:
+    kind = _choice(kind, list(KINDS))
+    if len(numbers) != len(KINDS[kind]):
+        raise ValueError(f"write it as {','.join([kind, *KINDS[kind]])}.")
+    given = {"distribution": kind} | {key: _parsed(text) for key, text in zip(KINDS[kind], numbers, strict=True)}
+    make_distribution(knob.symbol, knob.parameter.low, knob.parameter.high, given)
+    return given
+
+
 def _choice(text: str, choices: list[str]) -> str:
     if text.lower() not in choices:
         raise ValueError(f"the value is unknown. {suggest(text[:40], choices)}")
     return text.lower()
 
 
-def _number(text: str, low: float, high: float) -> float:
+def _parsed(text: str) -> float:
     try:
-        value = float(text)
+        return float(text)
     except ValueError:
-        value = math.nan
-    if not low <= value <= high:
+        return math.nan
+
+
+def _number(text: str, low: float, high: float) -> float:
+    if not low <= (value := _parsed(text)) <= high:
         raise ValueError(f"it must be a number from {low:g} to {high:g}.")
     return value

@@ -18,6 +18,11 @@ from rom.training import make_settings
 _EARLIER_CURVES = 5
 
 
+def expert_settings(method: str) -> tuple[str, ...]:
+    """Those that bear on the method."""
+    return ("max_boxes",) if method == "local" else ("criterion", "basis", "training", "max_modes", "max_points")
+
+
 class _Fetcher:
     """Looks a model up without waiting in the queue, and joins the queue only to train it."""
 
@@ -59,13 +64,9 @@ class Trainer:
     def settings(self) -> Settings | None:
         """None, with a notice, if the controls do not make valid ones."""
         state = self._state
-        names = (
-            ("max_boxes",) if state.method == "local" else ("criterion", "basis", "training", "max_modes", "max_points")
-        )
+        options = {name: getattr(state, name) for name in expert_settings(state.method)}
         try:
-            settings = make_settings(
-                state.case, state.method, state.tol, **{name: getattr(state, name) for name in names}
-            )
+            settings = make_settings(state.case, state.method, state.tol, **options)
             limits.current.check_training(settings)
             return settings
         except RomError as error:

@@ -9,7 +9,7 @@ from bokeh.models import HoverTool, Span
 from dashboard.narration import METHOD_NAMES, scientific
 from dashboard.plots import palette
 from dashboard.plots.figures import Key, fill, line, log_limits, make_figure, set_range, source, stroke
-from dashboard.state import Curve
+from dashboard.state import Curve, Knob
 from rom.cases.parameters import Box, Parameters
 
 _SIZE_LABELS = {
@@ -17,7 +17,7 @@ _SIZE_LABELS = {
     "podeim": "Size: modes N + magic points M",
     "local": "Refinement step",
 }
-_TEXT = {"text_color": palette.NEUTRAL.colour, "text_font_size": "0.85em"}
+_TEXT = {"text_color": palette.NEUTRAL.colour, "text_font_size": "0.95em", "text_font_style": "bold"}
 
 
 def _abscissae(curve: Curve, against: str) -> list[float]:
@@ -113,7 +113,7 @@ class ErrorPlot:
 
 class SizePlot:
     def __init__(self) -> None:
-        self.figure = plot = make_figure("sizes", "Greedy step", title="Size of the model")
+        self.figure = plot = make_figure("sizes", "Greedy step", "Count", title="Size of the model")
         self._sizes = source("sizes", "step", "modes", "points")
         self._labels = source("size-labels", "x", "y", "text", "offset")
         plot.xaxis.ticker.min_interval = 1
@@ -172,18 +172,19 @@ class PickPlot:
         plot.text("x", "y", "order", source=self._picks, y_offset=-5, text_align="center", **_TEXT)
         plot.xaxis.ticker.desired_num_ticks = 4
 
-    def update(self, curve: Curve | None, parameters: Parameters, axes: Sequence[str], boxes: Sequence[Box]) -> None:
+    def update(self, curve: Curve | None, parameters: Parameters, axes: Sequence[Knob], boxes: Sequence[Box]) -> None:
         steps = curve.steps if curve and axes else ()
-        columns = [list(parameters).index(name) for name in axes]
+        columns = [list(parameters).index(axis.symbol) for axis in axes]
         spans = [[(box.low[i], box.high[i]) for i in columns] for box in (parameters.box, *boxes)]
         spans = [[*span, (0, max(len(steps), 4) + 1), (0, 1)][:2] for span in spans]
         orders = defaultdict(list)
         for number, step in enumerate(steps, 1):
-            orders[(*(step.parameter[name] for name in axes), number)[:2]].append(str(number))
+            orders[(*(step.parameter[axis.symbol] for axis in axes), number)[:2]].append(str(number))
         text = ["" if len(axes) < 2 else ",".join(n[:3]) + "…" * (len(n) > 3) for n in orders.values()]
         fill(self._picks, {"x": [x for x, _ in orders], "y": [y for _, y in orders], "order": text})
         edges = np.array(spans, dtype=float).reshape(-1, 4).T
         fill(self._boxes, dict(zip(("left", "right", "bottom", "top"), edges, strict=True)))
-        self.figure.xaxis.axis_label, self.figure.yaxis.axis_label = (*axes, "Greedy step", "")[:2]
+        titles = (*(axis.title for axis in axes), "Greedy step", "")
+        self.figure.xaxis.axis_label, self.figure.yaxis.axis_label = titles[:2]
         set_range(self.figure.x_range, *spans[0][0], margin=0.15)
         set_range(self.figure.y_range, *spans[0][1], margin=0.2 if len(axes) > 1 else 0.0)

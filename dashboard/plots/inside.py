@@ -79,7 +79,7 @@ class Anatomy:
             ]
             return curves or [_blank()]
 
-        return "modes", f"Leading modes{self._span()}", ("Position x", ""), compose
+        return "modes", f"Leading modes{self._span()}", ("Position x", "Amplitude"), compose
 
     def _pictures(self, mode: int) -> tuple[Any, Any]:
         """One mode, and the triangles that the patch evaluates. These two keep the mesh's shape as in Compare."""
@@ -111,7 +111,7 @@ class Anatomy:
                 for v, s in dots
             ]
 
-        return "singular-values", "Singular values, over the largest", ("Number", ""), compose
+        return "singular-values", "Singular values", ("Mode number", "Over the largest"), compose
 
     def _samples(self) -> tuple[Any, ...]:
         points, step = self._case.points, self._case.step

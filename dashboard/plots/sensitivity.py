@@ -53,6 +53,7 @@ class SensitivityPlots:
 
 class PlaneSensitivityPlots:
     def __init__(self, mesh: Mesh, labels: Sequence[str]) -> None:
+        self._labels = labels
         self._count, scale = min(len(labels), _MOST_PICTURES), colour_scale(palette.SPREAD)
         self._pictures: dict[tuple[str, int], Picture] = {}
         for kind in _KINDS:
@@ -70,6 +71,6 @@ class PlaneSensitivityPlots:
             if found is None:
                 picture.update(" ", None)
                 continue
-            title = f"{field_label(found.fields[field])}: {_KINDS[kind]} of {found.parameters[chosen[place]]}"
+            title = f"{field_label(found.fields[field])}: {_KINDS[kind]}\n{self._labels[chosen[place]]}"
             picture.update(title, getattr(found, kind)[chosen[place], field].filled(np.nan))
         return []

@@ -28,7 +28,7 @@ class DistributionEditor(Viewer):
         self._draw()
 
     def __panel__(self) -> Any:
-        kind = w.select(self._knob.param.distribution, label=w.knob_label(self._knob), margin=(6, 6, 6, 12))
+        kind = w.select(self._knob.param.distribution, label=self._knob.title, margin=(6, 6, 6, 12))
         return w.stack(w.beside(kind, self._sketch), self._settings, self._note)
 
     def _arrange(self, *_: object) -> None:

@@ -24,11 +24,11 @@ class InsideView(TabView):
         self._knobs, self._field = w.stack(), w.select(known.field, margin=(10, 12))
         self._mode = w.count_slider(known.mode, start=1, end=12)
         self._legend, self._pane = w.text_pane(min_height=22), w.plot_pane()
-        hint = w.text_pane(
-            '<p class="hint">In a local model, the sliders choose the patch: its box, and its window of time.</p>'
+        self._hint = w.text_pane(
+            '<p class="hint">The sliders choose the local model\'s patch: its box, and its window of time.</p>'
         )
         self._asked: tuple[Any, ...] = ()
-        self.controls[:] = [self._knobs, TimeSlider(self.state), self._mode, self._field, hint]
+        self.controls[:] = [self._knobs, TimeSlider(self.state), self._mode, self._field, self._hint]
         self.layout[:] = [self._legend, self._pane]
         self.react(self._ask, "model", "values", "frame", "field", "mode")
         self.react(self._draw, "inspection", "model", "training_activity")
@@ -50,6 +50,7 @@ class InsideView(TabView):
         state, found = self.state, self.state.inspection
         if self._pane.object is not (root := found and found.root):
             self._pane.object = root
+        self._hint.visible = bool(state.model and not state.model.spaces)
         waiting = (
             "Taking the model apart…" if state.model else "This tab shows a trained model, as soon as there is one."
         )

@@ -70,8 +70,8 @@ class TrainView(TabView):
         self.react(self._tell, "training_activity", "outcome", "method", "curve")
 
     def build(self) -> None:
-        names = list(self.state.knobs)
-        for axis, name in zip(self._axes, [*names, None, None], strict=False):
+        names = {knob.title: name for name, knob in self.state.knobs.items()}
+        for axis, name in zip(self._axes, [*names.values(), None, None], strict=False):
             axis.param.update(options=names, value=name, visible=len(names) > 2)
 
     def _file_controls(self) -> list[object]:
@@ -121,12 +121,8 @@ class TrainView(TabView):
         chosen = [axis.value for axis in self._axes if axis.value in state.knobs]
         current = state.model and state.curve and state.curve.steps == state.model.record.history
         boxes = [region.box for region in state.model.regions] if current else []
-        self._picks.update(
-            state.curve,
-            state.case.parameters,
-            (chosen or list(state.knobs))[: min(len(state.knobs), 2)],
-            boxes,
-        )
+        axes = [state.knobs[name] for name in chosen or state.knobs][: min(len(state.knobs), 2)]
+        self._picks.update(state.curve, state.case.parameters, axes, boxes)
 
     def _tell(self) -> None:
         state = self.state

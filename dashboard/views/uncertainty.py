@@ -105,7 +105,7 @@ class UncertaintyView(TabView):
         }
         if state.study not in makers:
             return ConvergencePlots()
-        extra = {"quantiles": [self._pick], "sensitivity": [list(map(w.knob_label, state.knobs.values()))]}
+        extra = {"quantiles": [self._pick], "sensitivity": [[knob.title for knob in state.knobs.values()]]}
         return makers[state.study][state.planar](*where, *extra.get(state.study, []))  # type: ignore[misc]
 
     def _statistics(self, reduced: bool) -> Statistics:

@@ -15,7 +15,6 @@ from dashboard.state import Knob
 
 WIDE = {"sizing_mode": "stretch_width", "margin": (6, 12)}
 _FIELD = {"size": "small", **WIDE}
-_SYMBOLS = {"gamma": "γ", "rho": "ρ", "alpha": "α", "beta": "β", "mu": "μ", "sigma": "σ"}
 
 
 def text_pane(text: str = "", **options: Any) -> Any:
@@ -107,10 +106,6 @@ def field_options(fields: Sequence[str]) -> dict[str, int]:
     return {field_label(name): index for index, name in enumerate(fields)}
 
 
-def knob_label(knob: Knob) -> str:
-    return f"{knob.parameter.label} {_SYMBOLS.get(knob.symbol, knob.symbol)}".strip()
-
-
 def knob_step(knob: Knob) -> float:
     """A round step, a hundredth of the range or less."""
     return 10.0 ** math.floor(math.log10(knob.parameter.high - knob.parameter.low or 1.0) - 2 + 1e-9)
@@ -120,7 +115,7 @@ def knob_slider(knob: Knob) -> Any:
     low, high, step = knob.parameter.low, knob.parameter.high, knob_step(knob)
     slider = pmui.FloatSlider.from_param(
         knob.param.value,
-        label=knob_label(knob),
+        label=knob.title,
         description=f"From {low:g} to {high:g}. Both solutions follow as you drag.",
         start=low,
         end=high if high > low else low + step,

@@ -193,6 +193,11 @@ class Case:
         courant = self.wave_speeds(states, rows) * self.step / self.grid.spacing
         if not courant.max() <= _CFL_LIMIT:
             sample = np.argmax(courant)
+            if not np.isfinite(courant[sample]):
+                raise StabilityError(
+                    f"The wave speed is not finite at t = {step * self.step:.4g} for "
+                    f"{self.parameters.describe(rows[sample])}. Use smaller values in [initial] and [physics]."
+                )
             raise StabilityError(
                 f"The time step {self.step:.3g} breaks the CFL limit: the Courant number is {courant[sample]:.3g} "
                 f"at t = {step * self.step:.4g} for {self.parameters.describe(rows[sample])}. "

@@ -86,7 +86,7 @@ class Program:
 
     def batch_size(self) -> int:
         """How many samples make a worthwhile task for a thread."""
-        return int(np.clip(padded(_OPERATIONS_PER_CALL // (8 * self.operations)), LANES, 512))
+        return min(max(padded(_OPERATIONS_PER_CALL // (8 * self.operations)), LANES), 512)
 
     def run(self, start: Floats, coefficients: Floats, record: Ints) -> Floats:
         """Coordinates (samples, steps, width) at the ascending steps `record`. A failed solve gives NaN."""
@@ -102,13 +102,14 @@ class Program:
         loops = self._scheme.loops(False, lanes > 1)
         out = np.zeros((len(start), len(record), self._width))
         increments = np.zeros((len(start), watched, self._samples))
-        sizes = (
-            self._work_size * lanes,
-            coefficients.shape[1] * LANES,
-            self._room * lanes,
-            self._room * lanes,
+        room, packed = self._room * lanes, coefficients.shape[1] * LANES
+        memory = aligned_zeros(2 * room + packed + self._work_size * lanes)
+        scratch = (
+            memory[2 * room + packed :],
+            memory[2 * room : 2 * room + packed],
+            memory[:room],
+            memory[room : 2 * room],
         )
-        scratch = tuple(aligned_zeros(size) for size in sizes)
         layout = (self._scheme.fields, self._scheme.rows[CHANGE], lanes)
         for batch in slices(len(start), padded(max(_OPERATIONS_PER_CALL // self.operations, 1))):
             checkpoint()

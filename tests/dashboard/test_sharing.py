@@ -43,7 +43,26 @@ def test_a_link_restores_the_view(new_visit):
     assert state.notice is None and state.model is first.state.model
 
 
-@pytest.mark.parametrize("bad", ["y11=0.4", "y2=7", "y2=nan", "method=pods", "time=x", "samples=1e99"])
+def test_a_link_holds_distributions_and_budgets(new_visit):
+    first, second = new_visit(), new_visit()
+    links.follow(first, {"case": "burgers3", "max_modes": "3", "training": "8", "tab": "uncertainty"})
+    first.wait(lambda: first.state.model)
+    first.state.knobs["y1"].param.update(distribution="normal", mean=0.44, std=0.012)
+    first.state.knobs["y3"].param.update(distribution="fixed", fixed=0.95)
+    first.state.param.update(estimator="collocation", nodes=3)
+    links.follow(second, dict(parse_qsl(links.query_of(first.state))))
+    second.wait(lambda: second.state.model)
+    assert second.state.notice is None and second.state.model.sizes[0] == 3
+    assert second.sampler.request().options == first.sampler.request().options
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [
+        *("y11=0.4", "y2=7", "y2=nan", "method=pods", "time=x", "samples=1e99", "max_modes=0"),
+        *(f"y2.distribution={text}" for text in ("gauss", "normal,1", "normal,1,x", "normal,1,0", "fixed,7")),
+    ],
+)
 def test_a_bad_key_is_reported_and_the_rest_apply(visit, bad):
     links.follow(visit, dict(parse_qsl(f"case=burgers3&{bad}&y1=0.41&tab=compare")))
     assert bad in visit.state.notice.text
