@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 import rom
 from rom.online.interpolation import Interpolation
+from rom.online.patch import Basis
 from rom.online.reduced import ReducedModel
 from rom.online.spaces import Space, global_region
 from tests.support import small_burgers, trained, variant
@@ -64,3 +65,17 @@ def test_bad_parameters_are_named(mu, message):
 
 def test_extrapolation_is_possible_on_request():
     assert trained(small_burgers()).error(CENTRE | {"y1": 0.502}, extrapolate=True) < 1e-2
+
+
+@given(st.integers(0, 5), st.integers(1, 3), st.sampled_from([1, 7, 900]), st.integers(0, 70))
+def test_a_lift_is_the_offset_plus_the_weighted_modes(modes, fields, groups, samples):
+    rng = np.random.default_rng(0)
+    shapes, cells = rng.normal(size=(modes + 1, fields, groups)).astype(np.float32), rng.integers(groups, size=50)
+    basis = Basis(shapes[-1].astype(float), shapes[:-1], cells)
+    coordinates = np.column_stack([rng.normal(size=(samples, modes)), np.ones(samples)])
+    expected = np.einsum("sk,kfn->sfn", coordinates, shapes[:, :, cells])
+    out, places = np.full((samples + 1, fields, 50), 7.0), 1 + rng.permutation(samples)
+    basis.lift_into(coordinates, out, places)
+    for found in (out[places], basis.lift(coordinates), basis.grouped(coordinates)[..., cells]):
+        np.testing.assert_allclose(found, expected, atol=1e-12)
+    assert (out[0] == 7).all()

@@ -35,6 +35,11 @@ def test_a_step_beyond_the_cfl_limit_is_refused():
         variant("burgers3", step=0.01)
 
 
+def test_an_overflowing_wave_speed_is_named():
+    with pytest.raises(rom.StabilityError, match="wave speed is not finite"):
+        variant("burgers3", speed="1e300", u="1e10 + x")
+
+
 def test_a_second_start_compiles_nothing():
     script = """
 import rom
