@@ -167,7 +167,7 @@ class State(param.Parameterized):
     )
     nodes = param.Number(5, label="Nodes per parameter", doc="The solves are this to the power of the parameters.")
     study = param.Selector(objects=STUDIES, doc="What to find out.")
-    probe = param.Integer(label="Histogram at x", doc="A click on a plot moves it too.")
+    probe = param.Integer(label="Histogram at", doc="A click on a plot moves it too.")
     findings = param.Dict({}, doc="By study.")
     sampling_activity = param.Parameter()
 
@@ -183,8 +183,7 @@ class State(param.Parameterized):
     reading_activity = param.Parameter()
 
     def release(self) -> None:
-        with param.discard_events(self):
-            self.param.update(**dict.fromkeys(_RESULTS), comparison=Comparison(), findings={})
+        self.param.update(**dict.fromkeys(_RESULTS), comparison=Comparison(), findings={})
 
     def open_case(self, case: Case, key: str) -> None:
         """Start afresh: nothing of the former case stays."""

@@ -1,5 +1,7 @@
 """One visitor: their state, and the actions that work on it."""
 
+import param
+
 from dashboard.actions.comparing import Comparer
 from dashboard.actions.errands import Courier, Errand
 from dashboard.actions.files import Importer
@@ -44,8 +46,9 @@ class Visit:
     def close(self, *_: object) -> None:
         """End the work, and let go of the results now rather than when the collector finds the page."""
         self.courier.close()
-        self._drop_work()
-        self.state.release()
+        with param.discard_events(self.state):  # the page's plots are gone, and would fail to redraw
+            self._drop_work()
+            self.state.release()
 
     def _drop_work(self) -> None:
         for action in (self.trainer, self.comparer, self.sampler, self.importer, self.inspector):

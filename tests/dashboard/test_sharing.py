@@ -140,6 +140,16 @@ def test_closing_ends_the_work_and_frees_the_model(visit):
     assert model() is None
 
 
+def test_closing_redraws_nothing(visit):
+    visit.open_model(trained(small_burgers()))
+    visit.sampler.run()
+    visit.wait(lambda: visit.state.findings)
+    heard = []
+    visit.state.param.watch(heard.append, ["findings", "model", "sampling_activity"])
+    visit.close()
+    assert not heard and visit.state.model is None and not visit.state.findings
+
+
 def test_a_class_server_limits_the_size_of_jobs(visit, monkeypatch):
     monkeypatch.setattr(limits, "current", limits.CLASSROOM)
     state = visit.state
