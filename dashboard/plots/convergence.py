@@ -9,7 +9,7 @@ from dashboard.plots.figures import Key, fill, line, log_limits, make_figure, se
 from rom.uq.convergence import Point
 
 _STYLES = dict(zip(("full", *ESTIMATOR_NAMES), (palette.FULL, *palette.SERIES[1:]), strict=True))
-_LABELS = {"full": "Random, full model", **ESTIMATOR_NAMES}
+_LABELS = {"full": "Monte Carlo, full model", **ESTIMATOR_NAMES}
 _ROUND_OFF = 1e-16
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ from rom.uq.two_level import two_level
 
 FEWEST = 16
 REFERENCE_FACTOR = 8  # times the samples of the largest run
-_QUICK_SECONDS = 0.1  # a shorter run is timed again, since any hiccup would dwarf it
+MOST_SEEDS = 8  # the error of one run is itself random, and may well rise with the samples
+_SEEDS_OPERATIONS = 12_000_000_000  # for the runs of one point together
 _FULL_OPERATIONS = 100_000_000_000  # some seconds
 
 
@@ -24,36 +26,40 @@ _FULL_OPERATIONS = 100_000_000_000  # some seconds
 class Point:
     estimator: str  # a sampler, "collocation", "two-level", or "full" for random samples of the full solver
     samples: int
-    seconds: float
-    error: float
+    seconds: float  # of the quickest run
+    error: float  # the root mean square over the runs
 
 
 def convergence(model: ReducedModel, samples: int, seed: int = 0, **options: Any) -> Iterator[Point]:
     """Errors are against a much longer Sobol run of the model, so they show sampling error, not the model's own."""
     counts = [check_sample_count(samples, FEWEST)]
     while counts[0] >= 2 * FEWEST:
-        counts.insert(0, 2 ** int(np.log2(counts[0] / 2)))
+        counts.insert(0, 2 ** round(np.log2(counts[0] / (4 if counts[0] > 8 * FEWEST else 2))))
     longest = REFERENCE_FACTOR * 2 ** int(np.ceil(np.log2(samples)))
     reference = monte_carlo(model, longest, seed + 1, sampler="sobol", **options).mean
     scales = np.maximum(np.abs(reference).max(axis=1), 1e-9 * np.abs(reference).max() + 1e-150)
     inputs = Inputs.of(model.parameters, options.get("distributions"))
     varying, used_nodes = sum(not d.fixed for d in inputs.distributions.values()), set()
 
-    def point(name: str, estimator: Callable[..., Statistics], *arguments: Any, **more: Any) -> Point:
-        runs = [estimator(*arguments, **more, **options)]
-        while len(runs) < 4 and sum(run.seconds for run in runs) < _QUICK_SECONDS:
-            runs.append(estimator(*arguments, **more, **options))
-        error = float(relative_error(runs[0].mean, reference, scales))
-        return Point(name, runs[0].samples, min(run.seconds for run in runs), error)
+    def point(name: str, operations: int, run: Callable[[int], Statistics]) -> Point:
+        seeds = min(max(_SEEDS_OPERATIONS // operations, 1), MOST_SEEDS)
+        runs = [run(seed + 2 * k) for k in range(seeds)]  # never the reference's seed
+        errors = np.array([relative_error(found.mean, reference, scales) for found in runs])
+        return Point(name, runs[0].samples, min(found.seconds for found in runs), float(np.sqrt(np.mean(errors**2))))
+
+    def unseeded(nodes: int, _: int) -> Statistics:
+        return collocation(model, nodes, **options)
 
     for count in counts:
+        reduced, full = count * model.operations, count * model.case.operations
         for sampler in SAMPLERS:
-            yield point(sampler, monte_carlo, model, count, seed, sampler=sampler)
+            yield point(sampler, reduced, partial(monte_carlo, model, count, sampler=sampler, **options))
         nodes = min(int(count ** (1 / max(varying, 1)) + 1e-9), MOST_NODES)
         if nodes not in used_nodes:
             used_nodes.add(nodes)
-            yield point("collocation", collocation, model, nodes)
-        if count * model.case.operations <= _FULL_OPERATIONS:
-            yield point("full", monte_carlo, model.case, count, seed)
-        if count in counts[::-2] or model.case.operations * 2 * FEWEST <= _FULL_OPERATIONS / 10:
-            yield point("two-level", two_level, model, count, seed)
+            yield point("collocation", reduced, partial(unseeded, nodes))
+        if full <= _FULL_OPERATIONS:
+            yield point("full", full, partial(monte_carlo, model.case, count, **options))
+        pilot = 2 * FEWEST * model.case.operations
+        if count in counts[::-2] or pilot <= _FULL_OPERATIONS / 10:
+            yield point("two-level", reduced + pilot, partial(two_level, model, count, **options))

@@ -184,6 +184,9 @@ def test_stop_keeps_the_other_estimates_too(estimator):
 
 
 def test_the_convergence_study_ranks_the_estimators():
-    last = {point.estimator: point for point in convergence(trained(small_burgers(), "local"), 1024)}
+    points = list(convergence(trained(small_burgers(), "local"), 1024))
+    last = {point.estimator: point for point in points}
+    slope = np.polyfit(*np.log([(p.samples, p.error) for p in points if p.estimator == "random"]).T, 1)[0]
+    assert slope == pytest.approx(-0.5, abs=0.2)
     assert set(last) == {*SAMPLERS, "collocation", "two-level", "full"}
     assert last["sobol"].error < last["random"].error and last["random"].samples == 1024
