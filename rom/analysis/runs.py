@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from rom.analysis.exact import Exact, exact_solution
-from rom.analysis.speed import alternate
+from rom.analysis.speed import THREAD_CLOCK, alternate
 from rom.arrays import Floats, Ints
 from rom.cases.case import Case
 from rom.online.norm import relative_error
@@ -61,7 +61,7 @@ def full_run(case: Case, row: Floats) -> FullRun:
 def _timed(solver: Case | Region, solve: Callable[[], object]) -> float:
     """The time of a solve does not depend on the parameters, so each solver is timed once, with care."""
     if solver not in _times:
-        _times[solver] = alternate([solve], rounds=7, patience=0.05)[0]
+        _times[solver] = alternate([solve], rounds=7, patience=0.05, clock=THREAD_CLOCK)[0]
     return _times[solver]
 
 

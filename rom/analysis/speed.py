@@ -25,15 +25,24 @@ class Speed:
     batch: tuple[float, float]
 
 
-def alternate(tasks: list[Callable[[], object]], rounds: int, patience: float = np.inf) -> list[float]:
+# This thread's own time leaves out its waits for a busy server. Some systems count it only in hundredths of a second.
+THREAD_CLOCK = time.thread_time if len({time.thread_time() for _ in range(200)}) > 20 else time.perf_counter
+
+
+def alternate(
+    tasks: list[Callable[[], object]],
+    rounds: int,
+    patience: float = np.inf,
+    clock: Callable[[], float] = time.perf_counter,
+) -> list[float]:
     """The best time of each task, taking turns so that a busy moment hits all alike."""
     best, began = [np.inf] * len(tasks), time.perf_counter()
     for turn in range(rounds):
         for index, task in enumerate(tasks):
             checkpoint()
-            start = time.perf_counter()
+            start = clock()
             task()
-            best[index] = min(best[index], time.perf_counter() - start)
+            best[index] = min(best[index], clock() - start)
         if turn and time.perf_counter() - began > patience:  # the first turn may have compiled
             break
     return best
@@ -45,6 +54,6 @@ def measure_speed(model: ReducedModel) -> Speed:
     full, reduced = (rows[: max(_OPERATIONS // solver.operations // LANES, 1) * LANES] for solver in (case, model))
     solve = partial(model.try_states, step=case.steps)
     with use_threads(1):
-        single = alternate([partial(case.solve_many, rows[:1]), partial(solve, rows[:1])], 9, 0.3)
-        batch = alternate([partial(case.solve_many, full), partial(solve, reduced)], 4, 0.5)
+        single = alternate([partial(case.solve_many, rows[:1]), partial(solve, rows[:1])], 25, 0.4, THREAD_CLOCK)
+        batch = alternate([partial(case.solve_many, full), partial(solve, reduced)], 5, 1.2, THREAD_CLOCK)
     return Speed((single[0], single[1]), (batch[0] / len(full), batch[1] / len(reduced)))
