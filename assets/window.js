@@ -1,6 +1,8 @@
 // What only the browser can do for the page: see the class Window in dashboard/views/sharing.py.
-const THICKER = 1.8;
-const usualWidths = new WeakMap();
+const THICKER = 1.8, LARGER = 1.3;
+const LINES = ["Line", "Step", "MultiLine"];
+const TYPE_SIZES = ["text_font_size", "axis_label_text_font_size", "major_label_text_font_size"];
+const usualSizes = new WeakMap(), misfits = new WeakMap();
 
 function element(tag, properties, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
@@ -29,12 +31,33 @@ async function offer({ title, text, query, note }) {
   status.textContent = `${copied ? "Copied to the clipboard." : "Press Ctrl+C to copy it."} ${note}`;
 }
 
-function scaleLines(factor) {
-  for (const glyph of Bokeh.documents[0].all_models) {
-    if (!["Line", "Step", "MultiLine"].includes(glyph.type)) continue;
-    if (!usualWidths.has(glyph)) usualWidths.set(glyph, glyph.line_width.value);
-    const value = factor * usualWidths.get(glyph);
-    if (glyph.line_width.value !== value) glyph.setv({ line_width: { value } }, { sync: false });
+// A size is a number or a string with a unit, bare or as {value}. The theme may set it anew at any time.
+function scale(model, name, factor) {
+  const size = model[name], shown = size?.value ?? size;
+  if (!parseFloat(shown)) return;
+  if (!usualSizes.has(model)) usualSizes.set(model, {});
+  const known = usualSizes.get(model), usual = known[name]?.value === shown ? known[name].usual : shown;
+  const value = typeof usual === "number" ? factor * usual : usual.replace(/[\d.]+/, (number) => factor * number);
+  known[name] = { usual, value };
+  if (value !== shown) model.setv({ [name]: size === shown ? value : { value } }, { sync: false });
+}
+
+// Bokeh draws on a canvas, which no style sheet reaches.
+function scalePlots(presenting) {
+  for (const model of Bokeh.documents[0].all_models) {
+    if (LINES.includes(model.type)) scale(model, "line_width", presenting ? THICKER : 1);
+    for (const name of TYPE_SIZES) scale(model, name, presenting ? LARGER : 1);
+  }
+}
+
+// Bokeh can miss that a plot's room has changed, as when a legend above it wraps, and then cuts off its axis.
+function refitPlots() {
+  for (const view of Bokeh.index.all_views()) {
+    if (view.model.type !== "Figure" || !view.layout || !view.el.isConnected) continue;
+    const { clientWidth, clientHeight } = view.el, { width, height } = view.layout.bbox;
+    const misfit = [clientWidth - width, clientHeight - height];
+    if (Math.hypot(...misfit) > 2 && misfits.get(view) !== String(misfit)) view.compute_layout();
+    misfits.set(view, String(misfit)); // so that one which cannot be mended is tried only once
   }
 }
 
@@ -47,7 +70,7 @@ function showLoss(model) {
 }
 
 export function render({ model }) {
-  let addressTimer, lineTimer;
+  let addressTimer, scaleTimer;
   model.on("query", () => {
     clearTimeout(addressTimer);
     addressTimer = setTimeout(() => history.replaceState(null, "", linkTo(model.query)), 400);
@@ -55,9 +78,10 @@ export function render({ model }) {
   model.on("msg:custom", offer);
   model.on("presenting", () => {
     document.documentElement.classList.toggle("presenting", model.presenting);
-    clearInterval(lineTimer);
-    scaleLines(model.presenting ? THICKER : 1);
-    if (model.presenting) lineTimer = setInterval(scaleLines, 400, THICKER); // for the plots that come later
+    clearInterval(scaleTimer);
+    scalePlots(model.presenting);
+    if (model.presenting) scaleTimer = setInterval(scalePlots, 400, true); // for the plots that come later
   });
+  setInterval(refitPlots, 400);
   Bokeh.documents[0].on_event("connection_lost", () => showLoss(model));
 }

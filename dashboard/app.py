@@ -40,7 +40,10 @@ _THEME = {
         "typography": {"fontSize": 13, "button": {"textTransform": "none"}},
         "chart_style": "standard",
         "components": {
-            "MuiTooltip": {"defaultProps": {"disableInteractive": True}},  # or it would cover the next button
+            # Beside its button, a tooltip would cover the next one.
+            "MuiTooltip": {
+                "defaultProps": {"disableInteractive": True, "slotProps": {"popper": {"placement": "bottom"}}}
+            },
             # A gliding thumb would lag behind the plots, and take the browser's time from them.
             "MuiSlider": {"styleOverrides": {key: {"transition": "none"} for key in ("thumb", "track")}},
             "MuiToggleButton": {"styleOverrides": {"root": {"color": "inherit"}}},
@@ -48,11 +51,25 @@ _THEME = {
     }
     for mode, colour in (("light", "#17598C"), ("dark", "#6DB8F0"))
 }
-_UPRIGHT = {"max-height": "max(720px, 75vw)"}  # or an upright tablet would stretch the plots
+_NOT_STRETCHED = {"max-height": "max(720px, 90vw)"}
 _INLINE_HEIGHT = 620
 _HEADER = {
     "& .MuiAppBar-root": {"background": "#12304A", "color": "#fff", "boxShadow": "none"},
     "@media (max-width: 1000px)": {"& .MuiAppBar-root .title": {"display": "none"}},
+}
+# On an upright tablet the plots need the whole width, so the sidebar goes below them.
+_UPRIGHT = {
+    "@media (orientation: portrait) and (min-width: 600px) and (max-width: 1100px)": {
+        "flexDirection": "column-reverse",
+        "& > nav": {"width": "100%", "maxHeight": "36%"},
+        "& > nav .MuiDrawer-root, & > nav .MuiDrawer-paper": {"width": "100% !important", "height": "100% !important"},
+        "& .sidebar": {"borderTop": "1px solid #7e889455", "paddingTop": "8px"},
+        "& .sidebar > .MuiToolbar-root, & .sidebar > [aria-label]": {"display": "none"},
+        "& > main": {"width": "100%", "marginLeft": "0 !important", "minHeight": 0},
+        "--sidebar-flow": "row",
+        "--sidebar-width": "100vw",
+        "--controls-flex": "1 1 0",
+    }
 }
 _TAB_LOOK = {
     "& .MuiTab-root": {"color": "#ffffffc4", "fontSize": "1rem", "minWidth": 0},
@@ -68,9 +85,16 @@ class Workbench:
     def __init__(self, visit: Visit, typeset: bool = True) -> None:
         self.visit, self._state = visit, visit.state
         self._views: dict[str, TabView] = {}
-        self._controls, self._body = w.stack(), w.filling()
+        self._controls, self._body = (
+            w.stack(styles={"flex": "var(--controls-flex, none)", "min-width": "0"}),
+            w.filling(),
+        )
         self.menu = pmui.TabMenu(items=list(TABS), variant="scrollable", margin=(0, 16))
-        self.sidebar = w.stack(CasePanel(visit, typeset), self._controls)
+        self.sidebar = w.stack(
+            CasePanel(visit, typeset),
+            self._controls,
+            styles={"flex-direction": "var(--sidebar-flow, column)", "width": "var(--sidebar-width, 100%)"},
+        )
         self.main = pn.Column(
             Strip(visit),
             self._body,
@@ -78,7 +102,7 @@ class Workbench:
             sizing_mode="stretch_both",
             margin=0,
             min_height=540,
-            styles=_UPRIGHT,
+            styles=_NOT_STRETCHED,
         )
         self._show()
         self.menu.param.watch(self._on_menu, "active")
@@ -118,7 +142,7 @@ def create_page() -> Any:
         sidebar_width=320,
         busy_indicator=None,
         theme_config=_THEME,
-        sx=_HEADER,
+        sx=_HEADER | _UPRIGHT,
         raw_css=[asset("page.css")],
     )
     # A page mirrors Panel's process-wide busy flag, and each flip walks all its models. Left linked, every

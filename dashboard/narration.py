@@ -52,7 +52,8 @@ class Narrator:
             text += f", error {scientific(progress.error)}"
         if not progress.total:
             return Activity(text)
-        if first < progress.done < progress.total:
+        # At a shock, a greedy error rests for long before it falls.
+        if max(first, 0.5 * progress.total * (stage == "greedy")) < progress.done < progress.total:
             left = (now - began) * (progress.total - progress.done) / (progress.done - first)
             text += f" · about {duration(math.ceil(left))} left"
         return Activity(text, progress.done / progress.total)

@@ -6,6 +6,7 @@ import secrets
 import socket
 import sys
 import threading
+import warnings
 import webbrowser
 from collections.abc import Sequence
 from typing import Any
@@ -54,13 +55,19 @@ def _names(address: str) -> list[str]:
     return ["localhost", *sorted(own, key=_is_loopback), socket.gethostname().lower()]
 
 
+def _quieten() -> None:
+    """Neither a closed tab, nor a button that the browser sends back whole with its click, is cause for a warning."""
+    for name in ("bokeh.server.views.ws", "panel.io.document"):
+        logging.getLogger(name).addFilter(lambda record: "connection was closed" not in str(record.msg))
+    warnings.filterwarnings("ignore", "reference already known")
+
+
 def _start(address: str, port: int, password: str | None, origins: list[str]) -> Any:
     from panel.io.server import get_server
 
     from dashboard.app import create_page
 
-    for name in ("bokeh.server.views.ws", "panel.io.document"):  # a closed tab is no cause for a warning
-        logging.getLogger(name).addFilter(lambda record: "connection was closed" not in str(record.msg))
+    _quieten()
     login = {
         "basic_auth": {"visitor": password},
         "login_template": str(ASSETS / "login.html"),

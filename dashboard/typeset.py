@@ -6,21 +6,8 @@ import re
 from rom.cases.case import Case
 
 _GREEK = {
-    "alpha",
-    "beta",
-    "gamma",
-    "delta",
-    "epsilon",
-    "theta",
-    "kappa",
-    "mu",
-    "nu",
-    "pi",
-    "rho",
-    "sigma",
-    "tau",
-    "phi",
-    "omega",
+    *("alpha", "beta", "gamma", "delta", "epsilon", "theta", "kappa", "mu"),
+    *("nu", "pi", "rho", "sigma", "tau", "phi", "omega"),
 }
 _SYMBOLS = {
     **{"velocity": "u", "velocity_x": "u", "velocity_y": "v", "pressure": "p", "energy": "E", "depth": "h"},
@@ -36,6 +23,7 @@ _INFIX: dict[type, tuple[str, int]] = {
     **{ast.Mult: (r"\,", 4), ast.Div: ("/", 4), ast.Mod: (r"\bmod", 4)},
 }
 _ATOM = 6
+_ELSE = r"\text{else}"
 
 
 def symbol(name: str) -> str:
@@ -74,14 +62,31 @@ def _write(node: ast.expr) -> tuple[str, int]:
         case ast.Compare(left=left, ops=ops, comparators=others):
             terms = [f"{_INFIX[type(op)][0]} {latex(other, 3)}" for op, other in zip(ops, others, strict=True)]
             return " ".join([latex(left, 3), *terms]), 2
+        case ast.Call(func=ast.Name(id="where")):
+            return _cases(_branches(node)), _ATOM
         case ast.Call(func=ast.Name(id=name), args=arguments):
             return _call(name, [latex(argument) for argument in arguments]), _ATOM
     raise AssertionError("a checked formula holds no other node")
 
 
+def _value(node: ast.expr) -> str:
+    """A condition that stands for a number is 1 where it holds."""
+    return rf"\mathbf{{1}}_{{{latex(node)}}}" if isinstance(node, ast.Compare | ast.BoolOp) else latex(node)
+
+
+def _branches(node: ast.expr) -> list[tuple[str, str]]:
+    """The values and conditions of a chain of `where`."""
+    match node:
+        case ast.Call(func=ast.Name(id="where"), args=[condition, value, rest]):
+            return [(_value(value), latex(condition)), *_branches(rest)]
+    return [(_value(node), _ELSE)]
+
+
+def _cases(branches: list[tuple[str, str]]) -> str:
+    return r"\begin{cases} " + r" \\ ".join(map(" & ".join, branches)) + r" \end{cases}"
+
+
 def _call(name: str, arguments: list[str]) -> str:
-    if name == "where":
-        return rf"\begin{{cases}} {arguments[1]} & {arguments[0]} \\ {arguments[2]} & \text{{else}} \end{{cases}}"
     shapes = {"abs": r"\left|{}\right|", "sqrt": r"\sqrt{{{}}}"}
     return shapes.get(name, rf"\operatorname{{{{{name}}}}}({{}})").format(", ".join(arguments))
 
@@ -93,11 +98,11 @@ def _initial_data(case: Case) -> list[str]:
     conditions = {latex(jump[0]) for jump in jumps if jump}
     names = [symbol(name) for name in case.initial]
     if len(trees) == 1 or len(conditions) != 1:
-        return [f"{name}_0 = {latex(tree)}" for name, tree in zip(names, trees, strict=True)]
-    sides = [", ".join(latex(j[side] if j else t) for j, t in zip(jumps, trees, strict=True)) for side in (1, 2)]
+        return [f"{name}_0 = {_value(tree)}" for name, tree in zip(names, trees, strict=True)]
+    sides = [", ".join(_value(j[side] if j else t) for j, t in zip(jumps, trees, strict=True)) for side in (1, 2)]
     return [
         rf"({', '.join(names)})_0 =",
-        _call("where", [conditions.pop(), *(f"({side})" for side in sides)]),
+        _cases([(f"({sides[0]})", conditions.pop()), (f"({sides[1]})", _ELSE)]),
     ]
 
 

@@ -20,7 +20,7 @@ _CHOICES = {name: name for name in ("tab", "method", "criterion", "basis", "belo
 _CHOICES |= {"second": "second_choice"}
 _BUDGETS = ("training", "max_modes", "max_points", "max_boxes")
 _COUNTS = {"samples": 2, "seed": 0} | dict.fromkeys(("modes", "points", "nodes", *_BUDGETS), 1)  # and least values
-_KEYS = ("case", *_CHOICES, *_COUNTS, "tol", "time", "field", "fields")
+_KEYS = ("case", *_CHOICES, *_COUNTS, "tol", "time", "field", "fields", "probe")
 _USUAL = {name: State.param[name].default for name in ("below", "shading", "study", "estimator", "seed", "nodes")}
 _DRAWN = ".distribution"  # after a parameter's name
 _NOT_OURS = ("theme", "bokeh-")  # Panel and Bokeh read these
@@ -46,7 +46,7 @@ def query_of(state: State) -> str:
         keys |= {"modes": state.modes, "points": state.points}
     keys |= {"field": state.field or None, "fields": "primitive" if state.primitive else None}
     if state.tab == "uncertainty":
-        keys["samples"] = state.samples
+        keys |= {"samples": state.samples, "probe": state.probe if state.study == "quantiles" else None}
     keys |= {name + _DRAWN: _distribution_of(knob) for name, knob in state.knobs.items()}
     return urlencode({key: value for key, value in keys.items() if value is not None}, safe=",")
 
@@ -99,8 +99,8 @@ def _read(state: State, name: str, text: str) -> dict[str, Any]:
         return {name: _number(text, 0, 1)}
     if name == "time":
         return {"frame": int(np.argmin(np.abs(state.steps * case.step - _number(text, 0, case.end))))}
-    if name == "field":
-        return {name: int(_number(text, 0, len(case.fields) - 1))}
+    if name in ("field", "probe"):
+        return {name: int(_number(text, 0, case.shape[name == "probe"] - 1))}
     if name == "fields":
         return {"primitive": _choice(text, ["conserved", "primitive"]) == "primitive"}
     raise ValueError(f"the key is unknown. {suggest(name[:40], [*state.knobs, *_KEYS])}")

@@ -26,9 +26,10 @@ class FieldColumns:
         self._x, self._fields, self._range = x, fields, Range1d()
         set_range(self._range, x[0], x[-1])
 
-    def figures(self, name: str, **options: Any) -> list[Any]:
+    def figures(self, name: str, y_label: str = "", **options: Any) -> list[Any]:
+        """Only the first of the row carries the `y_label`."""
         look = {"title": " ", "x_range": self._range, "min_border_left": 56, **options}
-        return [make_figure(f"{name}-{i}", "Position x", **look) for i in range(self._fields)]
+        return [make_figure(f"{name}-{i}", "Position x", y_label * (i == 0), **look) for i in range(self._fields)]
 
     def source(self, name: str, *curves: str) -> Any:
         """Its columns are x, and `curve_i` for field i."""

@@ -50,6 +50,10 @@ def field_label(name: str) -> str:
     return _FIELD_LABELS.get(name, name.replace("_", " ").capitalize())
 
 
+def place_label(point: Any) -> str:
+    return ", ".join(f"{axis} = {value:.4g}" for axis, value in zip("xy", np.atleast_1d(point), strict=False))
+
+
 def short_ticks() -> Any:
     return CustomJSTickFormatter(code=_SHORT_TICKS)
 

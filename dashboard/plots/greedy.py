@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
-from bokeh.models import HoverTool, Span
+from bokeh.models import HoverTool, Label, Node, Span
 
-from dashboard.narration import METHOD_NAMES, scientific
+from dashboard.narration import METHOD_NAMES, counted, scientific
 from dashboard.plots import palette
 from dashboard.plots.figures import Key, fill, line, log_limits, make_figure, set_range, source, stroke
 from dashboard.state import Curve, Knob
@@ -112,49 +112,36 @@ class ErrorPlot:
 
 
 class SizePlot:
+    _STYLES = {"points": palette.EXACT, "modes": palette.TRUE_ERROR}
+
     def __init__(self) -> None:
-        self.figure = plot = make_figure("sizes", "Greedy step", "Count", title="Size of the model")
-        self._sizes = source("sizes", "step", "modes", "points")
-        self._labels = source("size-labels", "x", "y", "text", "offset")
+        self.figure = plot = make_figure("sizes", "", "Count", title="Size of the model")
+        self._sizes, self._labels = source("sizes", "step", *self._STYLES), {}
         plot.xaxis.ticker.min_interval = 1
-        for name, style in (("modes", palette.TRUE_ERROR), ("points", palette.EXACT)):
+        for place, (name, style) in enumerate(self._STYLES.items()):
             line(plot, "step", name, self._sizes, style)
             plot.scatter("step", name, source=self._sizes, size=4, color=style.colour)
-        plot.text(
-            "x",
-            "y",
-            "text",
-            source=self._labels,
-            x_offset=6,
-            y_offset="offset",
-            text_baseline="middle",
-            **_TEXT,
-        )
+            corner = {"x": Node.frame.left, "y": Node.frame.top, "x_offset": 6, "y_offset": -22 - 18 * place}
+            self._labels[name] = Label(**corner, **_TEXT | {"text_color": style.colour})
+            plot.add_layout(self._labels[name])
 
     def update(self, curve: Curve | None) -> None:
         steps = curve.steps if curve else ()
-        modes, points = [step.modes for step in steps], [step.points for step in steps]
-        fill(self._sizes, {"step": list(range(1, len(steps) + 1)), "modes": modes, "points": points})
-        labels = None
-        if steps:
-            apart = 6 if modes[-1] <= points[-1] else -6
-            text = [f"{modes[-1]} modes", f"{points[-1]} points"]
-            labels = {
-                "x": [len(steps)] * 2,
-                "y": [modes[-1], points[-1]],
-                "text": text,
-                "offset": [apart, -apart],
-            }
-        fill(self._labels, labels)
-        set_range(self.figure.x_range, 0, max(len(steps), 4) * 1.45)
-        set_range(self.figure.y_range, 0, max([*modes, *points, 8]) * 1.2)
+        sizes = {name: [getattr(step, name) for step in steps] for name in self._STYLES}
+        fill(self._sizes, {"step": list(range(1, len(steps) + 1)), **sizes})
+        for name, label in self._labels.items():
+            label.text = counted(sizes[name][-1], name[:-1]) if steps else ""
+        local = curve and curve.settings.method == "local"
+        self.figure.xaxis.axis_label = "Refinement step" if local else "Greedy step"
+        set_range(self.figure.x_range, 0, max(len(steps), 4) * 1.05)
+        set_range(self.figure.y_range, 0, max([*sizes["modes"], *sizes["points"], 8]) * 1.35)  # room for the labels
 
 
 class PickPlot:
     """The parameter box seen along two of its axes. A single parameter is drawn against the step."""
 
     def __init__(self) -> None:
-        self.figure = plot = make_figure("picks", "", title="Worst parameters, in order")
+        self.figure = plot = make_figure("picks", "", title="Picks, in order")
         self._boxes = source("boxes", "left", "right", "bottom", "top")
         self._picks = source("picks", "x", "y", "order")
         colour = palette.FULL.colour
@@ -180,11 +167,11 @@ class PickPlot:
         orders = defaultdict(list)
         for number, step in enumerate(steps, 1):
             orders[(*(step.parameter[axis.symbol] for axis in axes), number)[:2]].append(str(number))
-        text = ["" if len(axes) < 2 else ",".join(n[:3]) + "…" * (len(n) > 3) for n in orders.values()]
+        text = ["" if len(axes) < 2 else ",".join(n[:2]) + "…" * (len(n) > 2) for n in orders.values()]
         fill(self._picks, {"x": [x for x, _ in orders], "y": [y for _, y in orders], "order": text})
         edges = np.array(spans, dtype=float).reshape(-1, 4).T
         fill(self._boxes, dict(zip(("left", "right", "bottom", "top"), edges, strict=True)))
         titles = (*(axis.title for axis in axes), "Greedy step", "")
         self.figure.xaxis.axis_label, self.figure.yaxis.axis_label = titles[:2]
-        set_range(self.figure.x_range, *spans[0][0], margin=0.15)
+        set_range(self.figure.x_range, *spans[0][0], margin=0.2)
         set_range(self.figure.y_range, *spans[0][1], margin=0.2 if len(axes) > 1 else 0.0)

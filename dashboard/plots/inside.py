@@ -65,7 +65,7 @@ class Anatomy:
 
     def _span(self) -> str:
         times = (f"{step * self._case.step:.3g}" for step in (self._print.first, self._print.last))
-        return "" if self._model.spaces else ", t = {} to {}".format(*times)
+        return "" if self._model.spaces else ", t = {}–{}".format(*times)
 
     def _modes(self) -> tuple[Any, ...]:
         modes = anatomy.leading_modes(self._region, self._step, self._field, MODES_SHOWN)
@@ -79,7 +79,7 @@ class Anatomy:
             ]
             return curves or [_blank()]
 
-        return "modes", f"Leading modes{self._span()}", ("Position x", "Amplitude"), compose
+        return "modes", f"Modes{self._span()}", ("Position x", "Amplitude"), compose
 
     def _pictures(self, mode: int) -> tuple[Any, Any]:
         """One mode, and the triangles that the patch evaluates. These two keep the mesh's shape as in Compare."""
@@ -89,7 +89,7 @@ class Anatomy:
         stencils = Picture("stencils", mesh, scale, shape)
         set_scale(scale, -1, 1)
         shape.update(f"Mode {len(modes)}{self._span()}", modes[-1] if len(modes) else None)
-        stencils.update("Sample nodes and their triangles", modes[-1] if len(modes) else None, stale=True)
+        stencils.update("Sample nodes", modes[-1] if len(modes) else None, stale=True)
         stencils.show_triangles(touched_triangles(self._case, self._print.sampled))
         stencils.figure.scatter(*mesh.points[self._print.sampled].T, size=4, color=palette.ALARM.colour)
         self.keys += [("Sample nodes", palette.ALARM, "dot"), ("Their stencils", palette.REDUCED, "triangle")]
@@ -100,7 +100,7 @@ class Anatomy:
         spectra = {"All snapshots": (anatomy.singular_values(case, case.parameters.box, 0, case.steps), palette.FULL)}
         if not self._model.spaces:
             own = anatomy.singular_values(case, self._region.box, self._print.first, self._print.last)
-            spectra["This patch's"] = own, palette.REDUCED
+            spectra["The patch's snapshots"] = own, palette.REDUCED
         self.keys += [(label, style, "dot") for label, (_, style) in spectra.items()]
 
         def compose() -> list[Any]:
@@ -131,7 +131,7 @@ class Anatomy:
                 drawn.append(hv.Segments(single(ends)).opts(**look))
             return drawn
 
-        return "stencils", "Sample points and stencils", ("Position x", "Time t"), strokes
+        return "stencils", "Sample points", ("Position x", "Time t"), strokes
 
     def _histories(self) -> list[tuple[Any, ...]]:
         case, steps = self._case, frame_steps(self._case)
@@ -173,16 +173,17 @@ class Anatomy:
             ]
             look = {"color": "log_error", "cmap": "Oranges", "clim": (-6, 2), "line_color": "white", "padding": 0}
             ticks = {"xticks": list(enumerate(map(str, modes))), "yticks": list(enumerate(map(str, points)))}
-            words = hv.Labels([(j, i, scientific(error) if error < np.inf else "✕") for j, i, error in cells])
+            words = hv.Labels([(j, i, scientific(error) if error < np.inf else "∞") for j, i, error in cells])
             return [
                 hv.Rectangles(tiles, vdims="log_error").opts(**look, **ticks),
                 words.opts(text_color="black", text_font_size="0.72em"),
             ]
 
-        return "error-table", "Error when cut short (✕ diverges)", ("Modes N", "Magic points M"), compose
+        return "error-table", "Error when cut short", ("Modes N", "Magic points M"), compose
 
     def _patches(self) -> tuple[Any, ...]:
         regions, step = self._model.regions, self._case.step
+        self.keys.append(("This patch", palette.ALARM, "line"))
 
         def compose() -> list[Any]:
             tiles = [
@@ -206,4 +207,4 @@ class Anatomy:
                 chosen.opts(fill_alpha=0, line_color=palette.ALARM.colour, line_width=2),
             ]
 
-        return "patches", "Modes in each patch (red: this one)", ("Time t", "Parameter box"), compose
+        return "patches", "Modes per patch", ("Time t", "Parameter box"), compose

@@ -31,7 +31,7 @@ class MomentPlots:
     def __init__(self, x: Floats, fields: int) -> None:
         self._columns = columns = FieldColumns(x, fields)
         self._reduced, self._full = (columns.source(f"{which}-statistics", *_CURVES) for which in ("reduced", "full"))
-        self._means, self._variances = columns.figures("mean"), columns.figures("variance")
+        self._means, self._variances = columns.figures("mean", "Mean ± std"), columns.figures("variance", "Variance")
         for i, (mean, variance) in enumerate(zip(self._means, self._variances, strict=True)):
             mean.varea("x", f"lower_{i}", f"upper_{i}", source=self._reduced, color=palette.REDUCED.colour, alpha=0.35)
             for edge in ("lower", "upper"):
@@ -54,9 +54,10 @@ class MomentPlots:
         for data, curves in zip((self._reduced, self._full), shown, strict=True):
             self._columns.fill(data, curves)
         for i, name in enumerate(reduced.fields if reduced else ()):
-            self._means[i].title.text = f"{field_label(name)}: mean ± std"
-            self._variances[i].title.text = f"{field_label(name)}: variance"
-            edges = np.array([[c[key][i] for key in ("lower", "upper", "variance")] for c in shown if c])
+            self._means[i].title.text = self._variances[i].title.text = field_label(name)
+            edges = np.array(
+                [(c["lower"][i], c["upper"][i], c.get("variance_high", c["variance"])[i]) for c in shown if c]
+            )
             follow(self._means[i].y_range, edges[:, 0].min(), edges[:, 1].max(), 0.07)
             follow(self._variances[i].y_range, 0.0, edges[:, 2].max(), 0.07)
         keys = [("Reduced model", palette.REDUCED, "line"), ("± one std", palette.REDUCED, "band")]

@@ -9,7 +9,18 @@ from bokeh.models import Span
 
 from dashboard.plots import palette
 from dashboard.plots.columns import FieldColumns, grid
-from dashboard.plots.figures import Key, field_label, fill, follow, line, make_figure, set_range, source, stroke
+from dashboard.plots.figures import (
+    Key,
+    field_label,
+    fill,
+    follow,
+    line,
+    make_figure,
+    place_label,
+    set_range,
+    source,
+    stroke,
+)
 from dashboard.plots.pictures import Picture, colour_scale, set_scale
 from rom.arrays import Floats
 from rom.schemes.mesh import Mesh
@@ -35,9 +46,12 @@ class HistogramPlot:
             line_width=0.5,
         )
         plot.vspan("x", source=self._marks, **stroke(_STD))
+        self._mean = Span(dimension="height", visible=False, **stroke(replace(_STD, dash="solid")))
+        plot.add_layout(self._mean)
         plot.xaxis.ticker.desired_num_ticks = 3
 
     def update(self, found: Statistics | None, field: int, cell: int) -> None:
+        self._mean.visible = found is not None
         if found is None:
             fill(self._bars, None)
             fill(self._marks, None)
@@ -50,8 +64,8 @@ class HistogramPlot:
         marks = found.mean[field, cell] + np.array([-1, 1]) * found.std[field, cell]
         fill(self._bars, {"left": edges[:-1], "right": edges[1:], "count": counts.astype(float)})
         fill(self._marks, {"x": marks})
-        place = ", ".join(f"{value:.4g}" for value in np.atleast_1d(found.case.points[cell]))
-        self.figure.title.text = f"Histogram at x = {place}"
+        self._mean.location = found.mean[field, cell]
+        self.figure.title.text = f"At {place_label(found.case.points[cell])}"
         self.figure.xaxis.axis_label = field_label(found.fields[field])
         set_range(
             self.figure.x_range, min(edges[0], marks[0]), max(edges[-1], marks[1]), 0.06 if len(counts) > 1 else 8
@@ -72,7 +86,7 @@ class QuantilePlots:
         self._x, self._columns = x, FieldColumns(x, fields)
         self._source = self._columns.source("quantiles", *_LEVELS, "lower", "upper")
         self._bands, self._histograms = (
-            self._columns.figures("quantiles"),
+            self._columns.figures("quantiles", "Quantiles"),
             [HistogramPlot(f"histogram-{i}") for i in range(fields)],
         )
         self._probes = [Span(dimension="height", location=x[0], **stroke(palette.NEUTRAL)) for _ in range(fields)]
@@ -99,7 +113,7 @@ class QuantilePlots:
             for plot, name, values in zip(
                 self._bands, found.fields, np.stack(list(curves.values()), axis=1), strict=True
             ):
-                plot.title.text = f"{field_label(name)}: quantiles"
+                plot.title.text = field_label(name)
                 follow(plot.y_range, values.min(), values.max(), 0.07)
         self._shown = found
         for field, (histogram, probe) in enumerate(zip(self._histograms, self._probes, strict=True)):
@@ -125,9 +139,7 @@ class PlaneQuantilePlots:
     def update(self, found: Statistics | None, field: int, cell: int) -> list[Key]:
         values = {level: found.quantile(level)[field] for level in self._pictures} if found else {}
         for level, picture in self._pictures.items():
-            picture.update(
-                f"{field_label(found.fields[field])}: {level:.0%} quantile" if found else " ", values.get(level)
-            )
+            picture.update(f"{level:.0%} quantile", values.get(level))
         if values:
             set_scale(self._scale, values[0.05].min(), values[0.95].max())
         fill(self._probe, {"x": self._mesh.points[cell, :1], "y": self._mesh.points[cell, 1:]})

@@ -12,7 +12,7 @@ from rom.arrays import Floats
 from rom.schemes.mesh import Mesh
 from rom.uq.sensitivity import Sensitivities
 
-_KINDS = {"first": "first-order index", "total": "total index"}
+_KINDS = {"first": "First-order", "total": "Total"}
 _MOST_PICTURES = 4  # in a row
 
 
@@ -22,7 +22,7 @@ class SensitivityPlots:
         self._keys = [(label, palette.SERIES[p % len(palette.SERIES)], "line") for p, label in enumerate(labels)]
         curves = [f"{kind}{part}_{p}" for kind in _KINDS for part in ("", "_low", "_high") for p in range(len(labels))]
         self._source = self._columns.source("indices", *curves)
-        self._figures = {kind: self._columns.figures(f"{kind}-index") for kind in _KINDS}
+        self._figures = {kind: self._columns.figures(f"{kind}-index", f"{name} index") for kind, name in _KINDS.items()}
         for kind, plots in self._figures.items():
             for i, plot in enumerate(plots):
                 set_range(plot.y_range, 0, 1, 0.08)
@@ -46,7 +46,7 @@ class SensitivityPlots:
                 edges = {f"{kind}_low_{p}": (index - band).filled(0.5), f"{kind}_high_{p}": (index + band).filled(0.5)}
                 curves |= {f"{kind}_{p}": index.filled(np.nan), **edges}
             for plot, name in zip(plots, found.fields, strict=True):  # type: ignore[union-attr]
-                plot.title.text = f"{field_label(name)}: {_KINDS[kind]}"
+                plot.title.text = field_label(name)
         self._columns.fill(self._source, curves or None)
         return [*self._keys, ("95% confidence. Blank: the field does not vary", palette.NEUTRAL, "band")]
 
@@ -71,6 +71,6 @@ class PlaneSensitivityPlots:
             if found is None:
                 picture.update(" ", None)
                 continue
-            title = f"{field_label(found.fields[field])}: {_KINDS[kind]}\n{self._labels[chosen[place]]}"
+            title = f"{_KINDS[kind]}: {self._labels[chosen[place]]}"
             picture.update(title, getattr(found, kind)[chosen[place], field].filled(np.nan))
         return []

@@ -75,8 +75,9 @@ class CompareView(TabView):
 
     def _fit_sizes(self) -> None:
         model = self.state.global_model
-        for slider, most in zip(self._sizes, model.sizes if model else (0, 0), strict=True):
-            slider.param.update(visible=bool(most > 1), end=max(most, 2))
+        whose = "" if model is self.state.model else ", second model"
+        for slider, name, most in zip(self._sizes, ("modes", "points"), model.sizes if model else (0, 0), strict=True):
+            slider.param.update(visible=bool(most > 1), end=max(most, 2), label=self.state.param[name].label + whose)
 
     def _tell(self) -> None:
         state = self.state

@@ -31,7 +31,10 @@ class LineComparison:
     def __init__(self, state: State) -> None:
         self._state = state
         self._profiles, self._lens = Profiles(state.case.points, len(state.case.fields)), LensPlot()
-        self._legend, self._table = w.text_pane(min_height=22), w.text_pane(align="center", styles={"flex": "1 1 0"})
+        self._legend, self._table = (
+            w.text_pane(min_height=22),
+            w.text_pane(align="center", styles={"flex": "1 1 0", "min-width": "min-content"}),
+        )
         self._field = w.select(state.param.field)
         self._lower = {
             "error": [w.plot_pane(self._profiles.lower)],
@@ -80,7 +83,8 @@ class LineComparison:
                 ]
             drifted = "has a source" if case.source else scientific(drift(case, moment.states[name], totals))
             columns[name] = [*measured, drifted]
-        head = "".join(f'<th style="border-color:{STYLES[name].colour}">{labels[name]}</th>' for name in columns)
+        heads = {name: labels[name].replace("e-", "e-\N{WORD JOINER}") for name in columns}  # 1e-3 stays on one line
+        head = "".join(f'<th style="border-color:{STYLES[name].colour}">{text}</th>' for name, text in heads.items())
         rows = "".join(
             f'<tr><th scope="row" title="{tip}">{label}</th><td>{"</td><td>".join(cells)}</td></tr>'
             for (label, tip), *cells in zip(_ROWS, *columns.values(), strict=True)

@@ -41,6 +41,7 @@ class PlaneComparison:
             slopes = {curve: steepness(state.case.grid, values) for curve, values in curves.items()}
             strongest = next(iter(slopes.values())).max()
             shaded, limits = {curve: schlieren(values, strongest) for curve, values in slopes.items()}, (0, 1)
+            name = f"schlieren of {name.split()[-1]}"
         self._scale.palette = palette.GREYS if state.shading == "schlieren" else palette.FIELD
         set_scale(self._scale, *limits)
         self._full.update("Full: stale, catching up…" if stale else f"Full: {name}", shaded.get("full"), stale)

@@ -33,7 +33,8 @@ class TimeSlider(Viewer):
         return self._slider
 
     def _label(self, *_: object) -> None:
-        self._slider.param.update(end=len(self._state.steps) - 1, value_label=f"{self._state.time:.4g}")
+        self._slider.end = len(self._state.steps) - 1
+        w.show_value(self._slider, f"{self._state.time:.4g}")
 
 
 class Player(Viewer):

@@ -17,7 +17,7 @@ from dashboard.views import widgets as w
 # A moved slider counts once its result is there, so that the link never holds up a plot.
 _LINKED = [
     *("tab", "knobs", "comparison", "inspection", "findings", "frame", "model", "training_activity", "second_choice"),
-    *("modes", "points", "primitive", "field", "below", "shading", "study", "estimator", "samples", "seed"),
+    *("modes", "points", "primitive", "field", "probe", "below", "shading", "study", "estimator", "samples", "seed"),
 ]
 _LOOK = {
     "color": "#fff",

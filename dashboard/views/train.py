@@ -54,12 +54,13 @@ class TrainView(TabView):
         counts = (w.whole_number(count) for count in (known.training, known.max_modes, known.max_points))
         self._basis, self._boxes = w.select(known.basis), w.whole_number(known.max_boxes)
         self._global = w.stack(w.select(known.criterion), self._basis, *counts)
+        self._against = w.choice(known.against)
         self.controls[:] = [
             method,
             self._about,
             w.number(known.tol, margin=(12, 12, 6, 12)),
             w.beside(self._train, self._stop),
-            w.choice(known.against),
+            self._against,
             w.folded("Expert settings", self._global, self._boxes, *self._axes),
             w.folded("Model files", *self._file_controls()),
         ]
@@ -129,6 +130,10 @@ class TrainView(TabView):
         steps = list(state.curve.steps) if state.curve else []
         self._stop.disabled = state.training_activity is None
         self._global.visible, self._boxes.visible = state.method != "local", state.method == "local"
+        self._against.options = {
+            "Against " + ("step" if state.method == "local" else "size"): "size",
+            "Against time": "time",
+        }
         self._basis.visible = len(state.case.fields) > 1
         self._about.object = f'<p class="hint">{_ABOUT[state.method]}</p>'
         said = [f"<b>{escape(state.outcome)}</b>"] if state.outcome else []

@@ -7,7 +7,7 @@ import numpy as np
 
 from dashboard.actions.visit import Visit
 from dashboard.plots.convergence import ConvergencePlots
-from dashboard.plots.figures import Key, legend
+from dashboard.plots.figures import Key, legend, place_label
 from dashboard.plots.moments import MomentPlots
 from dashboard.plots.moments_plane import PlaneMomentPlots
 from dashboard.plots.quantiles import PlaneQuantilePlots, QuantilePlots
@@ -124,9 +124,10 @@ class UncertaintyView(TabView):
         if state.study not in self._plots:
             self._plots[state.study] = self._make_plots()
         plots = self._plots[state.study]
-        self._legend.object = legend(self._update(plots))
-        if self._pane.object is not plots.root:
-            self._pane.object = plots.root
+        keys = self._update(plots)
+        self._legend.object = legend(keys if state.study in state.findings else [])
+        if self._pane.object is not (root := plots.root if state.study in state.findings else None):
+            self._pane.object = root
 
     def _update(self, plots: Any) -> list[Key]:
         state, found = self.state, self.state.findings.get(self.state.study)
@@ -138,14 +139,14 @@ class UncertaintyView(TabView):
         if state.study == "convergence":
             return plots.update(found.points if found else ())
         if reduced and not self._probed:
-            self._probed, state.probe = True, int(np.argmax(reduced.variance[state.field]))
-        self._probe.value_label = ", ".join(f"{x:.4g}" for x in np.atleast_1d(state.case.points[state.probe]))
+            self._probed, state.probe = True, state.probe or int(np.argmax(reduced.variance[state.field]))
+        w.show_value(self._probe, place_label(state.case.points[state.probe]))
         return plots.update(reduced, state.field, state.probe)
 
     def _tell(self) -> None:
         state, found = self.state, self.state.findings.get(self.state.study)
         self._run.disabled, self._stop.disabled = state.model is None, state.sampling_activity is None
-        said = describe(found, state.speed, state.sampling_activity is not None) if found else []
+        said = describe(found, state.model, state.speed, state.sampling_activity is not None) if found else []
         if state.model is None:
             waiting = "starts as soon as the training ends" if state.training_activity else "needs a trained model"
             said.append(f"<span>Sampling {waiting}.</span>")

@@ -29,7 +29,7 @@ def plot_pane(plot: Any = None, grow: float = 1) -> Any:
         "flex": f"{grow} 1 0",
         "min-height": "0",
         "min-width": "0",
-        "--bokeh-font-size": "var(--plot-font, 12px)",
+        "--bokeh-font-size": "13px",
     }
     return pn.pane.Bokeh(plot, sizing_mode="stretch_both", margin=(2, 6), styles=styles)
 
@@ -100,6 +100,11 @@ def choice(parameter: Any, **options: Any) -> Any:
 
 def count_slider(parameter: Any, **options: Any) -> Any:
     return pmui.IntSlider.from_param(parameter, **_FIELD | {"margin": (0, 14), "tooltips": False} | options)
+
+
+def show_value(slider: Any, text: str) -> None:
+    """The library's slider redraws its value only when that or the format changes, which would be one move late."""
+    slider.param.update(value_label=text, format=text)
 
 
 def field_options(fields: Sequence[str]) -> dict[str, int]:

@@ -21,10 +21,10 @@ _COLUMNS = 400  # of a space-time picture, at most
 
 
 def leading_modes(region: Region, step: int, field: int, count: int) -> Floats:
-    """(count or fewer, n), of the patch at a step, each scaled to a largest magnitude of 1."""
+    """(count or fewer, n), of the patch at a step, each scaled so that its largest excursion is +1."""
     basis = region.patch_at(step).basis
     modes = basis.modes[basis.modes[:, field].any(axis=1), field][:count].take(basis.groups, axis=1)
-    return modes / np.abs(modes).max(axis=1, keepdims=True)
+    return modes / np.take_along_axis(modes, np.abs(modes).argmax(axis=1, keepdims=True), axis=1)
 
 
 def singular_values(case: Case, box: Box, first: int, last: int) -> list[Floats]:

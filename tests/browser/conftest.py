@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 
 import pytest
@@ -39,4 +40,4 @@ def open_tab(browser, server):
     for tab in tabs:
         tab.context.close()
     assert not problems
-    assert "Traceback" not in server.log[logged:] and "Error" not in server.log[logged:], server.log[logged:]
+    assert not re.search("Traceback|Error|failed with", server.log[logged:]), server.log[logged:]

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from rom.cases.loading import BUILTIN
@@ -48,7 +50,27 @@ def test_the_keyboard_the_dark_theme_and_presenting(open_tab):
     tab.text("worst over time")
     tab.press("Present")
     tab.until(lambda: tab.model("solution-0", "m.renderers[1].glyph.line_width.value") > 5)
+    assert tab.model("solution-0", "parseFloat(m.below[0].axis_label_text_font_size)") > 1.2
     assert tab.page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    for key, time in (("Home", "0"), ("End", "0.159")):
+        tab.slider("Time").press(key)
+        tab.text(re.compile(f"^Time t: {time}(?![.\\d])"), 10)
+
+
+def test_plots_fill_their_room_on_a_tablet_either_way_up(open_tab):
+    trained("sod")
+    tab = open_tab("?case=sod&tab=inside", size=(1024, 768))
+    tab.text("Their stencils")
+    sizes = """[...Bokeh.index.all_views()].filter((view) => view.model.type === "Figure")
+        .map((view) => [view.el.clientWidth, Math.abs(view.layout.bbox.height - view.el.clientHeight)])"""
+
+    def fitting(least_width):
+        found = tab.page.evaluate(sizes)
+        return len(found) == 6 and all(width > least_width and misfit < 3 for width, misfit in found)
+
+    tab.until(lambda: fitting(200), 20)
+    tab.page.set_viewport_size({"width": 820, "height": 1180})
+    tab.until(lambda: fitting(250), 20)
 
 
 def test_two_tabs_train_while_their_controls_change(open_tab):

@@ -81,3 +81,8 @@ def test_reads_as_mathematics_does(text, expected):
 def test_reaches_nothing_else(text, message):
     with pytest.raises(rom.CaseError, match=message):
         formula(text)
+
+
+def test_a_chain_of_where_is_typeset_as_one_list_of_cases():
+    written = latex(Formula("where(x < 1, 2, where(x < 3, x < 4, 5))", ["x"], "u").tree)
+    assert written == r"\begin{cases} 2 & x < 1 \\ \mathbf{1}_{x < 4} & x < 3 \\ 5 & \text{else} \end{cases}"

@@ -5,6 +5,8 @@ import pytest
 
 from dashboard.actions import comparing
 from dashboard.app import Workbench
+from dashboard.narration import Narrator
+from rom.control import Progress
 from tests.support import small_burgers, variant
 
 
@@ -72,3 +74,9 @@ def test_a_slow_full_solve_is_stale_until_it_catches_up(visit, monkeypatch):
     go.set()
     visit.wait(lambda: not state.comparison.stale)
     assert state.comparison.errors[0] < 1e-3
+
+
+def test_a_resting_greedy_error_promises_no_time():
+    narrator = Narrator()
+    texts = [narrator(Progress("greedy", decades, 2.0)).text for decades in (0.0, 0.01, 1.5)]
+    assert ["left" in text for text in texts] == [False, False, True]
