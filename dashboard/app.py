@@ -7,7 +7,7 @@ import panel_material_ui as pmui
 from panel.util import edit_readonly
 
 from dashboard.actions import links
-from dashboard.actions.errands import batched
+from dashboard.actions.errands import batched, lock_all_callbacks
 from dashboard.actions.visit import Visit
 from dashboard.assets import ASSETS, asset
 from dashboard.state import TABS
@@ -125,6 +125,7 @@ class Workbench:
 
 def create_page() -> Any:
     pn.extension("mathjax")
+    lock_all_callbacks()
     visit = Visit()
     if pn.state.curdoc and pn.state.curdoc.session_context:
         pn.state.on_session_destroyed(visit.close)

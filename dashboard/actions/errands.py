@@ -8,8 +8,15 @@ from contextlib import contextmanager, suppress
 import panel as pn
 from bokeh.document.events import DocumentPatchedEvent
 from panel.io.state import set_curdoc
+from panel.reactive import Syncable
 
 from dashboard.jobs import Job, JobQueue, QueueFullError, Work
+
+
+def lock_all_callbacks() -> None:
+    """Panel handles a click that overtakes another change outside the document's lock, and loses both."""
+    for handler in (Syncable._event_coroutine, Syncable._change_coroutine):
+        handler.lock = True  # the mark that `pn.io.with_lock` sets
 
 
 @contextmanager

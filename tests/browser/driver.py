@@ -92,7 +92,11 @@ class Tab:
         ).last.click()
 
     def _field(self, label):
-        return self.page.locator(".MuiFormControl-root").filter(has=self.page.locator("label", has_text=label)).first
+        return (
+            self.page.locator(".MuiFormControl-root")
+            .filter(has=self.page.locator("label", has_text=re.compile(f"^{re.escape(label)}")))
+            .first
+        )
 
     def pick(self, label, option):
         self._field(label).get_by_role("combobox").click()

@@ -85,6 +85,17 @@ def test_two_tabs_train_while_their_controls_change(open_tab):
         assert not tab.problems
 
 
+def test_a_click_on_the_heels_of_a_change(open_tab):
+    tab = open_tab("?tab=compare")
+    tab.text("worst over time")
+    controls = [tab.page.get_by_role("switch").element_handle()]
+    controls.append(tab.page.get_by_role("button", name="Run through time").element_handle())
+    tab.page.evaluate("(controls) => controls.forEach((control) => control.click())", controls)
+    tab.until(
+        lambda: not len(tab.column("sample-points", "x")) and 3 < int(tab.slider("Time t").input_value()) < 70, 20
+    )
+
+
 def test_a_password_and_a_lost_connection(open_tab, tmp_path):
     server = Server(tmp_path / "log", "launch.py", "serve", "--port", "0", "--no-browser", "--password", "shock")
     try:

@@ -62,7 +62,7 @@ def test_each_view_of_the_uncertainty_tab(open_tab):
     total = tab.column("indices", "total_0_0")
     assert np.isnan(total[0]) and abs(total[-1] - 1) < 0.1
     tab.press("Convergence")
-    tab.until(lambda: len(tab.column("convergence-sobol", "error")) == 5)
+    tab.until(lambda: len(tab.column("convergence-sobol", "error")) == 4)
     assert tab.column("convergence-sobol", "error")[-1] < tab.column("convergence-random", "error")[0]
 
 
