@@ -5,10 +5,10 @@ import numpy as np
 
 from rom.analysis.speed import alternate
 from rom.arrays import Floats
-from rom.compiled.instructions import LANES
+from rom.compiled.instructions import LANES, MANY_REGISTERS
 from rom.compiled.vectors import load, multiply_add, store
 
-_CHAINS = 12
+_CHAINS = 12 if MANY_REGISTERS else 6  # more would spill from the registers
 _ROUNDS = 5_000_000
 
 
@@ -32,14 +32,16 @@ def _spin(values: Floats, rounds: int) -> None:
         load(values, 12),
     )
     for _ in range(rounds):
-        a, b, c, d = multiply_add(x, x, a), multiply_add(x, x, b), multiply_add(x, x, c), multiply_add(x, x, d)
-        e, f, g, h = multiply_add(x, x, e), multiply_add(x, x, f), multiply_add(x, x, g), multiply_add(x, x, h)
-        i, j, k, m = multiply_add(x, x, i), multiply_add(x, x, j), multiply_add(x, x, k), multiply_add(x, x, m)
+        a, b, c = multiply_add(x, x, a), multiply_add(x, x, b), multiply_add(x, x, c)
+        d, e, f = multiply_add(x, x, d), multiply_add(x, x, e), multiply_add(x, x, f)
+        if MANY_REGISTERS:
+            g, h, i = multiply_add(x, x, g), multiply_add(x, x, h), multiply_add(x, x, i)
+            j, k, m = multiply_add(x, x, j), multiply_add(x, x, k), multiply_add(x, x, m)
     for at, total in enumerate((a, b, c, d, e, f, g, h, i, j, k, m)):
         store(values, at * LANES, total)
 
 
 def peak_multiply_adds() -> float:
     """Per second."""
-    values = np.ones(_CHAINS * LANES)
+    values = np.ones(12 * LANES)
     return _CHAINS * LANES * _ROUNDS / alternate([lambda: _spin(values, _ROUNDS)], 6)[0]

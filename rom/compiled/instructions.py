@@ -4,10 +4,12 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils
+from numba.core import cgutils, codegen
 
 # Eight doubles fill an AVX-512 register; LLVM splits them on narrower machines.
 LANES = 8
+# With AVX-512 the registers hold 32 vectors. AVX2 and NEON have room for 8, so kernels must keep fewer at hand.
+MANY_REGISTERS = "+avx512f" in codegen.get_host_cpu_features()
 DOUBLE = ir.DoubleType()
 INDEX = ir.IntType(32)
 VECTOR = ir.VectorType(DOUBLE, LANES)

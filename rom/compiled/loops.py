@@ -21,11 +21,11 @@ from numba.extending import intrinsic
 
 from rom.compiled import instructions as vector
 from rom.compiled.caching import fingerprint
-from rom.compiled.instructions import LANES, OPERATIONS
+from rom.compiled.instructions import LANES, MANY_REGISTERS, OPERATIONS
 from rom.compiled.tracing import Instruction
 
-# A body of this length waits on its divisions unless two items overlap; a longer one runs out of registers.
-_INTERLEAVED = range(100, 400)
+# A body of this length waits on its own results unless two items overlap; a longer one runs out of registers.
+_INTERLEAVED = range(100, 400) if MANY_REGISTERS else range(60)
 _SIZE = ir.IntType(64)
 _REALS = types.CPointer(types.float64)
 _SIGNATURE = types.void(_REALS, types.int64, types.CPointer(types.int32), _REALS, _REALS, types.int64)

@@ -7,20 +7,21 @@ Both compute out[j] (+)= Σ_k matrix[k, j] x[k]. Rows of `matrix` are zero-padde
 import numba
 
 from rom.arrays import Floats
-from rom.compiled.instructions import LANES
+from rom.compiled.instructions import LANES, MANY_REGISTERS
 from rom.compiled.vectors import add, broadcast, load, multiply_add, store, zero
 
 Position = tuple[Floats, int]
+_SUMS = 8 if MANY_REGISTERS else 4  # as many as hide the adder's latency and still fit the registers
 
 
 @numba.njit(forceinline=True, _nrt=False)
 def _across_samples(out: Position, matrix: Position, x: Position, depth: int, width: int, adds: bool) -> None:
-    """x and out hold one vector of samples per entry. Eight sums at a time hide the adder's latency."""
+    """x and out hold one vector of samples per entry."""
     (result, result_at), (entries, entries_at), (source, source_at) = out, matrix, x
     pitch = (width + LANES - 1) & -LANES
-    for j in range(0, width, 8):
+    for j in range(0, width, _SUMS):
         s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = zero()
-        wide = width - j > 4
+        wide = MANY_REGISTERS and width - j > 4
         for k in range(depth):
             samples, at = load(source, (source_at + k) * LANES), entries_at + k * pitch + j
             s0 = multiply_add(broadcast(entries, at), samples, s0)
@@ -33,7 +34,7 @@ def _across_samples(out: Position, matrix: Position, x: Position, depth: int, wi
                 s6 = multiply_add(broadcast(entries, at + 6), samples, s6)
                 s7 = multiply_add(broadcast(entries, at + 7), samples, s7)
         at = (result_at + j) * LANES
-        for total in (s0, s1, s2, s3, s4, s5, s6, s7):
+        for total in (s0, s1, s2, s3, s4, s5, s6, s7)[:_SUMS]:
             store(result, at, add(load(result, at), total) if adds else total)
             at += LANES
 
