@@ -41,19 +41,26 @@ def _across_samples(out: Position, matrix: Position, x: Position, depth: int, wi
 
 @numba.njit(forceinline=True, _nrt=False)
 def _across_rows(out: Position, matrix: Position, x: Position, depth: int, width: int, adds: bool) -> None:
-    """x and out hold one sample."""
+    """x and out hold one sample. Four vectors of a row at a time read the matrix almost in order."""
     (result, result_at), (entries, entries_at), (source, source_at) = out, matrix, x
     pitch = (width + LANES - 1) & -LANES
-    for j in range(0, width, LANES):
-        even, odd = load(result, result_at + j) if adds else zero(), zero()
-        for k in range(0, depth - 1, 2):
-            at = entries_at + k * pitch + j
-            even = multiply_add(load(entries, at), broadcast(source, source_at + k), even)
-            odd = multiply_add(load(entries, at + pitch), broadcast(source, source_at + k + 1), odd)
-        if depth & 1:
-            at = entries_at + (depth - 1) * pitch + j
-            even = multiply_add(load(entries, at), broadcast(source, source_at + depth - 1), even)
-        store(result, result_at + j, add(even, odd))
+    for j in range(0, width, 4 * LANES):
+        s0 = s1 = s2 = s3 = zero()
+        left = width - j
+        for k in range(depth):
+            factor, at = broadcast(source, source_at + k), entries_at + k * pitch + j
+            s0 = multiply_add(load(entries, at), factor, s0)
+            if left > LANES:
+                s1 = multiply_add(load(entries, at + LANES), factor, s1)
+            if left > 2 * LANES:
+                s2 = multiply_add(load(entries, at + 2 * LANES), factor, s2)
+            if left > 3 * LANES:
+                s3 = multiply_add(load(entries, at + 3 * LANES), factor, s3)
+        at = result_at + j
+        for total in (s0, s1, s2, s3):
+            if at < result_at + width:
+                store(result, at, add(load(result, at), total) if adds else total)
+            at += LANES
 
 
 @numba.njit(forceinline=True, _nrt=False)

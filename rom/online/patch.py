@@ -123,7 +123,7 @@ class Region:
         return any(len(patch.active) < len(patch.cells) for patch in self.patches)
 
     def patch_at(self, step: int) -> Patch:
-        return self.patches[np.searchsorted(self.ends, step)]
+        return self.patches[self.ends.searchsorted(step)]
 
     def split(self, steps: Ints) -> list[tuple[Patch, slice]]:
         """The patches that hold some of the ascending `steps`, each with its share of them."""

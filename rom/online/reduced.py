@@ -119,7 +119,7 @@ class ReducedModel:
     def by_region(self, rows: Floats) -> Iterator[tuple[int, Ints]]:
         """Each region that serves some of the rows, and which."""
         found = self._locate(rows)
-        return ((index, np.flatnonzero(found == index)) for index in sorted(set(found.tolist())))
+        return ((index, (found == index).nonzero()[0]) for index in sorted(set(found.tolist())))
 
     def program(self, region: Region, watchful: bool = False) -> Program:
         if (region, watchful) not in self._programs:
@@ -218,17 +218,16 @@ class ReducedModel:
 
     @cached_property
     def _bounds(self) -> tuple[Floats, Floats]:
-        """(parameters, regions). The outer boxes reach to infinity, for extrapolation."""
+        """(parameters, 1, regions). The outer boxes reach to infinity, for extrapolation."""
         low, high = np.array([(region.box.low, region.box.high) for region in self.regions]).swapaxes(0, 1)
-        return np.where(low == low.min(axis=0), -np.inf, low).T, np.where(high == high.max(axis=0), np.inf, high).T
+        low, high = np.where(low == low.min(axis=0), -np.inf, low), np.where(high == high.max(axis=0), np.inf, high)
+        return low.T[:, None].copy(), high.T[:, None].copy()
 
     def _locate(self, rows: Floats) -> Ints:
         if len(self.regions) == 1:
             return np.zeros(len(rows), dtype=np.int64)
-        inside = np.ones((len(rows), len(self.regions)), dtype=bool)
-        for values, low, high in zip(rows.T[:, :, None], *self._bounds, strict=True):
-            inside &= (values >= low) & (values <= high)
-        return inside.argmax(axis=1)
+        values, (low, high) = np.ascontiguousarray(rows.T)[:, :, None], self._bounds
+        return np.logical_and.reduce((values >= low) & (values <= high)).argmax(axis=1)
 
     def _bounded_coordinates(self, region: Region, rows: Floats, step: int) -> tuple[Floats, Bools]:
         coordinates = self.run(region, rows, np.array([step]))[:, 0, : region.patch_at(step).size]
