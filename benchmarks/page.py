@@ -15,6 +15,7 @@ from dashboard.narration import duration
 from tests.browser.driver import Tab
 
 _MOVES = 60
+_STARTS = 5
 # From the key press, until two frames after the curves' data have changed.
 _STOPWATCH = """() => {
     const source = [...Bokeh.documents[0].all_models].find((m) => m.name === "profiles");
@@ -59,14 +60,14 @@ def _slider_to_repaint(browser: Any) -> Ratio:
     )
 
 
-def _start(browser: Any, *signs: str, **environment: str) -> list[str]:
-    """The time from the command until the page says each of these."""
+def _start(browser: Any, *signs: str, **environment: str) -> list[float]:
+    """The seconds from the command until the page says each of these."""
     began, times = time.perf_counter(), []
     with served(*DASHBOARD, **environment) as server:
         tab = Tab(browser, server.url)
         for sign in signs:
             tab.text(sign)
-            times.append(duration(time.perf_counter() - began))
+            times.append(time.perf_counter() - began)
         tab.context.close()
     return times
 
@@ -75,15 +76,15 @@ def run() -> str:
     prepare()
     with sync_playwright() as playwright, tempfile.TemporaryDirectory() as empty:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        ratio, second = _slider_to_repaint(browser), _start(browser, "From the cache")
+        ratio = _slider_to_repaint(browser)
+        second = statistics.median(_start(browser, "From the cache")[0] for _ in range(_STARTS))
         first = _start(
             browser, "Compiling the solver", "Reached the tolerance", NUMBA_CACHE_DIR=empty, SHOCKROM_CACHE=empty
         )
     moments = [
-        "second start: the first plot (the aim is 10 s)",
+        f"second start: the first plot, median of {_STARTS} (the aim is 10 s)",
         "very first start: the page says that it compiles",
         "and has its model",
     ]
-    return (
-        f"{ratio_table([ratio])}\n\n{table(['from the command to', 'time'], zip(moments, second + first, strict=True))}"
-    )
+    rows = zip(moments, map(duration, [second, *first]), strict=True)
+    return f"{ratio_table([ratio])}\n\n{table(['from the command to', 'time'], rows)}"
