@@ -2,6 +2,8 @@
 
 import copy
 import logging
+import os
+import sys
 import threading
 import time
 from collections.abc import Callable, Hashable
@@ -11,10 +13,11 @@ from dashboard import memory
 from dashboard.narration import Activity, Narrator
 from rom.control import Progress, supervised
 from rom.errors import RomError, StoppedError
-from rom.threads import use_threads
+from rom.threads import thread_count, use_threads
 
 _log = logging.getLogger(__name__)
 _PROGRESS_SECONDS = 0.2
+_NICENESS = 10
 
 Work = Callable[["Job"], Any]
 Follower = Callable[[], None]
@@ -76,11 +79,15 @@ class JobQueue:
     """First come, first served. A job has a thread only while it runs."""
 
     def __init__(self, slots: int, capacity: int, on_idle: Callable[[], None] | None = None) -> None:
-        self.threads: int | None = None  # for each job; by default all cores
+        self._threads: int | None = None  # for each job; by default all cores
         self._slots, self._capacity, self._on_idle = slots, capacity, on_idle
         self._lock = threading.RLock()
         self._running: list[Job] = []
         self._waiting: list[Job] = []
+
+    def give_way(self) -> None:
+        """From now on, its jobs leave one core free, and the others too whenever other work wants them."""
+        self._threads = max(thread_count() - 1, 1)
 
     def submit(self, work: Work, follower: Follower, key: Hashable = None) -> Job:
         """Requests with an equal `key` share one job."""
@@ -132,7 +139,9 @@ class JobQueue:
             job.notify()
 
     def _run(self, job: Job) -> None:
-        with use_threads(self.threads):
+        if self._threads and sys.platform == "linux":  # elsewhere a priority is that of the whole process
+            os.nice(max(_NICENESS - os.nice(0), 0))
+        with use_threads(self._threads):
             job.run()
         with self._lock:
             self._running.remove(job)

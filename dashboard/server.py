@@ -17,7 +17,6 @@ from dashboard import limits, memory
 from dashboard.assets import ASSETS
 from dashboard.jobs import HEAVY, LIGHT
 from rom.errors import SettingError
-from rom.threads import thread_count
 
 USUAL_PORT = 5006
 _SWITCH_SECONDS = 1e-3  # how long a training may keep Python from a visitor; the default is 5 ms
@@ -100,7 +99,7 @@ def serve(
     port, names = _free_port(address, port), _names(address)
     limits.current = limits.PRIVATE if _is_loopback(address) and not origins else limits.CLASSROOM
     if limits.current.shared:
-        HEAVY.threads = max(thread_count() - 1, 1)  # a core stays free for everyone's sliders
+        HEAVY.give_way()  # to everyone's sliders
     sys.setswitchinterval(_SWITCH_SECONDS)
     extra = [host for name in origins for host in (name, *([] if ":" in name else [f"{name}:{port}"]))]
     server = _start(address, port, password, [*(f"{name}:{port}" for name in names), *extra])

@@ -1,8 +1,11 @@
 """Links, scripts, and visitors who share a server."""
 
 import gc
+import os
+import sys
 import threading
 import weakref
+from queue import SimpleQueue
 from urllib.parse import parse_qsl
 
 import numpy as np
@@ -15,6 +18,7 @@ from dashboard.app import Workbench
 from dashboard.jobs import JobQueue, QueueFullError
 from dashboard.script import script_of
 from rom.cases.casefile import parse_case
+from rom.threads import thread_count
 from tests.support import run_python, small_burgers, trained, variant, variant_text
 
 
@@ -127,6 +131,16 @@ def test_the_queue_is_bounded_and_tells_each_place():
     queue.leave(jobs[1], print)
     assert "place 1" in jobs[2].activity.text
     done.set()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux gives a thread its own priority.")
+def test_a_queue_that_gives_way_lowers_only_its_own_jobs():
+    queue, seen, before = JobQueue(slots=1, capacity=2), SimpleQueue(), os.nice(0)
+    queue.give_way()
+    for _ in range(2):
+        queue.submit(lambda _: seen.put((os.nice(0), thread_count())), print)
+    assert [seen.get(timeout=10) for _ in range(2)] == [(max(before, 10), max(thread_count() - 1, 1))] * 2
+    assert os.nice(0) == before
 
 
 def test_closing_ends_the_work_and_frees_the_model(visit):
