@@ -124,10 +124,11 @@ class Tab:
         return np.array(values, dtype=float)
 
     def until(self, condition, seconds=90):
-        deadline = time.monotonic() + seconds
+        began = time.monotonic()
         while not condition():
-            assert time.monotonic() < deadline, self.problems
-            self.page.wait_for_timeout(40)
+            waited = time.monotonic() - began
+            assert waited < seconds, self.problems
+            self.page.wait_for_timeout(min(40 + 60 * waited, 300))  # asking takes the cores from what is awaited
 
     def until_close(self, source, name, expected, atol=1e-6):
         def close():

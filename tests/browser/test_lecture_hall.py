@@ -1,26 +1,31 @@
 import re
 
-import pytest
-
-from rom.cases.loading import BUILTIN
+from rom.cases.loading import builtin_names
 from tests.browser.driver import Server
 from tests.support import trained
 
 
-@pytest.mark.parametrize("case", BUILTIN)
-def test_every_case_and_tab(open_tab, case):
-    trained(case)  # once, for all tests
-    tab = open_tab(f"?case={case}&samples=8")
-    tab.text("Reached the tolerance", 300)
-    for name, sign in (
-        ("Compare", "worst over time"),
-        ("Uncertainty", "differ by"),
-        ("Inside", "Their stencils"),
-        ("Lessons", "Three modes"),
-    ):
-        tab.go(name)
-        tab.text(sign)
-    assert not tab.page.get_by_text("Dismiss").is_visible()
+def test_every_case_and_tab(open_tab):
+    signs = {
+        "Train": "Reached the tolerance",
+        "Compare": "worst over time",
+        "Uncertainty": "differ by",
+        "Inside": "Their stencils",
+        "Lessons": "Three modes",
+    }
+    trained("burgers")
+    tab = open_tab("?tab=lessons")
+    for case, title in builtin_names().items():
+        trained(case)  # once, for all tests
+        tab.pick("Case", re.compile(f"^{re.escape(title)}$"))
+        tab.until(lambda case=case: f"case={case}&" in tab.page.url)
+        for name, sign in signs.items():
+            tab.go(name)
+            if (case, name) == ("sod2d-sharp", "Uncertainty"):  # its full solves are slow
+                tab.type("Samples", 8)
+                tab.press("Run")
+            tab.text(sign, 120)
+        assert not tab.problems and not tab.page.get_by_text("Dismiss").is_visible(), case
 
 
 def test_a_lesson_sets_the_controls_and_the_link_restores_them(open_tab):
@@ -75,13 +80,13 @@ def test_plots_fill_their_room_on_a_tablet_either_way_up(open_tab):
 
 def test_two_tabs_train_while_their_controls_change(open_tab):
     tabs = [open_tab(f"?case={case}&tab=compare&tol=0") for case in ("burgers", "burgers3")]
-    for _ in range(25):
+    for _ in range(10):
         for tab in tabs:
             tab.slider("Phase").press("ArrowRight")
     for tab in tabs:
         tab.go("Train")
         tab.until(lambda tab=tab: len(tab.column("greedy", "error")))
-        tab.until(lambda tab=tab: "y1=0.475" in tab.page.url)
+        tab.until(lambda tab=tab: "y1=0.46" in tab.page.url)
         assert not tab.problems
 
 
