@@ -1,7 +1,7 @@
 """Uploads and downloads."""
 
-import io
 import re
+from base64 import b64encode
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -42,18 +42,18 @@ def upload(label: str, accept: str, tip: str, receive: Callable[[bytes, str], No
 def download(state: State, label: str, tip: str, make: Callable[[], tuple[str, bytes]]) -> Any:
     """`make` gives the end of the file's name, and its content."""
 
-    def fetch() -> io.BytesIO | None:
+    def send(click: Any) -> None:
         try:
             ending, content = make()
         except RomError as error:
             state.warn(str(error))
-            return None
+            return
         widget.filename = file_stem(state) + ending
-        return io.BytesIO(content)
+        # The browser saves only data that changed, so the click's number lets the same file come again.
+        widget.data = f"data:application/octet-stream;click={click.new};base64,{b64encode(content).decode()}"
 
-    widget = pmui.FileDownload(
-        callback=fetch, filename="download", label=label, description=tip, icon="download", **_LOOK
-    )
+    widget = pmui.FileDownload(filename="download", label=label, description=tip, icon="download", **_LOOK)
+    widget.param.watch(send, "_clicks")  # its own `callback` could neither refuse nor repeat
     return widget
 
 

@@ -91,6 +91,11 @@ class Tab:
             has_text=re.compile(f"{re.escape(label)}$")
         ).last.click()
 
+    def unfold(self, title):
+        """A click inside a fold that still opens could miss."""
+        self.press(title)
+        self.page.locator(".MuiAccordion-root", has_text=title).locator(".MuiCollapse-entered").wait_for()
+
     def _field(self, label):
         return (
             self.page.locator(".MuiFormControl-root")

@@ -19,9 +19,10 @@ def test_edit_upload_and_download(open_tab, tmp_path):
     tab.text("<i>p</i> y1")
     tab.until(lambda: len(tab.column("profiles", "x")) == 100 and tab.shows("worst over time"))
 
-    tab.press("Download")
+    tab.unfold("Download")
     name, path = tab.download(lambda: tab.press("Full"))
     assert name == "b-x-b-full-solution.csv"
+    assert tab.download(lambda: tab.press("Full"))[1].read_bytes() == path.read_bytes()
     expected = np.loadtxt(path, delimiter=",", skiprows=1)[:, 1]
     np.testing.assert_allclose(tab.column("profiles", "full_0"), expected, rtol=1e-6)
     tab.page.mouse.move(900, 300)
@@ -34,7 +35,7 @@ def test_edit_upload_and_download(open_tab, tmp_path):
     assert path.read_bytes().startswith(b"\x89PNG")
 
     tab.go("Train")
-    tab.press("Model files")
+    tab.unfold("Model files")
     name, path = tab.download(lambda: tab.press("Download the model"))
     model = rom.load_model(path)
     assert model.case.name == "<b>x</b>"

@@ -17,7 +17,9 @@ from dashboard.actions import library, links
 from dashboard.app import Workbench
 from dashboard.jobs import JobQueue, QueueFullError
 from dashboard.script import script_of
+from dashboard.views.files import download
 from rom.cases.casefile import parse_case
+from rom.errors import SettingError
 from rom.threads import thread_count
 from tests.support import run_python, small_burgers, trained, variant, variant_text
 
@@ -152,6 +154,15 @@ def test_closing_ends_the_work_and_frees_the_model(visit):
     visit.wait(lambda: not any(thread.name.startswith(("job", "rom")) for thread in threading.enumerate()))
     gc.collect()
     assert model() is None
+
+
+def test_a_refused_download_says_why_and_sends_nothing(visit):
+    def refuse():
+        raise SettingError("Not there yet.")
+
+    button = download(visit.state, "Full", "", refuse)
+    button._clicks += 1
+    assert "Not there yet." in str(visit.state.notice) and button.data is None
 
 
 def test_closing_redraws_nothing(visit):
