@@ -9,19 +9,25 @@ from tests.browser.driver import Server, Tab
 _BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 
 
-@pytest.fixture(scope="package")
-def browser():
+@pytest.fixture(scope="session")
+def chromium():
     path = next(filter(None, map(shutil.which, _BROWSERS)), None)
     if path is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("The browser tests need Chromium on the PATH.")
+    return path
+
+
+# Playwright leaves an event loop running in this thread, which other tests' visits would take for a server's.
+@pytest.fixture(scope="module")
+def browser(chromium):
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
+        yield playwright.chromium.launch(executable_path=chromium)
 
 
-@pytest.fixture(scope="package")
-def server(browser, tmp_path_factory):
+@pytest.fixture(scope="session")
+def server(chromium, tmp_path_factory):
     running = Server(tmp_path_factory.mktemp("server") / "log", "launch.py", "serve", "--port", "0", "--no-browser")
     yield running
     running.close()

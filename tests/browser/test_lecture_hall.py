@@ -13,8 +13,7 @@ def test_every_case_and_tab(open_tab):
         "Inside": "Their stencils",
         "Lessons": "Three modes",
     }
-    trained("burgers")
-    tab = open_tab("?tab=lessons")
+    tab = open_tab("?case=burgers&tab=lessons")
     for case, title in builtin_names().items():
         trained(case)  # once, for all tests
         tab.pick("Case", re.compile(f"^{re.escape(title)}$"))

@@ -1,10 +1,12 @@
 import numpy as np
 
 import rom
-from tests.support import reference, variant, variant_text
+from tests.support import reference, trained, variant, variant_text
 
 
 def test_sod_through_the_three_tabs(open_tab):
+    for method in ("podeim", "local"):
+        trained("sod", method)  # once, for all tests
     tab, case = open_tab("?case=sod&gamma=1.4"), rom.load_case("sod")
     tab.text("Reached the tolerance", 300)
     assert tab.column("greedy", "error")[-1] <= 1e-3
