@@ -103,6 +103,8 @@ def serve(
     sys.setswitchinterval(_SWITCH_SECONDS)
     extra = [host for name in origins for host in (name, *([] if ":" in name else [f"{name}:{port}"]))]
     server = _start(address, port, password, [*(f"{name}:{port}" for name in names), *extra])
+    if limits.current.shared:
+        memory.avoid_pauses()
     memory.settle()
     url = f"http://{names[0]}:{port}/"
     print(f"ShockROM is running at {url}  (Ctrl-C ends it)", flush=True)
