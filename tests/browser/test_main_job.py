@@ -1,6 +1,5 @@
 import socket
 from contextlib import suppress
-from urllib.request import urlopen
 
 import numpy as np
 
@@ -64,7 +63,7 @@ def test_panel_serve_starts_it(open_tab, tmp_path):
     assert "Traceback" not in server.log
 
 
-def test_a_bare_start_finds_a_free_port_and_opens_the_browser(tmp_path):
+def test_a_bare_start_finds_a_free_port_and_opens_the_browser(open_tab, tmp_path):
     opened = tmp_path / "opened"
     fake = tmp_path / "browser"
     fake.write_text(f'#!/bin/sh\necho "$1" > {opened}\n')
@@ -75,9 +74,10 @@ def test_a_bare_start_finds_a_free_port_and_opens_the_browser(tmp_path):
             taken.listen()
         server = Server(tmp_path / "log", "launch.py", environment={"BROWSER": str(fake)})
     try:
-        with urlopen(server.url) as page:
-            assert b"<title>ShockROM" in page.read()
+        tab = open_tab(url=server.url)
+        tab.text("Reached the")
         assert ":5006/" not in server.url and opened.read_text().strip() == server.url
+        tab.context.close()
     finally:
         server.close()
     assert server.process.returncode == 0 and "Traceback" not in server.log

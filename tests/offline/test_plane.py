@@ -4,6 +4,7 @@ import pytest
 
 import rom
 from rom.online.norm import relative_error
+from rom.threads import slices
 from rom.uq.statistics import relative_difference
 from tests.support import trained, unseen
 
@@ -15,7 +16,7 @@ def test_holds_twice_the_tolerance_on_unseen_parameters(name, method, tol):
     model = trained(name, method)
     assert model.converged and model.record.settings.tol == tol
     case, mus = model.case, unseen(model, 20)
-    for batch in (mus[first : first + 8] for first in range(0, len(mus), 8)):  # twice as fast as one by one
+    for batch in (mus[part] for part in slices(len(mus), 8)):  # twice as fast as one by one
         for mu, full in zip(batch, case.states(case.parameters.rows(batch, True), case.stored_steps), strict=True):
             assert relative_error(model.solve(mu).values, full, model.scales).max() <= 2 * tol
 
