@@ -2,8 +2,6 @@
 
 import copy
 import logging
-import os
-import sys
 import threading
 import time
 from collections.abc import Callable, Hashable
@@ -17,7 +15,6 @@ from rom.threads import thread_count, use_threads
 
 _log = logging.getLogger(__name__)
 _PROGRESS_SECONDS = 0.2
-_NICENESS = 10
 
 Work = Callable[["Job"], Any]
 Follower = Callable[[], None]
@@ -86,7 +83,7 @@ class JobQueue:
         self._waiting: list[Job] = []
 
     def give_way(self) -> None:
-        """From now on, its jobs leave one core free, and the others too whenever other work wants them."""
+        """From now on, its jobs leave one core free."""
         self._threads = max(thread_count() - 1, 1)
 
     def submit(self, work: Work, follower: Follower, key: Hashable = None) -> Job:
@@ -139,8 +136,6 @@ class JobQueue:
             job.notify()
 
     def _run(self, job: Job) -> None:
-        if self._threads and sys.platform == "linux":  # elsewhere a priority is that of the whole process
-            os.nice(max(_NICENESS - os.nice(0), 0))
         with use_threads(self._threads):
             job.run()
         with self._lock:

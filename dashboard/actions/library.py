@@ -1,9 +1,9 @@
 """The models that this server has at hand. Visitors share them, and only ever read them."""
 
 import threading
-from dataclasses import asdict
 from weakref import WeakKeyDictionary, WeakValueDictionary
 
+from dashboard import apart, limits
 from dashboard.jobs import Job
 from rom import cache
 from rom.analysis.speed import Speed, measure_speed
@@ -11,7 +11,6 @@ from rom.cases.case import Case
 from rom.model import Model
 from rom.offline.greedy import StopReason
 from rom.offline.record import Settings
-from rom.training import train
 
 # A model stays in memory for as long as some visitor holds it.
 _in_use: WeakValueDictionary[tuple[Case, Settings], Model] = WeakValueDictionary()
@@ -27,9 +26,9 @@ def stored_model(case: Case, settings: Settings, _: Job) -> Model | None:
 def trained_model(case: Case, settings: Settings, job: Job) -> Model:
     """The job's result is the steps so far, until it is the model."""
     job.publish(())
-    model = train(case, on_step=lambda step: job.publish((*job.result, step)), **asdict(settings))
+    train = apart.train_apart if limits.current.shared else apart.train_and_keep
+    model = train(case, settings, lambda step: job.publish((*job.result, step)))
     if model.record.reason != StopReason.STOPPED:
-        cache.keep(model)
         _in_use[case, settings] = model
     return model
 

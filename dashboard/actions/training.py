@@ -142,8 +142,9 @@ class Trainer:
     def _hear(self, job: Job) -> None:
         state = self._state
         if not job.done:
-            steps = job.result if isinstance(job.result, tuple) else state.curve.steps
-            state.param.update(training_activity=job.activity, curve=Curve(state.curve.settings, steps))
+            grown = isinstance(job.result, tuple) and len(job.result) > len(state.curve.steps)
+            changes = {"curve": Curve(state.curve.settings, job.result)} if grown else {}  # each costs a redraw
+            state.param.update(training_activity=job.activity, **changes)
         elif not isinstance(job.result, Model):
             outcome = "The training ended without a model." + " The last one stays." * bool(state.model)
             state.param.update(training_activity=None, outcome=outcome)

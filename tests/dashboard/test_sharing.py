@@ -1,8 +1,6 @@
 """Links, scripts, and visitors who share a server."""
 
 import gc
-import os
-import sys
 import threading
 import weakref
 from queue import SimpleQueue
@@ -12,8 +10,8 @@ import numpy as np
 import pytest
 
 import dashboard
-from dashboard import limits
-from dashboard.actions import library, links
+from dashboard import apart, limits
+from dashboard.actions import links
 from dashboard.app import Workbench
 from dashboard.jobs import JobQueue, QueueFullError
 from dashboard.script import script_of
@@ -109,8 +107,8 @@ def test_the_script_reproduces_the_screen(visit, tab, tmp_path):
 
 
 def test_equal_requests_train_once_and_one_visitors_stop_spares_the_others(new_visit, monkeypatch):
-    go, calls, train = threading.Event(), [], library.train
-    monkeypatch.setattr(library, "train", lambda *given, **more: calls.append(go.wait()) or train(*given, **more))
+    go, calls, train = threading.Event(), [], apart.train
+    monkeypatch.setattr(apart, "train", lambda *given, **more: calls.append(go.wait()) or train(*given, **more))
     visits = [new_visit() for _ in range(3)]
     for visit in visits:
         visit.switch(small_burgers())
@@ -135,14 +133,11 @@ def test_the_queue_is_bounded_and_tells_each_place():
     done.set()
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux gives a thread its own priority.")
-def test_a_queue_that_gives_way_lowers_only_its_own_jobs():
-    queue, seen, before = JobQueue(slots=1, capacity=2), SimpleQueue(), os.nice(0)
+def test_a_queue_that_gives_way_leaves_a_core_free():
+    queue, seen = JobQueue(slots=1, capacity=2), SimpleQueue()
     queue.give_way()
-    for _ in range(2):
-        queue.submit(lambda _: seen.put((os.nice(0), thread_count())), print)
-    assert [seen.get(timeout=10) for _ in range(2)] == [(max(before, 10), max(thread_count() - 1, 1))] * 2
-    assert os.nice(0) == before
+    queue.submit(lambda _: seen.put(thread_count()), print)
+    assert seen.get(timeout=10) == max(thread_count() - 1, 1)
 
 
 def test_closing_ends_the_work_and_frees_the_model(visit):
