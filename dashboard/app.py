@@ -7,7 +7,7 @@ import panel_material_ui as pmui
 from panel.util import edit_readonly
 
 from dashboard.actions import links
-from dashboard.actions.errands import batched, lock_all_callbacks
+from dashboard.actions.document import batched, lock_all_callbacks
 from dashboard.actions.visit import Visit
 from dashboard.assets import ASSETS, asset
 from dashboard.state import TABS

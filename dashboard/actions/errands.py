@@ -2,39 +2,14 @@
 
 import asyncio
 import threading
-from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Hashable
+from contextlib import suppress
 
 import panel as pn
-from bokeh.document.events import DocumentPatchedEvent
 from panel.io.state import set_curdoc
-from panel.reactive import Syncable
 
+from dashboard.actions.document import batched
 from dashboard.jobs import Job, JobQueue, QueueFullError, Work
-
-
-def lock_all_callbacks() -> None:
-    """Panel handles a click that overtakes another change outside the document's lock, and loses both."""
-    for handler in (Syncable._event_coroutine, Syncable._change_coroutine):
-        handler.lock = True  # the mark that `pn.io.with_lock` sets
-
-
-@contextmanager
-def batched() -> Iterator[None]:
-    """Send the block's changes together, through Bokeh. Panel's own `hold` can leave the last one unsent under load."""
-    document = pn.state.curdoc
-    if not (document and document.session_context) or document.callbacks.hold_value:
-        yield
-        return
-    document.hold("combine")
-    try:
-        yield
-    finally:
-        # Bokeh would now run the callbacks of our own changes, and Panel would take them for the visitor's.
-        for event in document.callbacks._held_events:
-            if isinstance(event, DocumentPatchedEvent):
-                event.callback_invoker = None
-        document.unhold()
 
 
 class Courier:

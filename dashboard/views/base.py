@@ -5,7 +5,7 @@ from typing import Any
 
 from panel.viewable import Viewer
 
-from dashboard.actions.errands import batched
+from dashboard.actions.document import batched
 from dashboard.actions.visit import Visit
 from dashboard.views.widgets import filling, stack
 

@@ -7,7 +7,7 @@ import panel as pn
 import panel_material_ui as pmui
 from panel.viewable import Viewer
 
-from dashboard.actions.errands import batched
+from dashboard.actions.document import batched
 from dashboard.actions.visit import Visit
 from dashboard.assets import asset
 from dashboard.typeset import typeset

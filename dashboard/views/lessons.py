@@ -7,7 +7,7 @@ import panel as pn
 import panel_material_ui as pmui
 
 from dashboard.actions import links
-from dashboard.actions.errands import batched
+from dashboard.actions.document import batched
 from dashboard.actions.visit import Visit
 from dashboard.assets import asset
 from dashboard.lessons import Experiment, read_lessons

@@ -7,7 +7,7 @@ import param
 from panel.custom import JSComponent
 from panel.viewable import Viewer
 
-from dashboard.actions.errands import batched
+from dashboard.actions.document import batched
 from dashboard.actions.links import query_of
 from dashboard.actions.visit import Visit
 from dashboard.assets import asset

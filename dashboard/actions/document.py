@@ -1,0 +1,53 @@
+"""How changes travel between a visitor's document and their browser. It reaches past Bokeh's public names."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import panel as pn
+from bokeh.document.events import ColumnDataChangedEvent, DocumentPatchedEvent, ModelChangedEvent
+from panel.reactive import Syncable
+
+
+def lock_all_callbacks() -> None:
+    """Panel handles a click that overtakes another change outside the document's lock, and loses both."""
+    for handler in (Syncable._event_coroutine, Syncable._change_coroutine):
+        handler.lock = True  # the mark that `pn.io.with_lock` sets
+
+
+@contextmanager
+def batched() -> Iterator[None]:
+    """Send the block's changes together, through Bokeh. Panel's own `hold` can leave the last one unsent under load."""
+    document = pn.state.curdoc
+    if not (document and document.session_context) or document.callbacks.hold_value:
+        yield
+        return
+    document.hold("combine")
+    try:
+        yield
+    finally:
+        _release(document)
+
+
+def _release(document: Any) -> None:
+    """Bokeh sends a message for each change, and each message walks all models of the page."""
+    held, session = document.callbacks._held_events, document.session_context.session
+    patches = [event for event in held if isinstance(event, DocumentPatchedEvent)]
+    # Bokeh would now run the callbacks of our own changes, and Panel would take them for the visitor's.
+    for event in patches:
+        event.callback_invoker = None
+    locked = session is not None and session._pending_writes is not None
+    if locked and patches and all(map(_is_plain, patches)):
+        held[:] = [event for event in held if not isinstance(event, DocumentPatchedEvent)]
+        for connection in session._subscribed_connections:
+            session._pending_writes.append(
+                connection._socket.send_message(connection.protocol.create("PATCH-DOC", patches))
+            )
+    document.unhold()
+
+
+def _is_plain(event: Any) -> bool:
+    """It builds no view. The browser builds those in the gaps between messages."""
+    return isinstance(event, ColumnDataChangedEvent) or (
+        isinstance(event, ModelChangedEvent) and isinstance(event.new, str | int | float)
+    )
