@@ -44,6 +44,8 @@ async def _keep_training(url: str) -> None:
 async def _load(url: str) -> str:
     visitors = [await _seat(url)]
     await asyncio.sleep(5)  # the speed-up is measured meanwhile
+    for y1 in np.linspace(-0.02, 0.02, _MOVES).tolist():  # a box's first solve is slow, and would flatter the ratio
+        await visitors[0].move("Density shift y1", y1)
     alone = await _drag(visitors[0], 0)
     visitors += [await _seat(url) for _ in range(_VISITORS - 1)]
     training = asyncio.create_task(_keep_training(url))
