@@ -104,7 +104,11 @@ def _work() -> None:
         except Exception as error:
             news.put(error)
 
-    for task in (run, lambda: (orders.read(), stop.set())):
+    def listen() -> None:
+        orders.read()
+        stop.set()
+
+    for task in (run, listen):
         threading.Thread(target=task, daemon=True).start()
     with suppress(OSError):
         while True:

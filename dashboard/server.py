@@ -98,12 +98,13 @@ def serve(
     """Runs until Ctrl-C. `origins` are further names under which visitors reach it, as through a proxy."""
     port, names = _free_port(address, port), _names(address)
     limits.current = limits.PRIVATE if _is_loopback(address) and not origins else limits.CLASSROOM
-    sys.setswitchinterval(_SWITCH_SECONDS)
     extra = [host for name in origins for host in (name, *([] if ":" in name else [f"{name}:{port}"]))]
     server = _start(address, port, password, [*(f"{name}:{port}" for name in names), *extra])
     if limits.current.shared:
         HEAVY.give_way()  # to everyone's sliders
         memory.avoid_pauses()
+    else:
+        sys.setswitchinterval(_SWITCH_SECONDS)
     memory.settle()
     url = f"http://{names[0]}:{port}/"
     print(f"ShockROM is running at {url}  (Ctrl-C ends it)", flush=True)

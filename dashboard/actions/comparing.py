@@ -7,6 +7,7 @@ from typing import Any
 from dashboard.actions.errands import Courier, Errand
 from dashboard.jobs import LIGHT, Job
 from dashboard.state import State
+from dashboard.turnstile import Turnstile
 from rom.analysis.ranges import value_ranges
 from rom.analysis.runs import Comparison, FullRun, full_run, reduced_run
 from rom.arrays import Floats
@@ -15,6 +16,7 @@ from rom.model import Model
 
 # A full solve with more instructions takes some hundredths of a second: the reduced one does not wait for it.
 _SLOW_OPERATIONS = 1_000_000_000
+_ALL_VISITORS = Turnstile(patience=0.1)
 
 Cut = tuple[Model, int, int]  # with the modes and points to keep; zeros keep all
 
@@ -48,6 +50,7 @@ class Comparer:
             errand.drop()
         self._cut = None
 
+    @_ALL_VISITORS.turn()
     def _solve(
         self,
         case: Case | None,

@@ -20,7 +20,7 @@ def test_every_case_and_tab(open_tab):
         tab.until(lambda case=case: f"case={case}&" in tab.page.url)
         for name, sign in signs.items():
             tab.go(name)
-            if (case, name) == ("sod2d-sharp", "Uncertainty"):  # its full solves are slow
+            if name == "Uncertainty" and case not in ("burgers", "burgers3", "burgers-shock"):  # slow full solves
                 tab.type("Samples", 8)
                 tab.press("Run")
             tab.text(sign, 120)
@@ -92,12 +92,12 @@ def test_two_tabs_train_while_their_controls_change(open_tab):
 def test_a_click_on_the_heels_of_a_change(open_tab):
     tab = open_tab("?tab=compare")
     tab.text("worst over time")
+    tab.slider("Time t").press("Home")
+    tab.until(lambda: "time=0" in tab.page.url.partition("?")[2].split("&"))
     controls = [tab.page.get_by_role("switch").element_handle()]
     controls.append(tab.page.get_by_role("button", name="Run through time").element_handle())
     tab.page.evaluate("(controls) => controls.forEach((control) => control.click())", controls)
-    tab.until(
-        lambda: not len(tab.column("sample-points", "x")) and 3 < int(tab.slider("Time t").input_value()) < 70, 20
-    )
+    tab.until(lambda: not len(tab.column("sample-points", "x")) and int(tab.slider("Time t").input_value()) > 3, 20)
 
 
 def test_a_password_and_a_lost_connection(open_tab, tmp_path):

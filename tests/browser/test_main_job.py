@@ -9,19 +9,21 @@ from tests.support import trained
 
 
 def test_train_compare_and_sample(open_tab):
-    tab, case = open_tab(), rom.load_case("burgers3")
-    tab.pick("Case", "Burgers, three parameters")
+    tab = open_tab("?case=euler-smooth&method=podeim")  # with no tolerance, it trains for most of a minute
     tab.text("Speed-up")
     tab.type("Tolerance", 0)
     tab.press("Train")
-    tab.until(lambda: tab.shows("Growing the basis") and 0 < len(tab.column("greedy", "error")) < 20)
+    tab.until(lambda: tab.shows("Growing the basis") and len(tab.column("earlier", "x")) == 1)
     early = len(tab.column("greedy", "error"))
-    tab.until(lambda: len(tab.column("greedy", "error")) > early)
+    tab.until(lambda: len(tab.column("greedy", "error")) > max(early, 1))
     assert tab.shows("Growing the basis")
     tab.press("Stop")
     tab.text("Stopped on request")
     assert len(tab.column("earlier", "x")) == 1
 
+    case = rom.load_case("burgers3")
+    tab.pick("Case", "Burgers, three parameters")
+    tab.text("Reached the tolerance")
     tab.type("Tolerance", -1)
     tab.press("Train")
     assert "at least 0" in tab.text("The tolerance must be")

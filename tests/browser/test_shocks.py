@@ -85,9 +85,15 @@ def test_a_coarse_mesh_plays_and_pauses_at_once(open_tab, tmp_path):
     def frame():
         return int(tab.slider("Time t").input_value())
 
-    tab.press("Play")
-    tab.until(lambda: 3 < frame() < 40)
-    tab.press("Pause")
+    # The page itself pauses: on a busy machine the film could end before a click from here arrives.
+    tab.page.get_by_role("button", name="Run through time").evaluate(
+        """async (button, slider) => {
+            button.click();
+            while (!(3 < slider.value && slider.value < 40)) await new Promise(requestAnimationFrame);
+            button.click();
+        }""",
+        tab.slider("Time t").element_handle(),
+    )
     tab.text("Play")
     paused = frame()
     tab.page.wait_for_timeout(1000)
