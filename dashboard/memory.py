@@ -3,6 +3,7 @@
 import ctypes
 import gc
 import platform
+from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
@@ -23,12 +24,31 @@ def _after_collection(phase: str, details: dict[str, Any]) -> None:
         give_back()
 
 
-def avoid_pauses() -> None:
+class Sweeper:
+    """A full collection walks every open page, so it waits until half as many have closed."""
+
+    def __init__(self, open_pages: Callable[[], int]) -> None:
+        self._open_pages, self._closed_pages = open_pages, 0
+
+    def note_closed(self, _: object) -> None:
+        self._closed_pages += 1
+
+    def sweep(self) -> None:
+        if 2 * self._closed_pages >= self._open_pages():
+            self._closed_pages = 0
+            gc.collect()
+
+
+def avoid_pauses(open_pages: Callable[[], int]) -> None:
     """For a class, ahead of `settle`. One long pause leaves a backlog that everyone's sliders feel for seconds."""
+    import panel as pn
+
     for name in _LATE_IMPORTS:
         import_module(name)
-    # A full collection walks every open page. Panel runs one anyway when a closed tab has left garbage.
     gc.set_threshold(*_CLASS_THRESHOLDS)
+    sweeper = Sweeper(open_pages)
+    pn.state.on_session_destroyed(sweeper.note_closed)
+    pn.io.document._garbage_collect = sweeper.sweep  # Panel's own collects after every closed tab
 
 
 def settle() -> None:

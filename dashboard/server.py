@@ -102,7 +102,7 @@ def serve(
     server = _start(address, port, password, [*(f"{name}:{port}" for name in names), *extra])
     if limits.current.shared:
         HEAVY.give_way()  # to everyone's sliders
-        memory.avoid_pauses()
+        memory.avoid_pauses(lambda: len(server.get_sessions()))
     else:
         sys.setswitchinterval(_SWITCH_SECONDS)
     memory.settle()
