@@ -4,12 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, codegen
+from numba.core import cgutils, codegen, config
 
 # Eight doubles fill an AVX-512 register; LLVM splits them on narrower machines.
 LANES = 8
+_FEATURES = (codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES).split(",")
 # With AVX-512 the registers hold 32 vectors. AVX2 and NEON have room for 8, so kernels must keep fewer at hand.
-MANY_REGISTERS = "+avx512f" in codegen.get_host_cpu_features()
+MANY_REGISTERS = "+avx512f" in _FEATURES
 DOUBLE = ir.DoubleType()
 INDEX = ir.IntType(32)
 VECTOR = ir.VectorType(DOUBLE, LANES)
@@ -65,8 +66,22 @@ def _comparison(sign: str) -> Emitter:
     return _on_numbers(lambda builder, x, y: builder.fcmp_ordered(sign, x, y))
 
 
-def _extremum(sign: str) -> Emitter:
-    return _on_numbers(lambda builder, x, y: builder.select(builder.fcmp_ordered(sign, x, y), x, y))
+def _shuffle(builder: Any, x: Any, y: Any, lanes: range) -> Any:
+    return builder.shuffle_vector(x, y, ir.Constant(ir.VectorType(INDEX, len(lanes)), list(lanes)))
+
+
+def _extremum(name: str, sign: str) -> Emitter:
+    """AVX has it as one instruction, which LLVM does not always find by itself."""
+
+    def by_halves(builder: Any, x: Any, y: Any) -> Any:
+        halves = [(_shuffle(builder, x, x, half), _shuffle(builder, y, y, half)) for half in (range(4), range(4, 8))]
+        low, high = (_call(builder, f"llvm.x86.avx.{name}.pd.256", half) for half in halves)
+        return _shuffle(builder, low, high, range(LANES))
+
+    def by_selection(builder: Any, x: Any, y: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(sign, x, y), x, y)
+
+    return _on_numbers(by_halves if "+avx" in _FEATURES and not MANY_REGISTERS else by_selection)
 
 
 def _logic(name: str) -> Emitter:
@@ -94,6 +109,12 @@ def _where(builder: Any, condition: Any, x: Any, y: Any) -> Any:
     return builder.select(_as_mask(builder, condition), as_number(builder, x), as_number(builder, y))
 
 
+def _flipped(builder: Any, value: Any, sign: Any) -> Any:
+    bits = ir.VectorType(ir.IntType(64), LANES)
+    sign_bit = builder.and_(builder.bitcast(sign, bits), builder.bitcast(constant(-0.0), bits))
+    return builder.bitcast(builder.xor(builder.bitcast(value, bits), sign_bit), VECTOR)
+
+
 OPERATIONS: dict[str, Emitter] = {
     "add": _arithmetic("fadd"),
     "subtract": _arithmetic("fsub"),
@@ -106,9 +127,10 @@ OPERATIONS: dict[str, Emitter] = {
     "greater_equal": _comparison(">="),
     "equal": _comparison("=="),
     "not_equal": _comparison("!="),
-    "maximum": _extremum(">"),
-    "minimum": _extremum("<"),
+    "maximum": _extremum("max", ">"),
+    "minimum": _extremum("min", "<"),
     "where": _where,
+    "flipped": _on_numbers(_flipped),
     "absolute": _native("fabs"),
     "multiply_add": _native("fmuladd"),
     **dict.fromkeys(("bitwise_and", "logical_and"), _logic("and_")),

@@ -60,6 +60,13 @@ class Trace:
         return self.record(name, *map(self.position, operands))
 
 
+def flipped(value: Any, sign: Any) -> Any:
+    """−value where `sign` is negative. Compiled, it flips a bit, and so leaves the multipliers to other work."""
+    if isinstance(value, Symbol):
+        return value.trace.apply("flipped", (value, sign))
+    return np.where(sign < 0, -value, value)
+
+
 class Symbol(NDArrayOperatorsMixin):
     """Stands for one number per vector lane."""
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from rom.compiled.tracing import flipped
 from rom.equations.equation import Equation, Physics, State
 
 
@@ -22,5 +23,5 @@ class Burgers(Equation):
 
     def numerical_flux(self, left: State, right: State, k: Physics) -> State:
         """Roe's flux with its entropy fix, which here is Godunov's: upwind, and zero in a sonic fan."""
-        direction = np.sign(k["speed"])
-        return self.flux([np.maximum(np.maximum(direction * left[0], -direction * right[0]), 0.0)], k)
+        inward = np.maximum(flipped(left[0], k["speed"]), flipped(right[0], -k["speed"]))
+        return self.flux([np.maximum(inward, 0.0)], k)

@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -28,6 +30,22 @@ def test_conserves_and_makes_no_new_extrema(y1, y2, y3):
     u = small_burgers().solve({"y1": y1, "y2": y2, "y3": y3}).values[:, 0]
     np.testing.assert_allclose(u.sum(axis=1), u[0].sum(), rtol=1e-13)
     assert u[0].min() <= u.min() and u.max() <= u[0].max()
+
+
+@pytest.mark.parametrize("speed", [1, -1])
+def test_a_sonic_fan_opens_for_either_sign_of_the_flux(speed):
+    jump = f"where(x < 1.5, {-speed}, {speed})"
+    case = variant("burgers3", speed=f"{speed}*y3", u=jump, boundary="outflow", end=1.0)
+    exact = speed * np.clip(case.points - 1.5, -1, 1)
+    smearing = np.sqrt(np.pi / 1000)  # √(Δx t) at the fan's corners; a standing jump would be off by 1
+    np.testing.assert_allclose(case.solve_many([[0.45, 1, 1]])[0, 0], exact, atol=smearing)
+
+
+def test_a_processor_without_wide_vectors_solves_alike():
+    script = "from tests.support import small_burgers; print(*small_burgers().solve_many([[0.45, 1, 1]])[0, 0])"
+    printed = run_python("-c", script, check=True, env=os.environ | {"NUMBA_CPU_NAME": "generic"}).stdout
+    expected = small_burgers().solve_many([[0.45, 1, 1]])[0, 0]
+    np.testing.assert_allclose(np.array(printed.split(), dtype=float), expected, atol=1e-13)
 
 
 def test_a_step_beyond_the_cfl_limit_is_refused():
