@@ -1,4 +1,4 @@
-"""`python -m benchmarks [SECTION ...]` prints the tables of docs/performance.md. Run it on an idle machine."""
+"""`python -m benchmarks [SECTION ...]` measures the figures of docs/performance.md. Run it on an idle machine."""
 
 import argparse
 import importlib
@@ -8,6 +8,7 @@ SECTIONS = {
     "reduction": "Reduced against full",
     "peers": "Against PyClaw and pyMOR",
     "scaling": "Threads, cells and samples",
+    "release": "Against the last release",
     "page": "The page",
     "classroom": "A class on one server",
 }

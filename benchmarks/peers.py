@@ -13,7 +13,7 @@ from benchmarks.common import Ratio, over, ratio_table, samples, warm_up, worst_
 from dashboard.narration import scientific
 from rom.analysis.speed import alternate
 from rom.arrays import Floats
-from rom.online.norm import relative_error
+from rom.norm import relative_error
 from rom.threads import use_threads
 
 _SOLVES = 32
@@ -32,7 +32,7 @@ def _pyclaw(name: str, row: list[float], target: int) -> list[Ratio]:
     solution, initial = pyclaw.Solution(state, domain), case.initial_states(rows)[0]
     solver = pyclaw.ClawSolver1D(riemann.burgers_1D if name == "burgers3" else riemann.euler_with_efix_1D)
     solver.all_bcs = pyclaw.BC.periodic if name == "burgers3" else pyclaw.BC.extrap
-    solver.order, solver.limiters = case.order, pyclaw.limiters.tvd.minmod
+    solver.order, solver.limiters = case.scheme.order, pyclaw.limiters.tvd.minmod
     solver.dt_variable, solver.dt = False, case.step
     solver.setup(solution)
 

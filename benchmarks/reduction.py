@@ -97,12 +97,12 @@ def _kernel() -> str:
         ("sod", "podeim"),
     ):
         model = trained(name, method)[0]
-        region = model.regions[0]
+        region = model.box_models[0]
         program, inside = (
-            model.program(region),
+            model.solver.kernel(region),
             region.box.scale(np.random.default_rng(0).random((256, len(model.parameters)))),
         )
-        rate = len(inside) / alternate([partial(model.run, region, inside, np.array([model.case.steps]))], 5)[0]
+        rate = len(inside) / alternate([partial(model.solver.run, region, inside, np.array([model.case.steps]))], 5)[0]
         shares = (
             program.multiply_adds / program.operations,
             program.multiply_adds * rate / peak,

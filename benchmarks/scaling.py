@@ -12,7 +12,7 @@ from benchmarks.common import Ratio, over, ratio_table, trained, variant, worst_
 from benchmarks.peak import peak_multiply_adds
 from dashboard.narration import duration, scientific
 from rom.analysis.speed import alternate
-from rom.offline.snapshots import Snapshots
+from rom.projection.offline.snapshots import Snapshots
 from rom.threads import use_threads
 
 

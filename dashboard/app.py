@@ -7,9 +7,9 @@ import panel_material_ui as pmui
 from panel.util import edit_readonly
 
 from dashboard.actions import links
-from dashboard.actions.document import batched, lock_all_callbacks
 from dashboard.actions.visit import Visit
 from dashboard.assets import ASSETS, asset
+from dashboard.serving.document import batched, lock_all_callbacks, tolerate_closed_tabs
 from dashboard.state import TABS
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
@@ -126,6 +126,7 @@ class Workbench:
 def create_page() -> Any:
     pn.extension("mathjax")
     lock_all_callbacks()
+    tolerate_closed_tabs()
     visit = Visit()
     if pn.state.curdoc and pn.state.curdoc.session_context:
         pn.state.on_session_destroyed(visit.close)
@@ -168,7 +169,7 @@ def create_inline(source: Any, tab: str) -> Any:
     workbench = Workbench(visit, typeset=False)  # Panel's MathJax fails beside Jupyter's own
     controls = pn.Column(workbench.sidebar, width=330, height=_INLINE_HEIGHT, scroll="y-auto")
     arrival = Arrival(width=0, height=0, margin=0)
-    arrival.param.watch(visit.courier.open, "arrived")
+    arrival.param.watch(visit.dispatcher.open, "arrived")
     layout = w.stack(arrival, workbench.menu, w.beside(controls, workbench.main, height=_INLINE_HEIGHT))
-    visit.courier.after_delivery = lambda: pn.io.push_notebook(layout)  # a notebook hears of plots only when told
+    visit.dispatcher.after_delivery = lambda: pn.io.push_notebook(layout)  # a notebook hears of plots only when told
     return layout

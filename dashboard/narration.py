@@ -5,8 +5,9 @@ import time
 from dataclasses import dataclass
 
 from rom.control import Progress
+from rom.methods import METHODS
 
-METHOD_NAMES = {"pod-greedy": "POD-Greedy", "podeim": "PODEIM-Greedy", "local": "Local bases"}
+METHOD_NAMES = {name: method.title for name, method in METHODS.items()}
 ESTIMATOR_NAMES = {
     "random": "Monte Carlo",
     "lhs": "Latin hypercube",

@@ -7,7 +7,7 @@ import numpy as np
 from dashboard.actions.sampling import Request
 from dashboard.state import State
 from rom.model import Model
-from rom.offline.record import Settings
+from rom.record import Settings
 from rom.training import make_settings
 
 
@@ -39,12 +39,12 @@ def _solves(state: State) -> list[str]:
     models: dict[str, Model | None] = {"model": state.model, "second": state.second_model}
     lines = [_training(state, "second", state.second_model.record.settings)] if state.second_model else []
     for name, model in models.items():
-        if model and model is state.global_model and (state.modes, state.points) != model.sizes:
+        if (cut := state.global_model) and model is cut and (state.modes, state.points) != cut.sizes:
             lines.append(f"{name} = {name}.truncated(modes={state.modes}, points={state.points})")
     names = ", ".join(f"{name!r}: {name}" for name, model in models.items() if model or name == "model")
     return [
         *lines,
-        f"mu = {state.case.parameters.named(state.row)!r}",
+        f"mu = {state.case.parameters.named(state.mu)!r}",
         f"frame = abs(case.times - {state.time!r}).argmin()",
         "curves = {}  # conserved (fields, n), at case.points",
         f"for name, solver in {{'full': case, {names}}}.items():",

@@ -9,11 +9,11 @@ import param
 from dashboard.narration import ESTIMATOR_NAMES, METHOD_NAMES
 from rom.analysis.runs import Comparison, frame_steps
 from rom.arrays import Floats
+from rom.capabilities import Truncatable
 from rom.cases.case import Case
 from rom.cases.distributions import KINDS
 from rom.cases.parameters import Parameter
-from rom.model import Model
-from rom.offline.record import Settings, Step
+from rom.record import Settings, Step
 from rom.training import make_settings
 
 STUDIES = {
@@ -229,7 +229,7 @@ class State(param.Parameterized):
         return self.case.points.ndim == 2
 
     @property
-    def row(self) -> Floats:
+    def mu(self) -> Floats:
         return np.array(self.values, dtype=np.float64)
 
     @property
@@ -245,9 +245,9 @@ class State(param.Parameterized):
         return self.case.equation.primitives if self.primitive else self.case.fields
 
     @property
-    def global_model(self) -> Model | None:
+    def global_model(self) -> Truncatable | None:
         """The model that the sliders for modes and points cut short."""
-        return next((model for model in (self.model, self.second_model) if model and model.spaces), None)
+        return next((model for model in (self.model, self.second_model) if isinstance(model, Truncatable)), None)
 
     def warn(self, text: str) -> None:
         self.notice = Notice(text)

@@ -12,9 +12,9 @@ from platformdirs import user_cache_path
 
 from rom.cases.case import Case
 from rom.errors import FileError
+from rom.greedy import StopReason
 from rom.model import Model, load_model
-from rom.offline.greedy import StopReason
-from rom.offline.record import Settings
+from rom.record import Settings
 from rom.storage.atomic import PARTIAL
 
 MOST_BYTES = 2_000_000_000
@@ -36,6 +36,10 @@ def key(case: Case, settings: Settings) -> str:
     return hashlib.sha256(_engine() + case.identity + repr(settings).encode()).hexdigest()[:32]
 
 
+def _key_of(model: Model) -> str:
+    return key(model.full_solver("The cache"), model.record.settings)
+
+
 def find(case: Case, settings: Settings) -> Model | None:
     """None if there is no such model, or only a damaged one."""
     path = folder() / f"{key(case, settings)}.h5"
@@ -45,7 +49,7 @@ def find(case: Case, settings: Settings) -> Model | None:
         return None
     with suppress(OSError):
         os.utime(path)  # the least recently used goes first
-    return model.with_case(case) if key(model.case, model.record.settings) == path.stem else None
+    return model.with_case(case) if _key_of(model) == path.stem else None
 
 
 def keep(model: Model) -> None:
@@ -54,7 +58,7 @@ def keep(model: Model) -> None:
         return
     try:
         folder().mkdir(parents=True, exist_ok=True)
-        model.save(folder() / f"{key(model.case, model.record.settings)}.h5")
+        model.save(folder() / f"{_key_of(model)}.h5")
     except (OSError, FileError) as error:
         logging.getLogger(__name__).warning("The model was not cached: %s", error)
     _trim(MOST_BYTES)

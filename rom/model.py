@@ -1,27 +1,100 @@
-"""A trained model: the reduced solver together with the record of its training."""
+"""What every model answers, and what every training does. `capabilities.py` has what only some models offer."""
 
 import os
-from dataclasses import dataclass, fields, replace
-from pathlib import Path
-from typing import IO
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import IO, Any, Self
 
+import numpy as np
+
+from rom.arrays import Bools, Floats, Ints
 from rom.cases.case import Case
-from rom.errors import FileError, SettingError, check_count
-from rom.offline.greedy import StopReason
-from rom.offline.record import Record, Step
-from rom.online.reduced import ReducedModel
-from rom.online.spaces import global_region
-from rom.storage.atomic import replacing
-from rom.storage.model_file import read_model, write_model
+from rom.cases.parameters import Parameters
+from rom.cases.problem import Problem
+from rom.cases.solution import Solution
+from rom.errors import DivergedError, SettingError
+from rom.greedy import Search, StopReason
+from rom.norm import relative_error
+from rom.record import Record, Step
+from rom.storage.archive import Archive
+from rom.storage.model_file import Target, read_model, write_model
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """One reduced solve."""
+
+    values: Floats  # (steps, fields, n): at those of the steps asked for that come before any failure
+    failure: int | None = None  # the first step at which it has no admissible state
+    indicator: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Model(ReducedModel):
+class Model(ABC):
+    """A method gives the abstract parts. Their `mu` and `mus` are checked already."""
+
+    case: Problem
+    scales: Floats  # (fields,) what each counts against in our error
     record: Record
 
+    @abstractmethod
+    def try_states(self, mus: Floats, step: int) -> tuple[Floats, Bools]:
+        """(samples, fields, n) at a step that `nearest_step` gave, and which of them are admissible."""
+
+    @abstractmethod
+    def trajectory(self, mu: Floats, steps: Ints, with_indicator: bool = False) -> Trajectory:
+        """At ascending steps that `nearest_step` gave."""
+
+    @abstractmethod
+    def explain_failure(self, mu: Floats, step: int) -> str:
+        """Why it has no state there, and what helps."""
+
+    @property
+    @abstractmethod
+    def operations(self) -> int:
+        """The instructions of one solve: a cost that does not depend on the machine."""
+
+    @property
+    @abstractmethod
+    def sizes(self) -> tuple[int, int]:
+        """Its modes and its sample points."""
+
+    @property
+    @abstractmethod
+    def size_in_words(self) -> str: ...
+
+    @abstractmethod
+    def to_archive(self, archive: Archive) -> dict[str, Any]:
+        """Write its arrays, and return what else the file must describe."""
+
     @classmethod
-    def of(cls, reduced: ReducedModel, record: Record) -> "Model":
-        return cls(*(getattr(reduced, part.name) for part in fields(reduced) if part.init), record)  # type: ignore[call-arg]
+    @abstractmethod
+    def from_archive(
+        cls, archive: Archive, description: Mapping[str, Any], case: Problem, scales: Floats, record: Record
+    ) -> Self:
+        """The reverse. The file may be damaged, so this `require`s all that the kernels rely on."""
+
+    @property
+    def stored_steps(self) -> Ints:
+        """The steps that a solution holds."""
+        return self.case.stored_steps
+
+    def nearest_step(self, step: int) -> int:
+        """The nearest at which it has a state."""
+        return step
+
+    @property
+    def parameters(self) -> Parameters:
+        return self.case.parameters
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        return self.case.fields
+
+    @property
+    def points(self) -> Floats:
+        return self.case.points
 
     @property
     def history(self) -> list[Step]:
@@ -35,51 +108,84 @@ class Model(ReducedModel):
     @property
     def stop_reason(self) -> str:
         """Why the training ended, and what it reached."""
-        record = self.record
-        tol = f"{record.settings.tol:.2g}"
-        reached = f"its error is {record.error:.2g}" if record.error < float("inf") else "it still diverges"
-        missed = f"The tolerance {tol} was not met"
-        kept = f"The best model so far is kept: {reached}."
-        return {
-            StopReason.TOLERANCE: f"Reached the tolerance {tol}: {reached}.",
-            StopReason.BUDGET: f"{missed} within the size budget. {kept}",
-            StopReason.EXHAUSTED: f"{missed}: the snapshots have nothing more to give. {kept}",
-            StopReason.STOPPED: f"Stopped on request. {kept}",
-        }[record.reason]
+        return self.record.summary
 
-    def truncated(self, modes: int | None = None, points: int | None = None) -> "Model":
-        """This global model with only its leading modes and magic points, per field."""
-        if not self.spaces:
-            raise SettingError("A local model has no single basis to cut short. Train with a larger tolerance.")
-        for name, count, most in zip(("modes", "points"), (modes, points), self.sizes, strict=True):
-            if count is not None:
-                check_count(name, count, 1, most)
-        spaces = tuple(space.leading(modes, points) for space in self.spaces)
-        return replace(self, regions=(global_region(self.case, self.scales, self.initial, spaces),), spaces=spaces)
+    def full_solver(self, purpose: str) -> Case:
+        """The case behind it. A model need not have one: then this refuses the `purpose`."""
+        if not isinstance(self.case, Case):
+            raise SettingError(f"{purpose} needs a full solver, and this model has none behind it.")
+        return self.case
 
-    def with_case(self, case: Case) -> "Model":
+    def solve(self, mu: Mapping[str, float], *, extrapolate: bool = False) -> Solution:
+        """The reduced solution over time. Raises `DivergedError` if it leaves the admissible states."""
+        (values,) = self.parameters.checked([mu], bounded=not extrapolate)
+        found = self.trajectory(values, self.stored_steps)
+        times = self.case.time_at(self.stored_steps[: len(found.values)])
+        solution = Solution(times, found.values, self.parameters.named(values), self.case, reduced=True)
+        if found.failure is not None:
+            raise DivergedError(self.explain_failure(values, found.failure), found.failure, solution)
+        return solution
+
+    def solve_many(self, mus: Any, *, extrapolate: bool = False) -> Floats:
+        """(samples, parameters) -> (samples, fields, n) at the final time."""
+        mus, last = self.parameters.checked(mus, bounded=not extrapolate), self.case.steps
+        states, valid = self.try_states(mus, last)
+        if not valid.all():
+            self.solve(self.parameters.named(mus[np.argmin(valid)]), extrapolate=True)  # finds the step
+            raise DivergedError(self.explain_failure(mus[np.argmin(valid)], last), last)
+        return states
+
+    def indicator(self, mu: Mapping[str, float], *, extrapolate: bool = False) -> float:
+        """An estimate of `error(mu)` from above, without a full solve."""
+        (values,) = self.parameters.checked([mu], bounded=not extrapolate)
+        found = self.trajectory(values, self.stored_steps[:0], with_indicator=True).indicator
+        assert found is not None
+        return found
+
+    def error(self, mu: Mapping[str, float], *, extrapolate: bool = False) -> float:
+        """The relative error against the full solution, worst over time; infinite if the solve diverges."""
+        case, mus = self.full_solver("The true error"), self.parameters.checked([mu], bounded=not extrapolate)
+        found = self.trajectory(mus[0], self.stored_steps)
+        if found.failure is not None:
+            return np.inf
+        return float(relative_error(found.values, case.states(mus, self.stored_steps)[0], self.scales).max())
+
+    def truncated(self, modes: int | None = None, points: int | None = None) -> Self:
+        """Only a `Truncatable` model can be."""
+        method = self.record.settings.method
+        raise SettingError(f"This {method} model has no single basis to cut short. Train with a larger tolerance.")
+
+    def with_case(self, case: Problem) -> Self:
         """The same model on an equal case, whose compiled solver it then shares."""
         return replace(self, case=case)
 
-    def save(self, path: str | os.PathLike[str] | IO[bytes]) -> None:
+    def save(self, path: Target) -> None:
         """Write a self-contained HDF5 file. A file at that path is replaced only once the new one is whole."""
-        if not isinstance(path, str | os.PathLike):
-            write_model(path, self, self.record)
-            return
-        with replacing(path) as scratch:
-            write_model(scratch, self, self.record)
+        write_model(path, self.case, self.scales, self.record, self.to_archive)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy, as for a cluster's worker, leaves what was compiled behind."""
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     def __repr__(self) -> str:
-        modes, points = self.sizes
-        return f"<Model of {self.case.name!r}: {self.record.settings.method}, {modes} modes, {points} points>"
+        return f"<Model of {self.case.name!r}: {self.record.settings.method}, {self.size_in_words}>"
+
+
+class Training(Search):
+    """A greedy search whose basis is a model. Its constructor takes the case and the settings."""
+
+    model: Callable[[Record], Model]  # as it stands, given the record
+    error: float  # of that model
+
+    @abstractmethod
+    def describe(self, worst: int) -> Step:
+        """The step that has just been taken."""
+
+    def split_for_speed(self) -> Iterator[None]:
+        """Further steps, within the tolerance, that make the model faster."""
+        return iter(())
 
 
 def load_model(path: str | os.PathLike[str] | IO[bytes]) -> Model:
     """A model that `Model.save` wrote. Nothing in the file is run as code."""
-    if not isinstance(path, str | os.PathLike):
-        return Model.of(*read_model(path, getattr(path, "name", "the upload")))
-    try:
-        with Path(path).open("rb") as file:
-            return load_model(file)
-    except OSError as error:
-        raise FileError(f"Cannot read '{path}': {error.strerror}. Check the path.") from None
+    return read_model(path)

@@ -47,7 +47,13 @@ class _SerialBlas:
                 self._limit.close()
 
 
-_controller = cache(ThreadpoolController)
+@cache
+def _controller() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401 (it brings a BLAS of its own, which must be loaded to be found)
+
+    return ThreadpoolController()
+
+
 _serial_blas = _SerialBlas()
 
 

@@ -7,27 +7,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from rom.arrays import Floats
 from rom.cases import limits
 from rom.cases.case import Case
-from rom.cases.casefile import BASES, METHODS
 from rom.control import Listener, report
 from rom.errors import SettingError, StoppedError, check_choice, check_count, check_tolerance
-from rom.model import Model
-from rom.offline.greedy import StopReason, greedy
-from rom.offline.local import Local
-from rom.offline.pod_greedy import PodGreedy
-from rom.offline.podeim import Podeim
-from rom.offline.record import Method, Record, Settings, Step
-from rom.offline.snapshots import Groundwork, survey
+from rom.greedy import StopReason, greedy
+from rom.methods import BASES, CRITERIA, METHODS
+from rom.model import Model, Training
+from rom.record import Record, Settings, Step
 from rom.workers import working
-
-CRITERIA = ("error", "indicator")
-_SEARCHES: dict[str, Callable[[Groundwork, Settings, Floats], Method]] = {
-    "local": Local,
-    "pod-greedy": PodGreedy,
-    "podeim": Podeim,
-}
 
 
 def make_settings(
@@ -51,9 +39,9 @@ def make_settings(
     check_choice("method", method, METHODS)
     check_choice("criterion", criterion, CRITERIA)
     check_choice("basis", basis, BASES)
-    if method == "local" and criterion != "error":
+    if criterion != "error" and "criterion" not in METHODS[method].options:
         raise SettingError(
-            "The local method calibrates its indicator on the true error, so its greedy must watch that."
+            f"The {method} method calibrates its indicator on the true error, so its greedy must watch that."
         )
     tol = check_tolerance("The tolerance", defaults.tol[method] if tol is None else tol)
     return Settings(
@@ -95,8 +83,7 @@ def train(
 
 def _train(case: Case, settings: Settings, on_step: Callable[[Step], object] | None) -> Model:
     began = time.perf_counter()
-    rows = case.parameters.box.cover(settings.training)
-    search = _SEARCHES[settings.method](survey(case, settings.tol), settings, rows)
+    search: Training = METHODS[settings.method].start_training(case, settings)
     history: list[Step] = []
     estimates: list[float] = []
     best = (float("inf"), search.model, search.error)
@@ -113,11 +100,12 @@ def _train(case: Case, settings: Settings, on_step: Callable[[Step], object] | N
 
     try:
         reason = greedy(search, settings.tol, note)
-        for _ in search.polish() if reason == StopReason.TOLERANCE else ():
+        for _ in search.split_for_speed() if reason == StopReason.TOLERANCE else ():
             note(search.pick(search.estimate_errors()), search.error)
     except StoppedError:
         reason = StopReason.STOPPED
-    return Model.of(best[1], Record(settings, tuple(history), reason, best[2]))
+    _, model, error = best
+    return model(Record(settings, tuple(history), reason, error))
 
 
 def _decades(estimates: list[float], tol: float) -> tuple[float, float]:

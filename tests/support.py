@@ -54,6 +54,10 @@ def small_burgers():
     return variant("burgers3", cells=100, step=0.01)
 
 
+def small_sod():
+    return variant("sod", cells=120, step=4e-3)
+
+
 def unseen(case, count=50):
     """The corners of the parameter box, and random points that no training has seen."""
     box = case.parameters.box

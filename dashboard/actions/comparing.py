@@ -4,10 +4,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from dashboard.actions.errands import Courier, Errand
-from dashboard.jobs import LIGHT, Job
+from dashboard.actions.subscriptions import JobSubscription, UpdateDispatcher
+from dashboard.serving.fifo_lock import FifoLock
+from dashboard.serving.jobs import LIGHT, Job
 from dashboard.state import State
-from dashboard.turnstile import Turnstile
 from rom.analysis.ranges import value_ranges
 from rom.analysis.runs import Comparison, FullRun, full_run, reduced_run
 from rom.arrays import Floats
@@ -16,38 +16,38 @@ from rom.model import Model
 
 # A full solve with more instructions takes some hundredths of a second: the reduced one does not wait for it.
 _SLOW_OPERATIONS = 1_000_000_000
-_ALL_VISITORS = Turnstile(patience=0.1)
+_ALL_VISITORS = FifoLock(patience=0.1)
 
 Cut = tuple[Model, int, int]  # with the modes and points to keep; zeros keep all
 
 
 class Comparer:
-    def __init__(self, state: State, courier: Courier) -> None:
+    def __init__(self, state: State, dispatcher: UpdateDispatcher) -> None:
         self._state = state
-        self._quick = Errand(courier, self._hear_quick)
-        self._slow = Errand(courier, self._hear_slow)
-        self._ranging = Errand(courier, self._hear_ranges)
+        self._quick = JobSubscription(dispatcher, self._hear_quick)
+        self._slow = JobSubscription(dispatcher, self._hear_slow)
+        self._ranging = JobSubscription(dispatcher, self._hear_ranges)
         self._cut: tuple[Cut, Model] | None = None
 
     def refresh(self) -> None:
         state = self._state
-        case, row, known = state.case, state.row, state.comparison.full
+        case, mu, known = state.case, state.mu, state.comparison.full
         if state.ranges is None and not self._ranging.busy:
             self._ranging.start(LIGHT, lambda _: value_ranges(case), ("ranges", case))
-        if known is not None and tuple(known.row) != state.values:
+        if known is not None and tuple(known.mu) != state.values:
             known = None
         slow = case.operations > _SLOW_OPERATIONS
         if slow and (known is None or self._slow.busy):
-            self._slow.start_latest(LIGHT, lambda _: known or full_run(case, row))
+            self._slow.start_latest(LIGHT, lambda _: known or full_run(case, mu))
         cuts: list[Any] = [
             (m, state.modes, state.points) if m is state.global_model else (m, 0, 0)
             for m in (state.model, state.second_model)
         ]
-        self._quick.start_latest(LIGHT, partial(self._solve, None if slow else case, known, cuts, row))
+        self._quick.start_latest(LIGHT, partial(self._solve, None if slow else case, known, cuts, mu))
 
     def drop(self) -> None:
-        for errand in (self._quick, self._slow, self._ranging):
-            errand.drop()
+        for subscription in (self._quick, self._slow, self._ranging):
+            subscription.drop()
         self._cut = None
 
     @_ALL_VISITORS.turn()
@@ -56,11 +56,11 @@ class Comparer:
         case: Case | None,
         known: FullRun | None,
         cuts: list[Cut],
-        row: Floats,
+        mu: Floats,
         _: Job,
     ) -> Comparison:
-        full = None if case is None else known or full_run(case, row)
-        comparison = Comparison(full, *(reduced_run(self._shortened(*cut), row) if cut[0] else None for cut in cuts))
+        full = None if case is None else known or full_run(case, mu)
+        comparison = Comparison(full, *(reduced_run(self._shortened(*cut), mu) if cut[0] else None for cut in cuts))
         comparison.errors  # noqa: B018 (computed here, off the page's thread)
         return comparison
 

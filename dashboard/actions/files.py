@@ -5,13 +5,14 @@ from collections.abc import Callable
 from pathlib import PurePath
 from typing import Any
 
-from dashboard import limits
-from dashboard.actions.errands import Courier, Errand
-from dashboard.jobs import HEAVY, Job
+from dashboard.actions.subscriptions import JobSubscription, UpdateDispatcher
+from dashboard.serving import limits
+from dashboard.serving.jobs import HEAVY, Job
 from dashboard.state import State
 from rom.cases.case import Case
 from rom.cases.casefile import parse_case
 from rom.cases.mesh_file import parse_mesh
+from rom.cases.problem import Problem
 from rom.cases.text import decode_case
 from rom.errors import RomError
 from rom.model import Model, load_model
@@ -22,10 +23,14 @@ class Importer:
     """Reads in the background. What fails changes nothing but the message."""
 
     def __init__(
-        self, state: State, courier: Courier, on_case: Callable[[Case], None], on_model: Callable[[Model], None]
+        self,
+        state: State,
+        dispatcher: UpdateDispatcher,
+        on_case: Callable[[Case], None],
+        on_model: Callable[[Model], None],
     ) -> None:
         self._state, self._on_case, self._on_model = state, on_case, on_model
-        self._errand = Errand(courier, self._hear)
+        self._subscription = JobSubscription(dispatcher, self._hear)
         self._then: Callable[[Any], None] = on_case
         self._mesh_file: tuple[bytes, str] | None = None
 
@@ -70,11 +75,11 @@ class Importer:
         self._read(
             content,
             lambda: parse_samples(content, name, parameters),
-            lambda rows: state.param.update(table=(name, rows)),
+            lambda mus: state.param.update(table=(name, mus)),
         )
 
     def drop(self) -> None:
-        self._errand.drop()
+        self._subscription.drop()
         self._state.reading_activity = None
 
     def _read(self, content: bytes, read: Callable[[], Any], then: Callable[[Any], None]) -> None:
@@ -83,7 +88,7 @@ class Importer:
             return read()
 
         self._then = then
-        self._errand.start(HEAVY, work)
+        self._subscription.start(HEAVY, work)
 
     def _hear(self, job: Job) -> None:
         state = self._state
@@ -97,6 +102,6 @@ class Importer:
             self._then(job.result)
 
 
-def _allowed(case: Case) -> Case:
+def _allowed(case: Problem) -> Problem:
     limits.current.check_case(case)
     return case

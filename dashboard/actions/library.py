@@ -3,14 +3,14 @@
 import threading
 from weakref import WeakKeyDictionary, WeakValueDictionary
 
-from dashboard import apart, limits
-from dashboard.jobs import Job
+from dashboard.serving import limits, training_process
+from dashboard.serving.jobs import Job
 from rom import cache
 from rom.analysis.speed import Speed, measure_speed
 from rom.cases.case import Case
+from rom.greedy import StopReason
 from rom.model import Model
-from rom.offline.greedy import StopReason
-from rom.offline.record import Settings
+from rom.record import Settings
 
 # A model stays in memory for as long as some visitor holds it.
 _in_use: WeakValueDictionary[tuple[Case, Settings], Model] = WeakValueDictionary()
@@ -26,7 +26,7 @@ def stored_model(case: Case, settings: Settings, _: Job) -> Model | None:
 def trained_model(case: Case, settings: Settings, job: Job) -> Model:
     """The job's result is the steps so far, until it is the model."""
     job.publish(())
-    train = apart.train_apart if limits.current.shared else apart.train_and_keep
+    train = training_process.train_in_child if limits.current.shared else training_process.train_and_keep
     model = train(case, settings, lambda step: job.publish((*job.result, step)))
     if model.record.reason != StopReason.STOPPED:
         _in_use[case, settings] = model

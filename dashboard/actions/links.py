@@ -7,12 +7,12 @@ from urllib.parse import urlencode
 
 import numpy as np
 
-from dashboard.actions.training import expert_settings
 from dashboard.actions.visit import Visit
 from dashboard.state import Knob, State
 from rom.cases.distributions import KINDS, make_distribution
 from rom.cases.loading import BUILTIN, load_case
 from rom.errors import ParameterError, suggest
+from rom.methods import METHODS
 from rom.training import make_settings
 
 # Each key with the attribute of the state that it sets.
@@ -37,7 +37,7 @@ def query_of(state: State) -> str:
     usual = make_settings(state.case)
     keys |= {
         name: getattr(settings, name)
-        for name in expert_settings(settings.method)
+        for name in METHODS[settings.method].options
         if getattr(settings, name) != getattr(usual, name)
     }
     if state.second_choice not in ("none", "previous"):

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 import rom
-from dashboard import limits
-from dashboard.actions.errands import Courier, Errand
-from dashboard.jobs import HEAVY, Job
+from dashboard.actions.subscriptions import JobSubscription, UpdateDispatcher
 from dashboard.narration import Activity
+from dashboard.serving import limits
+from dashboard.serving.jobs import HEAVY, Job
 from dashboard.state import State
 from rom.control import report, supervised
 from rom.model import Model
 from rom.uq.convergence import Point, convergence
+from rom.uq.quantity import Solver
 from rom.uq.sampling import SAMPLERS
 from rom.uq.sensitivity import Sensitivities
 from rom.uq.statistics import Statistics
@@ -53,7 +54,8 @@ def _study(model: Model, request: Request, job: Job) -> Findings:
     samples = request.options.get("samples", request.options.get("nodes", 1) ** len(model.parameters))
     limits.current.check_samples(len(samples) if isinstance(samples, np.ndarray) else samples)
     # So that the timings hold no compiling and no importing.
-    for solver in (model, model.case) if request.with_full else (model,):
+    solvers: list[Solver] = [model, model.full_solver("“Full model too”")] if request.with_full else [model]
+    for solver in solvers:
         rom.monte_carlo(solver, _WARM_UP, sampler="sobol", quantiles=request.study == "quantiles", time=0)
     if request.study == "convergence":
         report("convergence")
@@ -68,9 +70,9 @@ def _study(model: Model, request: Request, job: Job) -> Findings:
 
 
 class Sampler:
-    def __init__(self, state: State, courier: Courier) -> None:
+    def __init__(self, state: State, dispatcher: UpdateDispatcher) -> None:
         self._state = state
-        self._errand = Errand(courier, self._hear)
+        self._subscription = JobSubscription(dispatcher, self._hear)
         self._asked: tuple[Any, ...] = ()
 
     def request(self) -> Request:
@@ -103,7 +105,7 @@ class Sampler:
         self._asked = self._subject()
         state.sampling_activity = Activity("Starting")
         key = None if state.table else (state.model, repr(request))
-        self._errand.start(HEAVY, partial(_study, state.model, request), key)
+        self._subscription.start(HEAVY, partial(_study, state.model, request), key)
 
     def run_if_needed(self) -> None:
         """A study never stands empty, and never shows another time or other fields than the controls."""
@@ -113,15 +115,15 @@ class Sampler:
         if state.model and not shown and self._asked != self._subject():
             self.run()
         elif shown and self._asked[:1] == (state.study,) and self._asked != self._subject():
-            self._errand.drop()  # the controls are back where the shown result stands
+            self._subscription.drop()  # the controls are back where the shown result stands
             self._asked, state.sampling_activity = (), None
 
     def stop(self) -> None:
-        if not self._errand.stop():
+        if not self._subscription.stop():
             self._state.sampling_activity = None
 
     def drop(self) -> None:
-        self._errand.drop()
+        self._subscription.drop()
         self._asked = ()
         self._state.param.update(findings={}, sampling_activity=None)
 

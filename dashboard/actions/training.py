@@ -3,31 +3,30 @@
 from collections.abc import Callable
 from functools import partial
 
-from dashboard import limits
 from dashboard.actions import library
-from dashboard.actions.errands import Courier, Errand
-from dashboard.jobs import HEAVY, LIGHT, Job
+from dashboard.actions.subscriptions import JobSubscription, UpdateDispatcher
 from dashboard.narration import Activity
+from dashboard.serving import limits
+from dashboard.serving.jobs import HEAVY, LIGHT, Job
 from dashboard.state import Curve, State
+from rom.capabilities import Truncatable
 from rom.cases.case import Case
 from rom.errors import RomError
+from rom.methods import METHODS
 from rom.model import Model
-from rom.offline.record import Settings
+from rom.record import Settings
 from rom.training import make_settings
 
 _EARLIER_CURVES = 5
 
 
-def expert_settings(method: str) -> tuple[str, ...]:
-    """Those that bear on the method."""
-    return ("max_boxes",) if method == "local" else ("criterion", "basis", "training", "max_modes", "max_points")
-
-
 class _Fetcher:
     """Looks a model up without waiting in the queue, and joins the queue only to train it."""
 
-    def __init__(self, courier: Courier, on_stored: Callable[[Model], None], on_news: Callable[[Job], None]) -> None:
-        self.lookup, self.training = Errand(courier, self._hear), Errand(courier, on_news)
+    def __init__(
+        self, dispatcher: UpdateDispatcher, on_stored: Callable[[Model], None], on_news: Callable[[Job], None]
+    ) -> None:
+        self.lookup, self.training = JobSubscription(dispatcher, self._hear), JobSubscription(dispatcher, on_news)
         self._on_stored = on_stored
         self._if_missing: Callable[[], None] | None = None
 
@@ -52,11 +51,11 @@ class _Fetcher:
 
 
 class Trainer:
-    def __init__(self, state: State, courier: Courier) -> None:
+    def __init__(self, state: State, dispatcher: UpdateDispatcher) -> None:
         self._state = state
-        self._main = _Fetcher(courier, partial(self.adopt, origin="From the cache."), self._hear)
-        self._second = _Fetcher(courier, self._adopt_second, self._hear_second)
-        self._timing = Errand(courier, self._hear_speed)
+        self._main = _Fetcher(dispatcher, partial(self.adopt, origin="From the cache."), self._hear)
+        self._second = _Fetcher(dispatcher, self._adopt_second, self._hear_second)
+        self._timing = JobSubscription(dispatcher, self._hear_speed)
         self._previous: Model | None = None
         self.first_sizes: dict[str, int] = {}  # to which a link cuts the next global model
         state.param.watch(self._fetch_second, "second_choice")
@@ -64,7 +63,7 @@ class Trainer:
     def settings(self) -> Settings | None:
         """None, with a notice, if the controls do not make valid ones."""
         state = self._state
-        options = {name: getattr(state, name) for name in expert_settings(state.method)}
+        options = {name: getattr(state, name) for name in METHODS[state.method].options}
         try:
             settings = make_settings(state.case, state.method, state.tol, **options)
             limits.current.check_training(settings)
@@ -123,7 +122,7 @@ class Trainer:
         self._timing.start(LIGHT, partial(library.measured_speed, model), ("speed", model))
 
     def _sizes(self, model: Model) -> dict[str, int]:
-        if not model.spaces:
+        if not isinstance(model, Truncatable):
             return {}
         asked, self.first_sizes = self.first_sizes, {}
         return {
@@ -174,7 +173,7 @@ class Trainer:
 
     def _adopt_second(self, model: Model | None) -> None:
         state = self._state
-        sizes = self._sizes(model) if model and not (state.model and state.model.spaces) else {}
+        sizes = self._sizes(model) if model and not isinstance(state.model, Truncatable) else {}
         state.param.update(second_model=model, second_activity=None, **sizes)
 
     def _hear_second(self, job: Job) -> None:

@@ -3,11 +3,11 @@
 import param
 
 from dashboard.actions.comparing import Comparer
-from dashboard.actions.errands import Courier, Errand
 from dashboard.actions.files import Importer
 from dashboard.actions.sampling import Sampler
+from dashboard.actions.subscriptions import JobSubscription, UpdateDispatcher
 from dashboard.actions.training import Trainer
-from dashboard.jobs import Job
+from dashboard.serving.jobs import Job
 from dashboard.state import State
 from rom.cases.case import Case
 from rom.cases.loading import load_case
@@ -17,12 +17,12 @@ from rom.model import Model
 class Visit:
     def __init__(self) -> None:
         self.state = State()
-        self.courier = Courier()
-        self.trainer = Trainer(self.state, self.courier)
-        self.comparer = Comparer(self.state, self.courier)
-        self.sampler = Sampler(self.state, self.courier)
-        self.importer = Importer(self.state, self.courier, self.open_own, self.open_model)
-        self.inspector = Errand(self.courier, self._hear_inspection)
+        self.dispatcher = UpdateDispatcher()
+        self.trainer = Trainer(self.state, self.dispatcher)
+        self.comparer = Comparer(self.state, self.dispatcher)
+        self.sampler = Sampler(self.state, self.dispatcher)
+        self.importer = Importer(self.state, self.dispatcher, self.open_own, self.open_model)
+        self.inspector = JobSubscription(self.dispatcher, self._hear_inspection)
         self.state.param.watch(lambda _: self.sampler.drop(), ["model", "table"], precedence=0)
 
     def open(self, key: str) -> None:
@@ -35,7 +35,7 @@ class Visit:
         self.trainer.obtain()
 
     def open_model(self, model: Model) -> None:
-        self.switch(model.case)
+        self.switch(model.full_solver("The page"))
         self.state.arrange(method=model.record.settings.method, tol=model.record.settings.tol)
         self.trainer.adopt(model, "From a file.")
 
@@ -45,7 +45,7 @@ class Visit:
 
     def close(self, *_: object) -> None:
         """End the work, and let go of the results now rather than when the collector finds the page."""
-        self.courier.close()
+        self.dispatcher.close()
         with param.discard_events(self.state):  # the page's plots are gone, and would fail to redraw
             self._drop_work()
             self.state.release()

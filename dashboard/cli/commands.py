@@ -7,12 +7,14 @@ import typer
 from typer import Argument, Option
 
 import rom
-from dashboard import server
 from dashboard.cli.inputs import assignments, check_output, deliver, load, messages, progress_bar
 from dashboard.narration import counted, duration, scientific
+from dashboard.serving import server
 from rom import cache as model_cache
 from rom.cases.loading import BUILTIN, builtin_names, builtin_text
-from rom.offline.record import Step
+from rom.methods import METHODS
+from rom.model import Model
+from rom.record import Step
 from rom.storage.samples_table import read_samples
 from rom.training import make_settings
 
@@ -81,7 +83,7 @@ def _print_step(step: Step) -> None:
 def train(
     case: Annotated[str, Argument(metavar="CASE", help="A built-in case, or a case file.")],
     out: Annotated[Path, Option(metavar="MODEL", help="The model file to write.")],
-    method: Annotated[str | None, Option(metavar="M", help="local, pod-greedy or podeim. Default: the case's.")] = None,
+    method: Annotated[str | None, Option(metavar="M", help=f"{', '.join(METHODS)}. Default: the case's.")] = None,
     tol: Annotated[float | None, Option(metavar="T", help="The relative error to reach. Default: the case's.")] = None,
     scheduler: Scheduler = None,
     threads: Threads = None,
@@ -90,7 +92,15 @@ def train(
     """Train a reduced model, and save it."""
     check_output(out, force)
     with progress_bar():
-        model = rom.train(load(case).case, method, tol, _print_step, scheduler=scheduler, threads=threads)
+        source = load(case)
+        model = rom.train(
+            source.full_solver("Training") if isinstance(source, Model) else source,
+            method,
+            tol,
+            _print_step,
+            scheduler=scheduler,
+            threads=threads,
+        )
     model_cache.keep(model)
     check_output(out, force)
     model.save(out)
@@ -112,7 +122,7 @@ def solve(
         solver, mu = load(source), assignments(values or [])
         check_output(out, force, solver.case)
         try:
-            solver.parameters.rows([mu], bounded=not extrapolate)
+            solver.parameters.checked([mu], bounded=not extrapolate)
         except rom.ParameterError as error:
             raise rom.ParameterError(str(error).replace("extrapolate=True", "--extrapolate")) from None
         solution = solver.solve(mu, extrapolate=extrapolate)
@@ -142,9 +152,9 @@ def uq(
     with progress_bar():
         solver = load(source)
         check_output(out, force, solver.case)
-        rows = read_samples(samples_file, solver.parameters, not extrapolate) if samples_file else samples
+        mus = read_samples(samples_file, solver.parameters, not extrapolate) if samples_file else samples
         options: dict[str, Any] = {"sampler": sampler, "scheduler": scheduler, "threads": threads}
-        found = rom.monte_carlo(solver, rows, seed, extrapolate=extrapolate, **options)
+        found = rom.monte_carlo(solver, mus, seed, extrapolate=extrapolate, **options)
     taken_over = f" {found.fallbacks:,} diverged and were solved in full." if found.fallbacks else ""
     messages.print(f"{counted(found.samples, 'sample')} in {duration(found.seconds)}.{taken_over}")
     deliver(found, out, force)

@@ -14,6 +14,7 @@ from dashboard.narration import Narrator
 from rom import control
 from rom.cases.case import Case
 from rom.cases.loading import BUILTIN
+from rom.cases.problem import Problem
 from rom.model import Model
 from rom.storage.atomic import replacing
 from rom.storage.results import Result, encode, format_of
@@ -46,7 +47,7 @@ def assignments(given: list[str]) -> dict[str, float]:
     return values
 
 
-def check_output(path: Path | None, force: bool, case: Case | None = None) -> None:
+def check_output(path: Path | None, force: bool, case: Problem | None = None) -> None:
     """Before any long work, and again before writing. With a `case`, the name must give a format of its results."""
     if path is None:
         return

@@ -11,21 +11,16 @@ from dashboard.plots import palette
 from dashboard.plots.figures import Key, fill, line, log_limits, make_figure, set_range, source, stroke
 from dashboard.state import Curve, Knob
 from rom.cases.parameters import Box, Parameters
+from rom.methods import METHODS
 
-_SIZE_LABELS = {
-    "pod-greedy": "Basis size: modes N",
-    "podeim": "Size: modes N + magic points M",
-    "local": "Refinement step",
-}
 _TEXT = {"text_color": palette.NEUTRAL.colour, "text_font_size": "0.95em", "text_font_style": "bold"}
 
 
 def _abscissae(curve: Curve, against: str) -> list[float]:
     if against == "time":
         return [step.seconds for step in curve.steps]
-    if curve.settings.method == "local":
-        return list(range(1, len(curve.steps) + 1))
-    return [step.modes + step.points * (curve.settings.method == "podeim") for step in curve.steps]
+    size = METHODS[curve.settings.method].size
+    return [size(step) if size else number for number, step in enumerate(curve.steps, 1)]
 
 
 def _drawable(values: Sequence[float | None], low: float, high: float) -> np.ndarray:
@@ -97,7 +92,7 @@ class ErrorPlot:
         self._tolerance.update(location=tol or low, visible=tol > 0)
         set_range(self.figure.y_range, low, high)
         set_range(self.figure.x_range, 0, max([*reach, 0.5 if against == "time" else 5]) * 1.05)
-        sizes = dict.fromkeys(_SIZE_LABELS[c.settings.method] for c in reversed(curves))
+        sizes = dict.fromkeys(METHODS[c.settings.method].measure for c in reversed(curves))
         self.figure.xaxis.axis_label = "Training time (s)" if against == "time" else "  |  ".join(sizes)
         keys = {
             ("True error", palette.TRUE_ERROR, "line"): True,
@@ -131,8 +126,8 @@ class SizePlot:
         fill(self._sizes, {"step": list(range(1, len(steps) + 1)), **sizes})
         for name, label in self._labels.items():
             label.text = counted(sizes[name][-1], name[:-1]) if steps else ""
-        local = curve and curve.settings.method == "local"
-        self.figure.xaxis.axis_label = "Refinement step" if local else "Greedy step"
+        method = METHODS[curve.settings.method] if curve else None
+        self.figure.xaxis.axis_label = method.measure if method and not method.size else "Greedy step"
         set_range(self.figure.x_range, 0, max(len(steps), 4) * 1.05)
         set_range(self.figure.y_range, 0, max([*sizes["modes"], *sizes["points"], 8]) * 1.35)  # room for the labels
 

@@ -16,7 +16,8 @@ from rom.analysis import anatomy
 from rom.analysis.pictures import touched_triangles
 from rom.analysis.runs import frame_steps, full_run, reduced_run
 from rom.arrays import Floats
-from rom.model import Model
+from rom.capabilities import Partitioned, Sampling, Truncatable
+from rom.cases.parameters import Box
 from rom.schemes.mesh import Mesh
 
 MODES_SHOWN = 4
@@ -37,16 +38,18 @@ def _blank() -> Any:
 class Anatomy:
     """Computes on construction; `root` and `keys` are the figures and their legend."""
 
-    def __init__(self, model: Model, row: Floats, step: int, field: int, mode: int) -> None:
-        self._model, self._case, self._row, self._step, self._field = model, model.case, row, step, field
-        self._region, self._planar = model.region_of(row), model.points.ndim == 2
-        self._prints = anatomy.footprints(model.case, self._region)
-        self._print = self._prints[int(np.searchsorted(self._region.ends, step))]
+    def __init__(self, model: Sampling, mu: Floats, step: int, field: int, mode: int) -> None:
+        self._model, self._case, self._mu, self._field = model, model.full_solver("This tab"), mu, field
+        self._patch, self._planar = model.patch_at(mu, step), model.points.ndim == 2
         self._position, self._name = "Radius r" if self._planar else "Position x", field_label(model.fields[field])
         self.keys: list[Key] = []
         pictures = self._pictures(mode) if self._planar else ()
         makers = [] if self._planar else [self._modes(), self._samples()]
-        makers += [self._decay(), *self._histories(), self._error_table() if model.spaces else self._patches()]
+        makers += [self._decay(), *self._histories()]
+        if isinstance(model, Truncatable):
+            makers.append(self._error_table(model))
+        if isinstance(model, Partitioned):
+            makers.append(self._patches(model.boxes))
         with _rendering:
             figures = [*pictures, *(self._render(*maker) for maker in makers)]
         self.root = grid(figures[:3], figures[3:])
@@ -64,11 +67,11 @@ class Anatomy:
         return equip(plot)
 
     def _span(self) -> str:
-        times = (f"{step * self._case.step:.3g}" for step in (self._print.first, self._print.last))
-        return "" if self._model.spaces else ", t = {}–{}".format(*times)
+        times = (f"{step * self._case.step:.3g}" for step in (self._patch.first, self._patch.last))
+        return ", t = {}–{}".format(*times) if isinstance(self._model, Partitioned) else ""
 
     def _modes(self) -> tuple[Any, ...]:
-        modes = anatomy.leading_modes(self._region, self._step, self._field, MODES_SHOWN)
+        modes = anatomy.leading_modes(self._patch.basis, self._field, MODES_SHOWN)
         shown, x = thinned(len(self._case.points)), self._case.points
         self.keys += [(f"Mode {k + 1}", palette.SERIES[k], "line") for k in range(len(modes))]
 
@@ -84,22 +87,22 @@ class Anatomy:
     def _pictures(self, mode: int) -> tuple[Any, Any]:
         """One mode, and the triangles that the patch evaluates. These two keep the mesh's shape as in Compare."""
         mesh, scale = cast(Mesh, self._case.grid), colour_scale(palette.SIGNED)
-        modes = anatomy.leading_modes(self._region, self._step, self._field, mode)
+        modes = anatomy.leading_modes(self._patch.basis, self._field, mode)
         shape = Picture("modes", mesh, scale)
         stencils = Picture("stencils", mesh, scale, shape)
         set_scale(scale, -1, 1)
         shape.update(f"Mode {len(modes)}{self._span()}", modes[-1] if len(modes) else None)
         stencils.update("Sample nodes", modes[-1] if len(modes) else None, stale=True)
-        stencils.show_triangles(touched_triangles(self._case, self._print.sampled))
-        stencils.figure.scatter(*mesh.points[self._print.sampled].T, size=4, color=palette.ALARM.colour)
+        stencils.show_triangles(touched_triangles(self._case, self._patch.cells))
+        stencils.figure.scatter(*mesh.points[self._patch.cells].T, size=4, color=palette.ALARM.colour)
         self.keys += [("Sample nodes", palette.ALARM, "dot"), ("Their stencils", palette.REDUCED, "triangle")]
         return shape.figure, stencils.figure
 
     def _decay(self) -> tuple[Any, ...]:
         case = self._case
         spectra = {"All snapshots": (anatomy.singular_values(case, case.parameters.box, 0, case.steps), palette.FULL)}
-        if not self._model.spaces:
-            own = anatomy.singular_values(case, self._region.box, self._print.first, self._print.last)
+        if isinstance(self._model, Partitioned):
+            own = anatomy.singular_values(case, self._patch.box, self._patch.first, self._patch.last)
             spectra["The patch's snapshots"] = own, palette.REDUCED
         self.keys += [(label, style, "dot") for label, (_, style) in spectra.items()]
 
@@ -115,13 +118,21 @@ class Anatomy:
 
     def _samples(self) -> tuple[Any, ...]:
         points, step = self._case.points, self._case.step
-        layers = (("stencil", palette.NEUTRAL.colour), ("sampled", palette.REDUCED.colour))
+        patches = self._model.patches(self._mu)
+        layers = {
+            palette.NEUTRAL.colour: [anatomy.stencil_cells(self._case, patch.cells) for patch in patches],
+            palette.REDUCED.colour: [patch.cells for patch in patches],
+        }
         self.keys += [("Sample points", palette.REDUCED, "tick"), ("Their stencils", palette.NEUTRAL, "tick")]
 
         def strokes() -> list[Any]:
             drawn = []
-            for kind, colour in layers:
-                ends = [(x, p.first * step, x, p.last * step) for p in self._prints for x in points[getattr(p, kind)]]
+            for colour, cells in layers.items():
+                ends = [
+                    (x, p.first * step, x, p.last * step)
+                    for p, c in zip(patches, cells, strict=True)
+                    for x in points[c]
+                ]
                 look = {
                     "color": colour,
                     "line_width": 1.2,
@@ -136,8 +147,8 @@ class Anatomy:
     def _histories(self) -> list[tuple[Any, ...]]:
         case, steps = self._case, frame_steps(self._case)
         full, reduced = (
-            full_run(case, self._row).values[:, self._field],
-            reduced_run(self._model, self._row).values[:, self._field],
+            full_run(case, self._mu).values[:, self._field],
+            reduced_run(self._model, self._mu).values[:, self._field],
         )
         rows = np.searchsorted(steps, np.linspace(0, case.steps, len(steps)) - 1e-9)
         errors = np.full(full.shape, np.nan)  # blank after a divergence
@@ -163,8 +174,8 @@ class Anatomy:
             for name, (title, values, look) in images.items()
         ]
 
-    def _error_table(self) -> tuple[Any, ...]:
-        modes, points, errors = anatomy.error_table(self._model)
+    def _error_table(self, model: Truncatable) -> tuple[Any, ...]:
+        modes, points, errors = anatomy.error_table(model)
         cells = [(j, i, float(errors[i, j])) for i, j in np.ndindex(errors.shape)]
 
         def compose() -> list[Any]:
@@ -181,19 +192,19 @@ class Anatomy:
 
         return "error-table", "Error when cut short", ("Modes N", "Magic points M"), compose
 
-    def _patches(self) -> tuple[Any, ...]:
-        regions, step = self._model.regions, self._case.step
+    def _patches(self, boxes: list[Box]) -> tuple[Any, ...]:
+        step = self._case.step
         self.keys.append(("This patch", palette.ALARM, "line"))
 
         def compose() -> list[Any]:
             tiles = [
-                ((end - patch.steps) * step, box + 0.5, end * step, box + 1.5, patch.size - 1)
-                for box, region in enumerate(regions)
-                for patch, end in zip(region.patches, region.ends.tolist(), strict=True)
+                (patch.first * step, number + 0.5, patch.last * step, number + 1.5, len(patch.basis.modes))
+                for number, box in enumerate(boxes)
+                for patch in self._model.patches(box.centre)
             ]
-            box = regions.index(self._region)
-            chosen = hv.Rectangles([(self._print.first * step, box + 0.5, self._print.last * step, box + 1.5)])
-            ticks = [(n, str(n)) for n in range(1, len(regions) + 1, -(-len(regions) // 8))]
+            box = boxes.index(self._patch.box)
+            chosen = hv.Rectangles([(self._patch.first * step, box + 0.5, self._patch.last * step, box + 1.5)])
+            ticks = [(n, str(n)) for n in range(1, len(boxes) + 1, -(-len(boxes) // 8))]
             look = {
                 "color": "modes",
                 "cmap": list(palette.FIELD),

@@ -5,8 +5,8 @@ from typing import Any
 
 from panel.viewable import Viewer
 
-from dashboard.actions.document import batched
 from dashboard.actions.visit import Visit
+from dashboard.serving.document import batched
 from dashboard.views.widgets import filling, stack
 
 

@@ -7,9 +7,9 @@ import panel as pn
 import panel_material_ui as pmui
 from panel.viewable import Viewer
 
-from dashboard.actions.document import batched
 from dashboard.actions.visit import Visit
 from dashboard.assets import asset
+from dashboard.serving.document import batched
 from dashboard.typeset import typeset
 from dashboard.views import widgets as w
 from rom.cases.loading import builtin_names

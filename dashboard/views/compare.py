@@ -71,7 +71,7 @@ class CompareView(TabView):
             raise SettingError("That solution is not there yet. Wait until it is drawn.")
         values = run.values[: state.frame + 1]
         times = state.steps[: len(values)] / state.case.steps * state.case.end
-        return Solution(times, values, state.case.parameters.named(run.row), state.case, reduced)
+        return Solution(times, values, state.case.parameters.named(run.mu), state.case, reduced)
 
     def _fit_sizes(self) -> None:
         model = self.state.global_model
@@ -107,6 +107,6 @@ class CompareView(TabView):
             said.append(w.figure_of("Full solve", duration(full.seconds)))
         text = f'<div class="figures">{"".join(said)}</div>'
         if reduced and reduced.failure is not None:
-            explanation = escape(reduced.model.explain_failure(reduced.row, reduced.failure))
+            explanation = escape(reduced.model.explain_failure(reduced.mu, reduced.failure))
             text = f'<p class="notice error" role="alert">{explanation} The plots stop at its last good step.</p>'
         self._readout.object = text

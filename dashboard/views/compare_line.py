@@ -69,7 +69,7 @@ class LineComparison:
         self._lens.update(lens, curves, state.fields[state.field])
         earlier = state.steps[state.steps < moment.step]
         history = np.concatenate([full.values[: len(earlier)], moment.states["full"][None]])
-        totals = expected_totals(case, full.row, history, np.append(earlier, moment.step) * case.step)
+        totals = expected_totals(case, full.mu, history, np.append(earlier, moment.step) * case.step)
         columns: dict[str, list[Any]] = {}
         for name in (name for name in curves if name != "exact"):
             front = lens.measure(curves[name])

@@ -9,7 +9,7 @@ from typing import Any
 import panel_material_ui as pmui
 from panel.viewable import Viewer
 
-from dashboard import limits
+from dashboard.serving import limits
 from dashboard.state import State
 from dashboard.views import widgets as w
 from rom.errors import RomError

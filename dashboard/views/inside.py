@@ -4,11 +4,12 @@ from functools import partial
 from typing import Any
 
 from dashboard.actions.visit import Visit
-from dashboard.jobs import LIGHT, Job
 from dashboard.plots.figures import legend
+from dashboard.serving.jobs import LIGHT, Job
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
 from dashboard.views.player import TimeSlider
+from rom.capabilities import Partitioned
 
 
 def _inspect(arguments: tuple[Any, ...], _: Job) -> Any:
@@ -44,13 +45,13 @@ class InsideView(TabView):
         asked = state.model, state.values, state.step, state.field, state.mode
         if state.model and asked != self._asked:
             self._asked = asked
-            self.visit.inspector.start_latest(LIGHT, partial(_inspect, (state.model, state.row, *asked[2:])))
+            self.visit.inspector.start_latest(LIGHT, partial(_inspect, (state.model, state.mu, *asked[2:])))
 
     def _draw(self) -> None:
         state, found = self.state, self.state.inspection
         if self._pane.object is not (root := found and found.root):
             self._pane.object = root
-        self._hint.visible = bool(state.model and not state.model.spaces)
+        self._hint.visible = isinstance(state.model, Partitioned)
         waiting = (
             "Taking the model apart…" if state.model else "This tab shows a trained model, as soon as there is one."
         )

@@ -7,10 +7,10 @@ import panel as pn
 import panel_material_ui as pmui
 
 from dashboard.actions import links
-from dashboard.actions.document import batched
 from dashboard.actions.visit import Visit
 from dashboard.assets import asset
 from dashboard.lessons import Experiment, read_lessons
+from dashboard.serving.document import batched
 from dashboard.state import Notice
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView

@@ -13,7 +13,7 @@ from rom.arrays import Floats, Ints
 class Moment:
     step: int
     states: dict[str, Floats]  # conserved (fields, n), by "full", "reduced", "second" and "exact"
-    rows: dict[str, Floats]  # the parameters of each
+    mus: dict[str, Floats]  # the parameters of each
     cells: Ints  # the reduced model's sample cells
     waves: list[tuple[str, float]]  # of the exact solution
 
@@ -27,12 +27,12 @@ class Moment:
         if reduced and reduced.last and "reduced" not in states:
             step, states = reduced.failure - 1, dict(zip(("full", "reduced"), reduced.last, strict=True))
         cells = reduced.sample_cells(step) if reduced and state.show_points else np.empty(0, dtype=np.int64)
-        rows, waves = {name: (runs[name] or reduced).row for name in states}, []
+        mus, waves = {name: (runs[name] or reduced).mu for name in states}, []
         exact, time = comparison.full and comparison.full.exact, step * state.case.step
         if exact and time <= exact.until:
-            states["exact"], rows["exact"] = exact.states(state.case.points, time), comparison.full.row
+            states["exact"], mus["exact"] = exact.states(state.case.points, time), comparison.full.mu
             waves = exact.positions(time)
-        return cls(step, states, rows, cells, waves)
+        return cls(step, states, mus, cells, waves)
 
     def shown(self, state: State) -> dict[str, Floats]:
         """In the fields that the visitor chose."""
@@ -40,7 +40,7 @@ class Moment:
             return dict(self.states)
         with np.errstate(all="ignore"):  # a vacuum has no velocity: the curve has a gap there
             return {
-                name: state.case.primitive(values[None], self.rows[name][None])[0]
+                name: state.case.primitive(values[None], self.mus[name][None])[0]
                 for name, values in self.states.items()
             }
 

@@ -7,11 +7,11 @@ import param
 from panel.custom import JSComponent
 from panel.viewable import Viewer
 
-from dashboard.actions.document import batched
 from dashboard.actions.links import query_of
 from dashboard.actions.visit import Visit
 from dashboard.assets import asset
 from dashboard.script import script_of
+from dashboard.serving.document import batched
 from dashboard.views import widgets as w
 
 # A moved slider counts once its result is there, so that the link never holds up a plot.

@@ -1,5 +1,6 @@
 """The strip that always tells the model's state, and the notice below it."""
 
+import re
 from html import escape
 from typing import Any
 
@@ -7,7 +8,7 @@ import panel_material_ui as pmui
 from panel.viewable import Viewer
 
 from dashboard.actions.visit import Visit
-from dashboard.narration import METHOD_NAMES, counted, rounded, scientific
+from dashboard.narration import METHOD_NAMES, rounded, scientific
 from dashboard.state import State
 from dashboard.views import widgets as w
 
@@ -16,13 +17,10 @@ _SPEED_TIP = "Full time over reduced time on one core of the server, measured in
 
 def _model_figures(state: State) -> list[str]:
     model = state.model
-    record, (modes, points) = model.record, model.sizes
-    each = " per field" if len(model.fields) > 1 else ""
-    if not model.spaces:
-        each = f" per patch, {counted(len(model.regions), 'box', 'boxes')}"
+    record = model.record
     said = [
         f'<span class="badge">{METHOD_NAMES[record.settings.method]}</span>',
-        f"<span><b>{modes}</b> modes, <b>{points}</b> points{each}</span>",
+        "<span>" + re.sub(r"\d[\d,]*", r"<b>\g<0></b>", escape(model.size_in_words)) + "</span>",
         w.figure_of("Error", scientific(record.error)),
     ]
     if not model.converged:

@@ -5,23 +5,19 @@ from html import escape
 
 import panel_material_ui as pmui
 
-from dashboard import limits
 from dashboard.actions.visit import Visit
 from dashboard.narration import counted, duration
 from dashboard.plots.figures import legend
 from dashboard.plots.greedy import ErrorPlot, PickPlot, SizePlot
+from dashboard.serving import limits
 from dashboard.state import Notice
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
 from dashboard.views.files import download, upload
 from rom import cache
+from rom.capabilities import Partitioned
 from rom.errors import SettingError
-
-_ABOUT = {
-    "pod-greedy": "First picks the magic points. Then each step adds modes from the parameter with the worst error.",
-    "podeim": "Grows modes and magic points together, and discards new modes that do not lower the error.",
-    "local": "Gives each window of time and each box of parameters its own small basis. It keeps shocks sharp.",
-}
+from rom.methods import METHODS
 
 
 class TrainView(TabView):
@@ -51,9 +47,10 @@ class TrainView(TabView):
             axis.param.watch(lambda _: self._draw_picks(), "value")
         method = w.select(known.method)
         method.param.watch(self._on_method, "value", precedence=1)
-        counts = (w.whole_number(count) for count in (known.training, known.max_modes, known.max_points))
-        self._basis, self._boxes = w.select(known.basis), w.whole_number(known.max_boxes)
-        self._global = w.stack(w.select(known.criterion), self._basis, *counts)
+        self._options = {name: w.select(known[name]) for name in ("criterion", "basis")}
+        self._options |= {
+            name: w.whole_number(known[name]) for name in ("training", "max_modes", "max_points", "max_boxes")
+        }
         self._against = w.choice(known.against)
         self.controls[:] = [
             method,
@@ -61,7 +58,7 @@ class TrainView(TabView):
             w.number(known.tol, margin=(12, 12, 6, 12)),
             w.beside(self._train, self._stop),
             self._against,
-            w.folded("Expert settings", self._global, self._boxes, *self._axes),
+            w.folded("Expert settings", *self._options.values(), *self._axes),
             w.folded("Model files", *self._file_controls()),
         ]
         side = w.filling(w.plot_pane(self._picks.figure), w.plot_pane(self._sizes.figure))
@@ -121,7 +118,7 @@ class TrainView(TabView):
         state = self.state
         chosen = [axis.value for axis in self._axes if axis.value in state.knobs]
         current = state.model and state.curve and state.curve.steps == state.model.record.history
-        boxes = [region.box for region in state.model.regions] if current else []
+        boxes = state.model.boxes if current and isinstance(state.model, Partitioned) else []
         axes = [state.knobs[name] for name in chosen or state.knobs][: min(len(state.knobs), 2)]
         self._picks.update(state.curve, state.case.parameters, axes, boxes)
 
@@ -129,13 +126,11 @@ class TrainView(TabView):
         state = self.state
         steps = list(state.curve.steps) if state.curve else []
         self._stop.disabled = state.training_activity is None
-        self._global.visible, self._boxes.visible = state.method != "local", state.method == "local"
-        self._against.options = {
-            "Against " + ("step" if state.method == "local" else "size"): "size",
-            "Against time": "time",
-        }
-        self._basis.visible = len(state.case.fields) > 1
-        self._about.object = f'<p class="hint">{_ABOUT[state.method]}</p>'
+        method = METHODS[state.method]
+        for name, control in self._options.items():
+            control.visible = name in method.options and (name != "basis" or len(state.case.fields) > 1)
+        self._against.options = {"Against " + ("size" if method.size else "step"): "size", "Against time": "time"}
+        self._about.object = f'<p class="hint">{method.summary}</p>'
         said = [f"<b>{escape(state.outcome)}</b>"] if state.outcome else []
         if steps:
             said.append(f"{counted(len(steps), 'step')} in {duration(steps[-1].seconds)}.")

@@ -48,7 +48,7 @@ def filling(*items: Any, across: bool = False, grow: float = 1) -> Any:
 
 
 def _prompt(widget: Any) -> Any:
-    """Panel waits 50 ms to gather changes, which a click can overtake. Our errands keep only the latest anyway."""
+    """Panel waits 50 ms to gather changes, which a click can overtake. We keep only the latest anyway."""
     widget._debounce = 1
     widget._busy__ignore = ["value", "value_throttled"]  # nothing shows Panel's busy flag, and it is slow to flip
     return widget

@@ -1,17 +1,17 @@
 """What a reduced model is made of, for one field and one set of parameters."""
 
-from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from rom.arrays import Floats, Ints
+from rom.basis import Basis
+from rom.capabilities import Truncatable
 from rom.cases.case import Case
 from rom.cases.parameters import Box
 from rom.control import checkpoint
 from rom.model import Model
-from rom.online.norm import relative_error
-from rom.online.patch import Region
+from rom.norm import relative_error
 from rom.schemes.plan import trace_back
 
 _SNAPSHOT_PARAMETERS = 8
@@ -20,9 +20,8 @@ _SIZES = 6  # tried along each axis
 _COLUMNS = 400  # of a space-time picture, at most
 
 
-def leading_modes(region: Region, step: int, field: int, count: int) -> Floats:
-    """(count or fewer, n), of the patch at a step, each scaled so that its largest excursion is +1."""
-    basis = region.patch_at(step).basis
+def leading_modes(basis: Basis, field: int, count: int) -> Floats:
+    """(count or fewer, n), each scaled so that its largest excursion is +1."""
     modes = basis.modes[basis.modes[:, field].any(axis=1), field][:count].take(basis.groups, axis=1)
     return modes / np.take_along_axis(modes, np.abs(modes).argmax(axis=1, keepdims=True), axis=1)
 
@@ -36,23 +35,9 @@ def singular_values(case: Case, box: Box, first: int, last: int) -> list[Floats]
     return [values[values > 1e-7 * values[0]] / (values[0] or 1.0) for values in spectra]
 
 
-@dataclass(frozen=True, eq=False)
-class Footprint:
-    """The cells that one patch reads."""
-
-    first: int  # step
-    last: int
-    modes: int
-    sampled: Ints
-    stencil: Ints
-
-
-def footprints(case: Case, region: Region) -> list[Footprint]:
-    cells = [patch.cells[patch.active] for patch in region.patches]
-    return [
-        Footprint(end - patch.steps, end, patch.size - 1, sampled, np.unique(trace_back(case.scheme, sampled).cells))
-        for patch, end, sampled in zip(region.patches, region.ends.tolist(), cells, strict=True)
-    ]
+def stencil_cells(case: Case, cells: Ints) -> Ints:
+    """All that the scheme reads for these sample points."""
+    return np.unique(trace_back(case.pipeline, cells).cells)
 
 
 def space_time(case: Case, history: Floats) -> tuple[Floats, Floats]:
@@ -69,17 +54,17 @@ def space_time(case: Case, history: Floats) -> tuple[Floats, Floats]:
 _tables: WeakKeyDictionary[Model, tuple[list[int], list[int], Floats]] = WeakKeyDictionary()
 
 
-def error_table(model: Model) -> tuple[list[int], list[int], Floats]:
+def error_table(model: Truncatable) -> tuple[list[int], list[int], Floats]:
     """Of a global model cut short, at the box's centre and the final time: modes, points, errors (points, modes)."""
     if model not in _tables:
         modes, points = (
             np.unique(np.ceil(np.linspace(0, most, _SIZES + 1)[1:])).astype(int).tolist() for most in model.sizes
         )
-        row = model.parameters.box.centre[None]
-        full, errors = model.case.solve_many(row), np.full((len(points), len(modes)), np.inf)
+        mu = model.parameters.box.centre[None]
+        full, errors = model.full_solver("The true error").solve_many(mu), np.full((len(points), len(modes)), np.inf)
         for i, j in np.ndindex(errors.shape):
             checkpoint()
-            states, valid = model.truncated(modes[j] or None, points[i] or None).try_states(row, model.case.steps)
+            states, valid = model.truncated(modes[j] or None, points[i] or None).try_states(mu, model.case.steps)
             errors[i, j] = relative_error(states, full, model.scales)[0] if valid[0] else np.inf
         _tables[model] = modes, points, errors
     return _tables[model]

@@ -25,17 +25,17 @@ class Exact:
         return [(wave.kind, self.origin + 0.5 * time * (wave.slowest + wave.fastest)) for wave in self.fan.waves]
 
 
-def exact_solution(case: Case, row: Floats) -> Exact | None:
+def exact_solution(case: Case, mu: Floats) -> Exact | None:
     """None unless the initial data are two constant states that the boundaries leave alone."""
     if not isinstance(case.grid, Grid) or case.source or "periodic" in case.grid.boundaries:
         return None
-    grid, initial = case.grid, case.initial_states(row[None])[0]
+    grid, initial = case.grid, case.initial_states(mu[None])[0]
     jumps = np.flatnonzero(np.diff(initial).any(axis=0))
     if len(jumps) != 1:
         return None
-    physics = {name: float(np.ravel(value)[0]) for name, value in case.physics_at(row[None]).items()}
+    physics = {name: float(np.ravel(value)[0]) for name, value in case.physics_at(mu[None]).items()}
     fan = case.equation.riemann(initial[:, 0].tolist(), initial[:, -1].tolist(), physics)
-    stepped = case.states(row[None], np.array([1]))[0, 0]
+    stepped = case.states(mu[None], np.array([1]))[0, 0]
     disturbed = [
         end
         for end, near in ((0, 1), (-1, grid.cells - 3))

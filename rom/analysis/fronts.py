@@ -54,14 +54,14 @@ class Lens:
         )
 
 
-def expected_totals(case: Case, row: Floats, history: Floats, times: Floats) -> Floats:
+def expected_totals(case: Case, mu: Floats, history: Floats, times: Floats) -> Floats:
     """The conserved totals at the last of `times`: the initial ones, and what has crossed the ends since.
 
     `history` is the full solution at `times`. The flux through the ends is exact until a wave reaches one.
     """
     assert isinstance(case.grid, Grid)
     ends, equation = history[:, :, [0, -1]].swapaxes(0, 1), case.equation
-    fluxes = np.array(np.broadcast_arrays(*equation.flux(list(ends), case.physics_at(row[None]))))
+    fluxes = np.array(np.broadcast_arrays(*equation.flux(list(ends), case.physics_at(mu[None]))))
     for side, kind in enumerate(case.grid.boundaries):
         if kind in ("periodic", "wall"):
             fluxes[:, :, side] *= (np.array(equation.wall_signs) < 0)[:, None] if kind == "wall" else 0

@@ -66,5 +66,5 @@ def schlieren(steepnesses: Floats, strongest: float) -> Floats:
 
 def touched_triangles(case: Case, nodes: Ints) -> Ints:
     """Those that the reduced solver evaluates for these sample nodes."""
-    items = trace_back(case.scheme, nodes).items
-    return next(active for stage, active in zip(case.scheme.stages, items, strict=True) if stage.scatters)
+    items = trace_back(case.pipeline, nodes).items
+    return next(active for stage, active in zip(case.pipeline.stages, items, strict=True) if stage.scatters)

@@ -15,9 +15,9 @@ def value_ranges(case: Case) -> Floats:
     if case not in _known:
         steps = np.unique(np.linspace(0, 1, 9) ** 2 * case.steps).astype(np.int64)
         extremes = []
-        for row in np.vstack([case.parameters.box.corners()[:16], case.parameters.box.centre]):
-            states = case.states(row[None], np.unique(steps))[0]
-            both = np.array([states, case.primitive(states, row[None])])
+        for mu in np.vstack([case.parameters.box.corners()[:16], case.parameters.box.centre]):
+            states = case.states(mu[None], np.unique(steps))[0]
+            both = np.array([states, case.primitive(states, mu[None])])
             extremes += [both.min(axis=(1, 3)), both.max(axis=(1, 3))]
         _known[case] = np.stack([np.min(extremes, axis=0), np.max(extremes, axis=0)], axis=-1)
     return _known[case]

@@ -1,6 +1,5 @@
 """The full and the reduced solution for one set of parameters, at the frames that a slider shows."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,24 +10,24 @@ import numpy as np
 from rom.analysis.exact import Exact, exact_solution
 from rom.analysis.speed import THREAD_CLOCK, alternate
 from rom.arrays import Floats, Ints
+from rom.capabilities import Sampling
 from rom.cases.case import Case
-from rom.online.norm import relative_error
-from rom.online.patch import Region
-from rom.online.reduced import ReducedModel
+from rom.cases.problem import Problem
+from rom.model import Model
+from rom.norm import relative_error
 
 _FRAMES = 80
 _VALUES = 1_400_000
-_times: WeakKeyDictionary[Case | Region, float] = WeakKeyDictionary()
+_times: WeakKeyDictionary[Case | Model, float] = WeakKeyDictionary()
 
 
-def frame_steps(case: Case) -> Ints:
-    frames = int(np.clip(_VALUES // case.size, 4, _FRAMES))
-    return np.append(np.arange(0, case.steps, math.ceil(case.steps / frames)), case.steps)
+def frame_steps(case: Problem) -> Ints:
+    return case.spaced_steps(int(np.clip(_VALUES // case.size, 4, _FRAMES)))
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    row: Floats
+    mu: Floats
     values: Floats  # (frames, fields, n)
     seconds: float  # of one solve to the final time
 
@@ -42,43 +41,42 @@ class FullRun(Run):
 class ReducedRun(Run):
     """If it diverged, `values` end before `failure`, and `last` holds it and the full one a step earlier."""
 
-    model: ReducedModel
+    model: Model
     indicator: float
     failure: int | None = None
     last: tuple[Floats, Floats] | None = None
 
     def sample_cells(self, step: int) -> Ints:
-        patch = self.model.region_of(self.row).patch_at(step)
-        return patch.cells[patch.active]
+        model = self.model
+        return model.patch_at(self.mu, step).cells if isinstance(model, Sampling) else np.empty(0, dtype=np.int64)
 
 
-def full_run(case: Case, row: Floats) -> FullRun:
-    values = case.states(row[None], frame_steps(case))[0]
-    seconds = _timed(case, lambda: case.solve_many(row[None]))
-    return FullRun(row, values, seconds, exact_solution(case, row))
+def full_run(case: Case, mu: Floats) -> FullRun:
+    values = case.states(mu[None], frame_steps(case))[0]
+    seconds = _timed(case, lambda: case.solve_many(mu[None]))
+    return FullRun(mu, values, seconds, exact_solution(case, mu))
 
 
-def _timed(solver: Case | Region, solve: Callable[[], object]) -> float:
-    """The time of a solve does not depend on the parameters, so each solver is timed once, with care."""
+def _timed(solver: Case | Model, solve: Callable[[], object]) -> float:
+    """The time of a solve hardly depends on the parameters, so each solver is timed once, with care."""
     if solver not in _times:
         _times[solver] = alternate([solve], rounds=7, patience=0.05, clock=THREAD_CLOCK)[0]
     return _times[solver]
 
 
-def reduced_run(model: ReducedModel, row: Floats) -> ReducedRun:
-    case, region, steps = model.case, model.region_of(row), frame_steps(model.case)
-    watched = model.watch(region, row[None])
-    values, failure = model.lift_checked(region, watched.coordinates[0], steps)
-    seconds = _timed(region, lambda: model.try_states(row[None], case.steps))
-    if failure > case.steps:
-        return ReducedRun(row, values, seconds, model, float(watched.indicators.max()))
+def reduced_run(model: Model, mu: Floats) -> ReducedRun:
+    case, steps = model.case, frame_steps(model.case)
+    found = model.trajectory(mu, steps, with_indicator=True)
+    seconds = _timed(model, lambda: model.try_states(mu[None], case.steps))
+    if found.failure is None:
+        return ReducedRun(mu, found.values, seconds, model, found.indicator or 0.0)
     # The frames are some steps apart: find the very step.
-    good = int(np.searchsorted(steps, failure))
-    gap = np.unique(np.linspace(steps[max(good - 1, 0)], failure, 50).round().astype(np.int64))
-    states, failure = model.lift_checked(region, watched.coordinates[0], gap)
-    before = int(np.searchsorted(gap, failure)) - 1
-    last = (case.states(row[None], gap[before : before + 1])[0, 0], states[before]) if before >= 0 else None
-    return ReducedRun(row, values[:good], seconds, model, np.inf, failure, last)
+    between = np.linspace(steps[max(len(found.values) - 1, 0)], found.failure, 50).round().astype(np.int64)
+    gap = np.unique([model.nearest_step(step) for step in between.tolist()])
+    closer, last = model.trajectory(mu, gap), None
+    if len(closer.values) and isinstance(case, Case):
+        last = case.states(mu[None], gap[len(closer.values) - 1 :][:1])[0, 0], closer.values[-1]
+    return ReducedRun(mu, found.values, seconds, model, np.inf, closer.failure, last)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +89,7 @@ class Comparison:
 
     @property
     def stale(self) -> bool:
-        return self.full is None or (self.reduced is not None and not np.array_equal(self.full.row, self.reduced.row))
+        return self.full is None or (self.reduced is not None and not np.array_equal(self.full.mu, self.reduced.mu))
 
     @cached_property
     def errors(self) -> tuple[float | None, float | None]:

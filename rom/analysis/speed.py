@@ -9,7 +9,7 @@ import numpy as np
 
 from rom.compiled.instructions import LANES
 from rom.control import checkpoint
-from rom.online.reduced import ReducedModel
+from rom.model import Model
 from rom.threads import use_threads
 
 _BATCH = 1_024
@@ -48,12 +48,12 @@ def alternate(
     return best
 
 
-def measure_speed(model: ReducedModel) -> Speed:
-    case, box = model.case, model.parameters.box
-    rows = box.scale(np.random.default_rng(0).random((int(np.clip(_VALUES // case.size, LANES, _BATCH)), len(box.low))))
-    full, reduced = (rows[: max(_OPERATIONS // solver.operations // LANES, 1) * LANES] for solver in (case, model))
+def measure_speed(model: Model) -> Speed:
+    case, box = model.full_solver("A speed-up"), model.parameters.box
+    mus = box.scale(np.random.default_rng(0).random((int(np.clip(_VALUES // case.size, LANES, _BATCH)), len(box.low))))
+    full, reduced = (mus[: max(_OPERATIONS // solver.operations // LANES, 1) * LANES] for solver in (case, model))
     solve = partial(model.try_states, step=case.steps)
     with use_threads(1):
-        single = alternate([partial(case.solve_many, rows[:1]), partial(solve, rows[:1])], 25, 0.4, THREAD_CLOCK)
+        single = alternate([partial(case.solve_many, mus[:1]), partial(solve, mus[:1])], 25, 0.4, THREAD_CLOCK)
         batch = alternate([partial(case.solve_many, full), partial(solve, reduced)], 5, 1.2, THREAD_CLOCK)
     return Speed((single[0], single[1]), (batch[0] / len(full), batch[1] / len(reduced)))

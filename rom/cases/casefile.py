@@ -4,7 +4,7 @@ import keyword
 import math
 import tomllib
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from rom.cases import limits
@@ -18,18 +18,25 @@ from rom.equations import EQUATIONS
 from rom.equations.equation import Equation
 from rom.equations.euler2d import Euler2D
 from rom.errors import CaseError, ParameterError
-from rom.schemes.finite_volume import SIDES
-from rom.schemes.grid import Grid
+from rom.methods import BASES, METHODS, USUAL_METHOD
+from rom.schemes.grid import SIDES, Grid
 from rom.schemes.mesh import Mesh, disc
+from rom.schemes.scheme import Scheme, fits, usual_scheme
 
-METHODS = {"local": 1e-3, "pod-greedy": 1e-2, "podeim": 1e-2}  # with their usual tolerances
-BASES = ("shared", "per-field")
 _SECTIONS = ("parameters", "physics", "grid", "mesh", "time", "initial", "source", "inflow", "model")
 _SETTINGS = tuple(dict.fromkeys(key for keys in KINDS.values() for key in keys))
 _BOUNDARIES = ("outflow", "periodic", "wall", "inflow")
 
 MeshFinder = Callable[[str], Mesh]
-Stored = tuple[int, Mesh | None]  # the steps and the mesh that a model was trained with
+
+
+@dataclass(frozen=True)
+class Stored:
+    """What a model was trained with. It wins over the file's text, so that no changed default alters an old model."""
+
+    steps: int
+    mesh: Mesh | None
+    scheme: Callable[[Equation, int | None], Scheme]  # from the equation, and the order in the text
 
 
 def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, stored: Stored | None = None) -> Case:
@@ -40,7 +47,7 @@ def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, 
         equation = EQUATIONS[root.as_choice("equation", named, EQUATIONS)]
     except CaseError as error:
         raise CaseError(f"{error} Your own needs rom.add_equation first.") from None
-    steps, mesh = stored or (0, None)
+    steps, mesh = (stored.steps, stored.mesh) if stored else (0, None)
     grid: Grid | Mesh
     if "mesh" in root:
         if "grid" in root or "inflow" in root or equation.name != "euler":
@@ -59,6 +66,10 @@ def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, 
     source = root.table("source", equation.fields, {})
     source_names = dict.fromkeys((*known, "t", *state_names))
     time = root.table("time", ("end", "step"))
+    order = layout.count("order", 1, 2) if "order" in layout else None
+    scheme = (stored.scheme if stored else usual_scheme)(equation, order)
+    if not fits(scheme, equation):
+        raise CaseError(f"Its scheme does not fit {equation.name}.")
     case = Case(
         name=root.text("name", name) or name,
         description=root.text("description", ""),
@@ -67,7 +78,7 @@ def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, 
         parameters=parameters,
         physics={key: _coefficient(physics, key, value, parameters) for key, value in equation.coefficients.items()},
         grid=grid,
-        order=layout.count("order", 1, 2, equation.order),
+        scheme=scheme,
         end=time.number("end", positive=True),
         steps=1,
         initial=initial,
@@ -180,11 +191,11 @@ def _inflow(
 def _defaults(table: Table, parameters: Parameters) -> ModelDefaults:
     if isinstance(table.get("tol", {}), Mapping):
         given = table.table("tol", METHODS, {})
-        tolerances = {method: given.number(method, tol, positive=True) for method, tol in METHODS.items()}
+        tolerances = {method: given.number(method, row.tol, positive=True) for method, row in METHODS.items()}
     else:
         tolerances = dict.fromkeys(METHODS, table.number("tol", positive=True))
     return ModelDefaults(
-        method=table.choice("method", METHODS, next(iter(METHODS))),
+        method=table.choice("method", METHODS, USUAL_METHOD),
         tol=tolerances,
         basis=table.choice("basis", BASES, BASES[0]),
         training=table.count("training", 1, limits.TRAINING, 32 if len(parameters) < 3 else 64),

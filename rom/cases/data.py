@@ -1,24 +1,24 @@
-"""What the formulas of a case give for some rows of parameters."""
+"""What the formulas of a case give for some parameters: as arrays, or within a compiled stage."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from rom.arrays import Floats
 from rom.cases.formula import Formula
 from rom.cases.parameters import Parameters
-from rom.equations.equation import Equation
+from rom.equations.equation import Equation, State
 from rom.errors import CaseError
+from rom.schemes.pipeline import Coefficients
 
 
 class Data:
     """`columns` and `physics` hold, by name, numbers or columns with one entry per sample."""
 
-    def __init__(
-        self, equation: Equation, parameters: Parameters, physics: Mapping[str, Formula], rows: Floats
-    ) -> None:
-        self._equation, self._parameters, self.rows = equation, parameters, rows
-        self.columns = {name: rows[:, i : i + 1] for i, name in enumerate(parameters)}
+    def __init__(self, equation: Equation, parameters: Parameters, physics: Mapping[str, Formula], mus: Floats) -> None:
+        self._equation, self._parameters, self.mus = equation, parameters, mus
+        self.columns = {name: mus[:, i : i + 1] for i, name in enumerate(parameters)}
         self.physics = {name: formula(self.columns) for name, formula in physics.items()}
 
     def check_physics(self) -> None:
@@ -38,7 +38,7 @@ class Data:
         if tuple(formulas) != self._equation.fields:
             with np.errstate(all="ignore"):
                 conserved = list(self._equation.to_conserved(values, self.physics))
-        out = np.empty((len(self.rows), len(formulas), len(coordinates["x"])))
+        out = np.empty((len(self.mus), len(formulas), len(coordinates["x"])))
         for i, value in enumerate(conserved):
             out[:, i] = value
         if checked and not np.isfinite(out).all():
@@ -51,5 +51,20 @@ class Data:
             sample, cell = np.argwhere(~np.isfinite(values))[0]
             raise CaseError(
                 f"{formula.place} gives {values[sample, cell]} at x = {x[cell]:.4g} for "
-                f"{self._parameters.describe(self.rows[sample])}. Make it finite everywhere, with where() if need be."
+                f"{self._parameters.describe(self.mus[sample])}. Make it finite everywhere, with where() if need be."
             )
+
+
+def source_rates(
+    equation: Equation, formulas: Mapping[str, Formula], u: State, position: Mapping[str, Any], c: Coefficients
+) -> State:
+    primitive = dict(zip(equation.primitives, equation.to_primitive(u, c.physics), strict=True))
+    known = {**c.physics, **position, "t": c.time, **primitive, **dict(zip(equation.fields, u, strict=True))}
+    return [formulas[name](known | dict(c.parameters)) if name in formulas else 0.0 for name in equation.fields]
+
+
+def inflow_state(
+    equation: Equation, formulas: Mapping[str, Formula], _: State, position: Mapping[str, Any], c: Coefficients
+) -> State:
+    values = [formula({**c.physics, **c.parameters, **position}) for formula in formulas.values()]
+    return values if tuple(formulas) == equation.fields else equation.to_conserved(values, c.physics)

@@ -2,21 +2,21 @@
 
 import json
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rom.arrays import Floats
+from rom.cases.problem import Problem
 from rom.schemes.mesh import Mesh
 from rom.version import __version__
 
-if TYPE_CHECKING:
-    from rom.cases.case import Case
 
-
-def coordinates(case: "Case") -> dict[str, Floats]:
+def coordinates(case: Problem) -> dict[str, Floats]:
     return {name: values for name, values in case.grid.coordinates.items() if name != "r"}
 
 
-def dataset(case: "Case", variables: Mapping[str, Floats], times: Floats | float, parameters: Any, **about: Any) -> Any:
+def dataset(
+    case: Problem, variables: Mapping[str, Floats], times: Floats | float, parameters: Any, **about: Any
+) -> Any:
     """Variables are (n,) at one time, or (times, n)."""
     import xarray  # slow to import
 

@@ -25,7 +25,7 @@ class Parameter:
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """A box in parameter space. Its points are rows."""
+    """A box in parameter space. Its points are the rows of `mus`."""
 
     low: Floats
     high: Floats
@@ -34,10 +34,10 @@ class Box:
     def centre(self) -> Floats:
         return 0.5 * (self.low + self.high)
 
-    def holds(self, rows: Floats) -> bool:
-        if len(rows) == 1:  # plain Python is quicker for one
-            return all(low <= value <= high for value, (low, high) in zip(rows[0].tolist(), self._limits, strict=True))
-        return bool(((rows >= self.low) & (rows <= self.high)).all())
+    def holds(self, mus: Floats) -> bool:
+        if len(mus) == 1:  # plain Python is quicker for one
+            return all(low <= value <= high for value, (low, high) in zip(mus[0].tolist(), self._limits, strict=True))
+        return bool(((mus >= self.low) & (mus <= self.high)).all())
 
     @cached_property
     def _limits(self) -> list[tuple[float, float]]:
@@ -88,18 +88,18 @@ class Parameters(Mapping[str, Parameter]):
     def _columns(self) -> str:
         return f"one column per parameter ({', '.join(self)})"
 
-    def named(self, row: Floats) -> dict[str, float]:
-        return dict(zip(self, row.tolist(), strict=True))
+    def named(self, mu: Floats) -> dict[str, float]:
+        return dict(zip(self, mu.tolist(), strict=True))
 
-    def describe(self, row: Floats) -> str:
-        return ", ".join(f"{name} = {value:.6g}" for name, value in self.named(row).items()) or "its one setting"
+    def describe(self, mu: Floats) -> str:
+        return ", ".join(f"{name} = {value:.6g}" for name, value in self.named(mu).items()) or "its one setting"
 
     def check_names(self, names: Any) -> None:
         for name in names:
             if name not in self:
                 raise ParameterError(f"Unknown parameter {name!r}. {suggest(name, self)}")
 
-    def row(self, values: Any) -> list[Any]:
+    def in_order(self, values: Any) -> list[Any]:
         """One set of values, given by name or in order."""
         if not isinstance(values, Mapping):
             return values
@@ -111,24 +111,24 @@ class Parameters(Mapping[str, Parameter]):
                 )
         return [values[name] for name in self]
 
-    def rows(self, values: Any, bounded: bool) -> Floats:
-        """Checked rows of values. With `bounded`, they must lie in their ranges."""
+    def checked(self, values: Any, bounded: bool) -> Floats:
+        """(samples, parameters). With `bounded`, they must lie in their ranges."""
         if isinstance(values, list | tuple):
-            values = [self.row(row) for row in values] or np.empty((0, len(self)))
+            values = [self.in_order(mu) for mu in values] or np.empty((0, len(self)))
         try:
-            rows = np.asarray(values).astype(np.float64, order="C", casting="same_kind", copy=False)
+            mus = np.asarray(values).astype(np.float64, order="C", casting="same_kind", copy=False)
         except (TypeError, ValueError):
             raise ParameterError(f"Parameter values must be real numbers, with {self._columns}.") from None
-        if rows.ndim != 2 or rows.shape[1] != len(self):
-            raise ParameterError(f"Give one row per sample and {self._columns}, not an array of shape {rows.shape}.")
-        if self.box.holds(rows):
-            return rows
+        if mus.ndim != 2 or mus.shape[1] != len(self):
+            raise ParameterError(f"Give one row per sample and {self._columns}, not an array of shape {mus.shape}.")
+        if self.box.holds(mus):
+            return mus
         slack = 1e-12 * np.maximum(np.abs(self.box.low), np.abs(self.box.high))
-        valid = (rows >= self.box.low - slack) & (rows <= self.box.high + slack) if bounded else np.isfinite(rows)
+        valid = (mus >= self.box.low - slack) & (mus <= self.box.high + slack) if bounded else np.isfinite(mus)
         if not valid.all():
             sample, column = np.argwhere(~valid)[0]
-            name, value = list(self)[column], rows[sample, column]
-            where = f" in row {sample}" if len(rows) > 1 else ""
+            name, value = list(self)[column], mus[sample, column]
+            where = f" in row {sample}" if len(mus) > 1 else ""
             span = f"[{self[name].low:g}, {self[name].high:g}]"
             if not np.isfinite(value):
                 raise ParameterError(f"Parameter '{name}' is {value}{where}. Give a finite number in {span}.")
@@ -136,4 +136,4 @@ class Parameters(Mapping[str, Parameter]):
                 f"Parameter '{name}' = {value:g}{where} is outside the trained range {span}. "
                 "Choose a value inside it, or pass extrapolate=True and expect a larger error."
             )
-        return rows
+        return mus

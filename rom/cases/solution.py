@@ -1,13 +1,11 @@
 """The result of one solve."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rom.arrays import Floats
 from rom.cases.datasets import dataset
-
-if TYPE_CHECKING:
-    from rom.cases.case import Case
+from rom.cases.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +13,7 @@ class Solution:
     times: Floats  # (t,)
     values: Floats = field(repr=False)  # (t, fields, n)
     parameters: dict[str, float]
-    case: "Case" = field(repr=False)
+    case: Problem = field(repr=False)
     reduced: bool
 
     def columns(self) -> dict[str, Floats]:

@@ -24,14 +24,13 @@ def _probes(case: Case) -> list[Floats]:
     """The corners, the centre and some inner points, in batches of modest memory."""
     box = case.parameters.box
     inner = box.scale(np.random.default_rng(0).random((8, len(box.low))))
-    rows = np.unique(np.vstack([box.corners(), box.centre, inner]), axis=0) if len(box.low) else box.centre[None]
-    return [rows[batch] for batch in slices(len(rows), max(1_000_000 // case.size, 1))]
+    mus = np.unique(np.vstack([box.corners(), box.centre, inner]), axis=0) if len(box.low) else box.centre[None]
+    return [mus[batch] for batch in slices(len(mus), max(1_000_000 // case.size, 1))]
 
 
 def check_case(case: Case) -> None:
-    for rows in _probes(case):
-        case.coefficients(rows)
-        case.check_states(case.initial_states(rows), rows, 0)
+    for mus in _probes(case):
+        case.checked_initial_states(mus)
 
 
 def check_size(case: Case, steps: float) -> None:
@@ -42,17 +41,17 @@ def check_size(case: Case, steps: float) -> None:
         )
 
 
-def _initial_speed(case: Case, rows: Floats) -> float:
+def _initial_speed(case: Case, mus: Floats) -> float:
     """A jump passes through the states between its sides, and a flux that is not convex is fastest there."""
-    states = case.initial_states(rows)
+    states = case.initial_states(mus)
     shares = np.linspace(0, 1, 5)[:-1] if len(case.fields) == 1 else (0.0,)
-    return max(float(case.wave_speeds(states + s * (np.roll(states, 1, 2) - states), rows).max()) for s in shares)
+    return max(float(case.wave_speeds(states + s * (np.roll(states, 1, 2) - states), mus).max()) for s in shares)
 
 
 def stable_step(case: Case) -> float:
     """A step that keeps the CFL limit, from the fastest wave of pilot runs on a coarse grid."""
     check_case(replace(case, end=0.0))
-    fastest = max(_initial_speed(case, rows) for rows in _probes(case))
+    fastest = max(_initial_speed(case, mus) for mus in _probes(case))
     check_size(case, case.end * fastest / case.grid.spacing)  # before the pilot: it can only get worse
     if not isinstance(case.grid, Grid):  # a mesh has no coarser twin
         return min(_MESH_COURANT * case.grid.spacing / max(fastest, 1e-300), case.end / 10)
@@ -61,7 +60,7 @@ def stable_step(case: Case) -> float:
     share = min(_PILOT_STEPS / steps, 1.0)
     pilot = replace(case, grid=grid, steps=min(steps, _PILOT_STEPS), end=share * case.end)
     frames = np.unique(np.geomspace(1, pilot.steps, 60).round().astype(np.int64))
-    for rows in _probes(pilot):
-        for states in pilot.states(rows, frames).swapaxes(0, 1):
-            fastest = max(fastest, pilot.wave_speeds(states, rows).max())
+    for mus in _probes(pilot):
+        for states in pilot.states(mus, frames).swapaxes(0, 1):
+            fastest = max(fastest, pilot.wave_speeds(states, mus).max())
     return min(_COURANT * case.grid.spacing / max(fastest, 1e-300), case.end / 10)

@@ -1,8 +1,6 @@
-"""Runs the loops of one time step, as a plan lists them. The full and the reduced solver share this.
+"""Runs the loops of one time step, as a plan lists them. The full and the reduced solver share this."""
 
-A plan is two flat arrays, which `schemes/plan.py` packs. Its integers start with the row stride and
-the number of ghost slots, then hold `STAGE_SIZE` numbers per stage and `GHOST_SIZE` per ghost slot.
-"""
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -12,29 +10,45 @@ from rom.compiled.instructions import LANES
 from rom.compiled.loops import call_loop
 from rom.compiled.vectors import store, zero
 
-HEADER_SIZE = 2
-STAGE_SIZE = 6  # items, table at, geometry at; then the first row, rows and slots to clear beforehand
-GHOST_SIZE = 4  # slot, the slot that it copies, the sign of the copy, the coefficient that is added
+TIME, STEP = range(2)  # the first two of every scheme's coefficients
 
-# The coefficients that every scheme has, ahead of its own.
-TIME, STEP, ZERO = range(3)
+
+def record_type(*names: str) -> np.dtype:
+    """For a table whose columns a kernel reads by name."""
+    return np.dtype([(name, np.int64) for name in names])
+
+
+PART = record_type("stride", "first_ghost", "end_ghost")  # `stride` slots make one row of the work array
+GHOST = record_type("slot", "source", "sign")  # work[slot] = sign · work[source]
+# A stage that adds to its target has those rows cleared first.
+LOOP = record_type("items", "links_at", "geometry_at", "first_cleared_row", "cleared_rows", "cleared_slots")
+
+
+class Plan(NamedTuple):
+    """The tables for some parts of the grid: the whole of it, or one stencil for each window of time."""
+
+    parts: Any  # (parts,) of PART
+    loops: Any  # (parts, stages) of LOOP
+    ghosts: Any  # of GHOST
+    links: Ints  # the slots that each loop reads and writes, end to end
+    geometry: Floats  # the constants of each loop's items, end to end
 
 
 @numba.njit(forceinline=True, _nrt=False)
-def sweep(loops: Ints, plan: Ints, geometry: Floats, work: Floats, coefficients: Floats, lanes: int) -> None:
-    stride = np.int64(plan[0])
-    for ghost in range(plan[1]):
-        at = HEADER_SIZE + STAGE_SIZE * len(loops) + GHOST_SIZE * ghost
+def sweep(addresses: Ints, plan: Plan, part: int, work: Floats, coefficients: Floats, lanes: int) -> None:
+    stride = plan.parts[part].stride
+    for index in range(plan.parts[part].first_ghost, plan.parts[part].end_ghost):
+        ghost = plan.ghosts[index]
         for lane in range(lanes):
-            copy = plan[at + 2] * work[plan[at + 1] * lanes + lane]
-            work[plan[at] * lanes + lane] = copy + coefficients[plan[at + 3] * LANES + lane]
-    for stage in range(len(loops)):
-        at = HEADER_SIZE + STAGE_SIZE * stage
-        for row in range(plan[at + 3], plan[at + 3] + plan[at + 4]):
-            for slot in range(0, plan[at + 5] * lanes, LANES):
+            work[ghost.slot * lanes + lane] = ghost.sign * work[ghost.source * lanes + lane]
+    for stage in range(len(addresses)):
+        loop = plan.loops[part, stage]
+        for row in range(loop.first_cleared_row, loop.first_cleared_row + loop.cleared_rows):
+            for slot in range(0, loop.cleared_slots * lanes, LANES):
                 store(work, row * stride * lanes + slot, zero())
-        table, constants = plan[plan[at + 1] :], geometry[plan[at + 2] :]
-        call_loop(loops[stage], (work, stride, table, constants, coefficients, np.int64(plan[at])))
+        if loop.items:
+            links, geometry = plan.links[loop.links_at :], plan.geometry[loop.geometry_at :]
+            call_loop(addresses[stage], (work, stride, links, geometry, coefficients, loop.items))
 
 
 @numba.njit(forceinline=True, _nrt=False)

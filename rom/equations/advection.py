@@ -1,4 +1,4 @@
-"""Linear advection. Rusanov's flux, the default, is the upwind flux here."""
+"""Linear advection."""
 
 from typing import Any
 
@@ -18,3 +18,6 @@ class Advection(Equation):
 
     def wave_speed(self, u: State, k: Physics) -> Any:
         return np.abs(k["speed"])
+
+    def riemann_flux(self, left: State, right: State, k: Physics) -> State:
+        return self.flux([np.where(k["speed"] > 0, left[0], right[0])], k)

@@ -24,6 +24,6 @@ class BuckleyLeverett(Equation):
         steepest = 0.5 + np.cos((np.arccos((1 - m) / (1 + m)) + 4 * np.pi) / 3)
         return 2 * m * steepest * (1 - steepest) / (steepest**2 + m * (1 - steepest) ** 2) ** 2
 
-    def numerical_flux(self, left: State, right: State, k: Physics) -> State:
-        """Godunov's flux. Every wave moves to the right."""
+    def riemann_flux(self, left: State, right: State, k: Physics) -> State:
+        """Every wave moves to the right."""
         return self.flux(left, k)

@@ -12,7 +12,6 @@ class Burgers(Equation):
     name = "burgers"
     fields = ("u",)
     coefficients = {"speed": 1.0}
-    order = 1
     latex = r"\partial_t u + \partial_x \left(a\,u^2/2\right) = 0"
 
     def flux(self, u: State, k: Physics) -> State:
@@ -21,7 +20,7 @@ class Burgers(Equation):
     def wave_speed(self, u: State, k: Physics) -> Any:
         return np.abs(k["speed"] * u[0])
 
-    def numerical_flux(self, left: State, right: State, k: Physics) -> State:
-        """Roe's flux with its entropy fix, which here is Godunov's: upwind, and zero in a sonic fan."""
+    def riemann_flux(self, left: State, right: State, k: Physics) -> State:
+        """That of the upwind side, and zero in a sonic fan."""
         inward = np.maximum(flipped(left[0], k["speed"]), flipped(right[0], -k["speed"]))
         return self.flux([np.maximum(inward, 0.0)], k)

@@ -1,11 +1,11 @@
-"""What a scheme needs to know of a conservation law  u_t + f(u)_x = 0.
+"""The physics of a conservation law  u_t + f(u)_x = 0.
 
 The methods are plain NumPy on a list with one value per field. They run as they are on arrays, and are
 compiled for the solvers, so they branch with `np.where` and never with `if`.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -15,9 +15,25 @@ State = Sequence[Any]
 Physics = Mapping[str, Any]  # the equation's coefficients by name
 
 
-def minmod(a: Any, b: Any) -> Any:
-    """The smaller of two slopes, or zero if they differ in sign: the median of a, b and 0."""
-    return np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), 0.0))
+def difference(a: State, b: State) -> State:
+    return [x - y for x, y in zip(a, b, strict=True)]
+
+
+class Eigensystem(Protocol):
+    """Of the flux Jacobian at one state."""
+
+    @property
+    def speeds(self) -> State:
+        """The eigenvalues, ascending."""
+
+    def split(self, jump: State) -> State:
+        """The strengths of the waves that make up a jump."""
+
+    def join(self, strengths: State) -> State:
+        """The jump that waves of these strengths make up."""
+
+    def vector(self, wave: int) -> State:
+        """The jump across one wave of unit strength."""
 
 
 class Equation:
@@ -28,7 +44,7 @@ class Equation:
     coefficients: Mapping[str, float] = {}  # with their defaults
     coefficient_floors: Mapping[str, float] = {}  # what they must exceed
     definition = ""  # of a user's own equation: what tells it from another of the same name
-    order = 2  # of the default scheme
+    contacts: tuple[int, ...] = ()  # the waves that neither steepen nor spread
     latex = r"\partial_t u + \partial_x f(u) = 0"
     wall_signs: tuple[int, ...] = ()  # how a wall mirrors each field; empty if a wall makes no sense
     constraint = "bounded values"  # what `admissible` asks for, in words
@@ -58,7 +74,7 @@ class Equation:
     def constrained(self) -> bool:
         return type(self).admissible is not Equation.admissible
 
-    def poisoned(self, u: State) -> list[Any]:
+    def nan_if_inadmissible(self, u: State) -> list[Any]:
         """The state, with NaN where it is not admissible, so that the failure cannot go unseen."""
         return [np.where(self.admissible(u), u[0], np.nan), *u[1:]] if self.constrained else list(u)
 
@@ -66,19 +82,19 @@ class Equation:
         """The exact solution from a jump between two states, if it is known."""
         return scalar_fan(lambda u: self.flux([u], k)[0], left[0], right[0]) if len(self.fields) == 1 else None
 
-    def numerical_flux(self, left: State, right: State, k: Physics) -> State:
-        """Rusanov's flux. The speed between the states counts too, in case the flux is not convex."""
-        middle = [0.5 * (a + b) for a, b in zip(left, right, strict=True)]
-        speeds = [np.abs(self.wave_speed(state, k)) for state in (left, middle, right)]
-        speed = np.maximum(np.maximum(speeds[0], speeds[1]), speeds[2])
-        terms = zip(self.flux(left, k), self.flux(right, k), left, right, strict=True)
-        return [0.5 * (f + g - speed * (b - a)) for f, g, a, b in terms]
+    def speeds(self, u: State, k: Physics) -> State:
+        """Those of the waves, ascending. Where they are not known, the bounds that `wave_speed` gives."""
+        fastest = np.abs(self.wave_speed(u, k))
+        return [-fastest, fastest]
 
-    def face_states(self, below: State, u: State, above: State, ratio: Any, k: Physics) -> tuple[State, State]:
-        """The values at a cell's left and right face, half a step on (Hancock); `ratio` is Δt/Δx."""
-        halves = [0.5 * minmod(b - a, c - b) for a, b, c in zip(below, u, above, strict=True)]
-        left = [value - half for value, half in zip(u, halves, strict=True)]
-        right = [value + half for value, half in zip(u, halves, strict=True)]
-        drift = [0.5 * ratio * (f - g) for f, g in zip(self.flux(left, k), self.flux(right, k), strict=True)]
-        left, right = ([a + b for a, b in zip(face, drift, strict=True)] for face in (left, right))
-        return left, right
+    def eigensystem(self, u: State, k: Physics) -> Eigensystem | None:
+        """With one, slopes are limited wave by wave and not field by field."""
+        return None
+
+    def roe_average(self, left: State, right: State, k: Physics) -> Eigensystem:
+        """Of a matrix A with  f(right) − f(left) = A (right − left)."""
+        raise NotImplementedError
+
+    def riemann_flux(self, left: State, right: State, k: Physics) -> State:
+        """The flux of the exact solution from a jump, at the place of the jump."""
+        raise NotImplementedError

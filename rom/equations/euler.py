@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rom.equations.equation import Equation, Physics, State, minmod
+from rom.equations.equation import Eigensystem, Equation, Physics, State
 from rom.equations.euler_riemann import Gas, GasRiemannProblem
 from rom.equations.waves import WaveFan
 
@@ -20,7 +20,6 @@ class _Eigensystem:
         self.speeds = (velocity - self._c, velocity, velocity + self._c)
 
     def split(self, jump: State) -> State:
-        """The strengths of the three waves that make up a jump."""
         compression = self._heat * (jump[2] - self._u * jump[1] + self._kinetic * jump[0])
         push = self._slowness * (jump[1] - self._u * jump[0])
         return [0.5 * (compression - push), jump[0] - compression, 0.5 * (compression + push)]
@@ -31,13 +30,10 @@ class _Eigensystem:
         mass = acoustic + contact
         return [mass, self._u * mass + push, self._h * acoustic + self._kinetic * contact + self._u * push]
 
-    def acoustic(self, sign: int) -> State:
-        """The eigenvector of the wave at u + sign·c."""
-        return [1.0, self.speeds[1 + sign], self._h + sign * (self._u * self._c)]
-
-
-def _difference(a: State, b: State) -> State:
-    return [x - y for x, y in zip(a, b, strict=True)]
+    def vector(self, wave: int) -> State:
+        if wave == 1:
+            return [1.0, self._u, self._kinetic]
+        return [1.0, self.speeds[wave], self._h + (wave - 1) * (self._u * self._c)]
 
 
 class Euler(Equation):
@@ -47,6 +43,7 @@ class Euler(Equation):
     coefficients = {"gamma": 1.4}
     coefficient_floors = {"gamma": 1.0}
     wall_signs = (1, -1, 1)
+    contacts = (1,)
     constraint = "positive density and pressure"
     latex = (
         r"\partial_t \begin{pmatrix} \rho \\ \rho u \\ E \end{pmatrix} + \partial_x "
@@ -73,37 +70,18 @@ class Euler(Equation):
         velocity, _, sound = self._local(u, k)
         return np.abs(velocity) + sound
 
-    def face_states(self, below: State, u: State, above: State, ratio: Any, k: Physics) -> tuple[State, State]:
-        """Minmod on the characteristic variables; in Hancock's half step each travels at its own speed."""
-        waves = _Eigensystem(*self._local(u, k)[:2], k["gamma"])
-        slopes = list(map(minmod, waves.split(_difference(u, below)), waves.split(_difference(above, u))))
-        drifts = [0.5 * ratio * speed for speed in waves.speeds]
-        left, right = (
-            _difference(u, waves.join([slope * (drift + side) for slope, drift in zip(slopes, drifts, strict=True)]))
-            for side in (0.5, -0.5)
-        )
-        return left, right
+    def speeds(self, u: State, k: Physics) -> State:
+        velocity, _, sound = self._local(u, k)
+        return [velocity - sound, velocity, velocity + sound]
 
-    def numerical_flux(self, left: State, right: State, k: Physics) -> State:
-        """Roe's flux with the entropy fix of Harten and Hyman; Einfeldt's HLLE where Roe's states are unphysical."""
-        (ul, hl, cl), (ur, hr, cr) = self._local(left, k), self._local(right, k)
+    def eigensystem(self, u: State, k: Physics) -> Eigensystem:
+        return _Eigensystem(*self._local(u, k)[:2], k["gamma"])
+
+    def roe_average(self, left: State, right: State, k: Physics) -> Eigensystem:
+        """Velocity and enthalpy, weighted by the roots of the densities."""
+        (ul, hl, _), (ur, hr, _) = self._local(left, k), self._local(right, k)
         weight = 1 / (1 + np.sqrt(right[0] * (1 / left[0])))
-        waves = _Eigensystem(ur + weight * (ul - ur), hr + weight * (hl - hr), k["gamma"])
-        strengths, (slow, contact, fast) = waves.split(_difference(right, left)), waves.speeds
-        roe = [
-            np.maximum(np.abs(slow), np.maximum(slow - (ul - cl), (ur - cr) - slow)),
-            np.abs(contact),
-            np.maximum(np.abs(fast), np.maximum(fast - (ul + cl), (ur + cr) - fast)),
-        ]
-        # HLLE is the same sum of waves with other viscosities.
-        low, high = np.minimum(np.minimum(slow, ul - cl), 0.0), np.maximum(np.maximum(fast, ur + cr), 0.0)
-        width = 1 / (high - low)
-        hlle = [(high + low) * width * speed - 2 * high * low * width for speed in waves.speeds]
-        left_star = [value + strengths[0] * part for value, part in zip(left, waves.acoustic(-1), strict=True)]
-        right_star = [value - strengths[2] * part for value, part in zip(right, waves.acoustic(1), strict=True)]
-        physical = self.admissible(left_star) & self.admissible(right_star)
-        damping = waves.join([np.where(physical, a, b) * s for a, b, s in zip(roe, hlle, strengths, strict=True)])
-        return [0.5 * (f + g - d) for f, g, d in zip(self.flux(left, k), self.flux(right, k), damping, strict=True)]
+        return _Eigensystem(ur + weight * (ul - ur), hr + weight * (hl - hr), k["gamma"])
 
     def riemann(self, left: State, right: State, k: Physics) -> WaveFan:
         problem = GasRiemannProblem(*(Gas(*self.to_primitive(u, k), k["gamma"]) for u in (left, right)))  # type: ignore[call-arg]

@@ -15,7 +15,6 @@ class Euler2D(Equation):
     primitives = ("rho", "velocity_x", "velocity_y", "pressure")
     coefficients = {"gamma": 1.4}
     coefficient_floors = {"gamma": 1.0}
-    order = 1
     constraint = "positive density and pressure"
     latex = (
         r"\partial_t \begin{pmatrix} \rho \\ \rho \mathbf{u} \\ E \end{pmatrix} + \nabla \cdot \begin{pmatrix} "
@@ -51,19 +50,3 @@ class Euler2D(Equation):
         divergence, volume = wx[1] + wy[2], 1 / w[0]
         forcing = [w[0] * divergence, wx[3] * volume, wy[3] * volume, k["gamma"] * w[3] * divergence]
         return [-(w[1] * x + w[2] * y + force) for x, y, force in zip(wx, wy, forcing, strict=True)]
-
-    def riemann_flux(self, left: State, right: State, unit: State, k: Physics) -> State:
-        """HLLC (Toro, Spruce and Speares) along a unit normal, with Davis's bounds on the speeds."""
-        flows = [w[1] * unit[0] + w[2] * unit[1] for w in (left, right)]
-        sound = np.sqrt(k["gamma"] * np.maximum(left[3] * right[0], right[3] * left[0]) / (left[0] * right[0]))
-        slow, fast = np.minimum(*flows) - sound, np.maximum(*flows) + sound
-        swept = left[0] * (slow - flows[0]), right[0] * (fast - flows[1])
-        contact = (right[3] - left[3] + swept[0] * flows[0] - swept[1] * flows[1]) / (swept[0] - swept[1])
-        # Only the side from which the contact comes matters.
-        sides = ((left, right), ([slow, flows[0]], [fast, flows[1]]))
-        w, (speed, flow) = ([np.where(contact > 0, a, b) for a, b in zip(*pair, strict=True)] for pair in sides)
-        outer = np.where(contact > 0, np.minimum(slow, 0.0), np.maximum(fast, 0.0))
-        u, squeeze = self.to_conserved(w, k), (contact - flow) / (speed - contact)
-        push = w[0] * (speed - flow)
-        jump = [u[0], u[1] + push * unit[0], u[2] + push * unit[1], u[3] + w[3] + push * contact]
-        return [flux + outer * squeeze * part for flux, part in zip(self.normal_flux(u, w, unit), jump, strict=True)]

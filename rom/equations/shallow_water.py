@@ -38,12 +38,9 @@ class ShallowWater(Equation):
     def wave_speed(self, u: State, k: Physics) -> Any:
         return np.abs(u[1] / u[0]) + np.sqrt(k["gravity"] * u[0])
 
-    def numerical_flux(self, left: State, right: State, k: Physics) -> State:
-        """The flux of Harten, Lax and van Leer."""
-        (ul, cl), (ur, cr) = ((u[1] / u[0], np.sqrt(k["gravity"] * u[0])) for u in (left, right))
-        slow, fast = np.minimum(np.minimum(ul - cl, ur - cr), 0.0), np.maximum(np.maximum(ul + cl, ur + cr), 0.0)
-        terms, share = zip(self.flux(left, k), self.flux(right, k), left, right, strict=True), slow / (fast - slow)
-        return [f + share * (f - g + fast * (b - a)) for f, g, a, b in terms]
+    def speeds(self, u: State, k: Physics) -> State:
+        velocity, celerity = u[1] / u[0], np.sqrt(k["gravity"] * u[0])
+        return [velocity - celerity, velocity + celerity]
 
     def riemann(self, left: State, right: State, k: Physics) -> WaveFan:
         from scipy.optimize import brentq  # slow to import

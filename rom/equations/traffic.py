@@ -20,7 +20,7 @@ class Traffic(Equation):
     def wave_speed(self, u: State, k: Physics) -> Any:
         return np.abs(k["speed"] * (1 - 2 * u[0]))
 
-    def numerical_flux(self, left: State, right: State, k: Physics) -> State:
-        """Godunov's flux: the lesser of what the left can send and the right can take."""
+    def riemann_flux(self, left: State, right: State, k: Physics) -> State:
+        """The lesser of what the left can send and the right can take."""
         demand, supply = self.flux([np.minimum(left[0], 0.5)], k), self.flux([np.maximum(right[0], 0.5)], k)
         return [np.minimum(demand[0], supply[0])]

@@ -7,6 +7,8 @@ import numpy as np
 
 from rom.arrays import Floats
 
+SIDES = ("left", "right")
+
 
 @dataclass(frozen=True)
 class Grid:

@@ -1,6 +1,9 @@
-"""The full solver: a scheme's time steps on the whole grid."""
+"""The full solver: a pipeline's time steps on the whole grid.
 
-from typing import Any
+for each sample:  load its state;  for each step:  record it if asked;  u ← u + increment(u)
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,35 +11,52 @@ from rom.arrays import Floats, Ints
 from rom.compiled.caching import kernel
 from rom.compiled.instructions import LANES
 from rom.compiled.loops import call_loop
-from rom.compiled.sweep import set_time, spread, sweep
+from rom.compiled.sweep import Plan, set_time, spread, sweep
 from rom.compiled.vectors import aligned_zeros
 from rom.control import checkpoint
-from rom.schemes.plan import make_plan
-from rom.schemes.stages import CHANGE, Probe, Scheme
+from rom.schemes.pipeline import CHANGE, Pipeline, Probe
+from rom.schemes.plan import make_plan, work_size
 
 # About 30 ms of work: the longest that a kernel runs before Stop is looked at.
 _OPERATIONS_PER_CALL = 1_000_000_000
+_TASKS_PER_CALL = 4  # tasks are shorter than that, so that the threads end together
+_LARGEST_BATCH = 64  # beyond it, a task's own overhead no longer shows
 
 
-# An array (fields, samples, frames, n) for the increment after each recorded step, and the first sample to fill.
-Increments = tuple[Floats, int]
-NO_INCREMENTS: Increments = (np.empty((0, 0, 0, 0)), 0)
+class Increments(NamedTuple):
+    """Room for what the step after each recorded one adds."""
+
+    values: Floats  # (fields, samples, frames, n)
+    first: int  # the first sample to fill
+
+
+NO_INCREMENTS = Increments(np.empty((0, 0, 0, 0)), 0)
+
+
+class _Loops(NamedTuple):
+    """A pipeline's machine code. The vector lanes hold cells of one sample, or with `lanes` > 1 that many samples."""
+
+    stages: Ints  # their addresses
+    probe: int  # the address of the loop that judges each cell
+    first_cell: Ints  # its one link
+    verdict_row: int  # where it writes
+    lanes: int
+    work_size: int
 
 
 class FullSolver:
     """`sound` tells whether a cell's state may be trusted."""
 
-    def __init__(self, scheme: Scheme, sound: Probe) -> None:
-        self.scheme, self._sound = scheme, sound
-        self._plan = make_plan(scheme)
-        counts = [len(stage.writes[0][1]) for stage in scheme.stages]
-        self.operations_per_step = int(np.dot(counts, scheme.operations))
-        self._unstructured = any(stage.scatters for stage in scheme.stages)
-        self._tables: dict[int, tuple[Any, ...]] = {}
+    def __init__(self, pipeline: Pipeline, sound: Probe) -> None:
+        self._pipeline, self._sound = pipeline, sound
+        self._plan = make_plan(pipeline)
+        self.operations_per_step = int(np.dot([stage.items for stage in pipeline.stages], pipeline.operations))
+        self._unstructured = any(stage.scatters for stage in pipeline.stages)
+        self._loops: dict[int, _Loops] = {}
 
     def batch_size(self, steps: int) -> int:
         """How many samples make a worthwhile task for a thread."""
-        size = min(_OPERATIONS_PER_CALL // (4 * steps * self.operations_per_step), 64)
+        size = min(_OPERATIONS_PER_CALL // (_TASKS_PER_CALL * max(steps, 1) * self.operations_per_step), _LARGEST_BATCH)
         return max(size // LANES, 1) * LANES if self._unstructured else max(size, 1)
 
     def march(
@@ -53,29 +73,46 @@ class FullSolver:
         `out[:, i]` receives the states at step `record[i]`; `record` ascends. With `increments`, it goes one step on.
         """
         # A mesh has no consecutive neighbours to load as one vector, but samples are consecutive.
-        lanes = LANES if self._unstructured and len(states) > 2 else 1
-        tables, work_size = self._tables_for(lanes), self._plan.work_size * lanes
-        scratch = aligned_zeros(work_size + coefficients.shape[1] * LANES)
-        end = int(record[-1]) + bool(increments[0].size)
+        loops = self._compiled(LANES if self._unstructured and len(states) > 2 else 1)
+        scratch = aligned_zeros(loops.work_size + coefficients.shape[1] * LANES)
+        end = int(record[-1]) + bool(increments.values.size)
         span = max(_OPERATIONS_PER_CALL // (self.operations_per_step * len(states)), 1)
         for first in range(start, max(end, start + 1), span):
             checkpoint()
-            limits = (first, min(first + span, end), work_size, lanes)
-            sound = _march(tables, limits, states, coefficients, record, out, increments, scratch)
+            last = min(first + span, end)
+            sound = _march(loops, self._plan, first, last, states, coefficients, record, out, increments, scratch)
         return sound
 
-    def _tables_for(self, lanes: int) -> tuple[Any, ...]:
-        if lanes not in self._tables:
-            scheme, across = self.scheme, lanes > 1
-            probe = scheme.probe(self._sound, across), np.array([scheme.first_cell], np.int32), scheme.rows[CHANGE]
-            self._tables[lanes] = scheme.loops(True, across), self._plan.integers, self._plan.geometry, *probe
-        return self._tables[lanes]
+    def _compiled(self, lanes: int) -> _Loops:
+        if lanes not in self._loops:
+            pipeline, across_samples = self._pipeline, lanes > 1
+            self._loops[lanes] = _Loops(
+                stages=pipeline.loops(True, across_samples),
+                probe=pipeline.probe(self._sound, across_samples),
+                first_cell=np.array([pipeline.first_cell], np.int32),
+                verdict_row=pipeline.rows[CHANGE],
+                lanes=lanes,
+                work_size=work_size(pipeline, self._plan) * lanes,
+            )
+        return self._loops[lanes]
+
+
+# In these kernels, `cells[field * row + cell * lanes]` is one sample's value. A loop of its own for a single lane
+# lets the compiler copy whole vectors.
 
 
 @kernel
-def _copy_out(work: Floats, stride: int, lanes: int, out: Floats) -> None:
-    for field in range(out.shape[0]):
-        source, target = work[field * stride * lanes :], out[field]
+def _load(state: Floats, cells: Floats, row: int, lanes: int) -> None:
+    for field in range(len(state)):
+        source, target = state[field], cells[field * row :]
+        for cell in range(len(source)):
+            target[np.uint64(cell * lanes)] = source[cell]
+
+
+@kernel
+def _store(cells: Floats, row: int, lanes: int, state: Floats) -> None:
+    for field in range(len(state)):
+        source, target = cells[field * row :], state[field]
         if lanes == 1:
             for cell in range(len(target)):
                 target[cell] = source[cell]
@@ -85,19 +122,21 @@ def _copy_out(work: Floats, stride: int, lanes: int, out: Floats) -> None:
 
 
 @kernel
-def _subtract(work: Floats, lanes: int, before: Floats, out: Floats) -> None:
+def _store_change(cells: Floats, lanes: int, before: Floats, change: Floats) -> None:
     if lanes == 1:
-        for cell in range(len(out)):
-            out[cell] = work[cell] - before[cell]
+        for cell in range(len(change)):
+            change[cell] = cells[cell] - before[cell]
     else:
-        for cell in range(len(out)):
-            out[cell] = work[cell * LANES] - before[cell]
+        for cell in range(len(change)):
+            change[cell] = cells[cell * LANES] - before[cell]
 
 
 @kernel
 def _march(
-    tables: tuple[Ints, Ints, Floats, int, Ints, int],
-    limits: tuple[int, int, int, int],
+    loops: _Loops,
+    plan: Plan,
+    start: int,
+    end: int,
     states: Floats,
     coefficients: Floats,
     record: Ints,
@@ -105,34 +144,33 @@ def _march(
     increments: Increments,
     scratch: Floats,
 ) -> bool:
-    (loops, plan, geometry, probe, first_cell, verdict_row), (start, end, work_size, lanes) = tables, limits
-    (samples, fields, cells), (changes, offset) = states.shape, increments
-    work, packed, stride = scratch[:work_size], scratch[work_size:], np.int64(plan[0])
-    inner, unsound = work[first_cell[0] * lanes :], 0
+    samples, _, count = states.shape
+    lanes, stride = loops.lanes, plan.parts[0].stride
+    work, packed = scratch[: loops.work_size], scratch[loops.work_size :]
+    cells, row, unsound = work[loops.first_cell[0] * lanes :], stride * lanes, 0
     for first in range(0, samples, lanes):
         spread(coefficients, first, lanes, LANES, packed)
         for lane in range(lanes):
-            for field in range(fields):
-                source, target = states[min(first + lane, samples - 1), field], inner[field * stride * lanes + lane :]
-                for cell in range(cells):
-                    target[np.uint64(cell * lanes)] = source[cell]
+            _load(states[min(first + lane, samples - 1)], cells[lane:], row, lanes)
         used, frame = min(lanes, samples - first), 0
         for step in range(start, end + 1):
+            recorded = False
             while frame < len(record) and record[frame] <= step:
-                for lane in range(used if record[frame] == step else 0):
-                    _copy_out(inner[lane:], stride, lanes, out[first + lane, frame])
+                recorded = record[frame] == step
+                for lane in range(used if recorded else 0):
+                    _store(cells[lane:], row, lanes, out[first + lane, frame])
                 frame += 1
             if step < end:
                 set_time(packed, step)
-                sweep(loops, plan, geometry, work, packed, lanes)
-                for field in range(len(changes) if frame and record[frame - 1] == step else 0):
+                sweep(loops.stages, plan, 0, work, packed, lanes)
+                for field in range(len(increments.values) if recorded else 0):
                     for lane in range(used):
-                        before, change = out[first + lane, frame - 1], changes[field, offset + first + lane, frame - 1]
-                        _subtract(inner[field * stride * lanes + lane :], lanes, before[field], change)
+                        change = increments.values[field, increments.first + first + lane, frame - 1]
+                        _store_change(cells[field * row + lane :], lanes, out[first + lane, frame - 1, field], change)
         for lane in range(used):
-            _copy_out(inner[lane:], stride, lanes, states[first + lane])
-        call_loop(probe, (work, stride, first_cell, geometry, packed, cells))
-        verdicts = inner[verdict_row * stride * lanes :]
-        for cell in range(cells * lanes):
+            _store(cells[lane:], row, lanes, states[first + lane])
+        call_loop(loops.probe, (work, stride, loops.first_cell, plan.geometry, packed, count))
+        verdicts = cells[loops.verdict_row * row :]
+        for cell in range(count * lanes):
             unsound += verdicts[cell] != 1.0
     return unsound == 0

@@ -1,24 +1,19 @@
-"""The index tables with which a scheme runs on the whole grid, or only around some sample cells."""
+"""The index tables with which a pipeline runs on the whole grid, or only around some sample cells.
 
+All buffers lie in one work array, a row for each quantity. On the whole grid, entry i of a buffer is slot i of its
+rows. Around sample cells, a buffer keeps only the entries that their increments depend on, side by side.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from rom.arrays import Floats, Ints
 from rom.compiled.instructions import LANES
-from rom.compiled.sweep import HEADER_SIZE, STAGE_SIZE
-from rom.compiled.vectors import padded
-from rom.schemes.stages import CHANGE, STATE, Scheme
-
-
-@dataclass(frozen=True)
-class Plan:
-    """`integers` and `geometry` are laid out as `compiled/sweep.py` reads them."""
-
-    integers: Ints
-    geometry: Floats
-    stride: int
-    work_size: int
+from rom.compiled.sweep import GHOST, LOOP, PART, Plan
+from rom.compiled.vectors import aligned_zeros, padded
+from rom.schemes.pipeline import CHANGE, STATE, Pipeline, Stage
 
 
 @dataclass(frozen=True)
@@ -30,70 +25,97 @@ class Stencil:
     cells: Ints  # the cell whose value each state entry holds
 
 
-def trace_back(scheme: Scheme, cells: Ints) -> Stencil:
+def trace_back(pipeline: Pipeline, cells: Ints) -> Stencil:
     """Walk the stages backwards from the increments of `cells`, which are sorted."""
     entries, items = {CHANGE: np.asarray(cells)}, []
-    for stage in reversed(scheme.stages):
-        active = entries[stage.target]
-        if stage.scatters:
-            wanted = np.zeros(scheme.cells, dtype=bool)
-            wanted[active] = True
-            active = np.flatnonzero(np.any([wanted[index] for _, index in stage.writes], axis=0))
-        items.append(active)
-        for name in {name for name, _ in stage.reads}:
-            read = [index[active] for source, index in stage.reads if source == name]
-            entries[name] = np.unique(np.concatenate([*read, entries.get(name, active[:0])]))
-    sources = entries[STATE] - scheme.first_cell
-    for slot in np.flatnonzero((sources < 0) | (sources >= scheme.cells)):
-        sources[slot] = scheme.ghosts[entries[STATE][slot]].cell
+    for stage in reversed(pipeline.stages):
+        items.append(active := _items_that_write(stage, entries[stage.target], pipeline.entries))
+        for buffer in {buffer for buffer, _ in stage.reads}:
+            read = [index[active] for source, index in stage.reads if source == buffer]
+            entries[buffer] = np.unique(np.concatenate([*read, entries.get(buffer, active[:0])]))
+    sources = entries[STATE] - pipeline.first_cell
+    for slot in np.flatnonzero((sources < 0) | (sources >= pipeline.cells)):
+        sources[slot] = pipeline.ghosts[entries[STATE][slot]].cell
     return Stencil(items[::-1], entries, sources)
 
 
-def make_plan(scheme: Scheme, stencil: Stencil | None = None) -> Plan:
-    """With a stencil, each buffer holds just the stencil's entries, and ghosts come already copied."""
-    items = stencil.items if stencil else [np.arange(len(stage.writes[0][1])) for stage in scheme.stages]
-    states = len(stencil.cells) if stencil else scheme.cells + 2 * scheme.first_cell
-    # An odd number of vectors keeps the rows from falling into the same cache sets.
-    stride = padded(max(states, *map(len, items)) + 2 * LANES) | LANES
-    unused = stride - 1
+def _items_that_write(stage: Stage, entries: Ints, most: int) -> Ints:
+    if stage.in_order:
+        return entries
+    wanted = np.zeros(most, dtype=bool)
+    wanted[entries] = True
+    return np.flatnonzero(np.any([wanted[index] for _, index in stage.writes], axis=0))
 
-    def slots(name: str, index: Ints) -> Ints:
-        if stencil is None:
-            return index + scheme.first_cell * (name == CHANGE)
-        known = stencil.entries[name]
-        found = np.minimum(np.searchsorted(known, index), len(known) - 1)
-        return np.where(known[found] == index, found, unused)
 
-    ghosts = _ghost_table(scheme, stencil, stride)
-    headers: list[int] = [stride, len(ghosts)]
-    tables, constants = [], []
-    table_at, geometry_at = HEADER_SIZE + STAGE_SIZE * len(items) + ghosts.size, 0
-    for stage, active in zip(scheme.stages, items, strict=True):
+class _Part:
+    """Where the entries of the whole grid, or those of a stencil, lie in the work array."""
+
+    def __init__(self, pipeline: Pipeline, stencil: Stencil | None) -> None:
+        self._pipeline, self._stencil = pipeline, stencil
+        self.items = stencil.items if stencil else [np.arange(stage.items) for stage in pipeline.stages]
+        longest = max(len(stencil.cells) if stencil else pipeline.entries, *map(len, self.items))
+        # Two spare vectors take what whole-vector stores write beyond the end. An odd number of vectors keeps the
+        # rows from falling into the same cache sets.
+        self.stride = padded(longest + 2 * LANES) | LANES
+        self._unused = self.stride - 1
+
+    def tables(self, stage: Stage, items: Ints) -> tuple[Ints, Floats]:
+        """The slots (links, items) and the geometry (constants, items) of a loop, in whole vectors."""
         # Spare lanes repeat the last item, and throw the result away.
-        lanes = active[np.minimum(np.arange(padded(len(active))), len(active) - 1)]
-        table = np.array([slots(name, index[lanes]) for name, index in (*stage.reads, *stage.writes)])
-        table[len(stage.reads) :, len(active) :] = unused
-        cleared = len(stencil.entries[stage.target]) if stencil else scheme.cells
-        headers += [len(active), table_at, geometry_at]
-        headers += [scheme.rows[stage.target], scheme.buffers[stage.target] * stage.scatters, cleared]
-        tables.append(table.ravel())
-        constants += [values[lanes] for values in stage.geometry]
-        table_at += table.size
-        geometry_at += len(stage.geometry) * len(lanes)
-    integers = np.concatenate([headers, ghosts.ravel(), *tables]).astype(np.int32)
-    geometry = np.concatenate([*constants, np.zeros(LANES)])
-    return Plan(integers, geometry, stride, stride * sum(scheme.buffers.values()))
+        lanes = items[np.minimum(np.arange(padded(len(items))), len(items) - 1)]
+        slots = np.array([self._slots(buffer, index[lanes]) for buffer, index in (*stage.reads, *stage.writes)])
+        slots[len(stage.reads) :, len(items) :] = self._unused
+        return slots, np.array([values[lanes] for values in stage.geometry])
+
+    def cleared(self, stage: Stage) -> tuple[int, int, int]:
+        """The first row, the rows and the slots that must be zero before a stage adds to them."""
+        pipeline, target = self._pipeline, stage.target
+        slots = len(self._stencil.entries[target]) if self._stencil else pipeline.cells
+        return pipeline.rows[target], pipeline.buffers[target] * stage.scatters, slots
+
+    def ghosts(self) -> list[tuple[int, int, int]]:
+        """A stencil's ghosts come already copied, so only a change of sign is left to do."""
+        copies = []
+        for entry, ghost in self._pipeline.ghosts.items():
+            slot = int(self._slots(STATE, np.array([entry]))[0])
+            source = slot if self._stencil else self._pipeline.first_cell + ghost.cell
+            for row, sign in enumerate(ghost.signs):
+                if slot != self._unused and (slot != source or sign != 1):
+                    copies.append((row * self.stride + slot, row * self.stride + source, sign))
+        return copies
+
+    def _slots(self, buffer: str, entries: Ints) -> Ints:
+        if self._stencil is None:  # the increment goes straight onto the state
+            return entries + self._pipeline.first_cell * (buffer == CHANGE)
+        kept = self._stencil.entries[buffer]
+        found = np.minimum(np.searchsorted(kept, entries), len(kept) - 1)
+        return np.where(kept[found] == entries, found, self._unused)
 
 
-def _ghost_table(scheme: Scheme, stencil: Stencil | None, stride: int) -> Ints:
-    rows = []
-    for entry, ghost in scheme.ghosts.items():
-        slot, source = entry, scheme.first_cell + ghost.cell
-        if stencil:
-            if entry not in stencil.entries[STATE]:
-                continue
-            slot = source = int(np.searchsorted(stencil.entries[STATE], entry))
-        for row, (sign, offset) in enumerate(zip(ghost.signs, ghost.offsets, strict=True)):
-            if slot != source or sign != 1:
-                rows.append((row * stride + slot, row * stride + source, sign, scheme.coefficients.index(offset)))
-    return np.array(rows, dtype=np.int64)
+def make_plan(pipeline: Pipeline, stencils: Sequence[Stencil | None] = (None,)) -> Plan:
+    """A part for each stencil. None stands for the whole grid."""
+    parts, loops, links, constants = [], [], [], []
+    ghosts: list[tuple[int, int, int]] = []
+    links_at = geometry_at = 0
+    for part in (_Part(pipeline, stencil) for stencil in stencils):
+        first_ghost = len(ghosts)
+        ghosts += part.ghosts()
+        parts.append((part.stride, first_ghost, len(ghosts)))
+        for stage, items in zip(pipeline.stages, part.items, strict=True):
+            slots, geometry = part.tables(stage, items)
+            loops.append((len(items), links_at, geometry_at, *part.cleared(stage)))
+            links.append(slots.ravel())
+            constants.append(geometry.ravel())
+            links_at, geometry_at = links_at + slots.size, geometry_at + geometry.size
+    return Plan(
+        parts=np.array(parts, PART),
+        loops=np.array(loops, LOOP).reshape(len(parts), -1),
+        ghosts=np.array(ghosts, GHOST),
+        links=np.concatenate(links).astype(np.int32),
+        geometry=np.concatenate(constants, out=aligned_zeros(geometry_at)),
+    )
+
+
+def work_size(pipeline: Pipeline, plan: Plan) -> int:
+    """The slots that the largest part needs."""
+    return int(plan.parts["stride"].max()) * sum(pipeline.buffers.values())

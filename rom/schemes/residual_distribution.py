@@ -3,25 +3,60 @@
 1. each triangle K has the residual  Φ^K = ∮ f(u_h)·n;
 2. it is distributed to the corners,  Σ_i Φ_i^K = Φ^K;
 3. each node assembles its shares,  u_i ← u_i − Δt/|C_i| (Σ_K Φ_i^K + its share of the wall).
+
+u is a conserved state and w the same in primitive fields: density, the two velocities, pressure.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rom.equations.equation import Physics, State
+from rom.equations.equation import State, difference
 from rom.equations.euler2d import Euler2D
-from rom.schemes.finite_volume import Source
+from rom.schemes.fluxes import flux_hllc
+from rom.schemes.limiters import LIMITERS, Limiter
 from rom.schemes.mesh import Mesh
-from rom.schemes.stages import CHANGE, STATE, Scheme, Stage
+from rom.schemes.pipeline import CHANGE, STATE, Coefficients, Local, Pipeline, Stage
+from rom.schemes.scheme import Scheme
 
-_SIDES = ((0, 1), (1, 2), (2, 0))
-_FLAT = 1e-100  # keeps the limiter from dividing by zero
+_SIDES = ((0, 1), (1, 2), (2, 0))  # of a triangle, by their corners
+_GENTLE = 0.5  # a half step that takes more of the density or the pressure than this is left out
 
 
-def _pairs(values: Sequence[Any]) -> list[Sequence[Any]]:
-    return [values[at : at + 2] for at in range(0, len(values), 2)]
+class _Node(NamedTuple):
+    """What the first-order scheme works out once for each node."""
+
+    velocity_x: Any
+    velocity_y: Any
+    pressure: Any
+    speed: Any  # of the fastest wave
+
+    def primitive(self, u: State) -> State:
+        return [u[0], self.velocity_x, self.velocity_y, self.pressure]
+
+
+class _SlopedNode(NamedTuple):
+    """What the second-order scheme does: w half a step on, and its gradient."""
+
+    w: State
+    along_x: State
+    along_y: State
+
+
+class _Side(NamedTuple):
+    """From one corner of a triangle to the next, and the piece of the dual boundary that crosses it."""
+
+    dx: Any
+    dy: Any
+    normal_x: Any
+    normal_y: Any
+    length: Any  # of that piece
+
+
+def _groups(values: Sequence[Any], count: int) -> list[Sequence[Any]]:
+    size = len(values) // count
+    return [values[at : at + size] for at in range(0, len(values), size)]
 
 
 def _columns(values: np.ndarray) -> list[np.ndarray]:
@@ -29,27 +64,30 @@ def _columns(values: np.ndarray) -> list[np.ndarray]:
 
 
 def residual_distribution(
-    equation: Euler2D, mesh: Mesh, order: int, coefficients: Sequence[str], source: Source | None = None
-) -> Scheme:
+    equation: Euler2D, mesh: Mesh, scheme: Scheme, coefficients: Coefficients, source: Local | None
+) -> Pipeline:
     """Order 1 distributes by Lax-Friedrichs; order 2 by limited upwind fluxes between the corners."""
     fields, nodes = len(equation.fields), np.arange(mesh.cells)
-    buffers, stages = (_lax_friedrichs if order == 1 else _limited_upwind)(equation, mesh)
+    if scheme.order == 1:
+        buffers, stages = _lax_friedrichs(equation, mesh)
+    else:
+        buffers, stages = _limited_upwind(equation, mesh, LIMITERS[scheme.limiter])
 
-    def assemble(values: list[list[Any]], geometry: list[Any], k: Physics) -> list[State]:
-        (shares, u, local), (inverse_volume, *normal) = values, geometry[:3]
-        w = [u[0], *local[:3]] if order == 1 else local[:4]
-        used = u if order == 1 else equation.to_conserved(w, k)
+    def assemble(values: list[list[Any]], geometry: list[Any], c: Coefficients) -> list[State]:
+        (shares, u, node), (inverse_volume, normal_x, normal_y, *position) = values, geometry
+        normal, w = (normal_x, normal_y), _Node(*node).primitive(u) if scheme.order == 1 else node[:fields]
+        used = u if scheme.order == 1 else equation.to_conserved(w, c.physics)
         # The triangles let the nodal flux through the boundary; a slip wall passes the pressure alone.
-        wall = zip(equation.wall_flux(w, normal), equation.normal_flux(used, w, normal), strict=True)
-        change = [-k[" step"] * inverse_volume * (share + (a - b)) for share, (a, b) in zip(shares, wall, strict=True)]
+        wall = difference(equation.wall_flux(w, normal), equation.normal_flux(used, w, normal))
+        change = [-c.step * inverse_volume * (share + part) for share, part in zip(shares, wall, strict=True)]
         if source:
-            rates = source(u, {**k, **dict(zip(mesh.coordinates, geometry[3:], strict=True))})
-            change = [value + k[" step"] * rate for value, rate in zip(change, rates, strict=True)]
+            rates = source(u, dict(zip(mesh.coordinates, position, strict=True)), c)
+            change = [value + c.step * rate for value, rate in zip(change, rates, strict=True)]
         return [change]
 
     geometry = [1 / mesh.volumes, *_columns(mesh.wall_normals), *(mesh.coordinates.values() if source else ())]
-    stages.append(Stage(assemble, [("shares", nodes), (STATE, nodes), ("local", nodes)], [(CHANGE, nodes)], geometry))
-    return Scheme(mesh.cells, {STATE: fields, **buffers, "shares": fields, CHANGE: fields}, stages, coefficients)
+    stages.append(Stage(assemble, [("shares", nodes), (STATE, nodes), ("node", nodes)], [(CHANGE, nodes)], geometry))
+    return Pipeline(mesh.cells, {STATE: fields, **buffers, "shares": fields, CHANGE: fields}, stages, coefficients)
 
 
 def _over_triangles(
@@ -67,89 +105,82 @@ def _over_nodes(
     return Stage(function, [(name, nodes) for name in reads], [(target, nodes)], geometry)
 
 
-def element_residual(equation: Euler2D, u: list[State], w: list[State], normals: list[State]) -> State:
-    """Φ^K of the linearly interpolated flux. Taken against the first corner, it is exactly zero in a uniform flow."""
-    gaps = [
-        [
-            a - b
-            for a, b in zip(
-                equation.normal_flux(u[i], w[i], normals[i]), equation.normal_flux(u[0], w[0], normals[i]), strict=True
-            )
-        ]
+def element_residual(equation: Euler2D, u: Sequence[State], w: Sequence[State], normals: Sequence[State]) -> State:
+    """Φ^K = ½ Σ_i f(u_i)·n_i. Taken against the first corner, it is exactly zero in a uniform flow."""
+    second, third = (
+        difference(equation.normal_flux(u[i], w[i], normals[i]), equation.normal_flux(u[0], w[0], normals[i]))
         for i in (1, 2)
-    ]
-    return [0.5 * (a + b) for a, b in zip(*gaps, strict=True)]
+    )
+    return [0.5 * (a + b) for a, b in zip(second, third, strict=True)]
 
 
 def _lax_friedrichs(equation: Euler2D, mesh: Mesh) -> tuple[dict[str, int], list[Stage]]:
     """Φ_i = Φ/3 + α (u_i − ū), with α the least that keeps the scheme monotone."""
 
-    def prepare(values: list[list[Any]], _: list[Any], k: Physics) -> list[State]:
-        u = equation.poisoned(values[0])
-        return [[*equation.to_primitive(u, k)[1:], equation.wave_speed(u, k)]]
+    def prepare(values: list[list[Any]], _: list[Any], c: Coefficients) -> list[State]:
+        u = equation.nan_if_inadmissible(values[0])
+        _, velocity_x, velocity_y, pressure = equation.to_primitive(u, c.physics)
+        return [_Node(velocity_x, velocity_y, pressure, equation.wave_speed(u, c.physics))]
 
-    def distribute(values: list[list[Any]], geometry: list[Any], k: Physics) -> list[State]:
-        u, local = values[:3], values[3:]
-        w = [[state[0], *known[:3]] for state, known in zip(u, local, strict=True)]
-        residual = element_residual(equation, u, w, _pairs(geometry[:6]))  # type: ignore[arg-type]
-        alpha = 0.5 * geometry[6] * np.maximum(np.maximum(local[0][3], local[1][3]), local[2][3])
-        shares: list[list[Any]] = [[], [], []]
-        for field, total in enumerate(residual):
-            steps = [u[j][field] - u[i][field] for i, j in _SIDES]
-            for corner in range(3):
-                shares[corner].append((total + alpha * (steps[corner - 1] - steps[corner])) * (1 / 3))
-        return list(shares)
+    def distribute(values: list[list[Any]], geometry: list[Any], _: Coefficients) -> list[State]:
+        u, corners, (*normals, longest_edge) = values[:3], [_Node(*node) for node in values[3:]], geometry
+        w = [corner.primitive(state) for corner, state in zip(corners, u, strict=True)]
+        residual = element_residual(equation, u, w, _groups(normals, 3))
+        alpha = 0.5 * longest_edge * np.maximum(np.maximum(corners[0].speed, corners[1].speed), corners[2].speed)
+        rises = [difference(u[j], u[i]) for i, j in _SIDES]
+        # 3 (u_i − ū) is the rise towards corner i less the rise away from it.
+        excesses = [difference(rises[i - 1], rises[i]) for i in range(3)]
+        return [[(total + alpha * e) * (1 / 3) for total, e in zip(residual, own, strict=True)] for own in excesses]
 
     geometry = np.column_stack([mesh.normals.reshape(-1, 6), mesh.longest_edges])
     stages = [
-        _over_nodes(mesh, prepare, [STATE], "local"),
-        _over_triangles(mesh, distribute, [STATE, "local"], "shares", geometry),
+        _over_nodes(mesh, prepare, [STATE], "node"),
+        _over_triangles(mesh, distribute, [STATE, "node"], "shares", geometry),
     ]
-    return {"local": 4}, stages
+    return {"node": len(_Node._fields)}, stages
 
 
-def _van_albada(upwind: Any, central: Any) -> Any:
-    product = np.maximum(upwind * central, 0.0)
-    return product * (upwind + central) / (upwind**2 + central**2 + _FLAT)
-
-
-def _limited_upwind(equation: Euler2D, mesh: Mesh) -> tuple[dict[str, int], list[Stage]]:
+def _limited_upwind(equation: Euler2D, mesh: Mesh, limiter: Limiter) -> tuple[dict[str, int], list[Stage]]:
     """MUSCL-Hancock on the median dual, as a distribution:  Φ_i = Σ_j (F_ij − f(u_i)·n_ij).
 
     F_ij is the upwind flux through the piece of the dual boundary between the corners i and j. It leaves one corner
     and enters the other, so the shares sum to the residual of the nodal states, taken half a step on.
     """
+    fields = len(equation.fields)
 
-    def primitive(values: list[list[Any]], _: list[Any], k: Physics) -> list[State]:
-        return [equation.to_primitive(equation.poisoned(values[0]), k)]
+    def primitive(values: list[list[Any]], _: list[Any], c: Coefficients) -> list[State]:
+        return [equation.to_primitive(equation.nan_if_inadmissible(values[0]), c.physics)]
 
-    def gradient(w: list[list[Any]], geometry: list[Any], k: Physics) -> list[State]:
-        rises = [(b - a, c - a) for a, b, c in zip(*w, strict=True)]
-        weighted = [first * geometry[axis] + second * geometry[2 + axis] for axis in (0, 1) for first, second in rises]
-        return [weighted] * 3
+    def gradient(w: list[list[Any]], geometry: list[Any], _: Coefficients) -> list[State]:
+        """Each corner gets a third of ∫_K ∇w = ½ Σ_i (w_i − w_0) n_i."""
+        (second, third), rises = _groups(geometry, 2), list(zip(*(difference(w[i], w[0]) for i in (1, 2)), strict=True))
+        return [[a * second[axis] + b * third[axis] for axis in (0, 1) for a, b in rises]] * 3
 
-    def predict(values: list[list[Any]], geometry: list[Any], k: Physics) -> list[State]:
-        w, slopes = values[0], [total * geometry[0] for total in values[1]]
-        rates = equation.primitive_rates(w, slopes[:4], slopes[4:], k)
-        ahead = [value + 0.5 * k[" step"] * rate for value, rate in zip(w, rates, strict=True)]
-        gentle = (ahead[0] > 0.5 * w[0]) & (ahead[3] > 0.5 * w[3])
-        return [[*(np.where(gentle, a, b) for a, b in zip(ahead, w, strict=True)), *slopes]]
+    def predict(values: list[list[Any]], geometry: list[Any], c: Coefficients) -> list[State]:
+        (w, integrals), (inverse_volume,) = values, geometry
+        along_x, along_y = _groups([total * inverse_volume for total in integrals], 2)
+        rates = equation.primitive_rates(w, along_x, along_y, c.physics)
+        ahead = [value + 0.5 * c.step * rate for value, rate in zip(w, rates, strict=True)]
+        gentle = (ahead[0] > _GENTLE * w[0]) & (ahead[-1] > _GENTLE * w[-1])
+        return [[*(np.where(gentle, a, b) for a, b in zip(ahead, w, strict=True)), *along_x, *along_y]]
 
-    def distribute(corners: list[list[Any]], geometry: list[Any], k: Physics) -> list[State]:
-        shares: list[list[Any]] = [[0.0] * 4 for _ in range(3)]
-        for side, (i, j) in enumerate(_SIDES):
-            dx, dy, nx, ny, length = geometry[5 * side : 5 * side + 5]
-            faces = []
-            for corner, sign in ((corners[i], 0.5), (corners[j], -0.5)):
-                jumps = [corners[j][f] - corners[i][f] for f in range(4)]
-                upwind = [2 * (corner[4 + f] * dx + corner[8 + f] * dy) - jumps[f] for f in range(4)]
-                faces.append([corner[f] + sign * _van_albada(upwind[f], jumps[f]) for f in range(4)])
-            flux = equation.riemann_flux(faces[0], faces[1], (nx, ny), k)
+    def at_face(node: _SlopedNode, side: _Side, jumps: State, towards: float) -> State:
+        """The gradient stands in for the difference on the node's far side."""
+        far = [2 * (x * side.dx + y * side.dy) - d for x, y, d in zip(node.along_x, node.along_y, jumps, strict=True)]
+        return [value + towards * slope for value, slope in zip(node.w, map(limiter, far, jumps), strict=True)]
+
+    def distribute(values: list[list[Any]], geometry: list[Any], c: Coefficients) -> list[State]:
+        corners = [_SlopedNode(*_groups(node, 3)) for node in values]
+        shares: list[State] = [[0.0] * fields] * 3
+        for (i, j), side in zip(_SIDES, (_Side(*part) for part in _groups(geometry, 3)), strict=True):
+            jumps, normal = difference(corners[j].w, corners[i].w), (side.normal_x, side.normal_y)
+            left, right = at_face(corners[i], side, jumps, 0.5), at_face(corners[j], side, jumps, -0.5)
+            flux = flux_hllc(equation, left, right, normal, c.physics)
             for at, sign in ((i, 1), (j, -1)):
-                w = corners[at][:4]
-                own = equation.normal_flux(equation.to_conserved(w, k), w, (nx, ny))
-                shares[at] = [s + sign * length * (a - b) for s, a, b in zip(shares[at], flux, own, strict=True)]
-        return list(shares)
+                w = corners[at].w
+                excess = difference(flux, equation.normal_flux(equation.to_conserved(w, c.physics), w, normal))
+                shares[at] = [share + sign * side.length * e for share, e in zip(shares[at], excess, strict=True)]
+        return shares
 
     points, sides = mesh.points[mesh.triangles], []
     for i, j in _SIDES:
@@ -159,7 +190,7 @@ def _limited_upwind(equation: Euler2D, mesh: Mesh) -> tuple[dict[str, int], list
     stages = [
         _over_nodes(mesh, primitive, [STATE], "primitive"),
         _over_triangles(mesh, gradient, ["primitive"], "gradients", mesh.normals[:, 1:] / 6),
-        _over_nodes(mesh, predict, ["primitive", "gradients"], "local", [1 / mesh.volumes]),
-        _over_triangles(mesh, distribute, ["local"], "shares", np.hstack(sides)),
+        _over_nodes(mesh, predict, ["primitive", "gradients"], "node", [1 / mesh.volumes]),
+        _over_triangles(mesh, distribute, ["node"], "shares", np.hstack(sides)),
     ]
-    return {"primitive": 4, "gradients": 8, "local": 12}, stages
+    return {"primitive": fields, "gradients": 2 * fields, "node": 3 * fields}, stages

@@ -21,6 +21,10 @@ def require(condition: object, problem: str) -> None:
         raise DamageError(problem)
 
 
+def within(indices: Any, count: int) -> bool:
+    return bool(np.all((indices >= 0) & (indices < count)))
+
+
 class Archive:
     def __init__(self, file: h5py.File) -> None:
         self._file = file

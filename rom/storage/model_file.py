@@ -1,77 +1,72 @@
-"""Model files. docs/file-formats.md describes the format."""
+"""Model files: what every kind has in common. docs/file-formats.md describes the format."""
 
-import itertools
 import os
+from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import asdict, fields
+from pathlib import Path
 from typing import IO, Any
 
 import h5py
-import numpy as np
 
+from rom.arrays import Floats
 from rom.cases import limits
 from rom.cases.case import Case
-from rom.cases.casefile import METHODS, parse_case
-from rom.cases.parameters import Box
+from rom.cases.casefile import Stored, parse_case
+from rom.cases.problem import Problem
+from rom.equations.equation import Equation
 from rom.errors import CaseError, FileError
-from rom.offline.greedy import StopReason
-from rom.offline.record import Record, Settings, Step
-from rom.online.interpolation import Interpolation
-from rom.online.patch import Basis, Patch, Region
-from rom.online.reduced import ReducedModel
-from rom.online.spaces import Space
+from rom.greedy import StopReason
+from rom.methods import METHODS
+from rom.record import Record, Settings, Step
 from rom.schemes.mesh import Mesh
-from rom.storage.archive import Archive, DamageError, require
-from rom.storage.consistency import check_mesh, check_model
+from rom.schemes.scheme import Scheme
+from rom.storage.archive import Archive, DamageError, require, within
+from rom.storage.atomic import replacing
 from rom.version import __version__
 
-FORMAT = 1
+FORMAT = 2
 _MARK = "shockrom_model_format"
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
-# The arrays of each part, in the order of its constructor: name, kind and dimensions.
-_BASIS = (("offset", "f", 2), ("modes", "f", 3), ("groups", "i", 1))
-_PATCH = (("entry", "f", 2), ("cells", "i", 1), ("update", "f", 2), ("residual", "f", 2), ("extra", "f", 2))
-_INTERPOLATION = (("points", "i", 1), ("functions", "f", 2))
+
+Target = str | os.PathLike[str] | IO[bytes]
 
 
-def write_model(target: os.PathLike[str] | IO[bytes], model: ReducedModel, record: Record) -> None:
-    patches = [patch for region in model.regions for patch in region.patches]
-    interpolations = [model.initial, *(space.interpolation for space in model.spaces)]
-    regions = [
-        {
-            "low": r.box.low.tolist(),
-            "high": r.box.high.tolist(),
-            "calibration": r.calibration,
-            "steps": [p.steps for p in r.patches],
-        }
-        for r in model.regions
-    ]
+def write_model(
+    target: Target, case: Problem, scales: Floats, record: Record, write_own: Callable[[Archive], dict[str, Any]]
+) -> None:
+    """`write_own` adds the arrays of the model's kind, and returns its part of the description."""
+    assert isinstance(case, Case)
     description = {
         "version": __version__,
-        "case": {"name": model.case.name, "text": model.case.text, "steps": model.case.steps},
+        "kind": record.settings.method,
+        "case": {"name": case.name, "text": case.text, "steps": case.steps, "scheme": asdict(case.scheme)},
         "record": asdict(record),
-        "growth": model.growth,
-        "regions": regions,
-        "space_points": [space.points for space in model.spaces],
     }
+    place: Any = replacing(target) if isinstance(target, str | os.PathLike) else nullcontext(target)
     # This version of HDF5's layout has checksums on its own structures.
-    with h5py.File(target, "w", libver="v110", locking=False) as file:
+    with place as scratch, h5py.File(scratch, "w", libver="v110", locking=False) as file:
         file.attrs[_MARK] = FORMAT
         archive = Archive(file)
-        archive.write_json("description", description)
-        archive.write("scales", model.scales)
-        archive.write_many("region.initial_residual", [region.initial_residual for region in model.regions])
-        if isinstance(mesh := model.case.grid, Mesh):
-            archive.write("mesh.points", mesh.points)
-            archive.write("mesh.triangles", mesh.triangles)
-        if model.spaces:
-            archive.write_many("space.modes", [space.modes for space in model.spaces])
-        parts: dict[str, Any] = {"basis": (_BASIS, [patch.basis for patch in patches]), "patch": (_PATCH, patches)}
-        for part, (arrays, items) in (parts | {"interpolation": (_INTERPOLATION, interpolations)}).items():
-            for name, _, _ in arrays:
-                archive.write_many(f"{part}.{name}", [getattr(item, name) for item in items])
+        archive.write_json("description", description | write_own(archive))
+        archive.write("scales", scales)
+        if isinstance(case.grid, Mesh):
+            archive.write("mesh.points", case.grid.points)
+            archive.write("mesh.triangles", case.grid.triangles)
 
 
-def read_model(source: IO[bytes], name: str) -> tuple[ReducedModel, Record]:
+def read_model(source: Target) -> Any:
+    """A model of the kind that the file names."""
+    if not isinstance(source, str | os.PathLike):
+        return _read_file(source, getattr(source, "name", "the upload"))
+    try:
+        with Path(source).open("rb") as file:
+            return read_model(file)
+    except OSError as error:
+        raise FileError(f"Cannot read '{source}': {error.strerror}. Check the path.") from None
+
+
+def _read_file(source: IO[bytes], name: str) -> Any:
     """`name` is what messages call the file."""
     not_a_model = FileError(f"'{name}' is not a ShockROM model file. Make one with model.save or `shockrom train`.")
     if source.seek(0, os.SEEK_END) > limits.MODEL_FILE_BYTES:
@@ -87,7 +82,7 @@ def read_model(source: IO[bytes], name: str) -> tuple[ReducedModel, Record]:
                 raise FileError(
                     f"'{name}' has model format {found}, and this version reads up to {FORMAT}. Upgrade ShockROM."
                 )
-            return _read(Archive(file))
+            return _read(Archive(file), found)
     except CaseError as error:
         raise FileError(f"The case inside '{name}' cannot be built. {error}") from None
     except DamageError as error:
@@ -97,43 +92,37 @@ def read_model(source: IO[bytes], name: str) -> tuple[ReducedModel, Record]:
     raise FileError(f"The model file '{name}' is damaged: {problem}. Copy it again, or train the model again.")
 
 
-def _read(archive: Archive) -> tuple[ReducedModel, Record]:
-    def arrays(part: str, layout: tuple[tuple[str, str, int], ...]) -> Any:
-        return zip(*(archive.read_many(f"{part}.{name}", kind, rank) for name, kind, rank in layout), strict=True)
-
+def _read(archive: Archive, version: int) -> Any:
     description = archive.read_json("description")
-    stored = description["case"]
+    kind = description["kind"] if version > 1 else description["record"]["settings"]["method"]
+    case = _case(archive, description["case"], version)
+    record, scales = _record(description["record"], case), archive.read("scales", "f")
+    require(kind == record.settings.method, "its kind does not match its training")
+    require(scales.shape == (len(case.fields),) and scales.min() > 0, "its scales are wrong")
+    return METHODS[kind].read_model(archive, description, case, scales, record)
+
+
+def _case(archive: Archive, stored: dict[str, Any], version: int) -> Case:
     require(isinstance(stored["text"], str) and int(stored["steps"]) > 0, "its case is wrong")
-    mesh = (
-        Mesh(archive.read("mesh.points", "f"), archive.read("mesh.triangles", "i"))
-        if "mesh.points" in archive
-        else None
-    )
-    if mesh:
-        check_mesh(mesh)
-    case = parse_case(stored["text"], str(stored["name"]), stored=(int(stored["steps"]), mesh))
-    windows = [int(steps) for region in description["regions"] for steps in region["steps"]]
-    pieces = zip(windows, arrays("basis", _BASIS), arrays("patch", _PATCH), strict=True)
-    patches = iter([Patch(steps, Basis(*basis), *rest) for steps, basis, rest in pieces])
-    regions = tuple(
-        Region(
-            Box(np.array(region["low"], dtype=float), np.array(region["high"], dtype=float)),
-            tuple(itertools.islice(patches, len(region["steps"]))),
-            residual,
-            float(region["calibration"]),
-        )
-        for region, residual in zip(
-            description["regions"], archive.read_many("region.initial_residual", "f", 2), strict=True
-        )
-    )
-    initial, *interpolations = (Interpolation(*parts) for parts in arrays("interpolation", _INTERPOLATION))
-    modes = archive.read_many("space.modes", "f", 2) if interpolations else []
-    spaces = tuple(
-        Space(*parts) for parts in zip(modes, interpolations, map(int, description["space_points"]), strict=True)
-    )
-    model = ReducedModel(case, archive.read("scales", "f"), float(description["growth"]), initial, regions, spaces)
-    check_model(model)
-    return model, _record(description["record"], case)
+    scheme = _scheme_of_format_1 if version == 1 else lambda *_: Scheme(**stored["scheme"])
+    mesh = _mesh(archive) if "mesh.points" in archive else None
+    return parse_case(stored["text"], str(stored["name"]), stored=Stored(int(stored["steps"]), mesh, scheme))
+
+
+def _scheme_of_format_1(equation: Equation, order: int | None) -> Scheme:
+    """That format names no scheme. These were the only ones, whatever the defaults are today."""
+    if "momentum_y" in equation.fields and equation.name == "euler":
+        return Scheme("hllc", "van-albada", 2) if order == 2 else Scheme("lax-friedrichs", "van-albada", 1)
+    flux = "rusanov" if equation.definition else {"euler": "roe", "shallow-water": "hll"}.get(equation.name, "godunov")
+    return Scheme(flux, "minmod", order or (1 if equation.name == "burgers" else 2))
+
+
+def _mesh(archive: Archive) -> Mesh:
+    mesh = Mesh(archive.read("mesh.points", "f"), archive.read("mesh.triangles", "i"))
+    shapes = mesh.points.shape[1:] == (2,) and mesh.triangles.shape[1:] == (3,)
+    require(shapes and within(mesh.triangles, mesh.cells), "its mesh is wrong")
+    require(mesh.areas.min() > 0 and mesh.volumes.min() > 0, "its mesh has inverted triangles or loose nodes")
+    return mesh
 
 
 def _record(stored: dict[str, Any], case: Case) -> Record:

@@ -4,24 +4,33 @@ import io
 import os
 import tempfile
 from pathlib import Path
+from typing import Any, Protocol
 
 import numpy as np
 
-from rom.cases.case import Case
+from rom.arrays import Floats
 from rom.cases.datasets import coordinates
-from rom.cases.solution import Solution
+from rom.cases.problem import Problem
 from rom.errors import FileError
 from rom.schemes.mesh import Mesh
-from rom.uq.statistics import Statistics
-
-Result = Solution | Statistics
 
 
-def formats(case: Case) -> tuple[str, ...]:
+class Result(Protocol):
+    """A solution, or statistics."""
+
+    @property
+    def case(self) -> Problem: ...
+
+    def columns(self) -> dict[str, Floats]: ...
+
+    def to_xarray(self) -> Any: ...
+
+
+def formats(case: Problem) -> tuple[str, ...]:
     return (".csv", ".nc", ".vtu") if isinstance(case.grid, Mesh) else (".csv", ".nc")
 
 
-def format_of(path: str | os.PathLike[str], case: Case) -> str:
+def format_of(path: str | os.PathLike[str], case: Problem) -> str:
     suffix = Path(path).suffix.lower()
     if suffix not in formats(case):
         planar = " VTU is for 2D cases." if suffix == ".vtu" else ""

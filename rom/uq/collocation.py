@@ -71,11 +71,11 @@ def collocation(
         raise SettingError(f"{nodes} nodes per parameter make {count:,} solves. Use fewer nodes, or a sampler.")
 
     def batch(numbers: Ints) -> Batch:
-        rows, weights = np.empty((len(numbers), len(rules))), np.ones(len(numbers))
+        mus, weights = np.empty((len(numbers), len(rules))), np.ones(len(numbers))
         for column, (points, shares) in enumerate(rules):
             numbers, digits = np.divmod(numbers, len(points))
-            rows[:, column], weights = points[digits], weights * shares[digits]
-        return Batch(rows, np.zeros(len(rows), dtype=np.int64), in_unit_cube=False, weights=np.maximum(weights, 1e-300))
+            mus[:, column], weights = points[digits], weights * shares[digits]
+        return Batch(mus, np.zeros(len(mus), dtype=np.int64), in_unit_cube=False, weights=np.maximum(weights, 1e-300))
 
     def summarise(tally: Tally) -> Statistics:
         mean, variance = tallier.moments(tally).pooled()

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from rom.online.norm import relative_error
-from rom.online.reduced import ReducedModel
+from rom.model import Model
+from rom.norm import relative_error
 from rom.uq.collocation import MOST_NODES, collocation
 from rom.uq.monte_carlo import monte_carlo
 from rom.uq.sampling import SAMPLERS, Inputs, check_sample_count
@@ -30,8 +30,9 @@ class Point:
     error: float  # the root mean square over the runs
 
 
-def convergence(model: ReducedModel, samples: int, seed: int = 0, **options: Any) -> Iterator[Point]:
+def convergence(model: Model, samples: int, seed: int = 0, **options: Any) -> Iterator[Point]:
     """Errors are against a much longer Sobol run of the model, so they show sampling error, not the model's own."""
+    case = model.full_solver("The study of convergence")
     counts = [check_sample_count(samples, FEWEST)]
     while counts[0] >= 2 * FEWEST:
         counts.insert(0, 2 ** round(np.log2(counts[0] / (4 if counts[0] > 8 * FEWEST else 2))))
@@ -51,7 +52,7 @@ def convergence(model: ReducedModel, samples: int, seed: int = 0, **options: Any
         return collocation(model, nodes, **options)
 
     for count in counts:
-        reduced, full = count * model.operations, count * model.case.operations
+        reduced, full = count * model.operations, count * case.operations
         for sampler in SAMPLERS:
             yield point(sampler, reduced, partial(monte_carlo, model, count, sampler=sampler, **options))
         nodes = min(int(count ** (1 / max(varying, 1)) + 1e-9), MOST_NODES)
@@ -59,7 +60,7 @@ def convergence(model: ReducedModel, samples: int, seed: int = 0, **options: Any
             used_nodes.add(nodes)
             yield point("collocation", reduced, partial(unseeded, nodes))
         if full <= _FULL_OPERATIONS:
-            yield point("full", full, partial(monte_carlo, model.case, count, **options))
-        pilot = 2 * FEWEST * model.case.operations
+            yield point("full", full, partial(monte_carlo, case, count, **options))
+        pilot = 2 * FEWEST * case.operations
         if count in counts[::-2] or pilot <= _FULL_OPERATIONS / 10:
             yield point("two-level", reduced + pilot, partial(two_level, model, count, **options))

@@ -55,7 +55,9 @@ def monte_carlo(
     quantity = Quantity.of(model, time, primitive)
     inputs = Inputs.of(model.parameters, distributions)
     check_drawing(sampler, seed)
-    table = None if isinstance(samples, Real) else model.parameters.rows(samples, quantity.reduced and not extrapolate)
+    table = (
+        None if isinstance(samples, Real) else model.parameters.checked(samples, quantity.reduced and not extrapolate)
+    )
     if table is not None and (distributions or sampler != "random"):
         raise SettingError("Given rows of samples need no sampler and no distributions. Give a count, or drop those.")
     count = check_sample_count(samples if table is None else len(table))
@@ -87,8 +89,8 @@ def monte_carlo(
 def _pilot_bins(quantity: Quantity, inputs: Inputs, table: Any) -> Bins:
     """Bins over the values that a few far-flung samples reach. They do not depend on seed or batches."""
     if table is None:
-        rows = inputs.rows(Box(np.full(len(inputs), 1e-4), np.full(len(inputs), 1 - 1e-4)).cover(_PILOT_SAMPLES))
+        mus = inputs.quantiles(Box(np.full(len(inputs), 1e-4), np.full(len(inputs), 1 - 1e-4)).cover(_PILOT_SAMPLES))
     else:
-        rows = Box(table.min(axis=0), table.max(axis=0)).cover(_PILOT_SAMPLES)
-    parts = [quantity.evaluate(rows[batch])[0] for batch in slices(len(rows), 8)]
+        mus = Box(table.min(axis=0), table.max(axis=0)).cover(_PILOT_SAMPLES)
+    parts = [quantity.evaluate(mus[batch])[0] for batch in slices(len(mus), 8)]
     return Bins.around(np.min([p.min(axis=0) for p in parts], axis=0), np.max([p.max(axis=0) for p in parts], axis=0))

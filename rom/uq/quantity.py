@@ -9,14 +9,16 @@ from typing import Any
 import numpy as np
 
 from rom.arrays import Floats, Ints
+from rom.basis import Basis
+from rom.capabilities import Expanding
 from rom.cases.case import Case
-from rom.errors import SettingError
-from rom.online.patch import Basis
-from rom.online.reduced import ReducedModel
+from rom.cases.problem import Problem
+from rom.errors import DivergedError, SettingError
+from rom.model import Model
 from rom.threads import slices
 from rom.uq.statistics import Statistics
 
-Solver = Case | ReducedModel
+Solver = Case | Model
 
 _CHUNK_VALUES = 250_000  # states that are lifted at once stay in the cache
 _TASK_OPERATIONS = 4_000_000_000
@@ -24,11 +26,11 @@ _TASK_OPERATIONS = 4_000_000_000
 
 @dataclass(frozen=True, eq=False)
 class Solved:
-    """Some samples of a batch: their coordinates in a region's basis, or without one their states."""
+    """Some samples of a batch: their coordinates in one of a model's bases, or without one their states."""
 
     samples: Ints
     values: Floats
-    region: int | None = None
+    basis: int | None = None
     fallbacks: int = 0  # those that the full solver took over from a model
 
 
@@ -47,15 +49,16 @@ class Quantity:
         time = case.end if time is None else time
         if not isinstance(time, Real) or not 0 <= float(time) <= case.end * (1 + 1e-9):
             raise SettingError(f"The time must be a number from 0 to {case.end:g}, not {time!r}.")
-        return cls(solver, round(float(time) / case.step), bool(primitive))
+        step = round(float(time) / case.step)
+        return cls(solver, solver.nearest_step(step) if isinstance(solver, Model) else step, bool(primitive))
 
     @property
-    def case(self) -> Case:
+    def case(self) -> Problem:
         return self.solver.case
 
     @property
     def reduced(self) -> bool:
-        return isinstance(self.solver, ReducedModel)
+        return isinstance(self.solver, Model)
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -63,11 +66,11 @@ class Quantity:
 
     @property
     def time(self) -> float:
-        return self.step / self.case.steps * self.case.end
+        return float(self.case.time_at(self.step))
 
     def batch_size(self) -> int:
         """Samples for some tens of milliseconds of work."""
-        least = 1 if self.reduced else self.case.solver.batch_size(self.case.steps)
+        least = self.solver.solver.batch_size(self.case.steps) if isinstance(self.solver, Case) else 1
         return int(np.clip(_TASK_OPERATIONS // (self.solver.operations + 20 * self.case.size), least, 8192))
 
     def statistics(
@@ -99,35 +102,46 @@ class Quantity:
             seconds=perf_counter() - began,
         )
 
-    def basis(self, region: int) -> Basis:
-        assert isinstance(self.solver, ReducedModel)
-        return self.solver.regions[region].patch_at(self.step).basis
+    def basis(self, number: int) -> Basis:
+        assert isinstance(self.solver, Expanding)
+        return self.solver.basis(number, self.step)
 
-    def solve(self, rows: Floats) -> Iterator[Solved]:
-        """Every row once. A reduced solve that fails is made again by the full solver."""
-        remaining = np.ones(len(rows), dtype=bool)
-        if isinstance(self.solver, ReducedModel):
-            for region, samples in self.solver.by_region(rows):
-                found, valid = self.solver.try_coordinates(self.solver.regions[region], rows[samples], self.step)
-                remaining[samples] = ~valid
-                yield Solved(samples[valid], found[valid], region)
-        left = np.flatnonzero(remaining)
-        for batch in slices(len(left), self.case.solver.batch_size(self.case.steps)):
-            states = self.case.states(rows[left[batch]], np.array([self.step]))[:, 0]
-            yield Solved(left[batch], states, fallbacks=len(states) if self.reduced else 0)
+    def solve(self, mus: Floats) -> Iterator[Solved]:
+        """Every sample once. A reduced solve that fails is made again by the full solver."""
+        solver, case, failed = self.solver, self.case, np.ones(len(mus), dtype=bool)
+        if isinstance(solver, Expanding) and solver.expands_at(self.step):
+            for found in solver.expand(mus, self.step):
+                failed[found.samples] = ~found.valid
+                yield Solved(found.samples[found.valid], found.coordinates[found.valid], found.basis)
+        elif isinstance(solver, Model):
+            for chunk in slices(len(mus), self._chunk_size):
+                states, valid = solver.try_states(mus[chunk], self.step)
+                failed[chunk] = ~valid
+                yield Solved(chunk.start + np.flatnonzero(valid), states if valid.all() else states[valid])
+        left = np.flatnonzero(failed)
+        if isinstance(case, Case):
+            for batch in slices(len(left), case.solver.batch_size(case.steps)):
+                states = case.states(mus[left[batch]], np.array([self.step]))[:, 0]
+                yield Solved(left[batch], states, fallbacks=len(states) if self.reduced else 0)
+        elif len(left) and isinstance(solver, Model):
+            raise DivergedError(solver.explain_failure(mus[left[0]], self.step), self.step)
 
-    def chunks(self, solved: Solved, rows: Floats) -> Iterator[tuple[Ints, Floats]]:
+    @property
+    def _chunk_size(self) -> int:
+        return max(_CHUNK_VALUES // self.case.size, 8)
+
+    def chunks(self, solved: Solved, mus: Floats) -> Iterator[tuple[Ints, Floats]]:
         """The samples and their fields, a few at a time. Primitive ones are taken sample by sample."""
-        for chunk in slices(len(solved.samples), max(_CHUNK_VALUES // self.case.size, 8)):
+        for chunk in slices(len(solved.samples), self._chunk_size):
             samples, values = solved.samples[chunk], solved.values[chunk]
-            states = values if solved.region is None else self.basis(solved.region).lift(values)
-            yield samples, self.case.primitive(states, rows[samples]) if self.primitive else states
+            states = values if solved.basis is None else self.basis(solved.basis).lift(values)
+            yield samples, self.case.primitive(states, mus[samples]) if self.primitive else states
 
-    def evaluate(self, rows: Floats) -> tuple[Floats, int]:
+    def evaluate(self, mus: Floats) -> tuple[Floats, int]:
         """(samples, fields, n), and how many of them the full solver had to take over."""
-        out, fallbacks = np.empty((len(rows), *self.case.shape)), 0
-        for solved in self.solve(rows):
+        out, fallbacks = np.empty((len(mus), *self.case.shape)), 0
+        for solved in self.solve(mus):
             fallbacks += solved.fallbacks
-            for samples, values in self.chunks(solved, rows):
+            for samples, values in self.chunks(solved, mus):
                 out[samples] = values
         return out, fallbacks

@@ -37,7 +37,7 @@ class Inputs:
     def __len__(self) -> int:
         return len(self.distributions)
 
-    def rows(self, unit: Floats) -> Floats:
+    def quantiles(self, unit: Floats) -> Floats:
         out = np.empty(unit.shape)
         for column, distribution in enumerate(self.distributions.values()):
             out[:, column] = distribution.quantile(unit[:, column])
@@ -54,8 +54,8 @@ class Batch:
     in_unit_cube: bool = True  # else the points are parameter values already
     weights: Floats | None = None
 
-    def rows(self, inputs: Inputs) -> Floats:
-        return inputs.rows(self.points) if self.in_unit_cube else self.points
+    def values(self, inputs: Inputs) -> Floats:
+        return inputs.quantiles(self.points) if self.in_unit_cube else self.points
 
 
 def _random(count: int, dimensions: int, rng: np.random.Generator) -> Draw:

@@ -65,10 +65,10 @@ class _Design:
         count, shape = len(self.inputs), self.reference.shape
         membership = 1.0 * (batch.replicates == np.arange(REPLICATES)[:, None])
         out = _Sums(membership.sum(axis=1), np.zeros((REPLICATES, 2 + 2 * count, *shape)), len(batch.points))
-        a, b = (self.inputs.rows(half) for half in np.split(batch.points, 2, axis=1))
-        rows = np.array([a, b, *(np.where(np.arange(count) == i, b, a) for i in range(count))])
+        a, b = (self.inputs.quantiles(half) for half in np.split(batch.points, 2, axis=1))
+        mus = np.array([a, b, *(np.where(np.arange(count) == i, b, a) for i in range(count))])
         for part in slices(len(a), max(_VALUES_PER_SOLVE // ((count + 2) * self.reference.size), 1)):
-            values, fallbacks = self.quantity.evaluate(rows[:, part].reshape(-1, count))
+            values, fallbacks = self.quantity.evaluate(mus[:, part].reshape(-1, count))
             values -= self.reference
             at_a, at_b, *mixed = values.reshape(count + 2, -1, *shape)
             gaps = [at_mixed - at_a for at_mixed in mixed]
@@ -118,7 +118,7 @@ def sobol_indices(
     if not len(inputs):
         raise SettingError("This case has no parameters to be sensitive to. Add some to [parameters].")
     with working(stop, on_progress, threads, scheduler):
-        design = _Design(quantity, inputs, quantity.evaluate(inputs.rows(np.full((1, len(inputs)), 0.5)))[0][0])
+        design = _Design(quantity, inputs, quantity.evaluate(inputs.quantiles(np.full((1, len(inputs)), 0.5)))[0][0])
         numbers = spans(count, max(quantity.batch_size() // (len(inputs) + 2), 1), on_update is not None)
         batches = draw_batches(sampler, count, 2 * len(inputs), seed, numbers)
         return stream(design, batches, count, lambda sums: design.summarise(sums, count), on_update)

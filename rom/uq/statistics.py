@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from rom.arrays import Floats, Ints
-from rom.cases.case import Case
 from rom.cases.datasets import dataset
+from rom.cases.problem import Problem
 from rom.errors import SettingError, check_choice, check_count
 from rom.uq.histograms import Histograms
 
@@ -22,7 +22,7 @@ class Statistics:
     variance: Floats = field(repr=False)
     mean_band: Floats | None = field(repr=False)  # None for collocation, which draws nothing
     variance_band: Floats | None = field(repr=False)
-    case: Case = field(repr=False)
+    case: Problem = field(repr=False)
     fields: tuple[str, ...]
     time: float
     estimator: str  # the sampler, "table", "collocation" or "two-level"

@@ -10,15 +10,15 @@ from rom.uq.sampling import Batch, Inputs
 
 @dataclass(eq=False)
 class Tally:
-    moments: dict[int | None, Moments] = field(default_factory=dict)  # by region; None for whole states
+    moments: dict[int | None, Moments] = field(default_factory=dict)  # by basis; None for whole states
     histograms: Histograms | None = None
     samples: int = 0
     fallbacks: int = 0
 
     def merge(self, other: "Tally") -> None:
-        for region, moments in other.moments.items():
-            if self.moments.setdefault(region, moments) is not moments:
-                self.moments[region].merge(moments)
+        for basis, moments in other.moments.items():
+            if self.moments.setdefault(basis, moments) is not moments:
+                self.moments[basis].merge(moments)
         if self.histograms and other.histograms:
             self.histograms.merge(other.histograms)
         self.histograms = self.histograms or other.histograms
@@ -37,18 +37,18 @@ class Tallier:
     bins: Bins | None = None
 
     def __call__(self, batch: Batch) -> Tally:
-        quantity, rows = self.quantity, batch.rows(self.inputs)
-        tally = Tally(histograms=Histograms(self.bins) if self.bins else None, samples=len(rows))
-        for solved in quantity.solve(rows):
+        quantity, mus = self.quantity, batch.values(self.inputs)
+        tally = Tally(histograms=Histograms(self.bins) if self.bins else None, samples=len(mus))
+        for solved in quantity.solve(mus):
             tally.fallbacks += solved.fallbacks
-            region = solved.region if self.compact else None
-            if region not in tally.moments:
-                size = quantity.case.size if region is None else solved.values.shape[1]
-                tally.moments[region] = Moments.empty(self.replicates, size, region is not None)
-            chunks = quantity.chunks(solved, rows) if region is None else [(solved.samples, solved.values)]
+            basis = solved.basis if self.compact else None
+            if basis not in tally.moments:
+                size = quantity.case.size if basis is None else solved.values.shape[1]
+                tally.moments[basis] = Moments.empty(self.replicates, size, basis is not None)
+            chunks = quantity.chunks(solved, mus) if basis is None else [(solved.samples, solved.values)]
             for samples, values in chunks:
                 weights = None if batch.weights is None else batch.weights[samples]
-                tally.moments[region].add(values, batch.replicates[samples], weights)
+                tally.moments[basis].add(values, batch.replicates[samples], weights)
                 if tally.histograms:
                     tally.histograms.add(values)
         return tally
@@ -56,6 +56,6 @@ class Tallier:
     def moments(self, tally: Tally) -> Moments:
         """Those of the states."""
         total = Moments.empty(self.replicates, self.quantity.case.size)
-        for region, moments in tally.moments.items():
-            total.merge(moments if region is None else moments.lifted(self.quantity.basis(region)))
+        for basis, moments in tally.moments.items():
+            total.merge(moments if basis is None else moments.lifted(self.quantity.basis(basis)))
         return total

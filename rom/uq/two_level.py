@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 
 from rom.arrays import Floats
+from rom.cases.case import Case
 from rom.control import Listener, checkpoint
 from rom.errors import SettingError
-from rom.online.reduced import ReducedModel
+from rom.model import Model
 from rom.uq.confidence import replicate_band, second_moments, student
 from rom.uq.moments import Moments
 from rom.uq.monte_carlo import monte_carlo
@@ -43,31 +44,29 @@ class _Pairs:
 @dataclass(frozen=True, eq=False)
 class _PairSolver:
     quantity: Quantity
+    full: Quantity
     inputs: Inputs
 
     def __call__(self, batch: Batch) -> _Pairs:
-        rows, case = batch.rows(self.inputs), self.quantity.case
-        (full, _), (reduced, fallbacks) = (
-            replace(self.quantity, solver=case).evaluate(rows),
-            self.quantity.evaluate(rows),
-        )
+        mus, case = batch.values(self.inputs), self.quantity.case
+        (full, _), (reduced, fallbacks) = self.full.evaluate(mus), self.quantity.evaluate(mus)
         moments = Moments.empty(REPLICATES, 3 * case.size)
         moments.add(np.hstack([full, reduced, full - reduced]), batch.replicates)
-        return _Pairs(moments, len(rows), fallbacks)
+        return _Pairs(moments, len(mus), fallbacks)
 
     def run(self, count: int, seed: list[int]) -> _Pairs:
-        size = replace(self.quantity, solver=self.quantity.case).batch_size()
+        size = self.full.batch_size()
         numbers = spans(count, min(size, max(2_000_000 // self.quantity.case.size, 1)), False)
         return stream(self, draw_batches("random", count, len(self.inputs), seed, numbers), count, lambda pairs: pairs)
 
 
-def _best_pairs(model: ReducedModel, pilot: _Pairs, samples: int) -> int:
+def _best_pairs(model: Model, case: Case, pilot: _Pairs, samples: int) -> int:
     """The least variance for the cost: each level gets samples in proportion to √(variance / cost).
 
     Costs are the solvers' counted instructions rather than timings, so that a seed fixes the split too.
     """
     scatters = pilot.moments.pooled()[1].reshape(3, *model.case.shape).sum(axis=2) @ model.scales**-2.0
-    costs = model.operations / (model.operations + model.case.operations)
+    costs = model.operations / (model.operations + case.operations)
     share = math.sqrt(scatters[2] / scatters[1] * costs) if scatters[1] > 0 else float(scatters[2] > 0)
     return max(math.ceil(samples * min(share, 1.0)), _LEAST_PAIRS)
 
@@ -93,7 +92,7 @@ def _corrected(plain: Statistics, pairs: _Pairs) -> Statistics:
 
 
 def two_level(
-    model: ReducedModel,
+    model: Model,
     samples: int = 1_000,
     seed: int = 0,
     *,
@@ -110,11 +109,12 @@ def two_level(
 ) -> Statistics:
     """Statistics without the model's bias. Without `full_samples`, a pilot of 16 pairs sets their number."""
     began = clock.perf_counter()
-    if not isinstance(model, ReducedModel):
+    if not isinstance(model, Model):
         raise SettingError(f"The two-level estimator needs a trained model, not {model!r}.")
     check_sample_count(samples)
     check_drawing(sampler, seed)
-    solver = _PairSolver(Quantity.of(model, time, primitive), Inputs.of(model.parameters, distributions))
+    case, quantity = model.full_solver("The two-level estimator"), Quantity.of(model, time, primitive)
+    solver = _PairSolver(quantity, replace(quantity, solver=case), Inputs.of(model.parameters, distributions))
 
     def finish(plain: Statistics) -> Statistics:
         return replace(_corrected(plain, pairs), seconds=clock.perf_counter() - began)
@@ -122,7 +122,9 @@ def two_level(
     with working(stop, on_progress, threads, scheduler):
         # The pilot's samples are not used again: a count that depends on them would bias their mean.
         count = (
-            _best_pairs(model, solver.run(_LEAST_PAIRS, [seed, 1]), samples) if full_samples is None else full_samples
+            _best_pairs(model, case, solver.run(_LEAST_PAIRS, [seed, 1]), samples)
+            if full_samples is None
+            else full_samples
         )
         pairs = solver.run(check_sample_count(count), [seed, 2])
         checkpoint()

@@ -1,10 +1,13 @@
 import re
 
+import pytest
+
 from rom.cases.loading import builtin_names
 from tests.browser.driver import Server
 from tests.support import trained
 
 
+@pytest.mark.slow
 def test_every_case_and_tab(open_tab):
     signs = {
         "Train": "Reached the tolerance",
@@ -27,6 +30,7 @@ def test_every_case_and_tab(open_tab):
         assert not tab.problems and not tab.page.get_by_text("Dismiss").is_visible(), case
 
 
+@pytest.mark.slow
 def test_a_lesson_sets_the_controls_and_the_link_restores_them(open_tab):
     tab = open_tab("?tab=lessons")
     tab.press("Three modes")
@@ -45,6 +49,7 @@ def test_a_lesson_sets_the_controls_and_the_link_restores_them(open_tab):
     other.until_close("profiles", "reduced_0", tab.column("profiles", "reduced_0"))
 
 
+@pytest.mark.slow
 def test_the_keyboard_the_dark_theme_and_presenting(open_tab):
     tab = open_tab("?theme=dark", size=(1024, 768))
     tab.text("Reached the tolerance")
@@ -61,6 +66,7 @@ def test_the_keyboard_the_dark_theme_and_presenting(open_tab):
         tab.text(re.compile(f"^Time t: {time}(?![.\\d])"), 10)
 
 
+@pytest.mark.slow
 def test_plots_fill_their_room_on_a_tablet_either_way_up(open_tab):
     trained("sod")
     tab = open_tab("?case=sod&tab=inside", size=(1024, 768))
@@ -77,6 +83,7 @@ def test_plots_fill_their_room_on_a_tablet_either_way_up(open_tab):
     tab.until(lambda: fitting(250), 20)
 
 
+@pytest.mark.slow
 def test_two_tabs_train_while_their_controls_change(open_tab):
     tabs = [open_tab(f"?case={case}&tab=compare&tol=0") for case in ("burgers", "burgers3")]
     for _ in range(10):
@@ -89,6 +96,7 @@ def test_two_tabs_train_while_their_controls_change(open_tab):
         assert not tab.problems
 
 
+@pytest.mark.slow
 def test_a_click_on_the_heels_of_a_change(open_tab):
     tab = open_tab("?tab=compare")
     tab.text("worst over time")
@@ -100,6 +108,7 @@ def test_a_click_on_the_heels_of_a_change(open_tab):
     tab.until(lambda: not len(tab.column("sample-points", "x")) and int(tab.slider("Time t").input_value()) > 3, 20)
 
 
+@pytest.mark.slow
 def test_a_password_and_a_lost_connection(open_tab, tmp_path):
     server = Server(tmp_path / "log", "launch.py", "serve", "--port", "0", "--no-browser", "--password", "shock")
     try:

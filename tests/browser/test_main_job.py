@@ -2,6 +2,7 @@ import socket
 from contextlib import suppress
 
 import numpy as np
+import pytest
 
 import rom
 from tests.browser.driver import Server
@@ -54,6 +55,7 @@ def test_train_compare_and_sample(open_tab):
     np.testing.assert_allclose(tab.column("reduced-statistics", "variance_0"), expected.variance[0], atol=2e-5)
 
 
+@pytest.mark.slow
 def test_panel_serve_starts_it(open_tab, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = str(probe.getsockname()[1])

@@ -1,9 +1,11 @@
 import numpy as np
+import pytest
 
 import rom
 from tests.support import reference, trained, variant, variant_text
 
 
+@pytest.mark.slow
 def test_sod_through_the_three_tabs(open_tab):
     for method in ("podeim", "local"):
         trained("sod", method)  # once, for all tests
@@ -34,6 +36,7 @@ def test_sod_through_the_three_tabs(open_tab):
     )
 
 
+@pytest.mark.slow
 def test_a_diverged_solve_is_explained(open_tab):
     tab = open_tab("?case=sod&tab=compare&method=podeim&modes=40&points=5")
     assert "Use more interpolation points" in tab.text("diverged at step", 300)
@@ -41,6 +44,7 @@ def test_a_diverged_solve_is_explained(open_tab):
     assert np.all(tab.column("profiles", "reduced_0") > 0)
 
 
+@pytest.mark.slow
 def test_each_view_of_the_uncertainty_tab(open_tab):
     tab = open_tab("?case=sod&tab=uncertainty&samples=256")
     tab.text("differ by", 300)
@@ -68,6 +72,7 @@ def test_each_view_of_the_uncertainty_tab(open_tab):
     assert tab.column("convergence-sobol", "error")[-1] < tab.column("convergence-random", "error")[0]
 
 
+@pytest.mark.slow
 def test_a_coarse_mesh_plays_and_pauses_at_once(open_tab, tmp_path):
     tab, case = open_tab("?tab=compare"), variant("sod2d", nodes=400)
     (path := tmp_path / "coarse.toml").write_text(variant_text("sod2d", nodes=400))

@@ -83,6 +83,7 @@ for path in sorted(pathlib.Path(sys.argv[1]).iterdir()):
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.slow
 def test_examples_hold_twice_their_tolerance(name):
     model = trained(name)
     assert model.converged and (model.record.settings.method, model.record.settings.tol) == ("local", 2e-3)

@@ -13,7 +13,7 @@ class DrivenVisit(Visit):
         while not condition():
             assert time.monotonic() < deadline, self.state.notice
             time.sleep(0.005)
-            self.courier.deliver()
+            self.dispatcher.deliver()
 
     def train(self):
         self.trainer.train()

@@ -55,7 +55,7 @@ def test_a_burst_of_slider_moves_leaves_no_backlog(visit, monkeypatch):
     monkeypatch.setattr(comparing, "reduced_run", lambda model, row: solved.append(row) or solve(model, row))
     for value in np.linspace(0.4, 0.5, 100):
         state.knobs["y1"].value = value
-    visit.wait(lambda: state.comparison.reduced.row[0] == 0.5)
+    visit.wait(lambda: state.comparison.reduced.mu[0] == 0.5)
     assert len(solved) == 2
 
 
@@ -69,7 +69,7 @@ def test_a_slow_full_solve_is_stale_until_it_catches_up(visit, monkeypatch):
     visit.wait(lambda: state.comparison.reduced and not state.comparison.stale)
     monkeypatch.setattr(comparing, "full_run", lambda *given: go.wait() and solve(*given))
     state.knobs["y1"].value = 0.41
-    visit.wait(lambda: state.comparison.reduced.row[0] == 0.41)
+    visit.wait(lambda: state.comparison.reduced.mu[0] == 0.41)
     assert state.comparison.stale and state.comparison.errors[0] is None
     go.set()
     visit.wait(lambda: not state.comparison.stale)

@@ -52,8 +52,8 @@ def sharp(state):
 
 
 def patch_decays_faster(state):
-    region = state.model.region_of(state.row)
-    return decay(state, region.box, region.ends[-2])[15] < 0.1 * decay(state, state.case.parameters.box, 0)[15]
+    patch = state.model.patch_at(state.mu, state.case.steps)
+    return decay(state, patch.box, patch.first)[15] < 0.1 * decay(state, state.case.parameters.box, 0)[15]
 
 
 def sampled(count):
@@ -94,9 +94,15 @@ def settled(state):
     )
 
 
-@pytest.mark.parametrize(
-    "experiment", [e for lesson in read_lessons().values() for e in lesson.experiments], ids=lambda e: e.label
-)
+EXPERIMENTS = [experiment for lesson in read_lessons().values() for experiment in lesson.experiments]
+
+
+def test_every_button_has_a_claim_and_every_claim_a_button():
+    assert sorted(experiment.label for experiment in EXPERIMENTS) == sorted(CLAIMS)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("experiment", EXPERIMENTS, ids=lambda experiment: experiment.label)
 def test_the_claim_holds(visit, experiment):
     for key in {"method", "second"} & set(experiment.query):
         trained(experiment.query["case"], experiment.query[key])  # once, for all tests
@@ -105,4 +111,4 @@ def test_the_claim_holds(visit, experiment):
     links.follow(visit, experiment.query)
     visit.wait(lambda: settled(visit.state), 300)
     assert visit.state.notice is None
-    assert CLAIMS.get(experiment.label, settled)(visit.state)
+    assert CLAIMS[experiment.label](visit.state)

@@ -2,7 +2,7 @@ import gc
 
 import panel as pn
 
-from dashboard.memory import Sweeper
+from dashboard.serving.memory import Sweeper
 
 
 def test_a_sweep_waits_until_half_as_many_pages_have_closed(monkeypatch):

@@ -3,7 +3,7 @@ import pytest
 
 from dashboard.plots.greedy import ErrorPlot
 from dashboard.state import Curve
-from rom.offline.record import Step
+from rom.record import Step
 from rom.training import make_settings
 from tests.support import small_burgers
 

@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 import dashboard
-from dashboard import apart, limits
 from dashboard.actions import links
 from dashboard.app import Workbench
-from dashboard.jobs import JobQueue, QueueFullError
 from dashboard.script import script_of
+from dashboard.serving import limits, training_process
+from dashboard.serving.jobs import JobQueue, QueueFullError
 from dashboard.views.files import download
 from rom.cases.casefile import parse_case
 from rom.errors import SettingError
@@ -107,8 +107,10 @@ def test_the_script_reproduces_the_screen(visit, tab, tmp_path):
 
 
 def test_equal_requests_train_once_and_one_visitors_stop_spares_the_others(new_visit, monkeypatch):
-    go, calls, train = threading.Event(), [], apart.train
-    monkeypatch.setattr(apart, "train", lambda *given, **more: calls.append(go.wait()) or train(*given, **more))
+    go, calls, train = threading.Event(), [], training_process.train
+    monkeypatch.setattr(
+        training_process, "train", lambda *given, **more: calls.append(go.wait()) or train(*given, **more)
+    )
     visits = [new_visit() for _ in range(3)]
     for visit in visits:
         visit.switch(small_burgers())

@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rom
-from rom.offline.snapshots import Snapshots
+from rom.cases.soundness import check_states
+from rom.projection.offline.snapshots import Snapshots
 from rom.schemes import marching
 from tests.support import variant
 
@@ -15,10 +16,10 @@ from tests.support import variant
 @pytest.mark.parametrize("name, size", [("sod", {"cells": 50}), ("sod2d", {"nodes": 60})])
 def test_an_increment_is_the_next_state_less_this_one(name, size, operations, monkeypatch):
     monkeypatch.setattr(marching, "_OPERATIONS_PER_CALL", operations)
-    monkeypatch.setattr("rom.offline.snapshots._STORED_VALUES", 10_000)
+    monkeypatch.setattr("rom.projection.offline.snapshots._STORED_VALUES", 10_000)
     case = variant(name, **size, end=0.01)
     snapshots = Snapshots(case, case.parameters.box.cover(11))
-    for i, (row, steps) in enumerate(zip(snapshots.rows, snapshots.steps, strict=True)):
+    for i, (row, steps) in enumerate(zip(snapshots.mus, snapshots.steps, strict=True)):
         before, after = (case.states(row[None], steps + shift)[0] for shift in (0, 1))
         np.testing.assert_allclose(snapshots.states[i], before, atol=1e-13)
         np.testing.assert_allclose(snapshots.increments[:, i].swapaxes(0, 1), after - before, atol=1e-13)
@@ -45,7 +46,7 @@ def test_the_kernels_verdict_is_that_of_the_checks(field, cell, value):
     states[0, field, cell] = value
     sound = case.solver.march(states, case.coefficients(rows), 0, np.array([0]), np.empty((1, 1, *case.shape)))
     if sound:
-        case.check_states(states, rows, 0)
+        check_states(case, states, rows, 0)
     else:
         with pytest.raises(rom.CaseError):
-            case.check_states(states, rows, 0)
+            check_states(case, states, rows, 0)

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 import rom
 from rom.cases.casefile import parse_case
+from rom.schemes.pipeline import Coefficients
 from rom.schemes.plan import trace_back
 from tests.support import reference, variant, variant_text
 
@@ -27,6 +28,7 @@ def test_the_mesh_is_good():
 
 @pytest.mark.parametrize(("name", "bound"), [("sod2d", 0.07), ("sod2d-sharp", 0.02)])
 @pytest.mark.parametrize(("file", "y1"), [("a", 0.03853811), ("b", 0.16353811)])
+@pytest.mark.slow
 def test_nears_the_radial_solution_under_refinement(name, bound, file, y1):
     cases = variant(name, nodes=500), variant(name, nodes=1700), rom.load_case(name)
     coarse, medium, fine = (density_error(case, file, y1) for case in cases)
@@ -51,12 +53,14 @@ def test_walls_keep_mass_and_energy(name, samples):
 @given(st.sampled_from(BOTH), st.integers(0, 1000))
 def test_the_shares_sum_to_the_flux_through_the_triangle(name, seed):
     case, rng, k = variant(name, nodes=300), np.random.default_rng(seed), {"gamma": 1.5}
-    mesh, stage = case.grid, case.scheme.stages[-2]
+    mesh, stage = case.grid, case.pipeline.stages[-2]
     rho, vx, vy, p = w = rng.uniform(0.5, 1.5, (4, mesh.cells))
     u = np.array([rho, rho * vx, rho * vy, p / 0.5 + 0.5 * rho * (vx**2 + vy**2)])
     local = [vx, vy, p, 3 + 0 * p] if name == "sod2d" else [*w, *rng.normal(size=(8, mesh.cells))]
-    buffers = {"state": u, "local": np.array(local)}
-    shares = stage.function([list(buffers[buffer][:, nodes]) for buffer, nodes in stage.reads], stage.geometry, k)
+    buffers = {"state": u, "node": np.array(local)}
+    shares = stage.function(
+        [list(buffers[buffer][:, nodes]) for buffer, nodes in stage.reads], stage.geometry, Coefficients(0, 0, 0, k, {})
+    )
     fx, fy = u * vx + [0 * p, p, 0 * p, p * vx], u * vy + [0 * p, 0 * p, p, p * vy]
     around = 0.0
     for a, b in zip(mesh.triangles.T, np.roll(mesh.triangles, -1, axis=1).T, strict=True):
@@ -68,4 +72,4 @@ def test_the_shares_sum_to_the_flux_through_the_triangle(name, seed):
 def test_a_sample_node_needs_only_the_triangles_around_it():
     case = variant("sod2d", nodes=300)
     around = np.flatnonzero((case.grid.triangles == 40).any(axis=1))
-    np.testing.assert_array_equal(trace_back(case.scheme, np.array([40])).items[1], around)
+    np.testing.assert_array_equal(trace_back(case.pipeline, np.array([40])).items[1], around)

@@ -13,7 +13,7 @@ import rom
 from rom.storage import model_file
 from tests.support import run_python, small_burgers, trained, variant
 
-FIXTURE = Path(__file__).parent / "format1.h5"
+FIXTURE = Path(__file__).parent / "format1-local.h5"
 
 
 @pytest.mark.parametrize("kind", ["global", "per-field", "local", "mesh"])
@@ -41,7 +41,7 @@ def test_format_1_opens_whole():
 
 def newer(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["shockrom_model_format"] = 2
+        file.attrs["shockrom_model_format"] = 3
 
 
 def foreign(path):
@@ -78,7 +78,7 @@ def with_code(description):
         (lambda path: path.write_text("x,u\n"), "not a ShockROM model file"),
         (lambda path: path.write_text(""), "not a ShockROM model file"),
         (foreign, "not a ShockROM model file"),
-        (newer, "has model format 2.*Upgrade"),
+        (newer, "has model format 3.*Upgrade"),
         (Path.unlink, "Cannot read.*No such file"),
         (huge, "declares more data than the file holds"),
         (rewritten("patch.cells", lambda cells: cells + 10**6), "cells that do not exist"),

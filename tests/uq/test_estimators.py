@@ -76,6 +76,7 @@ def test_a_quantiles_interval_covers_the_true_one():
     assert 0.90 <= np.mean([low[0, 0] <= 0.25 <= high[0, 0] for low, high in intervals]) <= 0.99
 
 
+@pytest.mark.slow
 def test_sobol_beats_random_tenfold():
     model = trained("burgers3", "local", 1e-3)
     truth = rom.monte_carlo(model, 2**17, 999, sampler="sobol").mean
@@ -96,6 +97,7 @@ def test_batches_and_threads_do_not_change_the_result(sampler):
         np.testing.assert_allclose([other.mean, other.variance], [first.mean, first.variance], atol=1e-11)
 
 
+@pytest.mark.slow
 def test_sod_agrees_with_a_quadrature_of_the_exact_solution():
     case = rom.load_case("sod")
     unit = (np.stack(np.meshgrid(*[np.arange(20)] * 2), axis=-1).reshape(-1, 2) + 0.5) / 20

@@ -1,0 +1,77 @@
+"""How changes travel between a visitor's document and their browser. It reaches past Bokeh's public names."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import panel as pn
+from bokeh.document.events import ColumnDataChangedEvent, DocumentPatchedEvent, ModelChangedEvent
+from panel.reactive import Syncable
+from tornado.websocket import WebSocketClosedError, WebSocketHandler
+
+
+def lock_all_callbacks() -> None:
+    """Panel handles a click that overtakes another change outside the document's lock, and loses both."""
+    for handler in (Syncable._event_coroutine, Syncable._change_coroutine):
+        handler.lock = True  # the mark that `pn.io.with_lock` sets
+
+
+def tolerate_closed_tabs() -> None:
+    """Panel starts a write for each part of a message, and collects their results on the document's next tick.
+
+    A tab that has closed has no next tick, so the failed writes would surface later, as tracebacks in the log.
+    """
+    pn.io.document.dispatch_tornado = _write_message
+
+
+def _write_message(connection: Any, events: Any = None, msg: Any = None) -> list[Any]:
+    socket, writes = connection._socket, []
+    if not socket.ws_connection or socket.ws_connection.is_closing() or not (msg or events):
+        return []
+    message = msg or connection.protocol.create("PATCH-DOC", events)
+    parts = [message.header_json, message.metadata_json, message.content_json]
+    parts += [part for buffer in message.buffers for part in (json.dumps(buffer.ref), buffer.to_bytes())]
+    with suppress(WebSocketClosedError):  # the tab may go between two parts
+        for part in parts:
+            writes.append(WebSocketHandler.write_message(socket, part, binary=not isinstance(part, str)))
+            writes[-1].add_done_callback(lambda write: write.cancelled() or write.exception())
+    return writes
+
+
+@contextmanager
+def batched() -> Iterator[None]:
+    """Send the block's changes together, through Bokeh. Panel's own `hold` can leave the last one unsent under load."""
+    document = pn.state.curdoc
+    if not (document and document.session_context) or document.callbacks.hold_value:
+        yield
+        return
+    document.hold("combine")
+    try:
+        yield
+    finally:
+        _release(document)
+
+
+def _release(document: Any) -> None:
+    """Bokeh sends a message for each change, and each message walks all models of the page."""
+    held, session = document.callbacks._held_events, document.session_context.session
+    patches = [event for event in held if isinstance(event, DocumentPatchedEvent)]
+    # Bokeh would now run the callbacks of our own changes, and Panel would take them for the visitor's.
+    for event in patches:
+        event.callback_invoker = None
+    locked = session is not None and session._pending_writes is not None
+    if locked and patches and all(map(_is_plain, patches)):
+        held[:] = [event for event in held if not isinstance(event, DocumentPatchedEvent)]
+        for connection in session._subscribed_connections:
+            session._pending_writes.append(
+                connection._socket.send_message(connection.protocol.create("PATCH-DOC", patches))
+            )
+    document.unhold()
+
+
+def _is_plain(event: Any) -> bool:
+    """It builds no view. The browser builds those in the gaps between messages."""
+    return isinstance(event, ColumnDataChangedEvent) or (
+        isinstance(event, ModelChangedEvent) and isinstance(event.new, str | int | float)
+    )

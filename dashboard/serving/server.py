@@ -1,0 +1,124 @@
+"""Serving the dashboard: to this machine alone, or to a class."""
+
+import ipaddress
+import logging
+import secrets
+import socket
+import sys
+import threading
+import warnings
+import webbrowser
+from collections.abc import Sequence
+from typing import Any
+
+import psutil
+
+from dashboard.assets import ASSETS
+from dashboard.serving import limits, memory
+from dashboard.serving.jobs import HEAVY, LIGHT
+from rom.errors import SettingError
+
+USUAL_PORT = 5006
+_SWITCH_SECONDS = 1e-3  # how long a training may keep Python from a visitor; the default is 5 ms
+_EXPIRY_CHECK_MILLISECONDS = 3_000
+
+
+def _is_loopback(address: str) -> bool:
+    try:
+        return ipaddress.ip_address(address).is_loopback
+    except ValueError:
+        return address == "localhost"
+
+
+def _free_port(address: str, port: int | None) -> int:
+    """Without a `port`, the usual one or else any that is free."""
+    family = socket.AF_INET6 if ":" in address else socket.AF_INET
+    for candidate in (USUAL_PORT, 0) if port is None else (port,):
+        try:
+            with socket.create_server((address, candidate), family=family) as probe:
+                return int(probe.getsockname()[1])
+        except OSError as error:
+            cause = (error.strerror or "").partition(" (")[0]
+    raise SettingError(
+        f"Cannot listen on {address}, port {port or USUAL_PORT}: {cause}. Choose another --port or --address."
+    )
+
+
+def _names(address: str) -> list[str]:
+    """Those by which a browser may reach us, the likeliest first."""
+    if address in ("127.0.0.1", "::1", "localhost"):
+        return ["localhost", "127.0.0.1"]
+    if address not in ("0.0.0.0", "::", ""):
+        return [address]
+    own = [a.address for interface in psutil.net_if_addrs().values() for a in interface if a.family == socket.AF_INET]
+    return ["localhost", *sorted(own, key=_is_loopback), socket.gethostname().lower()]
+
+
+def _quieten() -> None:
+    """Neither a closed tab, nor a button that the browser sends back whole with its click, is cause for a warning."""
+    for name in ("bokeh.server.views.ws", "panel.io.document"):
+        logging.getLogger(name).addFilter(lambda record: "connection was closed" not in str(record.msg))
+    warnings.filterwarnings("ignore", "reference already known")
+
+
+def _start(address: str, port: int, password: str | None, origins: list[str]) -> Any:
+    from panel.io.server import get_server
+
+    from dashboard.app import create_page
+
+    _quieten()
+    login = {
+        "basic_auth": {"visitor": password},
+        "login_template": str(ASSETS / "login.html"),
+        "cookie_secret": secrets.token_hex(),
+    }
+    try:
+        return get_server(
+            {"/": create_page},
+            address=address,
+            port=port,
+            title="ShockROM",
+            websocket_origin=origins,
+            check_unused_sessions_milliseconds=_EXPIRY_CHECK_MILLISECONDS,
+            sign_sessions=True,
+            secret_key=secrets.token_bytes(),
+            **(login if password else {}),
+        )
+    except (OSError, ValueError) as error:
+        raise SettingError(f"The server cannot start: {error}. Check --address, --port and --origin.") from None
+
+
+def serve(
+    port: int | None = None,
+    address: str = "127.0.0.1",
+    browser: bool = True,
+    password: str | None = None,
+    origins: Sequence[str] = (),
+) -> None:
+    """Runs until Ctrl-C. `origins` are further names under which visitors reach it, as through a proxy."""
+    port, names = _free_port(address, port), _names(address)
+    limits.current = limits.PRIVATE if _is_loopback(address) and not origins else limits.CLASSROOM
+    extra = [host for name in origins for host in (name, *([] if ":" in name else [f"{name}:{port}"]))]
+    server = _start(address, port, password, [*(f"{name}:{port}" for name in names), *extra])
+    if limits.current.shared:
+        HEAVY.give_way()  # to everyone's sliders
+        memory.avoid_pauses(lambda: len(server.get_sessions()))
+    else:
+        sys.setswitchinterval(_SWITCH_SECONDS)
+    memory.settle()
+    url = f"http://{names[0]}:{port}/"
+    print(f"ShockROM is running at {url}  (Ctrl-C ends it)", flush=True)
+    if limits.current.shared:
+        others = [*(f"http://{name}:{port}/" for name in names if not _is_loopback(name)), *origins]
+        access = "They need the password." if password else "There is no password."
+        print(f"Visitors reach it as {', '.join(others)}  {access}", flush=True)
+    server.start()
+    if browser:
+        threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+    try:
+        server.io_loop.start()
+    except KeyboardInterrupt:
+        pass
+    finally:
+        HEAVY.stop_all()
+        LIGHT.stop_all()

@@ -1,0 +1,118 @@
+"""Training in a process of its own, which shares no interpreter lock with the visitors' sliders."""
+
+import os
+import pickle  # through a pipe to our own child; never to a file
+import queue
+import subprocess
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import IO, Any
+
+import psutil
+
+from rom import cache
+from rom.cases.case import Case
+from rom.control import Progress, checkpoint, report
+from rom.errors import RomError, StoppedError
+from rom.model import Model
+from rom.record import Settings, Step
+from rom.threads import thread_count
+from rom.training import train
+
+_BEAT_SECONDS = 0.2  # the child speaks at least this often, so its parent never waits long to see a Stop
+_START = (
+    "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:]; "
+    "from dashboard.serving.training_process import _work; _work()"
+)
+
+
+class LostTrainingError(RomError):
+    """The process of a training ended without a word."""
+
+
+def train_and_keep(case: Case, settings: Settings, on_step: Callable[[Step], object], **options: Any) -> Model:
+    cache.keep(model := train(case, on_step=on_step, **asdict(settings), **options))
+    return model
+
+
+def train_in_child(case: Case, settings: Settings, on_step: Callable[[Step], object]) -> Model:
+    """As `train_and_keep`, on the time that the server leaves over."""
+    command = [sys.executable, "-c", _START, *(str(Path(folder).resolve()) for folder in sys.path)]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as child:
+        assert child.stdin and child.stdout
+        try:
+            _lower_priority(child.pid)
+            _send(child.stdin, (case, settings, thread_count()))
+            return _follow(child.stdin, child.stdout, on_step).with_case(case)
+        except (EOFError, BrokenPipeError, pickle.UnpicklingError):
+            raise LostTrainingError(
+                "The training was ended from outside, as when memory runs out. Try fewer cells or training parameters."
+            ) from None
+        finally:
+            child.kill()
+            with suppress(OSError):
+                child.stdin.close()
+
+
+def _lower_priority(pid: int) -> None:
+    with suppress(OSError, psutil.Error):
+        psutil.Process(pid).nice(getattr(psutil, "IDLE_PRIORITY_CLASS", 19))
+        if sys.platform == "linux":  # its core then counts as free
+            os.sched_setscheduler(pid, os.SCHED_IDLE, os.sched_param(0))
+
+
+def _send(pipe: IO[bytes], message: object) -> None:
+    pickle.dump(message, pipe, pickle.HIGHEST_PROTOCOL)
+    pipe.flush()
+
+
+def _follow(orders: IO[bytes], news: IO[bytes], on_step: Callable[[Step], object]) -> Model:
+    begun = False
+    while not isinstance(message := pickle.load(news), Model):  # noqa: S301
+        if isinstance(message, Exception):
+            raise message
+        if isinstance(message, Progress):
+            report(**vars(message))
+        elif message:
+            begun = True
+            on_step(message)
+        try:
+            checkpoint()
+        except StoppedError:
+            if not begun:
+                raise
+            orders.close()  # the child answers with its best model so far
+    return message
+
+
+def _work() -> None:
+    """The child. The end of its input stops it, so it never outlives the server."""
+    orders = os.fdopen(os.dup(0), "rb")
+    case, settings, threads = pickle.load(orders)  # noqa: S301
+    stop = threading.Event()
+    latest: deque[Progress | None] = deque([None], maxlen=1)
+    news: queue.SimpleQueue[object] = queue.SimpleQueue()
+
+    def run() -> None:
+        try:
+            news.put(train_and_keep(case, settings, news.put, stop=stop, threads=threads, on_progress=latest.append))
+        except Exception as error:
+            news.put(error)
+
+    def listen() -> None:
+        orders.read()
+        stop.set()
+
+    for task in (run, listen):
+        threading.Thread(target=task, daemon=True).start()
+    with suppress(OSError):
+        while True:
+            with suppress(queue.Empty):
+                _send(sys.stdout.buffer, news.get(timeout=_BEAT_SECONDS))
+            _send(sys.stdout.buffer, latest[0])
+    os._exit(0)  # nobody listens any more

@@ -1,0 +1,73 @@
+"""What only some models offer. Code that would use one asks with `isinstance`."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+from rom.arrays import Bools, Floats, Ints
+from rom.basis import Basis
+from rom.cases.parameters import Box
+from rom.model import Model
+
+
+class Truncatable(Model):
+    """Its modes and points are in order of weight, so that the leading ones make a model too."""
+
+    @abstractmethod
+    def truncated(self, modes: int | None = None, points: int | None = None) -> Self:
+        """This model with only its leading modes and magic points, per field."""
+
+
+class Partitioned(Model):
+    """It serves each of several boxes of parameters by itself."""
+
+    @property
+    @abstractmethod
+    def boxes(self) -> list[Box]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """A box of parameters and a window of steps that one small model serves."""
+
+    box: Box
+    first: int
+    last: int
+    basis: Basis
+    cells: Ints  # its sample points
+
+
+class Sampling(Model):
+    """It evaluates the scheme at a few sample points."""
+
+    @abstractmethod
+    def patches(self, mu: Floats) -> list[Patch]:
+        """Those that a solve passes through, in order."""
+
+    def patch_at(self, mu: Floats, step: int) -> Patch:
+        return next(patch for patch in self.patches(mu) if step <= patch.last)
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """The coordinates of some samples in one basis. They end with a constant 1."""
+
+    basis: int
+    samples: Ints
+    coordinates: Floats
+    valid: Bools
+
+
+class Expanding(Model):
+    """Its states are sums of modes, so statistics can be gathered in the coordinates and lifted once."""
+
+    def expands_at(self, step: int) -> bool:
+        return True
+
+    @abstractmethod
+    def expand(self, mus: Floats, step: int) -> Iterator[Expansion]:
+        """Every sample once."""
+
+    @abstractmethod
+    def basis(self, number: int, step: int) -> Basis: ...

@@ -1,1 +1,0 @@
-"""Training: the greedy loop and the methods that are instances of it."""

@@ -1,1 +1,0 @@
-"""The reduced model and its compiled kernel."""

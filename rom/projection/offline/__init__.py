@@ -1,0 +1,1 @@
+"""Training by projection: the instances of the greedy loop."""

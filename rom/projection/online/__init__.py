@@ -1,0 +1,1 @@
+"""The online phase: a plain version, its compiled kernel, and the indicator."""

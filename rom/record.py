@@ -1,0 +1,55 @@
+"""What a training is asked for, and what it reports."""
+
+from dataclasses import dataclass
+
+from rom.greedy import StopReason
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str
+    tol: float
+    criterion: str  # what the greedy looks at: "error" or "indicator"
+    basis: str
+    training: int
+    eim_tol: float
+    max_modes: int
+    max_points: int
+    max_boxes: int
+
+
+@dataclass(frozen=True)
+class Step:
+    """One greedy step. Errors are the worst over the training set, and infinite if a solve diverged."""
+
+    error: float
+    indicator: float
+    eim_error: float | None  # of the interpolation alone; a local model has none
+    modes: int
+    points: int
+    parameter: dict[str, float]  # the worst one, from which the model grows next
+    discarded: bool = False  # the step's new modes did not help and were dropped
+    boxes: int = 1
+    seconds: float = 0.0  # since the training began
+
+
+@dataclass(frozen=True)
+class Record:
+    settings: Settings
+    history: tuple[Step, ...]
+    reason: StopReason
+    error: float  # of the model that was kept
+
+    @property
+    def summary(self) -> str:
+        """Why the training ended, and what it reached."""
+        tol = f"{self.settings.tol:.2g}"
+        reached = f"its error is {self.error:.2g}" if self.error < float("inf") else "it still diverges"
+        missed = f"The tolerance {tol} was not met"
+        kept = f"The best model so far is kept: {reached}."
+        return {
+            StopReason.TOLERANCE: f"Reached the tolerance {tol}: {reached}.",
+            StopReason.BUDGET: f"{missed} within the size budget. {kept}",
+            StopReason.EXHAUSTED: f"{missed}: the snapshots have nothing more to give. {kept}",
+            StopReason.STOPPED: f"Stopped on request. {kept}",
+        }[self.reason]

@@ -1,0 +1,49 @@
+"""What was released gives the same numbers. `released.npz` holds those of the release that wrote format 1."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import rom
+from rom.schemes import scheme
+from tests.support import small_burgers, trained
+
+FOLDER = Path(__file__).parent
+RELEASED = np.load(FOLDER / "released.npz")
+
+
+def probe(solver):
+    return solver.parameters.box.scale(np.full(len(solver.parameters), 0.3))
+
+
+@pytest.mark.parametrize("name", [name for name in RELEASED if name.startswith("format") and "." not in name])
+def test_a_model_of_format_1_gives_its_old_numbers_and_survives_a_new_save(name):
+    old = rom.load_model(FOLDER / f"{name}.h5")
+    old.save(file := io.BytesIO())
+    for model in (old, rom.load_model(file)):
+        np.testing.assert_allclose(model.solve_many([probe(model)])[0], RELEASED[name], atol=1e-11)
+        assert model.indicator(model.parameters.named(probe(model))) == pytest.approx(RELEASED[f"{name}.indicator"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [name for name in RELEASED if not name.startswith("format")])
+def test_a_built_in_case_gives_its_old_numbers(name):
+    case = rom.load_case(name)
+    np.testing.assert_allclose(
+        case.solve_many([probe(case)])[0, :, :: case.grid.cells // 100], RELEASED[name], atol=1e-9
+    )
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("format2-*.h5")), ids=lambda path: path.stem)
+def test_a_model_of_format_2_opens_whole(path):
+    model = rom.load_model(path)
+    assert model.converged and model.error(model.parameters.named(probe(model))) <= 2 * model.record.settings.tol
+
+
+def test_a_changed_default_leaves_a_stored_scheme_alone(monkeypatch):
+    trained(small_burgers()).save(file := io.BytesIO())
+    monkeypatch.setitem(scheme._USUAL, "burgers", scheme.Scheme("godunov", "minmod", 2))
+    for source in (file, FOLDER / "format1-pod-greedy.h5"):
+        assert rom.load_model(source).case.scheme.order == 1
