@@ -4,6 +4,7 @@ import argparse
 import importlib
 
 SECTIONS = {
+    "aligned": "The aligned method",
     "training": "Training",
     "reduction": "Reduced against full",
     "peers": "Against PyClaw and pyMOR",

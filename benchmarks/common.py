@@ -2,7 +2,8 @@
 
 import re
 import time
-from collections.abc import Iterable, Sequence
+import tracemalloc
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -82,3 +83,11 @@ def worst_error(model: Model, count: int = 20) -> float:
     """On the corners of the box and on parameters that training has not seen."""
     rows = np.vstack([model.parameters.box.corners(), samples(model.case, count)])
     return max(model.error(model.parameters.named(row)) for row in rows)
+
+
+def peak_bytes(work: Callable[[], object]) -> int:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak

@@ -1,6 +1,5 @@
 """How time and memory grow with threads, cells and samples."""
 
-import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -8,7 +7,7 @@ from functools import partial
 import numpy as np
 
 import rom
-from benchmarks.common import Ratio, over, ratio_table, trained, variant, worst_error
+from benchmarks.common import Ratio, over, peak_bytes, ratio_table, trained, variant, worst_error
 from benchmarks.peak import peak_multiply_adds
 from dashboard.narration import duration, scientific
 from rom.analysis.speed import alternate
@@ -41,18 +40,10 @@ def _finer_grid() -> Ratio:
     return Ratio("Monte Carlo per sample, `euler-smooth`, ten times the cells", fine / coarse, "≤ 1.5", detail)
 
 
-def _peak_bytes(work: Callable[[], object]) -> int:
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
-
-
 def _more_samples() -> list[Ratio]:
     model = trained("sod", "local")[0]
     runs: list[Callable[[], object]] = [partial(rom.monte_carlo, model, count) for count in (10_000, 100_000)]
-    (few, many), (small, large) = alternate(runs, 2), map(_peak_bytes, runs)
+    (few, many), (small, large) = alternate(runs, 2), map(peak_bytes, runs)
     return [
         Ratio(
             "time, `sod`, 100,000 samples over 10,000",

@@ -8,6 +8,7 @@ from rom.control import Progress
 from rom.methods import METHODS
 
 METHOD_NAMES = {name: method.title for name, method in METHODS.items()}
+METHOD_CHOICES = {method.title + " (the paper's)" * method.in_paper: name for name, method in METHODS.items()}
 ESTIMATOR_NAMES = {
     "random": "Monte Carlo",
     "lhs": "Latin hypercube",
@@ -22,6 +23,7 @@ _STAGES = {
     "snapshots": "Computing snapshots: {done:,.0f} of {total:,.0f}",
     "interpolation": "Picking magic points: {done:,.0f} so far",
     "windows": "Computing and compressing snapshots: step {done:,.0f} of {total:,.0f}",
+    "fitting": "Fitting the frames: {done:,.0f} of {total:,.0f}",
     "greedy": "Growing the basis",
     "boxes": "Splitting the parameter box: {done:,.0f} of {total:,.0f} halves",
     "quickening": "Within the tolerance. Splitting boxes for speed: {done:,.0f} of {total:,.0f}",

@@ -45,11 +45,11 @@ def _solves(state: State) -> list[str]:
     return [
         *lines,
         f"mu = {state.case.parameters.named(state.mu)!r}",
-        f"frame = abs(case.times - {state.time!r}).argmin()",
         "curves = {}  # conserved (fields, n), at case.points",
         f"for name, solver in {{'full': case, {names}}}.items():",
         "    try:",
-        "        curves[name] = solver.solve(mu).values[frame]",
+        "        solution = solver.solve(mu)",
+        f"        curves[name] = solution.values[abs(solution.times - {state.time!r}).argmin()]",
         "    except rom.DivergedError as error:",
         "        print(error)",
         "print('error', model.error(mu), 'indicator', model.indicator(mu))",
@@ -79,7 +79,10 @@ def _study(state: State, request: Request) -> list[str]:
 def script_of(state: State, planned: Request) -> str:
     """`planned` stands in for a study that has not been run yet."""
     trained = state.model.record if state.model else state.curve
-    lines = [*_case(state), _training(state, "model", trained.settings if trained else make_settings(state.case))]
+    lines = [
+        *_case(state),
+        _training(state, "model", trained.settings if trained else make_settings(state.case, state.method)),
+    ]
     if state.tab in ("compare", "inside"):
         lines += _solves(state)
     elif state.tab == "uncertainty":
@@ -87,7 +90,7 @@ def script_of(state: State, planned: Request) -> str:
     else:
         lines += [
             "for step in model.history:",
-            "    print(step.modes, step.points, step.error, step.indicator)",
+            "    print(step.full_solves, step.modes, step.points, step.error, step.indicator)",
             "print(model.stop_reason)",
         ]
     return "\n".join(lines) + "\n"

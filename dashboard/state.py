@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import param
 
-from dashboard.narration import ESTIMATOR_NAMES, METHOD_NAMES
+from dashboard.narration import ESTIMATOR_NAMES, METHOD_CHOICES
 from rom.analysis.runs import Comparison, frame_steps
 from rom.arrays import Floats
 from rom.capabilities import Truncatable
@@ -94,7 +94,7 @@ class State(param.Parameterized):
     knobs = param.Dict()
 
     method = param.Selector(
-        objects={label: name for name, label in METHOD_NAMES.items()},
+        objects=METHOD_CHOICES,
         label="Method",
         doc="How the reduced model is built.",
     )
@@ -125,6 +125,7 @@ class State(param.Parameterized):
     outcome = param.String(doc="Why the last training ended.")
 
     values = param.Parameter(doc="The knobs' values, in the order of the case.")
+    steps = param.Parameter(doc="Those of the time slider.")
     frame = param.Integer(label="Time t", doc="The moment that the plots show.")
     playing = param.Boolean()
     primitive = param.Selector(
@@ -146,7 +147,7 @@ class State(param.Parameterized):
         doc="A numerical schlieren is dark where the field is steep.",
     )
     second_choice = param.Selector(
-        objects={"None": "none", "The previous model": "previous", **{v: k for k, v in METHOD_NAMES.items()}},
+        objects={"None": "none", "The previous model": "previous", **METHOD_CHOICES},
         label="Second model",
         doc="Another model to set beside the first. A method is trained with its defaults, or comes from the cache.",
     )
@@ -174,6 +175,9 @@ class State(param.Parameterized):
     table = param.Parameter(doc="The name and the rows of an uploaded table of samples.")
 
     mode = param.Integer(1, label="Mode", doc="Which mode the first picture shows.")
+    morph = param.Number(
+        0.0, label="Into the moving frame", doc="From the solves as they are, to each shifted by its map."
+    )
     inspection = param.Parameter()
 
     editing = param.Boolean()
@@ -190,7 +194,7 @@ class State(param.Parameterized):
         knobs = {name: Knob(name, parameter) for name, parameter in case.parameters.items()}
         for knob in knobs.values():
             knob.param.watch(self._gather_values, "value")
-        self.steps = frame_steps(case)
+        steps = frame_steps(case)
         self.arrange(
             **dict.fromkeys(_RESULTS),
             **dict.fromkeys(("training_activity", "sampling_activity", "second_activity")),
@@ -201,7 +205,11 @@ class State(param.Parameterized):
             case=case,
             case_key=key,
             knobs=knobs,
-            **{name: value for name, value in asdict(make_settings(case)).items() if name in self.param},
+            **{
+                name: value
+                for name, value in asdict(make_settings(case, case.defaults.opening_method)).items()
+                if name in self.param
+            },
             second_choice="none",
             field=0,
             probe=0,
@@ -209,12 +217,20 @@ class State(param.Parameterized):
             earlier_curves=[],
             outcome="",
             values=tuple(knob.value for knob in knobs.values()),
-            frame=len(self.steps) - 1,
+            steps=steps,
+            frame=len(steps) - 1,
             playing=False,
             primitive=False,
             comparison=Comparison(),
             samples=1_000 if case.points.ndim == 1 else 50,
         )
+
+    def take_models(self, **changes: Any) -> None:
+        """A model may hold only some times. Then the time slider keeps to those, as near as it can to where it was."""
+        steps = frame_steps(self.case, *(changes.get(name, getattr(self, name)) for name in ("model", "second_model")))
+        if not np.array_equal(steps, self.steps):
+            changes |= {"steps": steps, "frame": int(np.abs(steps - self.step).argmin()), "comparison": Comparison()}
+        self.param.update(**changes)
 
     def arrange(self, **values: Any) -> None:
         """Set controls on the visitor's behalf, without what follows when they move one themselves."""
@@ -238,7 +254,7 @@ class State(param.Parameterized):
 
     @property
     def time(self) -> float:
-        return self.step / self.case.steps * self.case.end
+        return float(self.case.time_at(self.step))
 
     @property
     def fields(self) -> tuple[str, ...]:

@@ -71,3 +71,17 @@ class Expanding(Model):
 
     @abstractmethod
     def basis(self, number: int, step: int) -> Basis: ...
+
+
+class Aligning(Model):
+    """It fits full solves, in a frame that moves with their fronts where that helps."""
+
+    solved: Floats  # (solves, parameters)
+
+    @abstractmethod
+    def box_at(self, mu: Floats, step: int) -> Box:
+        """The parameters that share one frame of reference with `mu`."""
+
+    @abstractmethod
+    def displacements(self, mu: Floats, mus: Floats, step: int) -> Floats | None:
+        """(samples, n): the map d, in cells, for `mus` in that box. None where it has no map."""

@@ -48,6 +48,10 @@ class StoppedError(RomError):
     """Work was stopped before it had anything to keep."""
 
 
+class RomWarning(UserWarning):
+    """The result stands, but it may not be what the user expects."""
+
+
 def suggest(word: object, choices: Iterable[str]) -> str:
     """The sentence that follows "unknown ...": the nearest choice, then all of them."""
     known = {choice.lower(): choice for choice in choices}

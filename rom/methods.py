@@ -13,6 +13,8 @@ from rom.record import Step
 BASES = ("shared", "per-field")
 CRITERIA = ("error", "indicator")
 USUAL_METHOD = "local"
+# It trains in seconds, so the page opens with it where a case names no method. It shares the usual one's tolerance.
+QUICK_METHOD = "aligned"
 _GLOBAL_OPTIONS = ("criterion", "basis", "training", "max_modes", "max_points")
 
 
@@ -25,6 +27,8 @@ class Method:
     training: str  # its `rom.model.Training`
     model: str  # its `rom.model.Model`
     measure: str  # what its error falls against
+    in_paper: bool = False
+    fits_solutions: bool = False  # and does not solve the equations
     size: Callable[[Step], int] | None = None  # that measure; without one, the steps are counted
 
     def start_training(self, *arguments: Any) -> Any:
@@ -43,6 +47,7 @@ METHODS = {
         training="rom.projection.offline.pod_greedy:PodGreedy",
         model="rom.projection.models:GlobalModel",
         measure="Basis size: modes N",
+        in_paper=True,
         size=lambda step: step.modes,
     ),
     "podeim": Method(
@@ -53,6 +58,7 @@ METHODS = {
         training="rom.projection.offline.podeim:Podeim",
         model="rom.projection.models:GlobalModel",
         measure="Size: modes N + magic points M",
+        in_paper=True,
         size=lambda step: step.modes + step.points,
     ),
     "local": Method(
@@ -63,5 +69,16 @@ METHODS = {
         training="rom.projection.offline.local:Local",
         model="rom.projection.models:LocalModel",
         measure="Refinement step",
+    ),
+    "aligned": Method(
+        title="Aligned",
+        summary="Fits full solves in a frame that moves with their fronts. It does not solve the equations.",
+        tol=1e-3,
+        options=("max_boxes",),
+        training="rom.aligned.training:Aligned",
+        model="rom.aligned.model:AlignedModel",
+        measure="Full solves",
+        fits_solutions=True,
+        size=lambda step: step.full_solves or 0,
     ),
 }

@@ -110,6 +110,15 @@ class Model(ABC):
         """Why the training ended, and what it reached."""
         return self.record.summary
 
+    @property
+    def full_solves(self) -> int | None:
+        """Those that its training took, validation included. None if its file does not say."""
+        return self.record.full_solves
+
+    def caveat(self, step: int) -> str:
+        """What a user of that step's states should know: where a model can tell that it misses its tolerance."""
+        return ""
+
     def full_solver(self, purpose: str) -> Case:
         """The case behind it. A model need not have one: then this refuses the `purpose`."""
         if not isinstance(self.case, Case):
@@ -176,6 +185,8 @@ class Training(Search):
 
     model: Callable[[Record], Model]  # as it stands, given the record
     error: float  # of that model
+    full_solves = 0
+    improves_always = False  # then its last model is its best, even if more validation has raised its error
 
     @abstractmethod
     def describe(self, worst: int) -> Step:

@@ -1,6 +1,6 @@
 """What a training is asked for, and what it reports."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from rom.greedy import StopReason
 
@@ -19,6 +19,16 @@ class Settings:
 
 
 @dataclass(frozen=True)
+class FitReport:
+    """What a step of a method that fits solutions adds to its record."""
+
+    error_without_map: float  # of the same solves, fitted where they stand
+    times: tuple[float, ...]  # of the frames
+    errors: tuple[float, ...]  # the worst in each
+    added: tuple[tuple[float, ...], ...]  # the parameters of this step's solves
+
+
+@dataclass(frozen=True)
 class Step:
     """One greedy step. Errors are the worst over the training set, and infinite if a solve diverged."""
 
@@ -31,6 +41,8 @@ class Step:
     discarded: bool = False  # the step's new modes did not help and were dropped
     boxes: int = 1
     seconds: float = 0.0  # since the training began
+    full_solves: int | None = None  # so far; a file of format 1 does not say
+    fit: FitReport | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -39,6 +51,8 @@ class Record:
     history: tuple[Step, ...]
     reason: StopReason
     error: float  # of the model that was kept
+    full_solves: int | None = None
+    advice: str = ""  # on what stood in the way, if that is known
 
     @property
     def summary(self) -> str:
@@ -52,4 +66,4 @@ class Record:
             StopReason.BUDGET: f"{missed} within the size budget. {kept}",
             StopReason.EXHAUSTED: f"{missed}: the snapshots have nothing more to give. {kept}",
             StopReason.STOPPED: f"Stopped on request. {kept}",
-        }[self.reason]
+        }[self.reason] + f" {self.advice}".rstrip()

@@ -7,15 +7,19 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from rom.cases import limits
 from rom.cases.case import Case
 from rom.control import Listener, report
 from rom.errors import SettingError, StoppedError, check_choice, check_count, check_tolerance
 from rom.greedy import StopReason, greedy
-from rom.methods import BASES, CRITERIA, METHODS
+from rom.methods import BASES, CRITERIA, METHODS, QUICK_METHOD
 from rom.model import Model, Training
 from rom.record import Record, Settings, Step
 from rom.workers import working
+
+_HALVINGS = 24  # smooth data then change a million times less than at first
 
 
 def make_settings(
@@ -90,9 +94,11 @@ def _train(case: Case, settings: Settings, on_step: Callable[[Step], object] | N
 
     def note(worst: int, estimate: float) -> None:
         nonlocal best
-        if estimate <= max(best[0], settings.tol):
+        if search.improves_always or estimate <= max(best[0], settings.tol):
             best = (estimate, search.model, search.error)
-        history.append(replace(search.describe(worst), seconds=time.perf_counter() - began))
+        history.append(
+            replace(search.describe(worst), seconds=time.perf_counter() - began, full_solves=search.full_solves)
+        )
         estimates.append(estimate)
         if on_step:
             on_step(history[-1])
@@ -105,7 +111,36 @@ def _train(case: Case, settings: Settings, on_step: Callable[[Step], object] | N
     except StoppedError:
         reason = StopReason.STOPPED
     _, model, error = best
-    return model(Record(settings, tuple(history), reason, error))
+    advice = "" if reason in (StopReason.TOLERANCE, StopReason.STOPPED) else _advice(case, error)
+    return model(Record(settings, tuple(history), reason, error, search.full_solves, advice))
+
+
+def _advice(case: Case, error: float) -> str:
+    said = []
+    if error == math.inf:
+        said.append(f"The method '{QUICK_METHOD}' steps nothing in time, and so cannot diverge.")
+    if case.points.ndim == 1 and not case.averaged and _jumps_with_parameters(case):
+        said.append(
+            "The initial data jump as the parameters move a front past a cell's centre. "
+            'Set [grid] sampling = "average", and they change smoothly.'
+        )
+    return " ".join(said)
+
+
+def _jumps_with_parameters(case: Case) -> bool:
+    """Halve each line through the box's centre towards where the initial data change most. A jump never shrinks."""
+    box = case.parameters.box
+    for axis in box.varying:
+        mus, changes = np.tile(box.centre, (3, 1)), []
+        ends = np.array([box.low[axis], box.high[axis]])
+        for _ in range(_HALVINGS):
+            mus[:, axis] = np.linspace(ends[0], ends[1], 3)
+            gaps = np.abs(np.diff(case.initial_states(mus), axis=0)).max(axis=(1, 2))
+            ends = mus[:2, axis].copy() if gaps[0] > gaps[1] else mus[1:, axis].copy()
+            changes.append(gaps.max())
+        if changes[-1] > 0.01 * changes[0]:
+            return True
+    return False
 
 
 def _decades(estimates: list[float], tol: float) -> tuple[float, float]:

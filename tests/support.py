@@ -89,3 +89,9 @@ def heed_ctrl_c():
 
 def run_python(*arguments, **options):
     return subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True, cwd=ROOT, **options)
+
+
+@cache
+def fault(name):
+    """A small case of a kind that is easy to get wrong."""
+    return rom.load_case(ROOT / "tests" / "faults" / f"{name}.toml")

@@ -10,7 +10,7 @@ from dashboard.serving.jobs import LIGHT, Job
 from dashboard.state import State
 from rom.analysis.ranges import value_ranges
 from rom.analysis.runs import Comparison, FullRun, full_run, reduced_run
-from rom.arrays import Floats
+from rom.arrays import Floats, Ints
 from rom.cases.case import Case
 from rom.model import Model
 
@@ -28,22 +28,25 @@ class Comparer:
         self._slow = JobSubscription(dispatcher, self._hear_slow)
         self._ranging = JobSubscription(dispatcher, self._hear_ranges)
         self._cut: tuple[Cut, Model] | None = None
+        self._steps: Ints | None = None
 
     def refresh(self) -> None:
         state = self._state
-        case, mu, known = state.case, state.mu, state.comparison.full
+        if self._steps is not state.steps:  # runs that are under way have other frames
+            self.drop()
+        case, mu, known, self._steps = state.case, state.mu, state.comparison.full, (steps := state.steps)
         if state.ranges is None and not self._ranging.busy:
             self._ranging.start(LIGHT, lambda _: value_ranges(case), ("ranges", case))
         if known is not None and tuple(known.mu) != state.values:
             known = None
         slow = case.operations > _SLOW_OPERATIONS
         if slow and (known is None or self._slow.busy):
-            self._slow.start_latest(LIGHT, lambda _: known or full_run(case, mu))
+            self._slow.start_latest(LIGHT, lambda _: known or full_run(case, mu, steps))
         cuts: list[Any] = [
             (m, state.modes, state.points) if m is state.global_model else (m, 0, 0)
             for m in (state.model, state.second_model)
         ]
-        self._quick.start_latest(LIGHT, partial(self._solve, None if slow else case, known, cuts, mu))
+        self._quick.start_latest(LIGHT, partial(self._solve, None if slow else case, known, cuts, mu, steps))
 
     def drop(self) -> None:
         for subscription in (self._quick, self._slow, self._ranging):
@@ -57,10 +60,13 @@ class Comparer:
         known: FullRun | None,
         cuts: list[Cut],
         mu: Floats,
+        steps: Ints,
         _: Job,
     ) -> Comparison:
-        full = None if case is None else known or full_run(case, mu)
-        comparison = Comparison(full, *(reduced_run(self._shortened(*cut), mu) if cut[0] else None for cut in cuts))
+        full = None if case is None else known or full_run(case, mu, steps)
+        comparison = Comparison(
+            full, *(reduced_run(self._shortened(*cut), mu, steps) if cut[0] else None for cut in cuts)
+        )
         comparison.errors  # noqa: B018 (computed here, off the page's thread)
         return comparison
 
@@ -74,12 +80,12 @@ class Comparer:
         return cut[1]
 
     def _hear_quick(self, job: Job) -> None:
-        if self._succeeded(job):
+        if self._succeeded(job) and self._steps is self._state.steps:
             found = job.result
             self._state.comparison = found if found.full else replace(found, full=self._state.comparison.full)
 
     def _hear_slow(self, job: Job) -> None:
-        if self._succeeded(job):
+        if self._succeeded(job) and self._steps is self._state.steps:
             self._state.comparison = replace(self._state.comparison, full=job.result)
 
     def _hear_ranges(self, job: Job) -> None:

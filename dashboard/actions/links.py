@@ -20,8 +20,10 @@ _CHOICES = {name: name for name in ("tab", "method", "criterion", "basis", "belo
 _CHOICES |= {"second": "second_choice"}
 _BUDGETS = ("training", "max_modes", "max_points", "max_boxes")
 _COUNTS = {"samples": 2, "seed": 0} | dict.fromkeys(("modes", "points", "nodes", *_BUDGETS), 1)  # and least values
-_KEYS = ("case", *_CHOICES, *_COUNTS, "tol", "time", "field", "fields", "probe")
-_USUAL = {name: State.param[name].default for name in ("below", "shading", "study", "estimator", "seed", "nodes")}
+_KEYS = ("case", *_CHOICES, *_COUNTS, "tol", "morph", "time", "field", "fields", "probe")
+_USUAL = {
+    name: State.param[name].default for name in ("below", "shading", "study", "estimator", "seed", "nodes", "morph")
+}
 _DRAWN = ".distribution"  # after a parameter's name
 _NOT_OURS = ("theme", "bokeh-")  # Panel and Bokeh read these
 
@@ -95,7 +97,7 @@ def _read(state: State, name: str, text: str) -> dict[str, Any]:
         return {_CHOICES[name]: _choice(text, list(state.param[_CHOICES[name]].objects))}
     if name in _COUNTS:
         return {name: int(_number(text, _COUNTS[name], 10**9))}
-    if name == "tol":
+    if name in ("tol", "morph"):
         return {name: _number(text, 0, 1)}
     if name == "time":
         return {"frame": int(np.argmin(np.abs(state.steps * case.step - _number(text, 0, case.end))))}

@@ -108,7 +108,7 @@ class Trainer:
         state, curve = self._state, Curve(model.record.settings, model.record.history)
         if model is not state.model:
             self._previous = state.model
-        state.param.update(
+        state.take_models(
             model=model,
             speed=library.known_speed(model),
             curve=curve,
@@ -174,7 +174,7 @@ class Trainer:
     def _adopt_second(self, model: Model | None) -> None:
         state = self._state
         sizes = self._sizes(model) if model and not isinstance(state.model, Truncatable) else {}
-        state.param.update(second_model=model, second_activity=None, **sizes)
+        state.take_models(second_model=model, second_activity=None, **sizes)
 
     def _hear_second(self, job: Job) -> None:
         if not job.done:

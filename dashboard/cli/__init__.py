@@ -1,6 +1,7 @@
 """The `shockrom` command. Its batch commands never import Panel."""
 
 import sys
+import warnings
 
 from dashboard.cli.commands import app
 from rom.errors import RomError
@@ -8,7 +9,12 @@ from rom.errors import RomError
 USER_ERROR = 2
 
 
+def _show_warning(message: object, *_: object) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
 def main() -> None:
+    warnings.showwarning = _show_warning  # type: ignore[assignment]
     try:
         app(prog_name="shockrom")
     except (RomError, MemoryError) as error:

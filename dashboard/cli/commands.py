@@ -74,7 +74,8 @@ def cases(name: Annotated[str | None, Argument(metavar="[CASE]")] = None) -> Non
 
 
 def _print_step(step: Step) -> None:
-    sizes = f"{step.modes} modes, {step.points} points" + f", {step.boxes} boxes" * (step.boxes > 1)
+    sizes = f"{step.full_solves} solves" if step.fit else f"{step.modes} modes, {step.points} points"
+    sizes += f", {step.boxes} boxes" * (step.boxes > 1)
     error = f"error {scientific(step.error)}" if step.error < float("inf") else "diverged"
     messages.print(f"{error:14}{sizes}{', new modes discarded' * step.discarded}")
 
@@ -163,7 +164,9 @@ def uq(
 @app.command(epilog=_examples("cache --fill", "cache --fill sod sod2d", "cache --clear"))
 def cache(
     names: Annotated[list[str] | None, Argument(metavar="[CASE]...", help="For --fill. Default: all built-in.")] = None,
-    fill: Annotated[bool, Option("--fill", help="Train each case's default model, unless it is there.")] = False,
+    fill: Annotated[
+        bool, Option("--fill", help="Train the model that each case opens with, unless it is there.")
+    ] = False,
     clear: Annotated[bool, Option("--clear", help="Remove every cached model.")] = False,
 ) -> None:
     """Show, fill or clear the cache of trained models."""
@@ -174,9 +177,10 @@ def cache(
     for name in (names or BUILTIN) if fill else ():
         with progress_bar():
             case = rom.load_case(name)
-            model = model_cache.find(case, make_settings(case))
+            method = case.defaults.opening_method
+            model = model_cache.find(case, make_settings(case, method))
             if model is None:
-                model_cache.keep(model := rom.train(case))
+                model_cache.keep(model := rom.train(case, method))
             model.try_states(case.parameters.box.centre[None], case.steps)  # compiles the single solve too
         messages.print(f"{name}: {model.stop_reason}")
     sizes = [status.st_size for _, status in model_cache.entries()]

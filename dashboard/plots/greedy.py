@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from bokeh.models import HoverTool, Label, Node, Span
@@ -33,13 +34,17 @@ class ErrorPlot:
     def __init__(self) -> None:
         self.figure = plot = make_figure("greedy-error", "", "Worst relative error", y_axis_type="log")
         set_range(plot.y_range, *log_limits([]))
-        self._steps = source("greedy", "x", "error", "indicator", "eim", "diverged", "discarded", "modes", "points")
+        self._steps = source(
+            "greedy", "x", "error", "indicator", "eim", "unmapped", "diverged", "discarded", "modes", "points", "solves"
+        )
         self._earlier = source("earlier", "xs", "ys", "x", "y", "label", "align")
         plot.multi_line("xs", "ys", source=self._earlier, **stroke(palette.FAINT))
         plot.text("x", "y", "label", source=self._earlier, text_align="align", y_offset=18, **_TEXT)
         self._tolerance = Span(dimension="width", **stroke(palette.NEUTRAL))
         plot.add_layout(self._tolerance)
         line(plot, "x", "eim", self._steps, palette.EXACT)
+        line(plot, "x", "unmapped", self._steps, palette.FULL_DASHED)
+        plot.scatter("x", "unmapped", source=self._steps, size=6, marker="triangle", color=palette.FULL.colour)
         line(plot, "x", "indicator", self._steps, palette.SECOND)
         line(plot, "x", "error", self._steps, palette.TRUE_ERROR)
         plot.scatter("x", "indicator", source=self._steps, size=5, marker="square", color=palette.SECOND.colour)
@@ -53,7 +58,7 @@ class ErrorPlot:
             fill_color=None,
             **stroke(palette.FULL) | {"line_width": 2},
         )
-        tips = [("error", "@error{%.2e}"), ("modes", "@modes"), ("points", "@points")]
+        tips = [("error", "@error{%.2e}"), ("modes", "@modes"), ("points", "@points"), ("full solves", "@solves")]
         plot.add_tools(HoverTool(renderers=[dots], tooltips=tips, formatters={"@error": "printf"}, visible=False))
 
     def update(self, curve: Curve | None, earlier: Sequence[Curve], against: str) -> list[Key]:
@@ -61,7 +66,11 @@ class ErrorPlot:
         curves = [c for c in (*earlier, curve) if c is not None]
         steps = curve.steps if curve else ()
         tol = curve.settings.tol if curve else 0.0
-        values = [tol, *(s.error for c in curves for s in c.steps), *(s.indicator for s in steps)]
+        # A fit is judged by its true error alone. It is set beside the same fit with no map, where it has one.
+        indicators = [None if step.fit else step.indicator for step in steps]
+        unmapped = [step.fit.error_without_map if step.fit else None for step in steps]
+        unmapped = unmapped if unmapped != [step.error for step in steps] else [None] * len(steps)
+        values = [tol, *(s.error for c in curves for s in c.steps), *indicators, *unmapped]
         # The EIM error may fall to round-off; it must not squeeze the others.
         values += [max(s.eim_error, log_limits(values)[0] / 100) for s in steps[-1:] if s.eim_error is not None]
         low, high = log_limits(values if steps else [*values, 0.1, tol / 10])
@@ -74,12 +83,14 @@ class ErrorPlot:
             {
                 "x": np.array(_abscissae(curve, against) if curve else []),
                 "error": errors,
-                "indicator": _drawable([step.indicator for step in steps], low, high),
+                "indicator": _drawable(indicators, low, high),
+                "unmapped": _drawable(unmapped, low, high),
                 "eim": eim,
                 "diverged": np.where(diverged, high / 1.6, np.nan),
                 "discarded": np.where([s.discarded for s in steps], np.where(diverged, high / 1.6, errors), np.nan),
                 "modes": [step.modes for step in steps],
                 "points": [step.points for step in steps],
+                "solves": [step.full_solves or np.nan for step in steps],
             },
         )
         xs = [_abscissae(c, against) for c in earlier]
@@ -96,7 +107,8 @@ class ErrorPlot:
         self.figure.xaxis.axis_label = "Training time (s)" if against == "time" else "  |  ".join(sizes)
         keys = {
             ("True error", palette.TRUE_ERROR, "line"): True,
-            ("Indicator η", palette.SECOND, "line"): True,
+            ("Indicator η", palette.SECOND, "line"): any(indicators),
+            ("With no map", palette.FULL_DASHED, "line"): any(unmapped),
             ("EIM error", palette.EXACT, "line"): np.isfinite(eim).any(),
             ("Tolerance", palette.NEUTRAL, "line"): tol > 0,
             ("Diverged", palette.ALARM, "cross"): diverged.any(),
@@ -132,13 +144,42 @@ class SizePlot:
         set_range(self.figure.y_range, 0, max([*sizes["modes"], *sizes["points"], 8]) * 1.35)  # room for the labels
 
 
+class FramePlot:
+    """The error of each frame of a fit."""
+
+    def __init__(self) -> None:
+        look = {"title": "Error over time", "y_axis_type": "log"}
+        self.figure = plot = make_figure("frame-errors", "Time t", "Worst relative error", **look)
+        self._frames = source("frames", "time", "error", "missed")
+        self._tolerance = Span(dimension="width", **stroke(palette.NEUTRAL))
+        plot.add_layout(self._tolerance)
+        line(plot, "time", "error", self._frames, replace(palette.TRUE_ERROR, width=1.5))
+        plot.scatter("time", "error", source=self._frames, size=4, color=palette.TRUE_ERROR.colour)
+        plot.scatter("time", "missed", source=self._frames, size=8, marker="x", **stroke(palette.ALARM))
+
+    def update(self, curve: Curve | None, end: float) -> None:
+        fit, tol = curve.steps[-1].fit if curve and curve.steps else None, curve.settings.tol if curve else 0.0
+        errors = np.array(fit.errors if fit else ())
+        high = log_limits([tol, *errors])[1]
+        errors = _drawable(np.minimum(errors, high).tolist(), high / 300, high)
+        missed = np.where(errors > tol, errors, np.nan)
+        fill(self._frames, {"time": np.array(fit.times if fit else ()), "error": errors, "missed": missed})
+        count = np.count_nonzero(errors > tol)
+        self.figure.title.text = "Error over time" + f": {counted(int(count), 'frame misses', 'frames miss')}" * bool(
+            count
+        )
+        self._tolerance.update(location=tol or high, visible=tol > 0)
+        set_range(self.figure.x_range, 0, end, 0.03)
+        set_range(self.figure.y_range, high / 400, high)
+
+
 class PickPlot:
     """The parameter box seen along two of its axes. A single parameter is drawn against the step."""
 
     def __init__(self) -> None:
         self.figure = plot = make_figure("picks", "", title="Picks, in order")
         self._boxes = source("boxes", "left", "right", "bottom", "top")
-        self._picks = source("picks", "x", "y", "order")
+        self._picks = source("picks", "x", "y", "order", "colour")
         colour = palette.FULL.colour
         plot.quad(
             "left",
@@ -150,7 +191,7 @@ class PickPlot:
             fill_alpha=0.06,
             line_alpha=0.5,
         )
-        plot.scatter("x", "y", source=self._picks, size=8, color=palette.TRUE_ERROR.colour)
+        self._dots = plot.scatter("x", "y", source=self._picks, size=8, color="colour")
         plot.text("x", "y", "order", source=self._picks, y_offset=-5, text_align="center", **_TEXT)
         plot.xaxis.ticker.desired_num_ticks = 4
 
@@ -160,10 +201,18 @@ class PickPlot:
         spans = [[(box.low[i], box.high[i]) for i in columns] for box in (parameters.box, *boxes)]
         spans = [[*span, (0, max(len(steps), 4) + 1), (0, 1)][:2] for span in spans]
         orders = defaultdict(list)
+        fits = bool(curve and METHODS[curve.settings.method].fits_solutions)
         for number, step in enumerate(steps, 1):
-            orders[(*(step.parameter[axis.symbol] for axis in axes), number)[:2]].append(str(number))
-        text = ["" if len(axes) < 2 else ",".join(n[:2]) + "…" * (len(n) > 2) for n in orders.values()]
-        fill(self._picks, {"x": [x for x, _ in orders], "y": [y for _, y in orders], "order": text})
+            for mu in step.fit.added if step.fit else [tuple(step.parameter.values())]:
+                orders[(*(mu[column] for column in columns), number)[:2]].append(number)
+        text = [
+            "" if len(axes) < 2 or fits else ",".join(map(str, n[:2])) + "…" * (len(n) > 2) for n in orders.values()
+        ]
+        latest = [not fits or n[-1] == len(steps) for n in orders.values()]
+        colours = [(palette.TRUE_ERROR if new else palette.FULL).colour for new in latest]
+        fill(self._picks, {"x": [x for x, _ in orders], "y": [y for _, y in orders], "order": text, "colour": colours})
+        self._dots.glyph.size = 5 if fits else 8
+        self.figure.title.text = "Solves, the latest in orange" if fits else "Picks, in order"
         edges = np.array(spans, dtype=float).reshape(-1, 4).T
         fill(self._boxes, dict(zip(("left", "right", "bottom", "top"), edges, strict=True)))
         titles = (*(axis.title for axis in axes), "Greedy step", "")

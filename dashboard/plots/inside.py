@@ -147,8 +147,8 @@ class Anatomy:
     def _histories(self) -> list[tuple[Any, ...]]:
         case, steps = self._case, frame_steps(self._case)
         full, reduced = (
-            full_run(case, self._mu).values[:, self._field],
-            reduced_run(self._model, self._mu).values[:, self._field],
+            full_run(case, self._mu, steps).values[:, self._field],
+            reduced_run(self._model, self._mu, steps).values[:, self._field],
         )
         rows = np.searchsorted(steps, np.linspace(0, case.steps, len(steps)) - 1e-9)
         errors = np.full(full.shape, np.nan)  # blank after a divergence

@@ -14,6 +14,7 @@ class Style:
 
 
 FULL = Style("#2489D3", width=3)
+FULL_DASHED = Style(FULL.colour, "7 5", 2)
 REDUCED = Style("#E8710A", "7 5")
 EXACT = Style("#00A076", "2 4", 2)
 SECOND = Style("#C45FB0", "9 3 2 3", 2)

@@ -16,7 +16,7 @@ import psutil
 from dashboard.assets import ASSETS
 from dashboard.serving import limits, memory
 from dashboard.serving.jobs import HEAVY, LIGHT
-from rom.errors import SettingError
+from rom.errors import RomWarning, SettingError
 
 USUAL_PORT = 5006
 _SWITCH_SECONDS = 1e-3  # how long a training may keep Python from a visitor; the default is 5 ms
@@ -59,6 +59,7 @@ def _quieten() -> None:
     for name in ("bokeh.server.views.ws", "panel.io.document"):
         logging.getLogger(name).addFilter(lambda record: "connection was closed" not in str(record.msg))
     warnings.filterwarnings("ignore", "reference already known")
+    warnings.filterwarnings("ignore", category=RomWarning)  # the page shows these itself
 
 
 def _start(address: str, port: int, password: str | None, origins: list[str]) -> Any:

@@ -47,7 +47,7 @@ class CompareView(TabView):
             "show_mesh",
             "shading",
         )
-        self.react(self._tell, "comparison", "model", "training_activity")
+        self.react(self._tell, "comparison", "model", "training_activity", "frame")
 
     def build(self) -> None:
         case = self.state.case
@@ -70,7 +70,7 @@ class CompareView(TabView):
         if run is None or not len(run.values):
             raise SettingError("That solution is not there yet. Wait until it is drawn.")
         values = run.values[: state.frame + 1]
-        times = state.steps[: len(values)] / state.case.steps * state.case.end
+        times = state.case.time_at(state.steps[: len(values)])
         return Solution(times, values, state.case.parameters.named(run.mu), state.case, reduced)
 
     def _fit_sizes(self) -> None:
@@ -109,4 +109,6 @@ class CompareView(TabView):
         if reduced and reduced.failure is not None:
             explanation = escape(reduced.model.explain_failure(reduced.mu, reduced.failure))
             text = f'<p class="notice error" role="alert">{explanation} The plots stop at its last good step.</p>'
+        elif reduced and (caveat := reduced.model.caveat(state.step)):
+            text += w.caution(caveat)
         self._readout.object = text

@@ -14,6 +14,7 @@ from dashboard.views import widgets as w
 from dashboard.views.moment import Moment, curve_labels
 from rom.analysis.fronts import Lens, drift, expected_totals
 from rom.arrays import Floats
+from rom.capabilities import Sampling
 
 _ROWS = (
     ("Position x", "Where the front crosses half its height."),
@@ -41,7 +42,8 @@ class LineComparison:
             "lens": [w.plot_pane(self._lens.figure, 1.4), self._table],
         }
         self._below = w.filling(across=True)
-        self.controls = [self._field, w.switch(state.param.show_points)]
+        self._points = w.switch(state.param.show_points)
+        self.controls = [self._field, self._points]
         head = w.beside(self._legend, w.choice(state.param.below, width=200, sizing_mode=None, margin=(0, 12)))
         self.panes = [head, w.plot_pane(self._profiles.upper, 1.25), self._below]
 
@@ -51,6 +53,7 @@ class LineComparison:
             self._below[:] = self._lower[state.below]
         options = w.field_options(state.fields)
         self._field.param.update(options=options, visible=state.below == "lens" and len(options) > 1)
+        self._points.visible = isinstance(state.model, Sampling)
         if state.ranges is None:
             return
         moment, stale = Moment.of(state), state.comparison.stale

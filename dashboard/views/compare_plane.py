@@ -11,6 +11,7 @@ from dashboard.state import State
 from dashboard.views import widgets as w
 from dashboard.views.moment import Moment, curve_labels
 from rom.analysis.pictures import schlieren, steepness, touched_triangles
+from rom.capabilities import Sampling
 
 
 class PlaneComparison:
@@ -22,7 +23,8 @@ class PlaneComparison:
         self._gap = Picture("difference", mesh, self._gap_scale, self._full)
         self._scatter, self._legend = RadialScatter("radial", mesh), w.text_pane(min_height=22)
         self._field = w.select(known.field)
-        self.controls = [self._field, w.beside(w.switch(known.show_points, label="Samples"), w.switch(known.show_mesh))]
+        self._points = w.switch(known.show_points, label="Samples")
+        self.controls = [self._field, w.beside(self._points, w.switch(known.show_mesh))]
         pictures = row([p.figure for p in (self._full, self._reduced, self._gap)], sizing_mode="stretch_both")
         head = w.beside(self._legend, w.choice(known.shading, width=200, sizing_mode=None, margin=(0, 12)))
         self.panes = [head, w.plot_pane(pictures, 1.5), w.plot_pane(self._scatter.figure)]
@@ -30,6 +32,7 @@ class PlaneComparison:
     def draw(self) -> None:
         state = self._state
         self._field.options = w.field_options(state.fields)
+        self._points.visible = isinstance(state.model, Sampling)
         if state.ranges is None:
             return
         moment, stale, name = Moment.of(state), state.comparison.stale, field_label(state.fields[state.field])

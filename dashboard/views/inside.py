@@ -4,18 +4,28 @@ from functools import partial
 from typing import Any
 
 from dashboard.actions.visit import Visit
+from dashboard.plots.alignment import AlignmentPlots
 from dashboard.plots.figures import legend
 from dashboard.serving.jobs import LIGHT, Job
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
 from dashboard.views.player import TimeSlider
-from rom.capabilities import Partitioned
+from rom.analysis.alignment import Alignment, alignment
+from rom.arrays import Floats
+from rom.capabilities import Aligning, Partitioned
+
+_HINTS = {
+    Aligning: "Each solve is shifted by its map. Their fronts then meet, and a few modes describe them all.",
+    Partitioned: "The sliders choose the local model's patch: its box, and its window of time.",
+}
 
 
-def _inspect(arguments: tuple[Any, ...], _: Job) -> Any:
+def _inspect(model: Any, mu: Floats, step: int, field: int, mode: int, _: Job) -> Any:
+    if isinstance(model, Aligning):
+        return alignment(model, mu, step, field)
     from dashboard.plots.inside import Anatomy  # HoloViews is slow to import
 
-    return Anatomy(*arguments)
+    return Anatomy(model, mu, step, field, mode)
 
 
 class InsideView(TabView):
@@ -25,34 +35,42 @@ class InsideView(TabView):
         self._knobs, self._field = w.stack(), w.select(known.field, margin=(10, 12))
         self._mode = w.count_slider(known.mode, start=1, end=12)
         self._legend, self._pane = w.text_pane(min_height=22), w.plot_pane()
-        self._hint = w.text_pane(
-            '<p class="hint">The sliders choose the local model\'s patch: its box, and its window of time.</p>'
-        )
+        self._hint = w.text_pane()
+        self._morph = w.share_slider(known.morph)
         self._asked: tuple[Any, ...] = ()
-        self.controls[:] = [self._knobs, TimeSlider(self.state), self._mode, self._field, self._hint]
+        self.controls[:] = [self._morph, self._knobs, TimeSlider(self.state), self._mode, self._field, self._hint]
         self.layout[:] = [self._legend, self._pane]
         self.react(self._ask, "model", "values", "frame", "field", "mode")
-        self.react(self._draw, "inspection", "model", "training_activity")
+        self.react(self._draw, "inspection", "model", "training_activity", "morph")
 
     def build(self) -> None:
         state, self._asked = self.state, ()
         self._knobs[:] = [w.knob_slider(knob) for knob in state.knobs.values()]
         self._field.param.update(options=w.field_options(state.case.fields), visible=len(state.case.fields) > 1)
-        self._mode.visible = state.planar
+        self._plots: AlignmentPlots | None = None
 
     def _ask(self) -> None:
         state = self.state
         asked = state.model, state.values, state.step, state.field, state.mode
         if state.model and asked != self._asked:
             self._asked = asked
-            self.visit.inspector.start_latest(LIGHT, partial(_inspect, (state.model, state.mu, *asked[2:])))
+            self.visit.inspector.start_latest(LIGHT, partial(_inspect, state.model, state.mu, *asked[2:]))
 
     def _draw(self) -> None:
         state, found = self.state, self.state.inspection
-        if self._pane.object is not (root := found and found.root):
+        root, keys = getattr(found, "root", None), getattr(found, "keys", [])
+        if isinstance(found, Alignment):
+            self._plots = self._plots or AlignmentPlots(state.case)
+            root, keys = self._plots.root, self._plots.update(found, state.field, state.morph)
+        if self._pane.object is not root:
             self._pane.object = root
-        self._hint.visible = isinstance(state.model, Partitioned)
+        mapped = isinstance(found, Alignment) and found.displacements is not None
+        self._morph.visible = isinstance(state.model, Aligning) and not state.planar
+        self._morph.disabled = not mapped
+        self._mode.visible = state.planar and not isinstance(state.model, Aligning)
+        hint = next((text for kind, text in _HINTS.items() if isinstance(state.model, kind)), "")
+        self._hint.object = f'<p class="hint">{hint}</p>' if mapped or not isinstance(state.model, Aligning) else ""
         waiting = (
             "Taking the model apart…" if state.model else "This tab shows a trained model, as soon as there is one."
         )
-        self._legend.object = legend(found.keys) if found else f"<p>{waiting}</p>"
+        self._legend.object = legend(keys) if found else f"<p>{waiting}</p>"

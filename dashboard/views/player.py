@@ -26,14 +26,14 @@ class TimeSlider(Viewer):
         super().__init__()
         self._state = state
         self._slider = w.count_slider(state.param.frame, start=0, end=max(state.frame, 1))
-        state.param.watch(self._label, ["frame", "knobs"])
+        state.param.watch(self._label, ["frame", "steps"])
         self._label()
 
     def __panel__(self) -> Any:
         return self._slider
 
     def _label(self, *_: object) -> None:
-        self._slider.end = len(self._state.steps) - 1
+        self._slider.param.update(end=len(self._state.steps) - 1, value=self._state.frame)
         w.show_value(self._slider, f"{self._state.time:.4g}")
 
 

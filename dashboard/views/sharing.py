@@ -18,6 +18,7 @@ from dashboard.views import widgets as w
 _LINKED = [
     *("tab", "knobs", "comparison", "inspection", "findings", "frame", "model", "training_activity", "second_choice"),
     *("modes", "points", "primitive", "field", "probe", "below", "shading", "study", "estimator", "samples", "seed"),
+    "morph",
 ]
 _LOOK = {
     "color": "#fff",

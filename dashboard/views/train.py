@@ -8,7 +8,7 @@ import panel_material_ui as pmui
 from dashboard.actions.visit import Visit
 from dashboard.narration import counted, duration
 from dashboard.plots.figures import legend
-from dashboard.plots.greedy import ErrorPlot, PickPlot, SizePlot
+from dashboard.plots.greedy import ErrorPlot, FramePlot, PickPlot, SizePlot
 from dashboard.serving import limits
 from dashboard.state import Notice
 from dashboard.views import widgets as w
@@ -61,7 +61,8 @@ class TrainView(TabView):
             w.folded("Expert settings", *self._options.values(), *self._axes),
             w.folded("Model files", *self._file_controls()),
         ]
-        side = w.filling(w.plot_pane(self._picks.figure), w.plot_pane(self._sizes.figure))
+        self._frames, self._lower = FramePlot(), w.plot_pane()
+        side = w.filling(w.plot_pane(self._picks.figure), self._lower)
         main = w.filling(self._legend, w.plot_pane(self._errors.figure), grow=1.9)
         self.layout[:] = [w.filling(main, side, across=True), self._outcome]
         self.react(self._draw, "curve", "earlier_curves", "against", "model")
@@ -111,7 +112,13 @@ class TrainView(TabView):
     def _draw(self) -> None:
         state = self.state
         self._legend.object = legend(self._errors.update(state.curve, state.earlier_curves, state.against))
-        self._sizes.update(state.curve)
+        fits = METHODS[state.curve.settings.method if state.curve else state.method].fits_solutions
+        if fits:
+            self._frames.update(state.curve, state.case.end)
+        else:
+            self._sizes.update(state.curve)
+        if self._lower.object is not (figure := (self._frames if fits else self._sizes).figure):
+            self._lower.object = figure
         self._draw_picks()
 
     def _draw_picks(self) -> None:
@@ -129,7 +136,10 @@ class TrainView(TabView):
         method = METHODS[state.method]
         for name, control in self._options.items():
             control.visible = name in method.options and (name != "basis" or len(state.case.fields) > 1)
-        self._against.options = {"Against " + ("size" if method.size else "step"): "size", "Against time": "time"}
+        self._against.options = {
+            "Against " + ("solves" if method.fits_solutions else "size" if method.size else "step"): "size",
+            "Against time": "time",
+        }
         self._about.object = f'<p class="hint">{method.summary}</p>'
         said = [f"<b>{escape(state.outcome)}</b>"] if state.outcome else []
         if steps:
@@ -138,6 +148,6 @@ class TrainView(TabView):
             said.append("A cross marks a step at which some reduced solve diverged, which counts as infinite error.")
         if any(step.discarded for step in steps):
             said.append("A ring marks a step whose new modes did not help: only its new points were kept.")
-        if len(steps) > 1 and steps[-2].error <= state.curve.settings.tol:
+        if len(steps) > 1 and not steps[-1].fit and steps[-2].error <= state.curve.settings.tol:
             said.append("Below the tolerance, boxes were split further to make the model faster.")
         self._outcome.object = f'<p class="outcome" role="status">{" ".join(said)}</p>'

@@ -147,7 +147,8 @@ class UncertaintyView(TabView):
         state, found = self.state, self.state.findings.get(self.state.study)
         self._run.disabled, self._stop.disabled = state.model is None, state.sampling_activity is None
         said = describe(found, state.model, state.speed, state.sampling_activity is not None) if found else []
+        caveat = state.model.caveat(state.step) if state.model else ""
         if state.model is None:
             waiting = "starts as soon as the training ends" if state.training_activity else "needs a trained model"
             said.append(f"<span>Sampling {waiting}.</span>")
-        self._readout.object = f'<div class="figures">{"".join(said)}</div>'
+        self._readout.object = f'<div class="figures">{"".join(said)}</div>{w.caution(caveat)}'

@@ -102,6 +102,11 @@ def count_slider(parameter: Any, **options: Any) -> Any:
     return pmui.IntSlider.from_param(parameter, **_FIELD | {"margin": (0, 14), "tooltips": False} | options)
 
 
+def share_slider(parameter: Any) -> Any:
+    look = {"start": 0, "end": 1, "step": 0.02, "format": "0%", "tooltips": False, "margin": (0, 14)}
+    return _prompt(pmui.FloatSlider.from_param(parameter, **_FIELD | look))
+
+
 def show_value(slider: Any, text: str) -> None:
     """The library's slider redraws its value only when that or the format changes, which would be one move late."""
     slider.param.update(value_label=text, format=text)
@@ -162,3 +167,7 @@ def figure_of(label: str, value: str) -> str:
 def progress(activity: Activity) -> str:
     value = "" if activity.fraction is None else f' value="{activity.fraction:.3f}"'
     return f'<span class="progress" role="status"><progress{value}></progress>{escape(activity.text)}</span>'
+
+
+def caution(text: str) -> str:
+    return f'<p class="hint bad" role="status">{escape(text)}</p>' if text else ""

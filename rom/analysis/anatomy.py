@@ -23,6 +23,10 @@ _COLUMNS = 400  # of a space-time picture, at most
 def leading_modes(basis: Basis, field: int, count: int) -> Floats:
     """(count or fewer, n), each scaled so that its largest excursion is +1."""
     modes = basis.modes[basis.modes[:, field].any(axis=1), field][:count].take(basis.groups, axis=1)
+    return peaking_at_one(modes)
+
+
+def peaking_at_one(modes: Floats) -> Floats:
     return modes / np.take_along_axis(modes, np.abs(modes).argmax(axis=1, keepdims=True), axis=1)
 
 

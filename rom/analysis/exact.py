@@ -31,7 +31,8 @@ def exact_solution(case: Case, mu: Floats) -> Exact | None:
         return None
     grid, initial = case.grid, case.initial_states(mu[None])[0]
     jumps = np.flatnonzero(np.diff(initial).any(axis=0))
-    if len(jumps) != 1:
+    cut = case.averaged and len(jumps) == 2 and jumps[1] == jumps[0] + 1  # the jump lies inside a cell
+    if len(jumps) != 1 and not cut:
         return None
     physics = {name: float(np.ravel(value)[0]) for name, value in case.physics_at(mu[None]).items()}
     fan = case.equation.riemann(initial[:, 0].tolist(), initial[:, -1].tolist(), physics)
@@ -43,7 +44,11 @@ def exact_solution(case: Case, mu: Floats) -> Exact | None:
     ]
     if fan is None or disturbed:
         return None
-    origin, until = grid.low + (jumps[0] + 1) * grid.spacing, np.inf
+    rise = initial[:, -1] - initial[:, 0]
+    share = float(rise @ (initial[:, -1] - initial[:, jumps[0] + 1]) / (rise @ rise)) if cut and rise.any() else 0.0
+    if not np.allclose(initial[:, jumps[0] + 1], initial[:, -1] - share * rise) or not 0 <= share <= 1:
+        return None
+    origin, until = grid.low + (jumps[0] + 1 + share) * grid.spacing, np.inf
     speeds = [0.0, *(speed for wave in fan.waves for speed in (wave.slowest, wave.fastest))]
     for kind, distance, speed in zip(
         grid.boundaries, (grid.low - origin, grid.high - origin), (min(speeds), max(speeds)), strict=True

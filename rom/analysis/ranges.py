@@ -7,6 +7,7 @@ import numpy as np
 from rom.arrays import Floats
 from rom.cases.case import Case
 
+_FLAT = 1e-4  # of a curve's range: a smaller step between two cells cannot be seen
 _known: WeakKeyDictionary[Case, Floats] = WeakKeyDictionary()
 
 
@@ -21,3 +22,13 @@ def value_ranges(case: Case) -> Floats:
             extremes += [both.min(axis=(1, 3)), both.max(axis=(1, 3))]
         _known[case] = np.stack([np.min(extremes, axis=0), np.max(extremes, axis=0)], axis=-1)
     return _known[case]
+
+
+def busy_span(values: Floats) -> slice:
+    """The cells beyond which (..., n) values are constant in x, with a margin."""
+    flat = values.reshape(-1, values.shape[-1])
+    steep = np.flatnonzero((np.abs(np.diff(flat)) > _FLAT * np.ptp(flat, axis=1, keepdims=True)).any(axis=0))
+    if not len(steep):
+        return slice(0, flat.shape[1])
+    margin = 4 + (steep[-1] - steep[0]) // 8
+    return slice(max(steep[0] - margin, 0), min(steep[-1] + 2 + margin, flat.shape[1]))

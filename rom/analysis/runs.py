@@ -21,8 +21,12 @@ _VALUES = 1_400_000
 _times: WeakKeyDictionary[Case | Model, float] = WeakKeyDictionary()
 
 
-def frame_steps(case: Problem) -> Ints:
-    return case.spaced_steps(int(np.clip(_VALUES // case.size, 4, _FRAMES)))
+def frame_steps(case: Problem, *models: Model | None) -> Ints:
+    """Those of the time slider. Each of the `models` has a state at all of them."""
+    steps = case.spaced_steps(int(np.clip(_VALUES // case.size, 4, _FRAMES)))
+    for model in filter(None, models):
+        steps = np.unique([model.nearest_step(step) for step in steps.tolist()])
+    return steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +55,8 @@ class ReducedRun(Run):
         return model.patch_at(self.mu, step).cells if isinstance(model, Sampling) else np.empty(0, dtype=np.int64)
 
 
-def full_run(case: Case, mu: Floats) -> FullRun:
-    values = case.states(mu[None], frame_steps(case))[0]
+def full_run(case: Case, mu: Floats, steps: Ints) -> FullRun:
+    values = case.states(mu[None], steps)[0]
     seconds = _timed(case, lambda: case.solve_many(mu[None]))
     return FullRun(mu, values, seconds, exact_solution(case, mu))
 
@@ -64,8 +68,8 @@ def _timed(solver: Case | Model, solve: Callable[[], object]) -> float:
     return _times[solver]
 
 
-def reduced_run(model: Model, mu: Floats) -> ReducedRun:
-    case, steps = model.case, frame_steps(model.case)
+def reduced_run(model: Model, mu: Floats, steps: Ints) -> ReducedRun:
+    case = model.case
     found = model.trajectory(mu, steps, with_indicator=True)
     seconds = _timed(model, lambda: model.try_states(mu[None], case.steps))
     if found.failure is None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from rom.arrays import Floats, Ints
+from rom.cases.averages import cell_averages
 from rom.cases.data import Data, inflow_state, source_rates
 from rom.cases.formula import Formula
 from rom.cases.problem import Problem
@@ -30,6 +31,7 @@ class ModelDefaults:
     """How a case is reduced when the user does not say."""
 
     method: str
+    opening_method: str  # that of the page
     tol: Mapping[str, float]  # per method
     basis: str
     training: int  # the number of training parameters of a global method
@@ -40,6 +42,7 @@ class Case(Problem):
     scheme: Scheme
     physics: Mapping[str, Formula]
     initial: Mapping[str, Formula]  # in the order of the conserved fields, or of the primitive ones
+    averaged: bool  # over the cells; or else taken at their centres
     source: Mapping[str, Formula]
     inflow: Mapping[str, Mapping[str, Formula]]
     defaults: ModelDefaults
@@ -77,7 +80,9 @@ class Case(Problem):
         # they run only to explain a solve that the kernel has found unsound.
         if self.parameters.box.holds(mus):
             data = self._data(mus)
-            states = data.states(self.initial, self.grid.coordinates, checked=False)
+            states = (
+                self.initial_states(mus) if self.averaged else data.states(self.initial, self.grid.coordinates, False)
+            )
             if self.solver.march(states, self._packed(data), 0, steps, out, increments):
                 return
         self.advance(self.checked_initial_states(mus), mus, 0, steps, out, increments)
@@ -96,6 +101,12 @@ class Case(Problem):
 
     def initial_states(self, mus: Floats, cells: Ints | slice = slice(None)) -> Floats:
         """(samples, fields, cells). Only the cells asked for are computed."""
+        if self.averaged:
+
+            def states_at(samples: Ints, x: Floats) -> Floats:
+                return self._data(mus[samples]).states(self.initial, {"x": x})
+
+            return cell_averages(states_at, len(mus), self.points[cells], self.grid.spacing)
         coordinates = {name: values[cells] for name, values in self.grid.coordinates.items()}
         return self._data(mus).states(self.initial, coordinates)
 

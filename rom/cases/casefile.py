@@ -18,7 +18,7 @@ from rom.equations import EQUATIONS
 from rom.equations.equation import Equation
 from rom.equations.euler2d import Euler2D
 from rom.errors import CaseError, ParameterError
-from rom.methods import BASES, METHODS, USUAL_METHOD
+from rom.methods import BASES, METHODS, QUICK_METHOD, USUAL_METHOD
 from rom.schemes.grid import SIDES, Grid
 from rom.schemes.mesh import Mesh, disc
 from rom.schemes.scheme import Scheme, fits, usual_scheme
@@ -56,7 +56,7 @@ def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, 
         layout.choice("boundary", ("wall",), "wall")
         grid = mesh or _mesh(layout, meshes)
     else:
-        layout = root.table("grid", ("domain", "cells", "boundary", "order"))
+        layout = root.table("grid", ("domain", "cells", "boundary", "order", "sampling"))
         grid = _grid(layout, equation)
     state_names = (*equation.fields, *equation.primitives)
     parameters = _parameters(root.get("parameters", {}), (*grid.coordinates, "t", "pi", *state_names))
@@ -82,6 +82,7 @@ def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, 
         end=time.number("end", positive=True),
         steps=1,
         initial=initial,
+        averaged=layout.choice("sampling", ("centre", "center", "average"), "centre") == "average",
         source={key: source.formula(key, source_names) for key in equation.fields if key in source},
         inflow=_inflow(root.table("inflow", SIDES, {}), grid, equation, known, initial)
         if isinstance(grid, Grid)
@@ -192,10 +193,12 @@ def _defaults(table: Table, parameters: Parameters) -> ModelDefaults:
     if isinstance(table.get("tol", {}), Mapping):
         given = table.table("tol", METHODS, {})
         tolerances = {method: given.number(method, row.tol, positive=True) for method, row in METHODS.items()}
+        tolerances[QUICK_METHOD] = given.number(QUICK_METHOD, tolerances[USUAL_METHOD], positive=True)
     else:
         tolerances = dict.fromkeys(METHODS, table.number("tol", positive=True))
     return ModelDefaults(
         method=table.choice("method", METHODS, USUAL_METHOD),
+        opening_method=table.choice("method", METHODS, QUICK_METHOD),
         tol=tolerances,
         basis=table.choice("basis", BASES, BASES[0]),
         training=table.count("training", 1, limits.TRAINING, 32 if len(parameters) < 3 else 64),

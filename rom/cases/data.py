@@ -38,7 +38,7 @@ class Data:
         if tuple(formulas) != self._equation.fields:
             with np.errstate(all="ignore"):
                 conserved = list(self._equation.to_conserved(values, self.physics))
-        out = np.empty((len(self.mus), len(formulas), len(coordinates["x"])))
+        out = np.empty((len(self.mus), len(formulas), coordinates["x"].shape[-1]))
         for i, value in enumerate(conserved):
             out[:, i] = value
         if checked and not np.isfinite(out).all():
@@ -49,8 +49,9 @@ class Data:
     def _check_finite(self, formula: Formula, values: Floats, x: Floats) -> None:
         if not np.isfinite(values).all():
             sample, cell = np.argwhere(~np.isfinite(values))[0]
+            place = np.broadcast_to(x, values.shape)[sample, cell]
             raise CaseError(
-                f"{formula.place} gives {values[sample, cell]} at x = {x[cell]:.4g} for "
+                f"{formula.place} gives {values[sample, cell]} at x = {place:.4g} for "
                 f"{self._parameters.describe(self.mus[sample])}. Make it finite everywhere, with where() if need be."
             )
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rom.arrays import Floats
+from rom.arrays import Floats, Ints
 from rom.errors import ParameterError, suggest
 
 _MOST_CORNERS = 32
@@ -33,6 +33,25 @@ class Box:
     @property
     def centre(self) -> Floats:
         return 0.5 * (self.low + self.high)
+
+    @cached_property
+    def varying(self) -> Ints:
+        """The axes along which it has a width."""
+        return np.flatnonzero(self.high > self.low)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.varying)
+
+    def unit(self, mus: Floats) -> Floats:
+        """(samples, dimension): from 0 to 1 along each varying axis."""
+        return (mus - self.low)[:, self.varying] / (self.high - self.low)[self.varying]
+
+    def halves(self, axis: int) -> tuple["Box", "Box"]:
+        cut = np.arange(len(self.low)) == axis
+        return Box(self.low, np.where(cut, self.centre, self.high)), Box(
+            np.where(cut, self.centre, self.low), self.high
+        )
 
     def holds(self, mus: Floats) -> bool:
         if len(mus) == 1:  # plain Python is quicker for one

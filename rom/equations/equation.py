@@ -47,6 +47,7 @@ class Equation:
     contacts: tuple[int, ...] = ()  # the waves that neither steepen nor spread
     latex = r"\partial_t u + \partial_x f(u) = 0"
     wall_signs: tuple[int, ...] = ()  # how a wall mirrors each field; empty if a wall makes no sense
+    positive: tuple[int, ...] = ()  # the fields that must be, conserved and primitive alike
     constraint = "bounded values"  # what `admissible` asks for, in words
 
     def flux(self, u: State, k: Physics) -> State:

@@ -44,6 +44,7 @@ class Euler(Equation):
     coefficient_floors = {"gamma": 1.0}
     wall_signs = (1, -1, 1)
     contacts = (1,)
+    positive = (0, 2)
     constraint = "positive density and pressure"
     latex = (
         r"\partial_t \begin{pmatrix} \rho \\ \rho u \\ E \end{pmatrix} + \partial_x "

@@ -15,6 +15,7 @@ class Euler2D(Equation):
     primitives = ("rho", "velocity_x", "velocity_y", "pressure")
     coefficients = {"gamma": 1.4}
     coefficient_floors = {"gamma": 1.0}
+    positive = (0, 3)
     constraint = "positive density and pressure"
     latex = (
         r"\partial_t \begin{pmatrix} \rho \\ \rho \mathbf{u} \\ E \end{pmatrix} + \nabla \cdot \begin{pmatrix} "

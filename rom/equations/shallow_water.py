@@ -17,6 +17,7 @@ class ShallowWater(Equation):
     coefficients = {"gravity": 9.81}
     coefficient_floors = {"gravity": 0.0}
     wall_signs = (1, -1)
+    positive = (0,)
     constraint = "a positive depth"
     latex = (
         r"\partial_t \begin{pmatrix} h \\ hu \end{pmatrix} + "

@@ -59,7 +59,7 @@ class ProjectionModel(Sampling, Expanding):
         return (
             f"The reduced solve diverged at step {step} of {self.case.steps} (t = {step * self.case.step:.4g}) "
             f"for {self.parameters.describe(mu)}: it left the admissible states ({self.case.equation.constraint}). "
-            "Use more interpolation points, train with a smaller tolerance, or use the method 'local'."
+            "Use more interpolation points, train with a smaller tolerance, or use the method 'aligned'."
         )
 
     def patches(self, mu: Floats) -> list[Patch]:

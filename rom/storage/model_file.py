@@ -18,7 +18,7 @@ from rom.equations.equation import Equation
 from rom.errors import CaseError, FileError
 from rom.greedy import StopReason
 from rom.methods import METHODS
-from rom.record import Record, Settings, Step
+from rom.record import FitReport, Record, Settings, Step
 from rom.schemes.mesh import Mesh
 from rom.schemes.scheme import Scheme
 from rom.storage.archive import Archive, DamageError, require, within
@@ -135,8 +135,21 @@ def _record(stored: dict[str, Any], case: Case) -> Record:
     def step(values: dict[str, Any]) -> Step:
         parameter = {name: float(values["parameter"][name]) for name in case.parameters}
         eim_error = None if values["eim_error"] is None else float(values["eim_error"])
-        return typed(Step, values | {"parameter": parameter, "eim_error": eim_error})
+        fit = values.get("fit") and _fit_report(values["fit"], len(case.parameters))
+        return typed(Step, values | {"parameter": parameter, "eim_error": eim_error, "fit": fit} | solves(values))
+
+    def solves(values: dict[str, Any]) -> dict[str, Any]:
+        return {"full_solves": None if values.get("full_solves") is None else int(values["full_solves"])}
 
     settings = typed(Settings, stored["settings"])
     require(settings.method in METHODS and stored["history"], "its record of the training is wrong")
-    return Record(settings, tuple(map(step, stored["history"])), StopReason(stored["reason"]), float(stored["error"]))
+    history, reason = tuple(map(step, stored["history"])), StopReason(stored["reason"])
+    return Record(
+        settings, history, reason, float(stored["error"]), advice=str(stored.get("advice", "")), **solves(stored)
+    )
+
+
+def _fit_report(stored: dict[str, Any], parameters: int) -> FitReport:
+    times, errors, *added = (tuple(map(float, row)) for row in (stored["times"], stored["errors"], *stored["added"]))
+    require(len(times) == len(errors) > 0 and all(len(mu) == parameters for mu in added), "a step's record is wrong")
+    return FitReport(float(stored["error_without_map"]), times, errors, tuple(added))

@@ -1,5 +1,6 @@
 """What the statistics are of: the fields of a case or a model at one time."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -13,7 +14,7 @@ from rom.basis import Basis
 from rom.capabilities import Expanding
 from rom.cases.case import Case
 from rom.cases.problem import Problem
-from rom.errors import DivergedError, SettingError
+from rom.errors import DivergedError, RomWarning, SettingError
 from rom.model import Model
 from rom.threads import slices
 from rom.uq.statistics import Statistics
@@ -50,7 +51,9 @@ class Quantity:
         if not isinstance(time, Real) or not 0 <= float(time) <= case.end * (1 + 1e-9):
             raise SettingError(f"The time must be a number from 0 to {case.end:g}, not {time!r}.")
         step = round(float(time) / case.step)
-        return cls(solver, solver.nearest_step(step) if isinstance(solver, Model) else step, bool(primitive))
+        if isinstance(solver, Model) and (caveat := solver.caveat(step := solver.nearest_step(step))):
+            warnings.warn(caveat, RomWarning, stacklevel=3)
+        return cls(solver, step, bool(primitive))
 
     @property
     def case(self) -> Problem:

@@ -2,6 +2,7 @@ import re
 
 import pytest
 
+import rom
 from rom.cases.loading import builtin_names
 from tests.browser.driver import Server
 from tests.support import trained
@@ -13,12 +14,12 @@ def test_every_case_and_tab(open_tab):
         "Train": "Reached the tolerance",
         "Compare": "worst over time",
         "Uncertainty": "differ by",
-        "Inside": "Their stencils",
+        "Inside": re.compile("Their stencils|as the solves stand"),
         "Lessons": "Three modes",
     }
     tab = open_tab("?case=burgers&tab=lessons")
     for case, title in builtin_names().items():
-        trained(case)  # once, for all tests
+        trained(case, rom.load_case(case).defaults.opening_method)  # once, for all tests
         tab.pick("Case", re.compile(f"^{re.escape(title)}$"))
         tab.until(lambda case=case: f"case={case}&" in tab.page.url)
         for name, sign in signs.items():
@@ -69,7 +70,7 @@ def test_the_keyboard_the_dark_theme_and_presenting(open_tab):
 @pytest.mark.slow
 def test_plots_fill_their_room_on_a_tablet_either_way_up(open_tab):
     trained("sod")
-    tab = open_tab("?case=sod&tab=inside", size=(1024, 768))
+    tab = open_tab("?case=sod&tab=inside&method=local", size=(1024, 768))
     tab.text("Their stencils")
     sizes = """[...Bokeh.index.all_views()].filter((view) => view.model.type === "Figure")
         .map((view) => [view.el.clientWidth, Math.abs(view.layout.bbox.height - view.el.clientHeight)])"""

@@ -9,7 +9,7 @@ from tests.support import reference, trained, variant, variant_text
 def test_sod_through_the_three_tabs(open_tab):
     for method in ("podeim", "local"):
         trained("sod", method)  # once, for all tests
-    tab, case = open_tab("?case=sod&gamma=1.4"), rom.load_case("sod")
+    tab, case = open_tab("?case=sod&gamma=1.4&method=local"), rom.load_case("sod")
     tab.text("Reached the tolerance", 300)
     assert tab.column("greedy", "error")[-1] <= 1e-3
     tab.go("Compare")
@@ -78,7 +78,13 @@ def test_a_coarse_mesh_plays_and_pauses_at_once(open_tab, tmp_path):
     (path := tmp_path / "coarse.toml").write_text(variant_text("sod2d", nodes=400))
     tab.press("Edit")
     tab.upload("Upload a case", path)
-    tab.text("Sample triangles", 300)
+    tab.text("none with a map", 300)
+    tab.go("Train")
+    tab.pick("Method", "Local bases")
+    tab.press("Train")
+    tab.text("per patch", 300)
+    tab.go("Compare")
+    tab.text("Sample triangles")
     tab.slider("Density shift").press("End")
     expected = case.solve_many([[0.225, 1.5]])[0, 0]
     tab.until_close("radial", "full", expected)

@@ -52,7 +52,7 @@ def test_a_burst_of_slider_moves_leaves_no_backlog(visit, monkeypatch):
     Workbench(visit)
     visit.wait(lambda: state.comparison.reduced)
     solve = comparing.reduced_run
-    monkeypatch.setattr(comparing, "reduced_run", lambda model, row: solved.append(row) or solve(model, row))
+    monkeypatch.setattr(comparing, "reduced_run", lambda *given: solved.append(given) or solve(*given))
     for value in np.linspace(0.4, 0.5, 100):
         state.knobs["y1"].value = value
     visit.wait(lambda: state.comparison.reduced.mu[0] == 0.5)

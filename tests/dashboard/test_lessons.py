@@ -56,6 +56,11 @@ def patch_decays_faster(state):
     return decay(state, patch.box, patch.first)[15] < 0.1 * decay(state, state.case.parameters.box, 0)[15]
 
 
+def map_pays(state):
+    last = state.model.history[-1]
+    return last.fit.error_without_map > 5 * last.error and state.model.sizes[0] <= 12
+
+
 def sampled(count):
     return lambda state: state.findings["moments"].full.samples == count and state.model.converged
 
@@ -73,9 +78,13 @@ CLAIMS = {
     "The reason": patch_decays_faster,
     "Mean and variance": dips_below_zero,
     "The samples themselves": two_peaks,
-    "A cheap solver": lambda state: work(state) > 0.1,
-    "The global model of Sod": lambda state: work(state) > 0.5,
-    "The local model of Sod": lambda state: work(state) < 0.05,
+    "POD-Greedy on Burgers": lambda state: work(state) > 0.1,
+    "PODEIM-Greedy on Sod": lambda state: work(state) > 0.5,
+    "Local bases on Sod": lambda state: work(state) < 0.05 and state.model.full_solves > 1000,
+    "Aligned on Sod": lambda state: work(state) < 0.001 and state.model.full_solves < 100,
+    "Fixed modes": lambda state: 60 <= state.model.sizes[0] <= 100 and 0.005 < state.model.record.error < 0.011,
+    "The fronts meet": lambda state: state.inspection.after[3] < state.inspection.before[3] / 3,
+    "With and without the map": map_pays,
     "Burgers, one parameter": sampled(100),
     "Burgers, three": sampled(125),
     "Euler, smooth": sampled(100),

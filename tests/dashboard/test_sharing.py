@@ -19,6 +19,7 @@ from dashboard.views.files import download
 from rom.cases.casefile import parse_case
 from rom.errors import SettingError
 from rom.threads import thread_count
+from rom.training import make_settings
 from tests.support import run_python, small_burgers, trained, variant, variant_text
 
 
@@ -187,3 +188,24 @@ def test_a_class_server_limits_the_size_of_jobs(visit, monkeypatch):
 def test_the_views_render_inline():
     root = dashboard.view(trained(small_burgers()), "train").get_root()
     assert len(root.select_one({"name": "greedy"}).data["error"]) == len(trained(small_burgers()).history)
+
+
+def test_a_second_model_with_few_frames_takes_the_time_slider_along(visit, tmp_path):
+    state = visit.state
+    visit.open_model(trained(variant("burgers3", cells=100, step=1e-3)))
+    state.param.update(tab="compare", frame=41)
+    Workbench(visit)
+    state.second_choice = "aligned"
+    visit.wait(lambda: state.comparison.second and not state.comparison.stale)
+    assert np.array_equal(state.steps, state.second_model.stored_steps) and abs(state.step - 82) <= 2
+    assert state.comparison.errors[1] < 2e-3
+    script = script_of(state, visit.sampler.request()) + "import numpy, sys; numpy.save(sys.argv[1], curves['second'])"
+    run_python("-c", script, tmp_path / "out.npy", check=True)
+    np.testing.assert_allclose(np.load(tmp_path / "out.npy"), state.comparison.second.values[state.frame], atol=1e-6)
+
+
+def test_the_page_opens_with_aligned_where_python_keeps_local(visit):
+    links.follow(visit, {"case": "dam-break"})
+    assert (visit.state.method, visit.state.tol) == ("aligned", 2e-3) and make_settings(
+        visit.state.case
+    ).method == "local"

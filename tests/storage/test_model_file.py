@@ -16,12 +16,14 @@ from tests.support import run_python, small_burgers, trained, variant
 FIXTURE = Path(__file__).parent / "format1-local.h5"
 
 
-@pytest.mark.parametrize("kind", ["global", "per-field", "local", "mesh"])
+@pytest.mark.parametrize("kind", ["global", "per-field", "local", "mesh", "aligned", "aligned mesh"])
 def test_a_new_process_gives_identical_results(kind, tmp_path):
     model = {
         "global": lambda: trained(small_burgers()),
         "per-field": lambda: trained(variant("euler-smooth", cells=120, step=5e-3), "podeim", 1e-2),
         "local": lambda: trained(variant("sod", cells=120, step=4e-3)),
+        "aligned": lambda: trained(variant("sod", cells=240, step=2e-3), "aligned"),
+        "aligned mesh": lambda: trained(variant("sod2d", nodes=200, step=5e-3), "aligned"),
         "mesh": lambda: trained(variant("sod2d", nodes=200, step=5e-3)),
     }[kind]()
     model.save(tmp_path / "m.h5")
@@ -120,3 +122,19 @@ def test_an_interrupted_save_leaves_the_old_file(tmp_path, monkeypatch):
 def test_a_missing_folder_is_named(tmp_path):
     with pytest.raises(rom.FileError, match=r"Cannot write.*No such file"):
         trained(small_burgers()).save(tmp_path / "nowhere" / "m.h5")
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        rewritten("moving.map.shapes", lambda shapes: shapes[::-1, ::-1].copy()),
+        rewritten("still.groups", lambda groups: groups + 10**6),
+        rewritten("stored", lambda steps: steps[::-1].copy()),
+        rewritten("positivity", lambda ranges: ranges[:2].copy()),
+    ],
+)
+def test_a_damaged_aligned_model_is_refused(spoil, tmp_path):
+    (path := tmp_path / "m.h5").write_bytes(FIXTURE.with_name("format2-aligned.h5").read_bytes())
+    spoil(path)
+    with pytest.raises(rom.FileError, match="is damaged"):
+        rom.load_model(path)

@@ -23,6 +23,7 @@ def test_a_model_of_format_1_gives_its_old_numbers_and_survives_a_new_save(name)
     old = rom.load_model(FOLDER / f"{name}.h5")
     old.save(file := io.BytesIO())
     for model in (old, rom.load_model(file)):
+        assert model.full_solves is None
         np.testing.assert_allclose(model.solve_many([probe(model)])[0], RELEASED[name], atol=1e-11)
         assert model.indicator(model.parameters.named(probe(model))) == pytest.approx(RELEASED[f"{name}.indicator"])
 

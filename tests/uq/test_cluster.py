@@ -17,7 +17,7 @@ def cluster():
         yield running
 
 
-@pytest.mark.parametrize("method", ["pod-greedy", "local"])
+@pytest.mark.parametrize("method", ["pod-greedy", "local", "aligned"])
 def test_a_cluster_trains_the_same_model(cluster, method):
     remote = rom.train(small_burgers(), method, 1e-3, scheduler=cluster.scheduler_address)
     rows = remote.parameters.box.cover(5)
@@ -26,8 +26,9 @@ def test_a_cluster_trains_the_same_model(cluster, method):
     )
 
 
-def test_every_estimator_runs_there(cluster):
-    model = trained(variant("sod", cells=120, step=4e-3))
+@pytest.mark.parametrize("method", ["local", "aligned"])
+def test_every_estimator_runs_there(cluster, method):
+    model = trained(variant("sod", cells=120, step=4e-3), method)
     for estimator in (rom.collocation, rom.two_level, rom.sobol_indices):
         remote = estimator(model, 20, scheduler=cluster.scheduler_address)
         np.testing.assert_allclose(remote.variance, estimator(model, 20).variance, atol=1e-13)

@@ -12,7 +12,7 @@ from rom.model import Training
 from rom.norm import relative_error
 from rom.projection.models import GlobalModel, global_sizes
 from rom.projection.offline.eim import Eim
-from rom.projection.offline.setup import prepare
+from rom.projection.offline.setup import PILOT_SOLVES, prepare
 from rom.projection.offline.snapshots import Snapshots
 from rom.projection.online.solver import ReducedSolver
 from rom.projection.online.spaces import Space, global_box_model
@@ -45,6 +45,7 @@ class GlobalMethod(Training):
     def __init__(self, case: Case, settings: Settings) -> None:
         self.setup, self.case, self.settings = (setup := prepare(case, settings.tol)), case, settings
         self.snapshots = Snapshots(case, case.parameters.box.cover(settings.training))
+        self.full_solves = PILOT_SOLVES + len(self.snapshots.mus)
         fields, n = self.case.shape
         self.groups = slices(fields, fields if settings.basis == "shared" else 1)
         increments = self.snapshots.increments
@@ -55,6 +56,7 @@ class GlobalMethod(Training):
 
     def trajectories(self, mu: Floats) -> list[Floats]:
         """Per group, the scaled snapshots of one parameter over time."""
+        self.full_solves += 1
         states = self.case.states(mu[None], self.case.stored_steps)[0] / self.setup.scales[:, None]
         return [states[:, group].reshape(-1, self.case.grid.cells) for group in self.groups]
 

@@ -14,7 +14,7 @@ from rom.cases.case import Case
 from rom.control import report
 from rom.model import Training
 from rom.projection.models import LocalModel, local_sizes
-from rom.projection.offline.setup import prepare
+from rom.projection.offline.setup import PILOT_SOLVES, prepare
 from rom.projection.offline.subbox import COARSEST, SHORTEST_WINDOW, Assignment, Fit, SubBox, fit_box
 from rom.record import Settings, Step
 from rom.workers import distribute
@@ -48,6 +48,7 @@ class Local(Training):
         self._tightening = whole.tighten(COARSEST)
         self._best: list[float] = []  # the worst error after each round of splits
         self._adopt([next(self._tightening)])
+        self.full_solves = PILOT_SOLVES + self._fits[0].solves
 
     def estimate_errors(self) -> Floats:
         return np.array([fit.error for fit in self._fits])
@@ -108,6 +109,7 @@ class Local(Training):
         one_by_one = self._setup.case.size > _LARGE_CASE
         for fit in distribute(partial(fit_box, self._setup, self._settings.tol), assignments, one_by_one):
             done.append(fit)
+            self.full_solves += fit.solves
             report(stage, len(done), len(assignments))
         return {fit: done[2 * index : 2 * index + 2] for index, fit in enumerate(fits)}
 

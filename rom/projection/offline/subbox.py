@@ -49,16 +49,12 @@ class Fit:
     indicator: float
     worst: Floats
     operations: int
+    solves: int  # the full ones that its box took
     axis: int | None  # along which the solution bends most, and the box is best split
 
     def halves(self, window: int) -> list[Assignment]:
-        box, level = self.assignment.box, self.assignment.level
-        middle = np.arange(len(box.low)) == self.axis
-        boxes = (
-            Box(box.low, np.where(middle, box.centre, box.high)),
-            Box(np.where(middle, box.centre, box.low), box.high),
-        )
-        return [Assignment(half, window, level) for half in boxes]
+        assert self.axis is not None
+        return [Assignment(half, window, self.assignment.level) for half in self.assignment.box.halves(self.axis)]
 
 
 def _training_parameters(box: Box, whole: Box) -> Floats:
@@ -85,6 +81,7 @@ class SubBox:
         self._setup, self._tol, self._assignment = setup, max(tol, 1e-9), assignment
         training = _training_parameters(assignment.box, setup.case.parameters.box)
         self._validation = _validation_parameters(assignment.box)
+        self._solves = len(training) + len(self._validation)
         self._windows: list[Window] = []
         if announced:
             report("windows", 0, setup.case.steps)
@@ -110,6 +107,7 @@ class SubBox:
             indicator=float(calibration * indicators.max()) if errors.max() < np.inf else np.inf,
             worst=self._validation[np.argmax(errors)],
             operations=solver.operations,
+            solves=self._solves,
             axis=self._axis,
         )
 

@@ -1,0 +1,138 @@
+"""What serves one stored time in one box of parameters: a fit without a map, one with, or the initial data."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rom.aligned.polynomials import centred, chebyshev
+from rom.aligned.warp import Line, displacements, scratch_for, warp
+from rom.arrays import Bools, Floats
+from rom.basis import Basis
+from rom.cases.case import Case
+from rom.cases.parameters import Box
+from rom.threads import slices
+
+_CACHED_VALUES = 60_000  # so many stay in the processor's cache between the product and the warp
+_LEAST_ROWS = 8  # of a product, or reading the templates would take most of its time
+
+
+@dataclass(frozen=True, eq=False)
+class StillFit:
+    """u = offset + Σ_i a_i(μ) modes_i, where each a_i is a polynomial."""
+
+    box: Box
+    degree: int
+    mixing: Floats  # (terms, modes): a = P @ mixing
+    basis: Basis
+
+    @property
+    def templates_count(self) -> int:
+        return len(self.basis.modes) + 1
+
+    @property
+    def operations(self) -> int:
+        return self.basis.modes.size + len(self.basis.offset) * len(self.basis.groups)
+
+    def coordinates(self, mus: Floats) -> Floats:
+        """With a 1 at their end."""
+        out = np.ones((len(mus), self.templates_count))
+        out[:, :-1] = chebyshev(self.box, self.degree, mus) @ self.mixing
+        return out
+
+    def fill(self, mus: Floats, out: Floats) -> None:
+        if self.basis.offset.shape == out.shape[1:]:  # no cells are grouped, so one product does it
+            np.matmul(self.coordinates(mus), self._matrix, out=out.reshape(len(out), -1))
+        else:
+            self.basis.lift_into(self.coordinates(mus), out, np.arange(len(mus)))
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The centre and the reach (fields, places) of all that it can give within its box."""
+        terms = np.tensordot(self.mixing.astype(np.float32), self.basis.modes, 1)
+        return self.basis.offset + terms[0], np.abs(terms[1:]).sum(axis=0)
+
+    def cells_fed_by(self, places: Bools, cells: int) -> Bools:
+        return places[self.basis.groups]
+
+    @cached_property
+    def _matrix(self) -> Floats:
+        return self.basis.matrix().reshape(self.templates_count, -1)
+
+
+@dataclass(frozen=True, eq=False)
+class MovingFit:
+    """u = offset + Σ_k P_k(μ) U_k(x − d(x; μ)) on a line of cells. Beyond it, where no wave is, u is constant in x."""
+
+    box: Box
+    degree: int  # the highest of its parts
+    offset: Floats  # (fields,) so that single precision serves the rest
+    first: int  # the line's first cell
+    line: Line
+    templates: Floats  # (terms, fields, nodes)
+    map: Floats  # (terms − 1, knots)
+    ends: Floats  # (terms, fields, 2) the values before the line, and after it
+
+    @property
+    def templates_count(self) -> int:
+        return len(self.templates)
+
+    @property
+    def cells(self) -> slice:
+        return slice(self.first, self.first + int(self.line.length))
+
+    @property
+    def operations(self) -> int:
+        # A vector holds twice as many single-precision numbers, while reading a profile takes a cell at a time.
+        return self.templates.size // 2 + 12 * len(self.offset) * int(self.line.length)
+
+    def fill(self, mus: Floats, out: Floats) -> None:
+        polynomials, (terms, *shape) = chebyshev(self.box, self.degree, mus), self.templates.shape
+        weights, shifts = polynomials[:, :terms].astype(np.float32), self._shifts(polynomials)
+        ends = (polynomials @ self.ends.reshape(len(self.ends), -1)).reshape(len(mus), -1, 2)
+        templates, scratch = self.templates.reshape(terms, -1), scratch_for(int(self.line.length))
+        for part in slices(len(mus), max(_CACHED_VALUES // templates.shape[1], _LEAST_ROWS)):
+            profiles = (weights[part] @ templates).reshape(-1, *shape)
+            warp(self.line, profiles, shifts[part], ends[part], self.offset, self.first, out[part], scratch)
+
+    def displacements(self, mus: Floats, cells: int) -> Floats:
+        """(samples, cells): d, in cells."""
+        inside = displacements(self._shifts(chebyshev(self.box, self.degree, mus)), int(self.line.length))
+        return np.pad(inside, ((0, 0), (self.first, cells - self.cells.stop)), "edge")
+
+    def map_on(self, cells: slice) -> Floats:
+        """With as many knots, over other cells."""
+        old, new = (np.linspace(span.start, span.stop, self.map.shape[1]) for span in (self.cells, cells))
+        return np.array([np.interp(new, old, term) for term in self.map], np.float32)
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        """At the two ends, and then at the nodes. A value between two nodes is a mean of theirs."""
+        parts = self.ends, self.templates
+        centre = self.offset[:, None] + np.hstack([part[0] for part in parts])
+        return centre, np.hstack([np.abs(part[1:]).sum(axis=0) for part in parts])
+
+    def cells_fed_by(self, places: Bools, cells: int) -> Bools:
+        fed = np.full(cells, places[1])
+        fed[: self.first], fed[self.cells] = places[0], places[2:].any()
+        return fed
+
+    def _shifts(self, polynomials: Floats) -> Floats:
+        return np.ascontiguousarray(centred(self.box, polynomials, len(self.map)) @ self.map, dtype=np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class InitialData:
+    """The first frame of a case needs no fit, and it holds the sharpest jumps."""
+
+    case: Case
+    box: Box
+    degree = templates_count = 0
+
+    @property
+    def operations(self) -> int:
+        return self.case.size
+
+    def fill(self, mus: Floats, out: Floats) -> None:
+        out[:] = self.case.initial_states(mus)
+
+
+Fit = StillFit | MovingFit | InitialData

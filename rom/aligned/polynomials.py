@@ -1,0 +1,46 @@
+"""Chebyshev polynomials of bounded total degree on a box. Lower degrees come first, so a basis holds all lower ones."""
+
+import itertools
+import math
+from functools import cache
+
+import numpy as np
+
+from rom.arrays import Floats, Ints
+from rom.cases.parameters import Box
+
+
+def term_count(box: Box, degree: int) -> int:
+    return math.comb(box.dimension + degree, degree)
+
+
+def highest_degree(box: Box, terms: float, most: int) -> int:
+    """With no more than so many terms."""
+    return max((d for d in range(most + 1 if box.dimension else 1) if term_count(box, d) <= terms), default=0)
+
+
+@cache
+def _exponents(dimension: int, degree: int) -> Ints:
+    """(terms, dimension)."""
+    choices = (c for d in range(degree + 1) for c in itertools.combinations_with_replacement(range(dimension), d))
+    return np.array([[choice.count(axis) for axis in range(dimension)] for choice in choices], dtype=np.int64, ndmin=2)
+
+
+def chebyshev(box: Box, degree: int, mus: Floats) -> Floats:
+    """(samples, terms). Within the box, each lies between −1 and 1."""
+    single = np.ones((degree + 2, box.dimension, len(mus)))
+    single[1] = z = (2 * box.unit(mus) - 1).T
+    for k in range(1, degree):
+        single[k + 1] = 2 * z * single[k] - single[k - 1]
+    return single[_exponents(box.dimension, degree), np.arange(box.dimension)].prod(axis=1).T
+
+
+@cache
+def _at_centre(dimension: int, terms: int) -> Floats:
+    degree = next(degree for degree in itertools.count() if math.comb(dimension + degree, degree) > terms)
+    return np.round(np.cos(0.5 * np.pi * _exponents(dimension, degree))).prod(axis=1)[1 : terms + 1]
+
+
+def centred(box: Box, polynomials: Floats, terms: int) -> Floats:
+    """P_m(μ) − P_m(centre) for m from 1 to `terms`."""
+    return polynomials[:, 1 : terms + 1] - _at_centre(box.dimension, terms)
