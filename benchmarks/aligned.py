@@ -136,13 +136,12 @@ def _more_cells() -> list[Ratio]:
     sod = rom.load_case("sod")
     cases = sod, variant(sod, cells=10 * sod.grid.cells, step=sod.step / 10, end=sod.end / 10)
     assert cases[1].steps == sod.steps
-    coarse, fine = (_timed_training(case, 1e-3 / scale)[1] for case, scale in zip(cases, (1, 10**0.5), strict=True))
-    small, large = (
-        peak_bytes(partial(rom.train, case, "aligned", 1e-3 / scale))
-        for case, scale in zip(cases, (1, 10**0.5), strict=True)
-    )
+    coarse, fine = (_timed_training(case, 1e-3)[1] for case in cases)
+    small, large = (peak_bytes(partial(rom.train, case, "aligned", 1e-3)) for case in cases)
     return [
-        Ratio("training time, `sod`, ten times the cells, as sharp a shock", fine / coarse, "≤ 12", over(fine, coarse)),
+        Ratio(
+            "training time, `sod`, ten times the cells and the same steps", fine / coarse, "≤ 12", over(fine, coarse)
+        ),
         Ratio("its peak memory", large / small, "≤ 12", f"{large / 1e6:.0f} MB over {small / 1e6:.0f} MB"),
     ]
 

@@ -24,8 +24,10 @@ from rom.workers import distribute
 
 _FRAMES = 40
 _STORED_VALUES = 250_000_000  # a gigabyte of solves. A large case gets fewer frames and fewer solves
-_SOLVES_PER_PARAMETER = 200  # the budget, up to four parameters
+_SOLVES_PER_PARAMETER = 250  # the budget, up to four parameters
 _FAR = 3  # times the tolerance. Beyond it the solves grow by two thirds in a step, and within it by a quarter
+# In a long training, frames that barely pass would fail in turn as validation grows. So it then aims lower.
+_LATE_STEPS, _LATE_AIM = 5, 0.75
 _PATIENCE, _PROGRESS = 4, 0.9  # it has stalled when so many steps leave this share of every frame's excess
 
 
@@ -95,7 +97,7 @@ class Aligned(Training):
 
     def _has_stalled(self) -> bool:
         earlier, recent = self._excess[:-_PATIENCE], self._excess[-_PATIENCE:]
-        tried_all = 3 * len(self._solves) >= self._budget  # finer templates and smaller boxes need that many
+        tried_all = 4 * len(self._solves) >= self._budget  # finer templates and smaller boxes need that many
         return not self._box.dimension or bool(tried_all and earlier and min(recent) > _PROGRESS * min(earlier))
 
     def _even_parameters(self, count: int) -> Floats:
@@ -113,7 +115,8 @@ class Aligned(Training):
         return states
 
     def _refine(self, first_new: int, first_unseen: int) -> None:
-        solves, tol = self._solves, self._settings.tol
+        solves = self._solves
+        tol = self._settings.tol * (_LATE_AIM if len(self._excess) >= _LATE_STEPS else 1.0)
 
         def refine(frame: int) -> tuple[list[Piece], float]:
             refinement, old = Refinement(solves, frame, first_unseen, tol), self._frames[frame]
@@ -127,7 +130,7 @@ class Aligned(Training):
         self._frames, self._error_without_map = [pieces for pieces, _ in done], max(error for _, error in done)
         self._added = solves.mus[first_new:]
         self._errors = np.array([max(piece.error for piece in pieces) for pieces in self._frames])
-        self._excess.append(float(np.maximum(np.minimum(self._errors, 1.0) - 0.5 * tol, 0.0).sum()))
+        self._excess.append(float(np.maximum(np.minimum(self._errors, 1.0) - 0.5 * self._settings.tol, 0.0).sum()))
         at_solves = np.zeros(len(solves))
         for piece in (piece for pieces in self._frames for piece in pieces):
             np.maximum.at(at_solves, piece.solves, np.minimum(piece.errors, 1.0))

@@ -17,15 +17,17 @@ def _welford(samples: Floats, replicates: Ints, weights: Floats, moments: tuple[
         before = counts[replicates[i]]
         counts[replicates[i]] = before + weights[i]
         share = weights[i] / (before + weights[i])
+        if len(scatter) == 1:  # no covariances: one pass does both
+            row, weight = scatter[0], before * share
+            for j in range(len(x)):
+                gap = x[j] - mean[j]
+                row[j] += weight * gap * gap
+                mean[j] += share * gap
+            continue
         for k in range(len(scatter)):
-            row = scatter[k]
-            if len(scatter) == 1:
-                for j in range(len(x)):
-                    row[j] += before * share * (x[j] - mean[j]) ** 2
-            else:
-                factor = before * share * (x[k] - mean[k])
-                for j in range(len(x)):
-                    row[j] += factor * (x[j] - mean[j])
+            row, factor = scatter[k], before * share * (x[k] - mean[k])
+            for j in range(len(x)):
+                row[j] += factor * (x[j] - mean[j])
         for j in range(len(x)):
             mean[j] += share * (x[j] - mean[j])
 
