@@ -10,14 +10,13 @@ import numpy as np
 import rom
 from benchmarks.common import Ratio, over, peak_bytes, ratio_table, samples, variant
 from dashboard.narration import duration, scientific
-from rom.aligned.fitting import Task, fit_moving
+from rom.aligned.fitting import MapFreedom, Task, fit_moving
 from rom.aligned.placement import first_parameters
 from rom.aligned.solves import Solves
 from rom.analysis.speed import alternate
 from rom.arrays import Floats
 from rom.cases.case import Case
 from rom.model import Model
-from rom.norm import relative_error
 from rom.threads import slices, use_threads
 from rom.uq.statistics import relative_difference
 
@@ -49,7 +48,7 @@ def _full_seconds(case: Case) -> float:
 def _unseen_error(model: Model, case: Case) -> float:
     mus = np.vstack([case.parameters.box.corners(), samples(case, 200 if case.points.ndim == 1 else 10)])
     return max(
-        float(relative_error(model.trajectory(mu, model.stored_steps).values, full, model.scales).max())
+        float(model.norm.error(model.trajectory(mu, model.stored_steps).values, full).max())
         for part in slices(len(mus), 8)
         for mu, full in zip(mus[part], case.states(mus[part], model.stored_steps), strict=True)
     )
@@ -96,10 +95,12 @@ def _beside_ezyrb(name: str) -> Ratio:
     mus = np.vstack([first_parameters(box, _SHARED_SOLVES), samples(case, 200)])
     states, (shared, unseen) = case.solve_many(mus), np.split(np.arange(len(mus)), [_SHARED_SOLVES])
     solves = Solves(case, mus, states[:, None], 1e-3)
-    *_, fit = fit_moving(Task(solves, 0, box, shared, shared[:0], 1e-3), 16 if name == "sod" else 40, 3, None)
+    *_, fit = fit_moving(
+        Task(solves, 0, box, shared, shared[:0], 1e-3), MapFreedom(16 if name == "sod" else 40, 5), 3, None
+    )
     ours = solves.errors(0, fit, unseen).max()
-    found = ezyrb_states(mus[shared], states[shared], solves.scales, mus[unseen])
-    theirs = relative_error(found, states[unseen], solves.scales).max()
+    found = ezyrb_states(mus[shared], states[shared], solves.norm.scales, mus[unseen])
+    theirs = solves.norm.error(found, states[unseen]).max()
     detail = f"{scientific(theirs)} over {scientific(ours)}, at the final time"
     return Ratio(f"EZyRB's error over ours, `{name}`, the same {_SHARED_SOLVES} solves", theirs / ours, "≥ 10", detail)
 

@@ -13,7 +13,7 @@ from benchmarks.common import Ratio, over, ratio_table, samples, warm_up, worst_
 from dashboard.narration import scientific
 from rom.analysis.speed import alternate
 from rom.arrays import Floats
-from rom.norm import relative_error
+from rom.norm import Norm
 from rom.threads import use_threads
 
 _SOLVES = 32
@@ -51,7 +51,7 @@ def _pyclaw(name: str, row: list[float], target: int) -> list[Ratio]:
     slow, stepping, fast, alone = alternate(
         [theirs, ours, lambda: case.solve_many(many), lambda: case.solve_many(rows)], 60
     )
-    gap = float(relative_error(state.q, case.solve_many(rows)[0], np.abs(state.q).max(axis=1)))
+    gap = float(Norm.of(state.q[None, None]).error(state.q, case.solve_many(rows)[0]))
     detail = f"{over(slow, stepping)}, solutions {scientific(gap)} apart"
     rest = {f"{_SOLVES} solves a call": fast / _SOLVES, "one solve a call": alone}
     return [

@@ -102,7 +102,7 @@ class State(param.Parameterized):
     criterion = param.Selector(
         objects={"True error": "error", "Indicator η": "indicator"},
         label="The greedy watches",
-        doc="The true error needs full solves. The indicator does not, but it overestimates.",
+        doc="The true error needs every training parameter solved, the indicator only its picks. It overestimates.",
     )
     basis = param.Selector(
         objects={"Shared by the fields": "shared", "One per field": "per-field"},

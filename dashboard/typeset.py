@@ -6,13 +6,13 @@ import re
 from rom.cases.case import Case
 
 _GREEK = {
-    *("alpha", "beta", "gamma", "delta", "epsilon", "theta", "kappa", "mu"),
+    *("alpha", "beta", "gamma", "delta", "epsilon", "theta", "kappa", "lambda", "mu"),
     *("nu", "pi", "rho", "sigma", "tau", "phi", "omega"),
 }
 _SYMBOLS = {
     **{"velocity": "u", "velocity_x": "u", "velocity_y": "v", "pressure": "p", "energy": "E", "depth": "h"},
     **{"momentum": r"(\rho u)", "momentum_x": r"(\rho u)", "momentum_y": r"(\rho v)", "discharge": "(hu)"},
-    **{"speed": "a", "gravity": "g", "mobility": "M", "density": r"\rho", "saturation": "s"},
+    **{"speed": "a", "gravity": "g", "mobility": "M", "bed": "z", "density": r"\rho", "saturation": "s"},
 }
 # Each operator with how tightly it binds.
 _INFIX: dict[type, tuple[str, int]] = {
@@ -112,4 +112,5 @@ def typeset(case: Case) -> list[str]:
     sources = [rf"\text{{source of }} {symbol(name)} = {latex(f.tree)}" for name, f in case.source.items()]
     equation = case.equation.latex.split("\n")
     equation[-1] = r",\quad ".join([equation[-1], *physics])
-    return [*equation, *sources, *_initial_data(case)]
+    bed = [f"z = {latex(case.bed.tree)}"] if case.bed else []
+    return [*equation, *bed, *sources, *_initial_data(case)]

@@ -9,6 +9,7 @@ import numpy as np
 from rom.arrays import Bools, Floats, Ints
 from rom.cases.problem import Problem
 from rom.compiled.caching import kernel
+from rom.norm import Norm
 from rom.threads import slices
 
 FEW_SAMPLES = 16  # checking so many states is quicker than bounding them
@@ -68,10 +69,11 @@ class Basis:
     def group_sizes(self) -> Ints:
         return np.bincount(self.groups, minlength=self.offset.shape[1])
 
-    def norm_terms(self, scales: Floats) -> Floats:
+    def norm_terms(self, norm: Norm) -> Floats:
         """t such that the lifted state's squared norm is a·(a + t), for orthonormal modes and coordinates a."""
-        weighted = self.offset * self.group_sizes / scales[:, None] ** 2
-        return np.append(2 * np.tensordot(self.modes, weighted), np.vdot(weighted, self.offset) - 1)
+        offset = self.offset - norm.background[:, None]
+        weighted = offset * self.group_sizes / norm.scales[:, None] ** 2
+        return np.append(2 * np.tensordot(self.modes, weighted), np.vdot(weighted, offset) - 1)
 
     def admissible(self, case: Problem, coordinates: Floats) -> Bools:
         """Whether all the states of each sample, (samples, frames, size), are. A batch lifts only doubtful cells."""

@@ -15,7 +15,7 @@ from rom.cases.problem import Problem
 from rom.cases.solution import Solution
 from rom.errors import DivergedError, SettingError
 from rom.greedy import Search, StopReason
-from rom.norm import relative_error
+from rom.norm import Norm
 from rom.record import Record, Step
 from rom.storage.archive import Archive
 from rom.storage.model_file import Target, read_model, write_model
@@ -35,7 +35,7 @@ class Model(ABC):
     """A method gives the abstract parts. Their `mu` and `mus` are checked already."""
 
     case: Problem
-    scales: Floats  # (fields,) what each counts against in our error
+    norm: Norm  # of its error
     record: Record
 
     @abstractmethod
@@ -71,7 +71,7 @@ class Model(ABC):
     @classmethod
     @abstractmethod
     def from_archive(
-        cls, archive: Archive, description: Mapping[str, Any], case: Problem, scales: Floats, record: Record
+        cls, archive: Archive, description: Mapping[str, Any], case: Problem, norm: Norm, record: Record
     ) -> Self:
         """The reverse. The file may be damaged, so this `require`s all that the kernels rely on."""
 
@@ -157,7 +157,7 @@ class Model(ABC):
         found = self.trajectory(mus[0], self.stored_steps)
         if found.failure is not None:
             return np.inf
-        return float(relative_error(found.values, case.states(mus, self.stored_steps)[0], self.scales).max())
+        return float(self.norm.error(found.values, case.states(mus, self.stored_steps)[0]).max())
 
     def truncated(self, modes: int | None = None, points: int | None = None) -> Self:
         """Only a `Truncatable` model can be."""
@@ -170,7 +170,7 @@ class Model(ABC):
 
     def save(self, path: Target) -> None:
         """Write a self-contained HDF5 file. A file at that path is replaced only once the new one is whole."""
-        write_model(path, self.case, self.scales, self.record, self.to_archive)
+        write_model(path, self.case, self.norm, self.record, self.to_archive)
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy, as for a cluster's worker, leaves what was compiled behind."""

@@ -73,6 +73,13 @@ def still_case(formula, parameters, cells=4):
     )
 
 
+def case_of(equation, *lines, cells=100, end=1.0, boundary='"outflow"', domain="[0, 1]", step=None):
+    """Further `lines` are in TOML's dotted or inline form."""
+    time = f"time = {{ end = {end}{f', step = {step}' if step else ''} }}"
+    grid = f"grid = {{ domain = {domain}, cells = {cells}, boundary = {boundary} }}"
+    return parse_case("\n".join([f'equation = "{equation}"', grid, time, *lines]))
+
+
 def tube(left, right, end, cells):
     """A Riemann problem of the Euler equations, with a step of the solver's own choice."""
     names = ("rho", "velocity", "pressure")

@@ -8,6 +8,7 @@ from rom.cases.parameters import Parameter, Parameters
 from rom.cases.problem import Problem
 from rom.equations import EQUATIONS
 from rom.model import Model, Trajectory
+from rom.norm import Norm
 from rom.schemes.grid import Grid
 
 
@@ -29,7 +30,7 @@ class Ramp(Model):
 
 def ramp(high):
     parameters, grid = Parameters({"a": Parameter(0, high)}), Grid(0, 1, 4, ("outflow", "outflow"))
-    return Ramp(Problem("Ramp", "", "", EQUATIONS["advection"], parameters, grid, 1.0, 1), np.ones(1), None)
+    return Ramp(Problem("Ramp", "", "", EQUATIONS["advection"], parameters, grid, 1.0, 1), Norm.plain(np.ones(1)), None)
 
 
 def test_the_estimators_need_only_the_interface():

@@ -42,6 +42,8 @@ class Visit:
     def switch(self, case: Case, key: str = "") -> None:
         self._drop_work()
         self.state.open_case(case, key)
+        if case.cautions:
+            self.state.warn(" ".join(case.cautions))
 
     def close(self, *_: object) -> None:
         """End the work, and let go of the results now rather than when the collector finds the page."""

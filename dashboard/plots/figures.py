@@ -34,9 +34,11 @@ _FIELD_LABELS = {
     "velocity_y": "Velocity v",
     "pressure": "Pressure p",
     "depth": "Depth h",
+    "level": "Water level h + z",
     "discharge": "Discharge hu",
     "u": "Solution u",
 }
+_FAINT = 1e-3  # single precision resolves such a share of a value in 10,000 levels
 _TABLE_ICON = "data:image/svg+xml;base64," + base64.b64encode(asset("table.svg").encode()).decode()
 _SHORT_TICKS = """
     const size = Math.abs(tick), step = ticks.length > 1 ? Math.abs(ticks[1] - ticks[0]) : size;
@@ -111,9 +113,11 @@ def source(name: str, *columns: str) -> Any:
 
 
 def single(values: Any) -> Any:
-    """Half the bytes, which is plenty for a screen."""
-    with np.errstate(over="ignore"):
-        return np.ascontiguousarray(values, dtype=np.float32)
+    """Half the bytes, which is plenty for a screen, unless it is a small wave on a large background."""
+    values = np.asarray(values)
+    with np.errstate(all="ignore"):
+        fine = values.size and 0 < np.ptp(values) < _FAINT * abs(values.flat[0])
+        return np.ascontiguousarray(values, dtype=np.float64 if fine else np.float32)
 
 
 def fill(target: Any, columns: Mapping[str, Any] | None) -> None:

@@ -21,6 +21,7 @@ SECOND = Style("#C45FB0", "9 3 2 3", 2)
 NEUTRAL = Style("#7E8894", "4 4", 1.5)
 FAINT = Style("#7E8894", "solid", 1.5, 0.55)
 TRUE_ERROR = Style(REDUCED.colour)
+BED = Style("#8C6D46")
 ALARM = Style("#D7263D")
 
 # For curves that stand for parameters, modes or estimators.

@@ -7,7 +7,7 @@ from bokeh.layouts import row
 from bokeh.models import Range1d
 
 from dashboard.plots import palette
-from dashboard.plots.columns import FieldColumns
+from dashboard.plots.columns import FieldColumns, thinned
 from dashboard.plots.figures import field_label, fill, line, set_range, single, source
 from rom.arrays import Floats, Ints
 
@@ -37,6 +37,10 @@ class Profiles:
             set_range(lower.y_range, 1e-9, 1)
         look = {"text_color": palette.EXACT.colour, "text_font_size": "0.9em", "text_baseline": "middle"}
         self.solutions[0].text("x", "y", "kind", source=self._waves, x_offset=5, **look)
+        self._bed = source("bed", "x", "z", "floor")
+        self.solutions[0].varea(
+            "x", "z", "floor", source=self._bed, color=palette.BED.colour, alpha=0.45, level="underlay"
+        )
         self.upper = row(self.solutions, sizing_mode="stretch_both")
         self.lower = row(self.errors, sizing_mode="stretch_both")
 
@@ -47,6 +51,11 @@ class Profiles:
             size = 10.0 ** np.ceil(np.log10(high - low or 1.0))
             self._floors[i] = _ERROR_FLOOR * size
             set_range(self.errors[i].y_range, self._floors[i, 0], size)
+
+    def show_bed(self, bed: Floats) -> None:
+        if not np.array_equal(z := single(bed[thinned(len(bed))]), self._bed.data["z"]):
+            floor = np.full_like(z, self.solutions[0].y_range.reset_start - np.ptp(z))
+            fill(self._bed, {"x": single(self._x[thinned(len(bed))]), "z": z, "floor": floor})
 
     def update(
         self, curves: Mapping[str, Floats], cells: Ints, waves: Sequence[tuple[str, float]], with_errors: bool

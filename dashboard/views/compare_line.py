@@ -58,9 +58,16 @@ class LineComparison:
             return
         moment, stale = Moment.of(state), state.comparison.stale
         curves, labels = moment.shown(state), curve_labels(state)
-        self._profiles.label(state.fields, state.ranges[int(state.primitive)])
+        names, ranges, bed = list(state.fields), state.ranges[int(state.primitive)].copy(), state.case.bed
+        if bed:  # hydraulic engineers draw the water on its bed
+            names[0], ranges[0] = "level", state.ranges[2, 0]
+            curves = {name: state.case.with_level(values, moment.mus[name]) for name, values in curves.items()}
+        self._profiles.label(names, ranges)
+        if bed:
+            self._profiles.show_bed(state.case.bed_at(state.mu))
         self._profiles.update(curves, moment.cells, moment.waves, state.below == "error" and not stale)
         keys = [(labels[name] + ", catching up" * (stale and name == "full"), STYLES[name], "line") for name in curves]
+        keys += [("Bed z", palette.BED, "band")] * bool(bed)
         self._legend.object = legend(keys + [("Sample points", palette.REDUCED, "tick")] * bool(len(moment.cells)))
         if state.below == "lens" and "full" in curves and not stale:
             self._inspect(moment, {name: values[state.field] for name, values in curves.items()}, labels)
@@ -69,7 +76,7 @@ class LineComparison:
         state = self._state
         case, full = state.case, state.comparison.full
         lens = Lens(case.points, curves["full"])
-        self._lens.update(lens, curves, state.fields[state.field])
+        self._lens.update(lens, curves, "level" if case.bed and not state.field else state.fields[state.field])
         earlier = state.steps[state.steps < moment.step]
         history = np.concatenate([full.values[: len(earlier)], moment.states["full"][None]])
         totals = expected_totals(case, full.mu, history, np.append(earlier, moment.step) * case.step)
@@ -84,7 +91,9 @@ class LineComparison:
                     f"{front.overshoot:.2%}",
                     f"{front.variation:.4g}",
                 ]
-            drifted = "has a source" if case.source else scientific(drift(case, moment.states[name], totals))
+            drifted = (
+                "has a source" if case.source or case.bed else scientific(drift(case, moment.states[name], totals))
+            )
             columns[name] = [*measured, drifted]
         heads = {name: labels[name].replace("e-", "e-\N{WORD JOINER}") for name in columns}  # 1e-3 stays on one line
         head = "".join(f'<th style="border-color:{STYLES[name].colour}">{text}</th>' for name, text in heads.items())

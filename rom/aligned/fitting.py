@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -18,9 +19,14 @@ from rom.cases.parameters import Box
 _PER_STILL_TERM, _PER_MOVING_TERM = 1.4, 2.6
 # Beyond these, more degrees gain less than smaller boxes do, and they make every sample slower.
 _MOST_STILL_TERMS, _MOST_MAP_TERMS, _MOST_TEMPLATE_TERMS = 70, 20, 10
-_STILL_DEGREE, _MAP_DEGREE, _TEMPLATE_DEGREE = 14, 5, 4
+_STILL_DEGREE, _TEMPLATE_DEGREE = 14, 4
 _AMPLE = 0.25  # of the tolerance: a degree that reaches this needs no successor
 _TRUNCATION = 0.03  # of the tolerance, for the modes that a still fit drops
+
+
+class MapFreedom(NamedTuple):
+    knot_spacing: float  # in cells
+    degree: int  # at most
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,11 +83,11 @@ def fit_still(task: Task) -> StillFit:
     return StillFit(box, degree, mixing, Basis(offset, modes.astype(np.float32), groups))
 
 
-def fit_moving(task: Task, knot_spacing: float, nodes_per_cell: int, start: MovingFit | None) -> Iterator[MovingFit]:
+def fit_moving(task: Task, freedom: MapFreedom, nodes_per_cell: int, start: MovingFit | None) -> Iterator[MovingFit]:
     """One map, with templates of rising degree. With `start`, its map is sharpened and not sought anew."""
     solves, box, mus = task.solves, task.box, task.solves.mus[task.fitted]
     cells, ring = solves.disturbed(task.frame)
-    map_degree = max(task.degree(_PER_MOVING_TERM, _MOST_MAP_TERMS, _MAP_DEGREE), 1)
+    map_degree = max(task.degree(_PER_MOVING_TERM, _MOST_MAP_TERMS, freedom.degree), 1)
     template_degree = max(task.degree(_PER_MOVING_TERM, _MOST_TEMPLATE_TERMS, _TEMPLATE_DEGREE), 1)
     degree = max(map_degree, template_degree)
     data = np.ascontiguousarray(task.data(task.fitted, cells))
@@ -89,7 +95,7 @@ def fit_moving(task: Task, knot_spacing: float, nodes_per_cell: int, start: Movi
     if start and start.line.periodic == ring and len(start.map) < term_count(box, degree):
         registration.map = start.map_on(cells)
     else:
-        registration.search(knot_spacing)
+        registration.search(freedom.knot_spacing)
     registration.sharpen(map_degree, nodes_per_cell)
     line, sums = registration.template_equations(nodes_per_cell)
     ends = np.linalg.lstsq(chebyshev(box, degree, mus), data[:, :, [0, -1]].reshape(len(mus), -1), rcond=1e-6)[0]

@@ -19,6 +19,7 @@ from rom.cases.parameters import Box
 from rom.cases.problem import Problem
 from rom.greedy import StopReason
 from rom.model import Trajectory
+from rom.norm import Norm
 from rom.record import Record
 from rom.storage.archive import Archive
 from rom.threads import parallel_map, slices, use_threads
@@ -149,9 +150,9 @@ class AlignedModel(Aligning, Expanding, Partitioned):
 
     @classmethod
     def from_archive(
-        cls, archive: Archive, description: Mapping[str, Any], case: Problem, scales: Floats, record: Record
+        cls, archive: Archive, description: Mapping[str, Any], case: Problem, norm: Norm, record: Record
     ) -> Self:
-        return cls(case, scales, record, **files.read(archive, description, case))
+        return cls(case, norm, record, **files.read(archive, description, case))
 
     def _frame(self, step: int) -> int:
         return int(np.abs(self.stored - step).argmin())

@@ -1,13 +1,15 @@
 """How one frame gets better as solves come in: higher degrees, a map, and at last smaller boxes."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rom.aligned.fits import Fit, InitialData, MovingFit
-from rom.aligned.fitting import Task, fit_moving, fit_still
+from rom.aligned.fitting import MapFreedom, Task, fit_moving, fit_still
 from rom.aligned.polynomials import term_count
+from rom.aligned.registration import LEAST_KNOTS
 from rom.aligned.solves import Solves
 from rom.arrays import Floats, Ints
 from rom.cases.case import Case
@@ -18,8 +20,9 @@ _CAUTION = 6
 _LEAST_HELD_OUT = 8
 _CHECKED_SOLVES = 40  # of those that it was fitted to: the first ones, which hold the corners
 _OVERLAP = 0.1  # of a box's width. Its fit uses solves that far outside, or errors would peak at its faces
-# Cells between knots. A supple map keeps the waves of a system apart; a stiff one is not misled by a forming front.
-_KNOT_SPACINGS = 16, 40
+# A supple map keeps the waves of a system apart, and a stiff one is not misled by a forming front. A smooth wave
+# determines little more than its shift: any further freedom would only fit noise.
+_SUPPLE, _STIFF, _RIGID = MapFreedom(16, 5), MapFreedom(40, 5), MapFreedom(np.inf, 2)
 _NODES_PER_CELL = 3, 7, 12  # of the templates, from try to try: only the sharpest fronts need the finer ones
 _PROGRESS = 0.8  # a try that leaves more of the error has failed, and the next one starts afresh
 # Solves per term of a quadratic. With the first, a failure is no longer for want of solves. With the second, each
@@ -122,17 +125,25 @@ class Refinement:
         # A fit that lacks only more validation gets one more step to find it, since a map costs far more.
         hopeful = found[0].error <= self._tol and not (old and old.error <= self._tol)
         if found[0].cautious_error > self._tol and not hopeful and task.allows_map:
-            spacing = _KNOT_SPACINGS[(tries + (len(self._solves.scales) == 1)) % 2]
-            with suppress(np.linalg.LinAlgError):  # the solves determine no map: the fit without one stands
-                for start in fit_moving(task, spacing, _NODES_PER_CELL[min(tries, 2)], start):  # noqa: B020
-                    found.append(self._validated(task, start))
-                    if found[-1].cautious_error <= self._tol:
-                        break
+            supple = (tries + (len(self._solves.scales) > 1)) % 2
+            for fit in self._moving_fits(task, _SUPPLE if supple else _STIFF, tries, start):
+                found.append(self._validated(task, fit))
+                if found[-1].cautious_error <= self._tol:
+                    break
+            mapped = min(found[1:], key=lambda piece: piece.error, default=None)
+            start = mapped.fit if mapped and isinstance(mapped.fit, MovingFit) else start
         best = min(found, key=lambda piece: piece.cautious_error)
         failed = bool(old and best.error > max(_PROGRESS * old.error, _PROGRESS * self._tol))
         mature = len(task.fitted) >= _MATURE * term_count(task.box, 2)
         best = old if old and old.cautious_error < best.cautious_error else best
         return replace(best, tries=tries + (failed and mature), start=None if failed else start)
+
+    def _moving_fits(self, task: Task, freedom: MapFreedom, tries: int, start: MovingFit | None) -> Iterator[MovingFit]:
+        nodes, rigid_start = _NODES_PER_CELL[min(tries, 2)], start is not None and start.map.shape[1] == LEAST_KNOTS
+        with suppress(np.linalg.LinAlgError):  # the solves determine no map: the fit without one stands
+            if self._solves.is_smooth(self._frame):
+                yield from fit_moving(task, _RIGID, nodes, start if rigid_start else None)
+            yield from fit_moving(task, freedom, nodes, None if rigid_start else start)
 
     def _worst_axis(self, task: Task) -> int:
         """That along which the solves change most, by a linear fit."""

@@ -13,6 +13,7 @@ from rom.arrays import Floats
 from rom.cases.parameters import Box
 from rom.control import checkpoint
 
+LEAST_KNOTS = 3
 _WIDEST_BLUR = 0.1  # of the line: enough for fronts that far apart to overlap, and so to attract each other
 _QUADRATIC_BLUR = 4  # cells. A wider blur hides all but the linear part of the map, and more would fit noise
 _BLURRED_CELLS = 1.5  # per width of the blur, which is all that blurred data need
@@ -62,7 +63,7 @@ class Registration:
 
     def search(self, knot_spacing: float) -> None:
         """Start from no map, with the blur halved from level to level."""
-        self.map = np.zeros((self._box.dimension, max(round(self._cells / knot_spacing), 2) + 1), np.float32)
+        self.map = np.zeros((self._box.dimension, max(round(self._cells / knot_spacing) + 1, LEAST_KNOTS)), np.float32)
         few = self._data[: searched_solves(self._box)]
         by_cell = np.ascontiguousarray(few.reshape(-1, self._cells).T)
         for blur in 2.0 ** np.arange(int(math.log2(max(_WIDEST_BLUR * self._cells, _travel(few), 2))), 0, -1):

@@ -7,11 +7,12 @@ from rom.aligned.positivity import Positivity
 from rom.arrays import Floats, Ints
 from rom.cases.parameters import Box
 from rom.cases.problem import Problem
-from rom.norm import LEAST_NORM, field_scales
+from rom.norm import Norm
 from rom.schemes.grid import Grid
 from rom.threads import slices
 
 _QUIET = 0.02  # of the tolerance: a cell that differs from the end of the line by less has seen no wave
+_SMOOTH = 0.35  # a second difference over a first: about 1 at a shock, and 2/n across a front of n cells
 _SPARE_CELLS = 3  # beyond the waves, and a fiftieth of their span, for parameters that reach a little further
 _BLUR_CELLS = 16  # and a short line needs room around its fronts to blur them in
 _MEASURED_VALUES = 200_000  # at a time, so that they stay in the processor's cache
@@ -24,7 +25,8 @@ class Solves:
     def __init__(self, case: Problem, mus: Floats, states: Floats, tol: float) -> None:
         """The first `states` (solves, frames, fields, n) set the scales, so they should reach the box's corners."""
         self.case, self._quiet, frames = case, max(_QUIET * tol, 1e-7), states.shape[1]
-        self.scales = field_scales(states)
+        self.norm = Norm.of(states)
+        self.scales = self.norm.scales
         # The value nearest to zero: small waves on a large background keep their digits, and so do thin states.
         self.offset = np.clip(0.0, states.min(axis=(0, 1, 3)), states.max(axis=(0, 1, 3)))
         some = np.unique(np.linspace(0, frames - 1, max(_PILOT_VALUES // states[:, 0].size, 3)).astype(int))
@@ -38,8 +40,7 @@ class Solves:
         return len(self.mus)
 
     def add(self, mus: Floats, states: Floats) -> None:
-        norms = np.sqrt(np.vecdot(states, states) @ self.scales**-2.0)
-        self.mus, self._norms = np.vstack([self.mus, mus]), np.hstack([self._norms, np.maximum(norms.T, LEAST_NORM)])
+        self.mus, self._norms = np.vstack([self.mus, mus]), np.hstack([self._norms, self.norm.size(states).T])
         for frame, old in enumerate(self.data):
             self.data[frame] = np.concatenate([old, new := self._scaled(states[:, frame])])
             for end, reach in zip((0, -1), self._from_ends[frame], strict=True):
@@ -61,6 +62,11 @@ class Solves:
         first, last = max(first - spare, 0), min(last + 1 + spare, cells)
         ring = "periodic" in grid.boundaries and (first == 0 or last == cells)
         return slice(0, cells) if ring else slice(first, last), ring
+
+    def is_smooth(self, frame: int) -> bool:
+        """Whether the grid resolves the steepest front of the first solves."""
+        data = self.data[frame][:8]
+        return bool(np.abs(np.diff(data, 2)).max() < _SMOOTH * np.abs(np.diff(data)).max())
 
     def norms(self, frame: int, solves: Ints) -> Floats:
         return self._norms[frame, solves]

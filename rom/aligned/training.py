@@ -138,7 +138,7 @@ class Aligned(Training):
         self.model = partial(
             AlignedModel,
             self._case,
-            solves.scales,
+            solves.norm,
             stored=self._steps,
             frames=tuple(tuple(piece.fit for piece in pieces) for pieces in self._frames),
             frame_errors=np.minimum(self._errors, 1.0),

@@ -11,7 +11,6 @@ from rom.cases.case import Case
 from rom.cases.parameters import Box
 from rom.control import checkpoint
 from rom.model import Model
-from rom.norm import relative_error
 from rom.schemes.plan import trace_back
 
 _SNAPSHOT_PARAMETERS = 8
@@ -69,6 +68,6 @@ def error_table(model: Truncatable) -> tuple[list[int], list[int], Floats]:
         for i, j in np.ndindex(errors.shape):
             checkpoint()
             states, valid = model.truncated(modes[j] or None, points[i] or None).try_states(mu, model.case.steps)
-            errors[i, j] = relative_error(states, full, model.scales)[0] if valid[0] else np.inf
+            errors[i, j] = model.norm.error(states, full)[0] if valid[0] else np.inf
         _tables[model] = modes, points, errors
     return _tables[model]

@@ -27,7 +27,13 @@ class Exact:
 
 def exact_solution(case: Case, mu: Floats) -> Exact | None:
     """None unless the initial data are two constant states that the boundaries leave alone."""
-    if not isinstance(case.grid, Grid) or case.source or "periodic" in case.grid.boundaries:
+    if (
+        not isinstance(case.grid, Grid)
+        or case.source
+        or case.bed
+        or (case.driven and case.inflow)
+        or "periodic" in case.grid.boundaries
+    ):
         return None
     grid, initial = case.grid, case.initial_states(mu[None])[0]
     jumps = np.flatnonzero(np.diff(initial).any(axis=0))

@@ -6,19 +6,23 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.cases.case import Case
+from rom.cases.designs import balanced_corners
 
 _FLAT = 1e-4  # of a curve's range: a smaller step between two cells cannot be seen
 _known: WeakKeyDictionary[Case, Floats] = WeakKeyDictionary()
 
 
 def value_ranges(case: Case) -> Floats:
-    """(conserved or primitive, fields, least or largest)."""
+    """(conserved or primitive, fields, least or largest). Over a bed, a third row reaches from it to the level."""
     if case not in _known:
         steps = np.unique(np.linspace(0, 1, 9) ** 2 * case.steps).astype(np.int64)
         extremes = []
-        for mu in np.vstack([case.parameters.box.corners()[:16], case.parameters.box.centre]):
+        for mu in np.vstack([balanced_corners(case.parameters.box), case.parameters.box.centre]):
             states = case.states(mu[None], np.unique(steps))[0]
-            both = np.array([states, case.primitive(states, mu[None])])
+            kinds = [states, case.primitive(states, mu[None])]
+            if case.bed:
+                kinds.append(case.with_level(states * (np.arange(len(states)) > 0)[:, None, None], mu))
+            both = np.array(kinds)
             extremes += [both.min(axis=(1, 3)), both.max(axis=(1, 3))]
         _known[case] = np.stack([np.min(extremes, axis=0), np.max(extremes, axis=0)], axis=-1)
     return _known[case]

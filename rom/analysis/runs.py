@@ -14,7 +14,6 @@ from rom.capabilities import Sampling
 from rom.cases.case import Case
 from rom.cases.problem import Problem
 from rom.model import Model
-from rom.norm import relative_error
 
 _FRAMES = 80
 _VALUES = 1_400_000
@@ -105,4 +104,4 @@ class Comparison:
             return None
         if run.failure is not None:
             return np.inf
-        return float(relative_error(run.values, self.full.values, run.model.scales).max())
+        return float(run.model.norm.error(run.values, self.full.values).max())

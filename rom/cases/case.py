@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -14,16 +14,23 @@ from rom.cases.data import Data, inflow_state, source_rates
 from rom.cases.formula import Formula
 from rom.cases.problem import Problem
 from rom.cases.solution import Solution
-from rom.cases.soundness import check_states, is_sound
+from rom.cases.soundness import Judge
 from rom.equations.euler2d import Euler2D
+from rom.equations.shallow_water import ShallowWaterOverBed
+from rom.errors import CaseError, StabilityError
 from rom.schemes.finite_volume import finite_volume
 from rom.schemes.grid import Grid
+from rom.schemes.hydrostatic import hydrostatic
 from rom.schemes.marching import NO_INCREMENTS, FullSolver, Increments
 from rom.schemes.mesh import Mesh
 from rom.schemes.pipeline import Coefficients, Pipeline
 from rom.schemes.residual_distribution import residual_distribution
 from rom.schemes.scheme import Scheme
 from rom.threads import parallel_map, slices
+
+_INFLOW_TIMES = 257  # at which an inflow is checked ahead of a run
+# Steps between two checks of a run. A check costs a small part of a step, and an instability takes dozens to grow.
+_CHECK_EVERY, _CHECK_DRIVEN_EVERY = 64, 8
 
 
 @dataclass(frozen=True)
@@ -40,12 +47,16 @@ class ModelDefaults:
 @dataclass(frozen=True, eq=False, repr=False)
 class Case(Problem):
     scheme: Scheme
+    step_is_given: bool
     physics: Mapping[str, Formula]
+    bed: Formula | None  # of shallow water
     initial: Mapping[str, Formula]  # in the order of the conserved fields, or of the primitive ones
     averaged: bool  # over the cells; or else taken at their centres
     source: Mapping[str, Formula]
     inflow: Mapping[str, Mapping[str, Formula]]
     defaults: ModelDefaults
+    exact_names: bool = False  # as in a model of format 1, only a coefficient's own name stands for it
+    cautions: tuple[str, ...] = ()  # what in its file may not do what its author meant
 
     @cached_property
     def identity(self) -> bytes:
@@ -83,7 +94,7 @@ class Case(Problem):
             states = (
                 self.initial_states(mus) if self.averaged else data.states(self.initial, self.grid.coordinates, False)
             )
-            if self.solver.march(states, self._packed(data), 0, steps, out, increments):
+            if not self.solver.march(states, self._packed(data), 0, steps, out, increments):
                 return
         self.advance(self.checked_initial_states(mus), mus, 0, steps, out, increments)
 
@@ -91,8 +102,12 @@ class Case(Problem):
         self, states: Floats, mus: Floats, start: int, steps: Ints, out: Floats, increments: Increments = NO_INCREMENTS
     ) -> None:
         """March `states` in place from step `start`; `out[:, i]` receives those at `steps[i]`."""
-        if not self.solver.march(states, self.coefficients(mus), start, steps, out, increments):
-            check_states(self, states, mus, steps[-1])
+        if failure := self.solver.march(states, self.coefficients(mus), start, steps, out, increments):
+            self.check_states(states[failure.samples], mus[failure.samples], failure.step)
+            raise StabilityError(f"The time step {self.step:.3g} is at its very limit. Set [time] step a little lower.")
+
+    def check_states(self, states: Floats, mus: Floats, step: int) -> None:
+        self.judge.check(states, mus, self.coefficients_at(mus, step * self.step))
 
     def increment(self, state: Floats, mu: Floats, step: int) -> Floats:
         """What the scheme adds to a state in that step, in plain NumPy: the paper's −ℒ[u]."""
@@ -104,7 +119,10 @@ class Case(Problem):
         if self.averaged:
 
             def states_at(samples: Ints, x: Floats) -> Floats:
-                return self._data(mus[samples]).states(self.initial, {"x": x})
+                data = self._data(mus[samples])
+                # The scheme knows the bed at the centres alone, and a lake must be at rest on that.
+                centres = self.points[np.abs((x - self.points[0]) / self.grid.spacing).round().astype(int)]
+                return data.states(self.initial, {"x": x} | ({"bed": data.bed(centres)} if self.bed else {}))
 
             return cell_averages(states_at, len(mus), self.points[cells], self.grid.spacing)
         coordinates = {name: values[cells] for name, values in self.grid.coordinates.items()}
@@ -112,12 +130,46 @@ class Case(Problem):
 
     def checked_initial_states(self, mus: Floats) -> Floats:
         """Raises if anything that a solve starts from is not valid."""
-        data = self._data(mus)
-        data.check_physics()
-        for side, formulas in self.inflow.items():
-            data.states(formulas, {"x": self.points[[0 if side == "left" else -1]]})
-        check_states(self, states := self.initial_states(mus), mus, 0)
+        self._data(mus).check_physics()
+        self.check_states(states := self.initial_states(mus), mus, 0)
+        for side in self.inflow:
+            outside = self.inflow_states(side, states, mus, times := np.linspace(0, self.end, _INFLOW_TIMES))
+            if not (valid := self.admissible(outside)).all():
+                sample, moment = np.argwhere(~valid)[0]
+                raise CaseError(
+                    f"[inflow.{side}] is not admissible at t = {times[moment]:.4g} for "
+                    f"{self.parameters.describe(mus[sample])}: {self.equation.name} needs {self.equation.constraint}."
+                    " Change it or the parameter values."
+                )
+            fastest = np.abs(outside).sum(axis=(0, 1)).argmax()
+            self.judge.check_speeds(outside[..., [fastest]], mus, times[fastest])
         return states
+
+    def inflow_states(self, side: str, states: Floats, mus: Floats, times: Floats) -> Floats:
+        """(samples, fields, times) outside one end, if the `states` inside stayed as they are."""
+        cell, c = [0 if side == "left" else -1], self.coefficients_at(mus, times)
+        with np.errstate(all="ignore"):
+            inside = list(states[:, :, cell].swapaxes(0, 1))
+            values = inflow_state(self.equation, self.inflow[side], self.bed, inside, {"x": self.points[cell]}, c)
+        return np.stack([np.broadcast_to(value, (len(mus), len(times))) for value in values], axis=1)
+
+    def bed_at(self, mu: Floats) -> Floats:
+        return self._data(mu[None]).bed(self.points)[0]
+
+    def with_level(self, states: Floats, mu: Floats) -> Floats:
+        """(..., fields, n), with the water's level in place of its depth."""
+        return states + np.outer(np.arange(len(self.fields)) == 0, self.bed_at(mu))
+
+    @cached_property
+    def driven(self) -> bool:
+        """Whether more than its initial data moves it, so that its waves may get faster at any time."""
+        changing = any(
+            len(f) < len(self.fields) or any("t" in g.names for g in f.values()) for f in self.inflow.values()
+        )
+        return bool(self.source) or self.scheme.balanced or changing
+
+    def coefficients_at(self, mus: Floats, time: Any) -> Coefficients:
+        return replace(self._coefficients(self._data(mus)), time=time)
 
     def physics_at(self, mus: Floats) -> dict[str, Any]:
         return self._data(mus).physics
@@ -131,16 +183,30 @@ class Case(Problem):
     @cached_property
     def pipeline(self) -> Pipeline:
         equation, coefficients = self.equation, self._coefficients(self._data(self.parameters.box.centre[None]))
-        source = partial(source_rates, equation, self.source) if self.source else None
-        if isinstance(self.grid, Grid):
-            inflow = {side: partial(inflow_state, equation, formulas) for side, formulas in self.inflow.items()}
-            return finite_volume(equation, self.grid, self.scheme, coefficients, source, inflow)
-        assert isinstance(equation, Euler2D)
-        return residual_distribution(equation, self.grid, self.scheme, coefficients, source)
+        source, grid, bed = self.judge.source, self.grid, self.bed
+        if isinstance(equation, Euler2D) and isinstance(grid, Mesh):
+            return residual_distribution(equation, grid, self.scheme, coefficients, source)
+        assert isinstance(grid, Grid)
+        inflow = {side: partial(inflow_state, equation, formulas, bed) for side, formulas in self.inflow.items()}
+        if not isinstance(equation, ShallowWaterOverBed):
+            return finite_volume(equation, grid, self.scheme, coefficients, source, inflow)
+
+        def height(x: Any, c: Coefficients) -> Any:
+            return bed({**c.parameters, "x": x}) if bed else 0.0
+
+        return hydrostatic(
+            equation, grid, self.scheme, coefficients, source, inflow, height, bool(bed and bed.names - {"x"})
+        )
+
+    @cached_property
+    def judge(self) -> Judge:
+        source = partial(source_rates, self.equation, self.source, self.bed) if self.source else None
+        return Judge(self, source, self.step_is_given)
 
     @cached_property
     def solver(self) -> FullSolver:
-        return FullSolver(self.pipeline, partial(is_sound, self.equation))
+        every = _CHECK_DRIVEN_EVERY if self.driven else _CHECK_EVERY
+        return FullSolver(self.pipeline, self.judge.is_sound, self.grid.coordinates, every)
 
     @property
     def operations(self) -> int:
@@ -148,11 +214,11 @@ class Case(Problem):
         return self.steps * self.solver.operations_per_step
 
     def _data(self, mus: Floats) -> Data:
-        return Data(self.equation, self.parameters, self.physics, mus)
+        return Data(self.equation, self.parameters, self.physics, mus, self.bed)
 
     def _coefficients(self, data: Data) -> Coefficients:
         """Without formulas to run, cases of one equation share their compiled loops whatever their parameters."""
-        parameters = data.columns if self.source or self.inflow else {}
+        parameters = data.columns if self.source or self.inflow or self.bed else {}
         return Coefficients(0.0, self.step, self.step / self.grid.spacing, data.physics, parameters)
 
     def _packed(self, data: Data) -> Floats:

@@ -1,6 +1,5 @@
 """From the text of a case file to a checked case. docs/case-files.md describes the format."""
 
-import keyword
 import math
 import tomllib
 from collections.abc import Callable, Collection, Mapping
@@ -10,13 +9,15 @@ from typing import Any
 from rom.cases import limits
 from rom.cases.case import Case, ModelDefaults
 from rom.cases.distributions import KINDS, make_distribution
-from rom.cases.formula import FUNCTIONS, Formula, canonical
+from rom.cases.formula import Formula, canonical, is_name
+from rom.cases.meaning import cautions, parameter_for
 from rom.cases.parameters import Parameter, Parameters
 from rom.cases.stability import check_case, check_size, stable_step
 from rom.cases.table import Table
 from rom.equations import EQUATIONS
 from rom.equations.equation import Equation
 from rom.equations.euler2d import Euler2D
+from rom.equations.shallow_water import DRY, ShallowWater, ShallowWaterOverBed
 from rom.errors import CaseError, ParameterError
 from rom.methods import BASES, METHODS, QUICK_METHOD, USUAL_METHOD
 from rom.schemes.grid import SIDES, Grid
@@ -37,6 +38,7 @@ class Stored:
     steps: int
     mesh: Mesh | None
     scheme: Callable[[Equation, int | None], Scheme]  # from the equation, and the order in the text
+    exact_names: bool  # as in format 1, a parameter is a coefficient only if it is spelled the same
 
 
 def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, stored: Stored | None = None) -> Case:
@@ -60,9 +62,12 @@ def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, 
         grid = _grid(layout, equation)
     state_names = (*equation.fields, *equation.primitives)
     parameters = _parameters(root.get("parameters", {}), (*grid.coordinates, "t", "pi", *state_names))
-    physics = root.table("physics", equation.coefficients, {})
-    known = dict.fromkeys((*grid.coordinates, *parameters, *equation.coefficients))
-    initial = _state(root.table("initial", dict.fromkeys(state_names)), equation, known)
+    physics = root.table("physics", [*equation.coefficients, *["bed"] * isinstance(equation, ShallowWater)], {})
+    if "bed" in physics and "bed" in parameters:
+        raise CaseError("'bed' already has a meaning in formulas. Rename the parameter, say to bed_0.")
+    bed = physics.formula("bed", dict.fromkeys(("x", *parameters))) if "bed" in physics else None
+    known = dict.fromkeys((*grid.coordinates, *parameters, *equation.coefficients, *["bed"] * bool(bed)))
+    initial = _state(root, "initial", equation, known)
     source = root.table("source", equation.fields, {})
     source_names = dict.fromkeys((*known, "t", *state_names))
     time = root.table("time", ("end", "step"))
@@ -70,29 +75,56 @@ def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, 
     scheme = (stored.scheme if stored else usual_scheme)(equation, order)
     if not fits(scheme, equation):
         raise CaseError(f"Its scheme does not fit {equation.name}.")
+    rates = {key: source.formula(key, source_names) for key in equation.fields if key in source}
+    inflow = _inflow(root.table("inflow", SIDES, {}), grid, equation, known, initial) if isinstance(grid, Grid) else {}
+    given = {key: physics.formula(key, parameters) for key in equation.coefficients if key in physics}
+    formulas = [*given.values(), *initial.values(), *rates.values(), *(f for s in inflow.values() for f in s.values())]
+    used = set().union(*(formula.names for formula in [*formulas, *[bed] * bool(bed)] if formula))
+    exact_names = bool(stored and stored.exact_names)
+    coefficients = {
+        key: given.get(key)
+        or Formula(parameter_for(key, parameters, used, exact_names) or value, parameters, physics.place(key))
+        for key, value in equation.coefficients.items()
+    }
     case = Case(
         name=root.text("name", name) or name,
         description=root.text("description", ""),
         text=text,
         equation=equation,
         parameters=parameters,
-        physics={key: _coefficient(physics, key, value, parameters) for key, value in equation.coefficients.items()},
+        step_is_given="step" in time,
+        physics=coefficients,
+        bed=bed,
+        exact_names=exact_names,
+        cautions=cautions(equation, parameters, used.union(*(f.names for f in coefficients.values())), rates),
         grid=grid,
         scheme=scheme,
         end=time.number("end", positive=True),
         steps=1,
         initial=initial,
         averaged=layout.choice("sampling", ("centre", "center", "average"), "centre") == "average",
-        source={key: source.formula(key, source_names) for key in equation.fields if key in source},
-        inflow=_inflow(root.table("inflow", SIDES, {}), grid, equation, known, initial)
-        if isinstance(grid, Grid)
-        else {},
+        source=rates,
+        inflow=inflow,
         defaults=_defaults(root.table("model", ("method", "tol", "basis", "training"), {}), parameters),
     )
+    if scheme.balanced or (not stored and _needs_balance(case)):
+        case = replace(case, equation=ShallowWaterOverBed(), scheme=replace(scheme, balanced=True))
     step = case.end / steps if steps else time.number("step", positive=True) if "step" in time else stable_step(case)
     case = replace(case, steps=_step_count(case, step))
     check_case(case)
     return case
+
+
+def _needs_balance(case: Case) -> bool:
+    """A bed, dry cells, friction and a river's boundaries all take the hydrostatic scheme."""
+    if not isinstance(case.equation, ShallowWater):
+        return False
+    box = case.parameters.box
+    return (
+        bool(case.bed)
+        or case.driven
+        or any(case.initial_states(mu[None])[0, 0].min() <= DRY for mu in (box.centre, *box.corners()))
+    )
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
@@ -113,9 +145,10 @@ def _parameters(content: Any, reserved: Collection[str]) -> Parameters:
     parameters = {}
     for typed, entry in content.items():
         name = canonical(typed)
-        if not name.isidentifier() or keyword.iskeyword(name) or len(name) > 40:
-            raise CaseError(f"'{typed}' cannot name a parameter. Use a few letters, digits and _, as in p_left.")
-        if name in reserved or name in FUNCTIONS or name in parameters:
+        if not is_name(name) or len(name) > 40:
+            cause = "is a word of formulas" if name.isidentifier() and len(name) < 9 else "is no plain name"
+            raise CaseError(f"'{typed}' {cause}, and cannot name a parameter. Use a name such as p_left.")
+        if name in reserved or name in parameters:
             raise CaseError(f"'{name}' already has a meaning in formulas. Rename the parameter, say to {name}_0.")
         table = Table(entry, f"[parameters] {name}:", ("low", "high", "label", "distribution", *_SETTINGS))
         low, high = table.number("low"), table.number("high")
@@ -133,13 +166,6 @@ def _distribution(table: Table, name: str, low: float, high: float) -> dict[str,
     except ParameterError as error:
         raise CaseError(f"[parameters] {name}: {error}") from None
     return given
-
-
-def _coefficient(physics: Table, name: str, default: float, parameters: Parameters) -> Formula:
-    """A parameter that bears a coefficient's name is that coefficient: the default must not win over it."""
-    if name not in physics and name in parameters:
-        return Formula(name, parameters, physics.place(name))
-    return physics.formula(name, parameters, default)
 
 
 def _grid(table: Table, equation: Equation) -> Grid:
@@ -166,13 +192,24 @@ def _mesh(table: Table, meshes: MeshFinder | None) -> Mesh:
     return meshes(table.text("file"))
 
 
-def _state(table: Table, equation: Equation, known: Collection[str]) -> dict[str, Formula]:
-    given = {name for name in (*equation.fields, *equation.primitives) if name in table}
-    for names in (equation.fields, equation.primitives):
-        if given == set(names):
-            return {name: table.formula(name, known) for name in names}
-    options = " or ".join(dict.fromkeys(f"({', '.join(names)})" for names in (equation.fields, equation.primitives)))
-    raise CaseError(f"{table.place('gives')} {', '.join(sorted(given)) or 'nothing'}. Give exactly {options}.")
+def _state(
+    parent: Table, key: str, equation: Equation, known: Collection[str], whole: bool = True
+) -> dict[str, Formula]:
+    """Conserved fields, or primitive ones. Shallow water may give its level in place of its depth."""
+    sets = equation.fields, equation.primitives
+    table = parent.table(key, dict.fromkeys([*sets[0], *sets[1], *["level"] * isinstance(equation, ShallowWater)]))
+    given = {name: table.formula(name, known) for name in (*sets[0], *sets[1]) if name in table}
+    if "level" in table and "level" not in given:
+        if "depth" in given:
+            raise CaseError(f"{table.place('gives')} both depth and level. Remove one.")
+        depth = f"max(0, ({table.formula('level', known).text})" + " - bed" * ("bed" in known) + ")"
+        given["depth"] = Formula(depth, known, table.place("level"))
+    for names in sets:
+        if set(given) == set(names) or (not whole and set() < set(given) < set(names)):
+            return {name: given[name] for name in names if name in given}
+    options = " or ".join(dict.fromkeys(f"({', '.join(names)})" for names in sets))
+    wanted = "exactly" if whole else "some or all of"
+    raise CaseError(f"{table.place('gives')} {', '.join(sorted(given)) or 'nothing'}. Give {wanted} {options}.")
 
 
 def _inflow(
@@ -184,8 +221,9 @@ def _inflow(
         if side in table and kind != "inflow":
             raise CaseError(f'[inflow.{side}] is given, but that boundary is "{kind}". Make it "inflow" in [grid].')
         if kind == "inflow":
-            names = dict.fromkeys((*equation.fields, *equation.primitives))
-            states[side] = _state(table.table(side, names), equation, known) if side in table else initial
+            states[side] = (
+                _state(table, side, equation, dict.fromkeys((*known, "t")), whole=False) if side in table else initial
+            )
     return states
 
 

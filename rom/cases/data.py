@@ -9,6 +9,7 @@ from rom.arrays import Floats
 from rom.cases.formula import Formula
 from rom.cases.parameters import Parameters
 from rom.equations.equation import Equation, State
+from rom.equations.shallow_water import ShallowWater
 from rom.errors import CaseError
 from rom.schemes.pipeline import Coefficients
 
@@ -16,10 +17,24 @@ from rom.schemes.pipeline import Coefficients
 class Data:
     """`columns` and `physics` hold, by name, numbers or columns with one entry per sample."""
 
-    def __init__(self, equation: Equation, parameters: Parameters, physics: Mapping[str, Formula], mus: Floats) -> None:
-        self._equation, self._parameters, self.mus = equation, parameters, mus
+    def __init__(
+        self,
+        equation: Equation,
+        parameters: Parameters,
+        physics: Mapping[str, Formula],
+        mus: Floats,
+        bed: Formula | None,
+    ) -> None:
+        self._equation, self._parameters, self.mus, self._bed = equation, parameters, mus, bed
         self.columns = {name: mus[:, i : i + 1] for i, name in enumerate(parameters)}
         self.physics = {name: formula(self.columns) for name, formula in physics.items()}
+
+    def bed(self, x: Floats) -> Floats:
+        """(samples, points)."""
+        z = np.broadcast_to(self._bed({**self.columns, "x": x}) if self._bed else 0.0, (len(self.mus), x.shape[-1]))
+        if self._bed:
+            self.check_finite(self._bed, z, x)
+        return z
 
     def check_physics(self) -> None:
         for name, value in self.physics.items():
@@ -33,6 +48,8 @@ class Data:
     ) -> Floats:
         """Conserved (samples, fields, points), from formulas for the conserved or the primitive fields."""
         known = {**self.physics, **self.columns, **coordinates}
+        if self._bed and "bed" not in known:
+            known["bed"] = self.bed(coordinates["x"])
         values = [formula(known) for formula in formulas.values()]
         conserved = values
         if tuple(formulas) != self._equation.fields:
@@ -43,10 +60,10 @@ class Data:
             out[:, i] = value
         if checked and not np.isfinite(out).all():
             for formula, value in zip(formulas.values(), values, strict=True):
-                self._check_finite(formula, np.broadcast_to(value, out[:, 0].shape), coordinates["x"])
+                self.check_finite(formula, np.broadcast_to(value, out[:, 0].shape), coordinates["x"])
         return out
 
-    def _check_finite(self, formula: Formula, values: Floats, x: Floats) -> None:
+    def check_finite(self, formula: Formula, values: Floats, x: Floats) -> None:
         if not np.isfinite(values).all():
             sample, cell = np.argwhere(~np.isfinite(values))[0]
             place = np.broadcast_to(x, values.shape)[sample, cell]
@@ -56,16 +73,38 @@ class Data:
             )
 
 
+def _known(bed: Formula | None, position: Mapping[str, Any], c: Coefficients) -> dict[str, Any]:
+    known = {**c.physics, **c.parameters, **position, "t": c.time}
+    return known | {"bed": bed(known)} if bed else known
+
+
 def source_rates(
-    equation: Equation, formulas: Mapping[str, Formula], u: State, position: Mapping[str, Any], c: Coefficients
+    equation: Equation,
+    formulas: Mapping[str, Formula],
+    bed: Formula | None,
+    u: State,
+    position: Mapping[str, Any],
+    c: Coefficients,
 ) -> State:
     primitive = dict(zip(equation.primitives, equation.to_primitive(u, c.physics), strict=True))
-    known = {**c.physics, **position, "t": c.time, **primitive, **dict(zip(equation.fields, u, strict=True))}
-    return [formulas[name](known | dict(c.parameters)) if name in formulas else 0.0 for name in equation.fields]
+    known = _known(bed, position, c) | primitive | dict(zip(equation.fields, u, strict=True))
+    return [formulas[name](known) if name in formulas else 0.0 for name in equation.fields]
 
 
 def inflow_state(
-    equation: Equation, formulas: Mapping[str, Formula], _: State, position: Mapping[str, Any], c: Coefficients
+    equation: Equation,
+    formulas: Mapping[str, Formula],
+    bed: Formula | None,
+    inside: State,
+    position: Mapping[str, Any],
+    c: Coefficients,
 ) -> State:
-    values = [formula({**c.physics, **c.parameters, **position}) for formula in formulas.values()]
-    return values if tuple(formulas) == equation.fields else equation.to_conserved(values, c.physics)
+    """A field that the `formulas` leave out comes from `inside`."""
+    known = _known(bed, position, c)
+    given = {name: formula(known) for name, formula in formulas.items()}
+    if isinstance(equation, ShallowWater) and set(given) == {"discharge"}:
+        return equation.with_discharge(inside, given["discharge"], c.physics)
+    if set(given) <= set(equation.primitives):
+        own = zip(equation.primitives, equation.to_primitive(inside, c.physics), strict=True)
+        return equation.to_conserved([given.get(name, value) for name, value in own], c.physics)
+    return [given.get(name, value) for name, value in zip(equation.fields, inside, strict=True)]

@@ -1,11 +1,14 @@
 """Formulas in case files. They are parsed, never executed, and reach only the tables below."""
 
 import ast
+import keyword
 import operator
+import re
 import unicodedata
 import warnings
 from collections.abc import Callable, Collection, Mapping
 from functools import reduce
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -18,14 +21,35 @@ Evaluator = Callable[[Values], Any]
 
 CONSTANTS = {"pi": np.pi, "e": np.e}
 _UNARY = "sin cos tan sinh cosh tanh exp log log10 sqrt abs sign floor ceil arcsin arccos arctan"
-FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
-    **{name: (getattr(np, name), 1) for name in _UNARY.split()},
-    **{f"a{name}": (getattr(np, f"arc{name}"), 1) for name in ("sin", "cos", "tan")},
-    **dict.fromkeys(("atan2", "arctan2"), (np.arctan2, 2)),
-    **dict.fromkeys(("min", "minimum"), (np.minimum, 2)),
-    **dict.fromkeys(("max", "maximum"), (np.maximum, 2)),
-    "hypot": (np.hypot, 2),
-    "where": (np.where, 3),
+_MODULES = ("np", "numpy", "math")  # np.sin is sin
+_GRAMMAR = ("and", "or", "not", "if", "else", "True", "False", "None")
+_KEYWORD = "_keyword"  # hides a name such as lambda from Python's parser
+
+
+def _special(name: str) -> Callable[[Any], Any]:
+    return lambda x: getattr(import_module("scipy.special"), name)(x)  # slow to import
+
+
+def _heaviside(x: Any, at_zero: Any = 0.5) -> Any:
+    return np.where(x > 0, 1.0, np.where(x < 0, 0.0, at_zero + 0 * x))
+
+
+# Each with its least and its largest number of arguments.
+FUNCTIONS: dict[str, tuple[Callable[..., Any], int, int]] = {
+    **{name: (getattr(np, name), 1, 1) for name in _UNARY.split()},
+    **{f"a{name}": (getattr(np, f"arc{name}"), 1, 1) for name in ("sin", "cos", "tan")},
+    **{name: (_special(name), 1, 1) for name in ("erf", "erfc")},
+    **dict.fromkeys(("atan2", "arctan2"), (np.arctan2, 2, 2)),
+    **dict.fromkeys(("min", "minimum"), (lambda *terms: reduce(np.minimum, terms), 2, 20)),
+    **dict.fromkeys(("max", "maximum"), (lambda *terms: reduce(np.maximum, terms), 2, 20)),
+    **dict.fromkeys(("pow", "power"), (operator.pow, 2, 2)),
+    "ln": (np.log, 1, 1),
+    "log2": (lambda x: np.log(x) / np.log(2), 1, 1),
+    "sech": (lambda x: 1 / np.cosh(x), 1, 1),
+    "heaviside": (_heaviside, 1, 2),
+    "clip": (lambda x, low, high: np.minimum(np.maximum(x, low), high), 3, 3),
+    "hypot": (np.hypot, 2, 2),
+    "where": (np.where, 3, 3),
 }
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
@@ -50,12 +74,49 @@ _LOGIC: dict[type, Callable[..., Any]] = {
     ast.BitOr: np.logical_or,
     ast.Not: np.logical_not,
 }
-_AS_TYPED = str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">="})
+_AS_TYPED = str.maketrans(
+    {"^": "**", "²": "**2", "³": "**3", "÷": "/", "≤": "<=", "≥": ">=", "≠": "!="}
+    | dict.fromkeys("−–—‐‑", "-")
+    | dict.fromkeys("×·⋅∗", "*")
+)
 
 
 def canonical(name: str) -> str:
     """A name as Python's parser would spell it."""
     return unicodedata.normalize("NFKC", name.strip())
+
+
+def spelled_out(name: str) -> str:
+    """In lower case, and with Greek letters by their names."""
+    letters = (unicodedata.name(c).split()[-1].lower() if "α" <= c <= "ω" else c for c in name.lower())
+    return "".join(letters).replace("lamda", "lambda")
+
+
+def is_name(name: str) -> bool:
+    return name.isidentifier() and name not in _GRAMMAR and not name.endswith(_KEYWORD)
+
+
+def _parse(text: str, variables: Collection[str]) -> ast.expr:
+    """The tree, with `a if c else b` as `where` and without the names of modules."""
+    text = " ".join(text.translate(_AS_TYPED).replace("&&", " and ").replace("||", " or ").split())
+    for name in filter(keyword.iskeyword, variables):
+        text = re.sub(rf"\b{name}\b", name + _KEYWORD, text)
+
+    def plain(node: Any) -> Any:
+        match node:
+            case ast.IfExp():
+                return ast.Call(ast.Name("where"), [node.test, node.body, node.orelse], [])
+            case ast.Attribute(value=ast.Name(id=module)) if module in _MODULES:
+                return ast.Name(node.attr)
+        return node
+
+    pending: list[Any] = [root := ast.parse(text, mode="eval")]
+    while pending:  # no recursion: how deep it goes is not checked yet
+        parent = pending.pop()
+        for name, child in ast.iter_fields(parent):
+            setattr(parent, name, list(map(plain, child)) if isinstance(child, list) else plain(child))
+        pending += ast.iter_child_nodes(parent)
+    return root.body
 
 
 class Formula:
@@ -65,11 +126,12 @@ class Formula:
         if isinstance(source, bool) or not isinstance(source, str | int | float):
             raise CaseError(f"{place} must be a number or a formula in quotes, not {source!r}.")
         self.text, self.place, self._variables = str(source), place, variables
+        self.names: set[str] = set()  # the variables that it uses
         if len(self.text) > limits.FORMULA_LENGTH:
             raise CaseError(f"{place} is longer than {limits.FORMULA_LENGTH:,} characters. Shorten it.")
         try:
             with warnings.catch_warnings(action="ignore"):
-                self.tree = ast.parse(" ".join(self.text.translate(_AS_TYPED).split()), mode="eval").body
+                self.tree = _parse(self.text, variables)
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise self._refusal("is not a formula. Check its brackets, and write products with *") from None
         self._evaluate, self._plain = self._build(self.tree, 0), isinstance(self.tree, ast.Name | ast.Constant)
@@ -128,8 +190,9 @@ class Formula:
                 name.id = name.id.lower()
                 if name.id not in FUNCTIONS:
                     raise self._refusal(f"calls the unknown function '{name.id}'. {suggest(name.id, FUNCTIONS)}")
-                function, count = FUNCTIONS[name.id]
-                if len(node.args) != count:
+                function, least, most = FUNCTIONS[name.id]
+                if not least <= len(node.args) <= most:
+                    count = least if least == most else f"{least} to {most}"
                     raise self._refusal(f"gives {name.id} {len(node.args)} arguments. It takes {count}")
                 return apply(function, *node.args)
             case ast.Tuple():
@@ -138,11 +201,13 @@ class Formula:
 
     def _name(self, node: ast.Name) -> Evaluator:
         known = [*self._variables, *CONSTANTS]
-        typed = "pi" if node.id == "π" else node.id
-        matches = [typed] if typed in known else [name for name in known if name.lower() == typed.lower()]
+        typed = node.id.removesuffix(_KEYWORD)
+        matches = [name for name in known if name == typed] or [name for name in known if name.lower() == typed.lower()]
+        matches = matches or [name for name in known if spelled_out(name) == spelled_out(typed)]
         if len(matches) != 1:
             raise self._refusal(f"uses the unknown name '{node.id}'. {suggest(node.id, known)}")
         node.id = name = matches[0]
         if name in self._variables:
+            self.names.add(name)
             return lambda values: values[name]
         return lambda _: np.float64(CONSTANTS[name])

@@ -2,6 +2,7 @@
 
 import os
 import tomllib
+import warnings
 from functools import cache
 from pathlib import Path
 
@@ -10,12 +11,12 @@ from rom.cases.case import Case
 from rom.cases.casefile import parse_case
 from rom.cases.mesh_file import parse_mesh
 from rom.cases.text import decode_case, read_bytes
-from rom.errors import CaseError, suggest
+from rom.errors import CaseError, RomWarning, suggest
 from rom.schemes.mesh import Mesh
 
 _FOLDER = Path(__file__).parent / "builtin"
 EXAMPLES = ("dam-break", "traffic-light", "lax", "shu-osher")
-BUILTIN = ("burgers", "burgers3", "burgers-shock", "euler-smooth", "sod", "sod2d", "sod2d-sharp", *EXAMPLES)
+BUILTIN = ("burgers", "burgers3", "burgers-shock", "euler-smooth", "sod", "sod2d", "sod2d-sharp", *EXAMPLES, "bump")
 
 
 def builtin_text(key: str) -> str:
@@ -46,4 +47,7 @@ def load_case(source: str | os.PathLike[str]) -> Case:
     def mesh_beside(name: str) -> Mesh:
         return parse_mesh(read_bytes(path.parent / name.replace("\\", "/"), limits.MESH_FILE_BYTES), name)
 
-    return parse_case(decode_case(read_bytes(path, limits.CASE_FILE_BYTES), str(path)), path.stem, mesh_beside)
+    case = parse_case(decode_case(read_bytes(path, limits.CASE_FILE_BYTES), str(path)), path.stem, mesh_beside)
+    for caution in case.cautions:
+        warnings.warn(caution, RomWarning, stacklevel=2)
+    return case

@@ -138,7 +138,7 @@ OPERATIONS: dict[str, Emitter] = {
     **dict.fromkeys(("invert", "logical_not"), _logic("not_")),
     **{name: _native(name) for name in ("sqrt", "floor", "ceil")},
     **{name: _lane_by_lane(name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    **{name: _lane_by_lane(name) for name in ("exp", "log", "log10")},
+    **{name: _lane_by_lane(name) for name in ("exp", "log", "log10", "erf", "erfc")},
     **{f"arc{name}": _lane_by_lane(f"a{name}") for name in ("sin", "cos", "tan", "tan2")},
     "power": _lane_by_lane("pow"),
 }

@@ -19,6 +19,10 @@ def difference(a: State, b: State) -> State:
     return [x - y for x, y in zip(a, b, strict=True)]
 
 
+def advanced(u: State, rates: State, time: Any) -> State:
+    return [value + time * rate for value, rate in zip(u, rates, strict=True)]
+
+
 class Eigensystem(Protocol):
     """Of the flux Jacobian at one state."""
 

@@ -1,4 +1,4 @@
-"""The shallow-water equations over a flat bed."""
+"""The shallow-water equations: over a flat bed that stays wet, or over any bed, which may fall dry."""
 
 import math
 from typing import Any
@@ -8,6 +8,8 @@ import numpy as np
 from rom.arrays import Floats
 from rom.equations.equation import Equation, Physics, State
 from rom.equations.waves import Wave, WaveFan
+
+DRY = 1e-10  # a thinner film has no velocity
 
 
 class ShallowWater(Equation):
@@ -24,8 +26,11 @@ class ShallowWater(Equation):
         r"\partial_x \begin{pmatrix} hu \\ hu^2 + g h^2/2 \end{pmatrix} = 0"
     )
 
+    def velocity(self, u: State) -> Any:
+        return u[1] / u[0]
+
     def to_primitive(self, u: State, k: Physics) -> State:
-        return [u[0], u[1] / u[0]]
+        return [u[0], self.velocity(u)]
 
     def to_conserved(self, w: State, k: Physics) -> State:
         return [w[0], w[0] * w[1]]
@@ -34,36 +39,58 @@ class ShallowWater(Equation):
         return u[0] > 0
 
     def flux(self, u: State, k: Physics) -> State:
-        return [u[1], u[1] * (u[1] / u[0]) + 0.5 * k["gravity"] * u[0] ** 2]
+        return [u[1], u[1] * self.velocity(u) + 0.5 * k["gravity"] * u[0] ** 2]
 
     def wave_speed(self, u: State, k: Physics) -> Any:
-        return np.abs(u[1] / u[0]) + np.sqrt(k["gravity"] * u[0])
+        return np.abs(self.velocity(u)) + np.sqrt(k["gravity"] * u[0])
 
     def speeds(self, u: State, k: Physics) -> State:
-        velocity, celerity = u[1] / u[0], np.sqrt(k["gravity"] * u[0])
+        velocity, celerity = self.velocity(u), np.sqrt(k["gravity"] * u[0])
         return [velocity - celerity, velocity + celerity]
+
+    def with_discharge(self, inside: State, discharge: Any, k: Physics) -> State:
+        """The state outside a boundary that gives only this. Water cannot enter in less than its critical depth."""
+        return [np.maximum(inside[0], (discharge**2 / k["gravity"]) ** (1 / 3)), discharge]
 
     def riemann(self, left: State, right: State, k: Physics) -> WaveFan:
         from scipy.optimize import brentq  # slow to import
 
         g = k["gravity"]
-        sides = [(left[0], left[1] / left[0]), (right[0], -right[1] / right[0])]  # the right one mirrored
+        sides = [(u[0], sign * u[1] / (u[0] or 1.0)) for u, sign in ((left, 1), (right, -1))]  # the right one mirrored
+        wet = min(left[0], right[0]) > 0
 
         def gap(depth: float) -> float:
             return sum(_velocity_behind(*side, depth, g) for side in sides)
 
         high = max(left[0], right[0])
-        while gap(high) > 0:
+        while wet and gap(high) > 0:
             high *= 4
-        middle = brentq(gap, 0.0, high, xtol=1e-300, rtol=1e-14) if gap(0.0) > 0 else 0.0
+        middle = brentq(gap, 0.0, high, xtol=1e-300, rtol=1e-14) if wet and gap(0.0) > 0 else 0.0
         first, second = (_left_wave(*side, middle, g) for side in sides)
 
         def sample(xi: Floats) -> Floats:
             mirrored = _sample(*sides[1], middle, g, -xi) * np.array([[1], [-1]])
-            return np.where(xi < _velocity_behind(*sides[0], middle, g), _sample(*sides[0], middle, g, xi), mirrored)
+            divide = _velocity_behind(*sides[0], middle, g) if left[0] else -np.inf
+            return np.where(xi < divide, _sample(*sides[0], middle, g, xi), mirrored)
 
         waves = zip((first, Wave(second.kind, -second.fastest, -second.slowest)), sides, strict=True)
         return WaveFan(tuple(wave for wave, (depth, _) in waves if not math.isclose(depth, middle)), sample)
+
+
+class ShallowWaterOverBed(ShallowWater):
+    constraint = "a depth of at least 0"
+    latex = (
+        r"\partial_t \begin{pmatrix} h \\ hu \end{pmatrix} + \partial_x \begin{pmatrix} hu \\ hu^2 + g h^2/2 "
+        r"\end{pmatrix} = \begin{pmatrix} 0 \\ -g h z_x \end{pmatrix}"
+        "\n"
+        r"\text{bed } z"
+    )
+
+    def velocity(self, u: State) -> Any:
+        return np.where(u[0] > DRY, u[1], 0.0) / np.maximum(u[0], DRY)
+
+    def admissible(self, u: State) -> Any:
+        return u[0] >= 0
 
 
 def _velocity_behind(h: float, u: float, middle: float, g: float) -> float:

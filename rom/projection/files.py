@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from rom.arrays import Floats
 from rom.basis import Basis
 from rom.cases.case import Case
 from rom.cases.parameters import Box
+from rom.norm import Norm
 from rom.projection.online.interpolation import Interpolation
 from rom.projection.online.pieces import BoxModel, WindowModel
 from rom.projection.online.solver import ReducedSolver
@@ -51,7 +51,7 @@ def write(archive: Archive, solver: ReducedSolver, spaces: tuple[Space, ...]) ->
 
 
 def read(
-    archive: Archive, description: Mapping[str, Any], case: Case, scales: Floats
+    archive: Archive, description: Mapping[str, Any], case: Case, norm: Norm
 ) -> tuple[ReducedSolver, tuple[Space, ...]]:
     def arrays(part: str) -> Any:
         columns = (archive.read_many(f"{part}.{name}", kind, rank) for name, kind, rank in _LAYOUTS[part])
@@ -75,7 +75,7 @@ def read(
     spaces = tuple(
         Space(*parts) for parts in zip(modes, interpolations, map(int, description["space_points"]), strict=True)
     )
-    solver = ReducedSolver(case, scales, float(description["growth"]), initial, box_models)
+    solver = ReducedSolver(case, norm, float(description["growth"]), initial, box_models)
     _check(solver, spaces)
     return solver, spaces
 
@@ -100,7 +100,7 @@ def _check_interpolation(interpolation: Interpolation, cells: int) -> None:
 
 
 def _check_box_model(box_model: BoxModel, solver: ReducedSolver) -> None:
-    (fields, cells), size = solver.case.shape, len(solver.scales) * len(solver.initial) + 1
+    (fields, cells), size = solver.case.shape, len(solver.case.fields) * len(solver.initial) + 1
     require(box_model.box.low.shape == box_model.box.high.shape == (len(solver.case.parameters),), "a box is wrong")
     require(
         sum(window.steps for window in box_model.window_models) == solver.case.steps,

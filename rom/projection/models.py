@@ -15,6 +15,7 @@ from rom.cases.parameters import Box
 from rom.cases.problem import Problem
 from rom.errors import check_count
 from rom.model import Trajectory
+from rom.norm import Norm
 from rom.projection import files
 from rom.projection.online.interpolation import Interpolation
 from rom.projection.online.pieces import BoxModel
@@ -34,7 +35,7 @@ class ProjectionModel(Sampling, Expanding):
 
     @cached_property
     def solver(self) -> ReducedSolver:
-        return ReducedSolver(self.case, self.scales, self.growth, self.initial, self.box_models)
+        return ReducedSolver(self.case, self.norm, self.growth, self.initial, self.box_models)
 
     @property
     def operations(self) -> int:
@@ -81,16 +82,16 @@ class ProjectionModel(Sampling, Expanding):
 
     @classmethod
     def from_archive(
-        cls, archive: Archive, description: Mapping[str, Any], case: Problem, scales: Floats, record: Record
+        cls, archive: Archive, description: Mapping[str, Any], case: Problem, norm: Norm, record: Record
     ) -> Self:
         assert isinstance(case, Case)
-        solver, spaces = files.read(archive, description, case, scales)
+        solver, spaces = files.read(archive, description, case, norm)
         require(bool(spaces) == issubclass(cls, Truncatable), "its parts do not match its kind")
         return cls.of(solver, spaces, record)
 
     @classmethod
     def of(cls, solver: ReducedSolver, spaces: tuple[Space, ...], record: Record) -> Self:
-        return cls(solver.case, solver.scales, record, solver.growth, solver.initial, solver.box_models, spaces)
+        return cls(solver.case, solver.norm, record, solver.growth, solver.initial, solver.box_models, spaces)
 
 
 def global_sizes(spaces: tuple[Space, ...]) -> tuple[int, int]:
@@ -119,7 +120,7 @@ class GlobalModel(ProjectionModel, Truncatable):
             if count is not None:
                 check_count(name, count, 1, most)
         spaces = tuple(space.leading(modes, points) for space in self.spaces)
-        whole = global_box_model(self.case, self.scales, self.initial, spaces)
+        whole = global_box_model(self.case, self.norm, self.initial, spaces)
         return replace(self, box_models=(whole,), spaces=spaces)
 
 

@@ -5,15 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from rom.compiled.instructions import LANES
-from rom.equations.equation import Equation, State, difference
+from rom.equations.equation import Equation, State, advanced, difference
+from rom.schemes.boundaries import Boundaries
 from rom.schemes.fluxes import FLUXES
-from rom.schemes.grid import SIDES, Grid
+from rom.schemes.grid import Grid
 from rom.schemes.limiters import LIMITERS, Limiter
-from rom.schemes.pipeline import CHANGE, STATE, Coefficients, Ghost, Local, Pipeline, Stage
+from rom.schemes.pipeline import CHANGE, STATE, Coefficients, Local, Pipeline, Stage
 from rom.schemes.scheme import Scheme
-
-_FIRST = LANES  # two ghost cells would do; a whole vector keeps the cells aligned
 
 
 def muscl_hancock(
@@ -45,10 +43,15 @@ def finite_volume(
     """Order 1 takes the cell values to the faces; order 2 is MUSCL-Hancock, on a five-cell stencil."""
     fields, numerical_flux = len(equation.fields), FLUXES[scheme.flux]
     cells, faces = np.arange(grid.cells), np.arange(grid.cells + 1)
+    ends = Boundaries(equation, grid, scheme.order, inflow)
+    first, midpoint = ends.first, source is not None and scheme.order == scheme.source_order == 2
 
-    def reconstruct(stencil: list[list[Any]], _: list[Any], c: Coefficients) -> list[State]:
+    def reconstruct(stencil: list[list[Any]], geometry: list[Any], c: Coefficients) -> list[State]:
         below, centre, above = stencil
         left, right = muscl_hancock(equation, LIMITERS[scheme.limiter], below, centre, above, c)
+        if source and midpoint:
+            rates = ends.source_rates(source, centre, geometry, c)
+            left, right = (advanced(face, rates, 0.5 * c.step) for face in (left, right))
         # Where a slope would leave the admissible states, the cell drops to first order.
         keep = equation.admissible(left) & equation.admissible(right)
         flat = equation.nan_if_inadmissible(centre)
@@ -61,46 +64,35 @@ def finite_volume(
         return [numerical_flux(equation, before[-fields:], after[:fields], c.physics)]
 
     def balance(values: list[list[Any]], position: list[Any], c: Coefficients) -> list[State]:
-        change = [c.ratio * net for net in difference(*values[:2])]
+        change: State = [c.ratio * net for net in difference(*values[:2])]
         if source:
-            rates = source(values[2], {"x": position[0]}, c)
-            change = [value + c.step * rate for value, rate in zip(change, rates, strict=True)]
+            u = values[2]
+            if midpoint:  # the mean of a cell's two faces is its state half a step on
+                u, c = [0.5 * (a + b) for a, b in zip(u[:fields], u[fields:], strict=True)], c.half_a_step_on()
+            change = advanced(change, source(u, {"x": position[0]}, c), c.step)
         return [change]
 
-    stages = [_inflow_stage(grid, side, scheme.order, state) for side, state in inflow.items()]
+    stages = ends.stages()
     if scheme.order == 1:
         buffers = {STATE: fields}
-        stages.append(Stage(flux, [(STATE, _FIRST + faces - 1), (STATE, _FIRST + faces)], [("flux", faces)]))
+        stages.append(Stage(flux, [(STATE, first + faces - 1), (STATE, first + faces)], [("flux", faces)]))
     else:
         buffers = {STATE: fields, "faces": 2 * fields}
         sloped = np.arange(grid.cells + 2)  # the cells, and one ghost on each side
         stages += [
-            Stage(reconstruct, [(STATE, _FIRST + sloped + shift) for shift in (-2, -1, 0)], [("faces", sloped)]),
+            Stage(
+                reconstruct,
+                [(STATE, first + sloped + shift) for shift in (-2, -1, 0)],
+                [("faces", sloped)],
+                ends.source_geometry(sloped - 1) if midpoint else (),
+            ),
             Stage(flux, [("faces", faces), ("faces", faces + 1)], [("flux", faces)]),
         ]
-    reads = [("flux", cells), ("flux", cells + 1), *([(STATE, _FIRST + cells)] if source else [])]
+    reads = [
+        ("flux", cells),
+        ("flux", cells + 1),
+        *[("faces", cells + 1) if midpoint else (STATE, first + cells)] * bool(source),
+    ]
     stages.append(Stage(balance, reads, [(CHANGE, cells)], [grid.points] if source else []))
     buffers |= {"flux": fields, CHANGE: fields}
-    return Pipeline(grid.cells, buffers, stages, coefficients, _FIRST, _ghosts(equation, grid, scheme.order))
-
-
-def _inflow_stage(grid: Grid, side: str, depth: int, state: Local) -> Stage:
-    """The ghosts of that side hold a copy of the nearest cell, and get the state outside."""
-
-    def outside(values: list[list[Any]], position: list[Any], c: Coefficients) -> list[State]:
-        return [state(values[0], {"x": position[0]}, c)]
-
-    first, nearest = (-depth, 0) if side == SIDES[0] else (grid.cells, -1)
-    ghosts = [(STATE, _FIRST + first + np.arange(depth))]
-    return Stage(outside, ghosts, ghosts, [np.full(depth, grid.points[nearest])])
-
-
-def _ghosts(equation: Equation, grid: Grid, depth: int) -> dict[int, Ghost]:
-    n, copy = grid.cells, [1] * len(equation.fields)
-    ghosts = {}
-    for layer in range(depth):
-        for kind, cell in zip(grid.boundaries, (-1 - layer, n + layer), strict=True):
-            nearest, mirrored = (0, layer) if cell < 0 else (n - 1, n - 1 - layer)
-            special = {"periodic": Ghost(cell % n, copy), "wall": Ghost(mirrored, equation.wall_signs)}
-            ghosts[_FIRST + cell] = special.get(kind, Ghost(nearest, copy))
-    return ghosts
+    return Pipeline(grid.cells, buffers, stages, coefficients, first, ends.ghosts())

@@ -1,8 +1,9 @@
 """The full solver: a pipeline's time steps on the whole grid.
 
-for each sample:  load its state;  for each step:  record it if asked;  u ← u + increment(u)
+for each sample:  load its state;  for each step:  record it if asked;  now and then judge it;  u ← u + increment(u)
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,11 @@ class Increments(NamedTuple):
     first: int  # the first sample to fill
 
 
+class Failure(NamedTuple):
+    samples: slice  # one of them is unsound
+    step: int  # where their states stand
+
+
 NO_INCREMENTS = Increments(np.empty((0, 0, 0, 0)), 0)
 
 
@@ -39,16 +45,18 @@ class _Loops(NamedTuple):
     stages: Ints  # their addresses
     probe: int  # the address of the loop that judges each cell
     first_cell: Ints  # its one link
+    coordinates: Floats  # its geometry
     verdict_row: int  # where it writes
+    every: int
     lanes: int
     work_size: int
 
 
 class FullSolver:
-    """`sound` tells whether a cell's state may be trusted."""
+    """`sound` tells whether a cell's state may be trusted. It is asked after `every` so many steps, and at the end."""
 
-    def __init__(self, pipeline: Pipeline, sound: Probe) -> None:
-        self._pipeline, self._sound = pipeline, sound
+    def __init__(self, pipeline: Pipeline, sound: Probe, coordinates: Mapping[str, Floats], every: int) -> None:
+        self._pipeline, self._sound, self._coordinates, self._every = pipeline, sound, coordinates, every
         self._plan = make_plan(pipeline)
         self.operations_per_step = int(np.dot([stage.items for stage in pipeline.stages], pipeline.operations))
         self._unstructured = any(stage.scatters for stage in pipeline.stages)
@@ -67,8 +75,8 @@ class FullSolver:
         record: Ints,
         out: Floats,
         increments: Increments = NO_INCREMENTS,
-    ) -> bool:
-        """Advance `states` (samples, fields, n) in place from step `start`. True if all of them end sound.
+    ) -> Failure | None:
+        """Advance `states` (samples, fields, n) in place from step `start`, or until one is found unsound.
 
         `out[:, i]` receives the states at step `record[i]`; `record` ascends. With `increments`, it goes one step on.
         """
@@ -80,15 +88,21 @@ class FullSolver:
         for first in range(start, max(end, start + 1), span):
             checkpoint()
             last = min(first + span, end)
-            sound = _march(loops, self._plan, first, last, states, coefficients, record, out, increments, scratch)
-        return sound
+            sample, step = _march(
+                loops, self._plan, first, last, states, coefficients, record, out, increments, scratch
+            )
+            if sample >= 0:
+                return Failure(slice(sample, sample + loops.lanes), step)
+        return None
 
     def _compiled(self, lanes: int) -> _Loops:
         if lanes not in self._loops:
             pipeline, across_samples = self._pipeline, lanes > 1
             self._loops[lanes] = _Loops(
                 stages=pipeline.loops(True, across_samples),
-                probe=pipeline.probe(self._sound, across_samples),
+                probe=pipeline.probe(self._sound, self._coordinates, across_samples),
+                coordinates=np.pad([*self._coordinates.values()], ((0, 0), (0, -pipeline.cells % LANES)), "edge"),
+                every=self._every,
                 first_cell=np.array([pipeline.first_cell], np.int32),
                 verdict_row=pipeline.rows[CHANGE],
                 lanes=lanes,
@@ -143,11 +157,13 @@ def _march(
     out: Floats,
     increments: Increments,
     scratch: Floats,
-) -> bool:
+) -> tuple[int, int]:
+    """The first sample and the step of a failure, or −1."""
     samples, _, count = states.shape
     lanes, stride = loops.lanes, plan.parts[0].stride
     work, packed = scratch[: loops.work_size], scratch[loops.work_size :]
-    cells, row, unsound = work[loops.first_cell[0] * lanes :], stride * lanes, 0
+    cells, row = work[loops.first_cell[0] * lanes :], stride * lanes
+    verdicts = cells[loops.verdict_row * row :]
     for first in range(0, samples, lanes):
         spread(coefficients, first, lanes, LANES, packed)
         for lane in range(lanes):
@@ -160,17 +176,20 @@ def _march(
                 for lane in range(used if recorded else 0):
                     _store(cells[lane:], row, lanes, out[first + lane, frame])
                 frame += 1
+            set_time(packed, step)
+            if step == end or (step > start and step % loops.every == 0):
+                call_loop(loops.probe, (work, stride, loops.first_cell, loops.coordinates, packed, count))
+                unsound = 0
+                for cell in range(count * lanes):
+                    unsound += verdicts[cell] != 1.0
+                for lane in range(used if unsound or step == end else 0):
+                    _store(cells[lane:], row, lanes, states[first + lane])
+                if unsound:
+                    return first, step
             if step < end:
-                set_time(packed, step)
                 sweep(loops.stages, plan, 0, work, packed, lanes)
                 for field in range(len(increments.values) if recorded else 0):
                     for lane in range(used):
                         change = increments.values[field, increments.first + first + lane, frame - 1]
                         _store_change(cells[field * row + lane :], lanes, out[first + lane, frame - 1, field], change)
-        for lane in range(used):
-            _store(cells[lane:], row, lanes, states[first + lane])
-        call_loop(loops.probe, (work, stride, loops.first_cell, plan.geometry, packed, count))
-        verdicts = cells[loops.verdict_row * row :]
-        for cell in range(count * lanes):
-            unsound += verdicts[cell] != 1.0
-    return unsound == 0
+    return -1, end

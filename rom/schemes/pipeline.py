@@ -5,7 +5,7 @@ and the reduced solver execute the very same arithmetic.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -34,6 +34,9 @@ class Coefficients:
         """In the order in which the kernels hold them."""
         return [self.time, self.step, self.ratio, *self.physics.values(), *self.parameters.values()]
 
+    def half_a_step_on(self) -> "Coefficients":
+        return replace(self, time=self.time + 0.5 * self.step)
+
     def holding(self, values: Iterable[Any]) -> "Coefficients":
         """The same names, with other `values`."""
         rest = iter(values)
@@ -43,7 +46,7 @@ class Coefficients:
 
 
 Link = tuple[str, Ints]  # a buffer, and the entry of it that each item uses
-Probe = Callable[[State, Coefficients], Any]
+Probe = Callable[[State, Mapping[str, Any], Coefficients], Any]  # of a state and its coordinates
 Local = Callable[[State, Mapping[str, Any], Coefficients], State]  # of a state and its coordinates: a source, say
 
 
@@ -139,10 +142,11 @@ class Pipeline:
             self._loops[key] = np.array([loop.address for loop in compiled], dtype=np.int64)
         return self._loops[key]
 
-    def probe(self, function: Probe, across_samples: bool) -> int:
+    def probe(self, function: Probe, coordinates: Iterable[str], across_samples: bool) -> int:
         """The address of a loop that writes a function of each cell's state to the first row of CHANGE."""
         trace = Trace()
-        value = function(self._values(trace, 0, STATE), self._coefficients(trace))
+        position = {name: trace.record("geometry", k) for k, name in enumerate(coordinates)}
+        value = function(self._values(trace, 0, STATE), position, self._coefficients(trace))
         outputs = ((0, self.rows[CHANGE], trace.position(value)),)
         return compile_loop(Loop(trace.instructions, outputs, False, across_samples, (True,))).address
 

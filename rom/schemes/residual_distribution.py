@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rom.equations.equation import State, difference
+from rom.equations.equation import State, advanced, difference
 from rom.equations.euler2d import Euler2D
 from rom.schemes.fluxes import flux_hllc
 from rom.schemes.limiters import LIMITERS, Limiter
@@ -68,10 +68,11 @@ def residual_distribution(
 ) -> Pipeline:
     """Order 1 distributes by Lax-Friedrichs; order 2 by limited upwind fluxes between the corners."""
     fields, nodes = len(equation.fields), np.arange(mesh.cells)
+    midpoint = scheme.order == scheme.source_order == 2
     if scheme.order == 1:
         buffers, stages = _lax_friedrichs(equation, mesh)
     else:
-        buffers, stages = _limited_upwind(equation, mesh, LIMITERS[scheme.limiter])
+        buffers, stages = _limited_upwind(equation, mesh, LIMITERS[scheme.limiter], source if midpoint else None)
 
     def assemble(values: list[list[Any]], geometry: list[Any], c: Coefficients) -> list[State]:
         (shares, u, node), (inverse_volume, normal_x, normal_y, *position) = values, geometry
@@ -79,10 +80,10 @@ def residual_distribution(
         used = u if scheme.order == 1 else equation.to_conserved(w, c.physics)
         # The triangles let the nodal flux through the boundary; a slip wall passes the pressure alone.
         wall = difference(equation.wall_flux(w, normal), equation.normal_flux(used, w, normal))
-        change = [-c.step * inverse_volume * (share + part) for share, part in zip(shares, wall, strict=True)]
+        change: State = [-c.step * inverse_volume * (share + part) for share, part in zip(shares, wall, strict=True)]
         if source:
-            rates = source(u, dict(zip(mesh.coordinates, position, strict=True)), c)
-            change = [value + c.step * rate for value, rate in zip(change, rates, strict=True)]
+            at, when = (used, c.half_a_step_on()) if midpoint else (u, c)
+            change = advanced(change, source(at, dict(zip(mesh.coordinates, position, strict=True)), when), c.step)
         return [change]
 
     geometry = [1 / mesh.volumes, *_columns(mesh.wall_normals), *(mesh.coordinates.values() if source else ())]
@@ -140,7 +141,9 @@ def _lax_friedrichs(equation: Euler2D, mesh: Mesh) -> tuple[dict[str, int], list
     return {"node": len(_Node._fields)}, stages
 
 
-def _limited_upwind(equation: Euler2D, mesh: Mesh, limiter: Limiter) -> tuple[dict[str, int], list[Stage]]:
+def _limited_upwind(
+    equation: Euler2D, mesh: Mesh, limiter: Limiter, source: Local | None
+) -> tuple[dict[str, int], list[Stage]]:
     """MUSCL-Hancock on the median dual, as a distribution:  Φ_i = Σ_j (F_ij − f(u_i)·n_ij).
 
     F_ij is the upwind flux through the piece of the dual boundary between the corners i and j. It leaves one corner
@@ -157,10 +160,15 @@ def _limited_upwind(equation: Euler2D, mesh: Mesh, limiter: Limiter) -> tuple[di
         return [[a * second[axis] + b * third[axis] for axis in (0, 1) for a, b in rises]] * 3
 
     def predict(values: list[list[Any]], geometry: list[Any], c: Coefficients) -> list[State]:
-        (w, integrals), (inverse_volume,) = values, geometry
+        (w, integrals), (inverse_volume, *position) = values, geometry
         along_x, along_y = _groups([total * inverse_volume for total in integrals], 2)
         rates = equation.primitive_rates(w, along_x, along_y, c.physics)
-        ahead = [value + 0.5 * c.step * rate for value, rate in zip(w, rates, strict=True)]
+        ahead = advanced(w, rates, 0.5 * c.step)
+        if source:
+            rates = source(equation.to_conserved(w, c.physics), dict(zip(mesh.coordinates, position, strict=True)), c)
+            ahead = equation.to_primitive(
+                advanced(equation.to_conserved(ahead, c.physics), rates, 0.5 * c.step), c.physics
+            )
         gentle = (ahead[0] > _GENTLE * w[0]) & (ahead[-1] > _GENTLE * w[-1])
         return [[*(np.where(gentle, a, b) for a, b in zip(ahead, w, strict=True)), *along_x, *along_y]]
 
@@ -190,7 +198,13 @@ def _limited_upwind(equation: Euler2D, mesh: Mesh, limiter: Limiter) -> tuple[di
     stages = [
         _over_nodes(mesh, primitive, [STATE], "primitive"),
         _over_triangles(mesh, gradient, ["primitive"], "gradients", mesh.normals[:, 1:] / 6),
-        _over_nodes(mesh, predict, ["primitive", "gradients"], "node", [1 / mesh.volumes]),
+        _over_nodes(
+            mesh,
+            predict,
+            ["primitive", "gradients"],
+            "node",
+            [1 / mesh.volumes, *(mesh.coordinates.values() if source else ())],
+        ),
         _over_triangles(mesh, distribute, ["node"], "shares", np.hstack(sides)),
     ]
     return {"primitive": fields, "gradients": 2 * fields, "node": 3 * fields}, stages

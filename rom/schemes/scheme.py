@@ -1,6 +1,6 @@
 """A scheme is a value: the names of a flux and a limiter, and an order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rom.equations.equation import Equation
 from rom.equations.euler2d import Euler2D
@@ -11,6 +11,8 @@ class Scheme:
     flux: str
     limiter: str  # at order 2
     order: int
+    source_order: int = 2  # at order 2. Models of format 1 were trained with 1
+    balanced: bool = False  # shallow water by hydrostatic reconstruction, which a bed and dry cells need
 
 
 _USUAL = {
@@ -30,4 +32,6 @@ def usual_scheme(equation: Equation, order: int | None = None) -> Scheme:
 
 
 def fits(scheme: Scheme, equation: Equation) -> bool:
-    return scheme.order in (1, 2) and scheme == usual_scheme(equation, scheme.order)
+    return scheme.order in (1, 2) and replace(scheme, source_order=2, balanced=False) == usual_scheme(
+        equation, scheme.order
+    )

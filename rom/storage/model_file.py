@@ -9,7 +9,6 @@ from typing import IO, Any
 
 import h5py
 
-from rom.arrays import Floats
 from rom.cases import limits
 from rom.cases.case import Case
 from rom.cases.casefile import Stored, parse_case
@@ -18,6 +17,7 @@ from rom.equations.equation import Equation
 from rom.errors import CaseError, FileError
 from rom.greedy import StopReason
 from rom.methods import METHODS
+from rom.norm import Norm
 from rom.record import FitReport, Record, Settings, Step
 from rom.schemes.mesh import Mesh
 from rom.schemes.scheme import Scheme
@@ -33,14 +33,20 @@ Target = str | os.PathLike[str] | IO[bytes]
 
 
 def write_model(
-    target: Target, case: Problem, scales: Floats, record: Record, write_own: Callable[[Archive], dict[str, Any]]
+    target: Target, case: Problem, norm: Norm, record: Record, write_own: Callable[[Archive], dict[str, Any]]
 ) -> None:
     """`write_own` adds the arrays of the model's kind, and returns its part of the description."""
     assert isinstance(case, Case)
     description = {
         "version": __version__,
         "kind": record.settings.method,
-        "case": {"name": case.name, "text": case.text, "steps": case.steps, "scheme": asdict(case.scheme)},
+        "case": {
+            "name": case.name,
+            "text": case.text,
+            "steps": case.steps,
+            "scheme": asdict(case.scheme),
+            "exact_names": case.exact_names,
+        },
         "record": asdict(record),
     }
     place: Any = replacing(target) if isinstance(target, str | os.PathLike) else nullcontext(target)
@@ -49,7 +55,8 @@ def write_model(
         file.attrs[_MARK] = FORMAT
         archive = Archive(file)
         archive.write_json("description", description | write_own(archive))
-        archive.write("scales", scales)
+        archive.write("scales", norm.scales)
+        archive.write("background", norm.background)
         if isinstance(case.grid, Mesh):
             archive.write("mesh.points", case.grid.points)
             archive.write("mesh.triangles", case.grid.triangles)
@@ -99,22 +106,28 @@ def _read(archive: Archive, version: int) -> Any:
     record, scales = _record(description["record"], case), archive.read("scales", "f")
     require(kind == record.settings.method, "its kind does not match its training")
     require(scales.shape == (len(case.fields),) and scales.min() > 0, "its scales are wrong")
-    return METHODS[kind].read_model(archive, description, case, scales, record)
+    background = archive.read("background", "f") if version > 1 else 0 * scales
+    require(background.shape == scales.shape, "its background is wrong")
+    return METHODS[kind].read_model(archive, description, case, Norm(scales, background), record)
 
 
 def _case(archive: Archive, stored: dict[str, Any], version: int) -> Case:
     require(isinstance(stored["text"], str) and int(stored["steps"]) > 0, "its case is wrong")
     scheme = _scheme_of_format_1 if version == 1 else lambda *_: Scheme(**stored["scheme"])
     mesh = _mesh(archive) if "mesh.points" in archive else None
-    return parse_case(stored["text"], str(stored["name"]), stored=Stored(int(stored["steps"]), mesh, scheme))
+    return parse_case(
+        stored["text"],
+        str(stored["name"]),
+        stored=Stored(int(stored["steps"]), mesh, scheme, bool(stored.get("exact_names", True))),
+    )
 
 
 def _scheme_of_format_1(equation: Equation, order: int | None) -> Scheme:
     """That format names no scheme. These were the only ones, whatever the defaults are today."""
     if "momentum_y" in equation.fields and equation.name == "euler":
-        return Scheme("hllc", "van-albada", 2) if order == 2 else Scheme("lax-friedrichs", "van-albada", 1)
+        return Scheme("hllc" if order == 2 else "lax-friedrichs", "van-albada", order or 1, source_order=1)
     flux = "rusanov" if equation.definition else {"euler": "roe", "shallow-water": "hll"}.get(equation.name, "godunov")
-    return Scheme(flux, "minmod", order or (1 if equation.name == "burgers" else 2))
+    return Scheme(flux, "minmod", order or (1 if equation.name == "burgers" else 2), source_order=1)
 
 
 def _mesh(archive: Archive) -> Mesh:

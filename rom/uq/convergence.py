@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rom.model import Model
-from rom.norm import relative_error
+from rom.norm import Norm
 from rom.uq.collocation import MOST_NODES, collocation
 from rom.uq.monte_carlo import monte_carlo
 from rom.uq.sampling import SAMPLERS, Inputs, check_sample_count
@@ -38,14 +38,14 @@ def convergence(model: Model, samples: int, seed: int = 0, **options: Any) -> It
         counts.insert(0, 2 ** round(np.log2(counts[0] / (4 if counts[0] > 8 * FEWEST else 2))))
     longest = REFERENCE_FACTOR * 2 ** int(np.ceil(np.log2(samples)))
     reference = monte_carlo(model, longest, seed + 1, sampler="sobol", **options).mean
-    scales = np.maximum(np.abs(reference).max(axis=1), 1e-9 * np.abs(reference).max() + 1e-150)
+    norm = Norm.of(reference[None, None])
     inputs = Inputs.of(model.parameters, options.get("distributions"))
     varying, used_nodes = sum(not d.fixed for d in inputs.distributions.values()), set()
 
     def point(name: str, operations: int, run: Callable[[int], Statistics]) -> Point:
         seeds = min(max(_SEEDS_OPERATIONS // operations, 1), MOST_SEEDS)
         runs = [run(seed + 2 * k) for k in range(seeds)]  # never the reference's seed
-        errors = np.array([relative_error(found.mean, reference, scales) for found in runs])
+        errors = np.array([norm.error(found.mean, reference) for found in runs])
         return Point(name, runs[0].samples, min(found.seconds for found in runs), float(np.sqrt(np.mean(errors**2))))
 
     def unseeded(nodes: int, _: int) -> Statistics:

@@ -54,14 +54,14 @@ class Histograms:
         self.counts += other.counts
         self.least, self.most = np.minimum(self.least, other.least), np.maximum(self.most, other.most)
 
-    def quantile(self, level: float) -> Floats:
-        """Linear within the bin in which it falls."""
+    def quantile(self, level: float, within: float | None = None) -> Floats:
+        """Linear within the bin in which it falls, or that far through the bin."""
         below = np.cumsum(self.counts, axis=1, dtype=np.uint32)
         rank = max(level * int(below[0, -1]), 1e-9)
         values, found = np.arange(len(below)), np.argmax(below >= rank, axis=1)
         inside = self.counts[values, found]
         left, right = self._edge(values, found), self._edge(values, found + 1)
-        return left + (right - left) * (rank - (below[values, found] - inside)) / inside
+        return left + (right - left) * ((rank - (below[values, found] - inside)) / inside if within is None else within)
 
     def at(self, value: int) -> tuple[Floats, Ints]:
         """The edges and the counts of one value's bins, from its least sample to its largest."""

@@ -20,6 +20,7 @@ from rom.workers import working
 _VALUES_PER_SOLVE = 4_000_000
 # Where the std is below this share of its largest, an index would divide noise by noise.
 _NOISE = 1e-3
+_NUDGED, _NUDGE = 16, 1e-10  # so many samples, moved by this share of their ranges, show the round-off
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +61,7 @@ class _Design:
     quantity: Quantity
     inputs: Inputs
     reference: Floats  # a typical solution: sums of departures from it lose no digits
+    round_off: Floats  # of each value
 
     def __call__(self, batch: Batch) -> _Sums:
         count, shape = len(self.inputs), self.reference.shape
@@ -82,7 +84,7 @@ class _Design:
         count, used = len(self.inputs), sums.counts > 0
         means, each = sums.sums.sum(axis=0) / sums.samples, sums.sums[used] / sums.counts[used, None, None, None]
         variance = np.maximum(0.5 * means[1] - (0.5 * means[0]) ** 2, 0.0)
-        floor = np.maximum(_NOISE**2 * variance.max(axis=1, keepdims=True), (1e-12 * self.reference) ** 2)
+        floor = np.maximum(_NOISE**2 * variance.max(axis=1, keepdims=True), self.round_off**2)
         blank = np.broadcast_to(variance <= floor, (2 * count, *variance.shape))
         weights = np.repeat([1.0, 0.5], count)[:, None, None] / np.where(blank, 1.0, variance)
         indices = weights * means[2:]
@@ -94,6 +96,15 @@ class _Design:
         named = tuple(self.inputs.distributions), self.quantity.fields
         arrays = first, total, first_band, total_band, variance
         return Sensitivities(*named, *arrays, self.quantity.time, sums.samples, sums.fallbacks, sums.samples == wanted)
+
+
+def _round_off(quantity: Quantity, inputs: Inputs, reference: Floats) -> Floats:
+    """A real effect all but vanishes when the parameters hardly move. Round-off does not, whatever its size."""
+    unit = np.random.default_rng(0).uniform(0.1, 0.9, (_NUDGED, len(inputs)))
+    values = quantity.evaluate(inputs.quantiles(np.vstack([unit, unit + _NUDGE * unit[::-1]])))[0]
+    jitter = np.abs(values[:_NUDGED] - values[_NUDGED:]).max(axis=0)
+    jitter = np.maximum(jitter, np.median(jitter, axis=-1, keepdims=True))
+    return np.maximum(10 * jitter, np.maximum(1e-12 * np.abs(reference), 1e-13 * np.abs(reference).max()))
 
 
 def sobol_indices(
@@ -118,7 +129,8 @@ def sobol_indices(
     if not len(inputs):
         raise SettingError("This case has no parameters to be sensitive to. Add some to [parameters].")
     with working(stop, on_progress, threads, scheduler):
-        design = _Design(quantity, inputs, quantity.evaluate(inputs.quantiles(np.full((1, len(inputs)), 0.5)))[0][0])
+        reference = quantity.evaluate(inputs.quantiles(np.full((1, len(inputs)), 0.5)))[0][0]
+        design = _Design(quantity, inputs, reference, _round_off(quantity, inputs, reference))
         numbers = spans(count, max(quantity.batch_size() // (len(inputs) + 2), 1), on_update is not None)
         batches = draw_batches(sampler, count, 2 * len(inputs), seed, numbers)
         return stream(design, batches, count, lambda sums: design.summarise(sums, count), on_update)

@@ -50,7 +50,12 @@ class Statistics:
         """A 95% confidence interval of a quantile, from order statistics. It is cautious for stratified samples."""
         self.quantile(level)
         reach = 1.96 * math.sqrt(level * (1 - level) / self.samples) + 1 / self.samples
-        return self.quantile(max(level - reach, 0.0)), self.quantile(min(level + reach, 1.0))
+        # Nothing is known of where the samples lie within a bin, so the interval takes whole bins.
+        low, high = (
+            self._counted().quantile(max(level - reach, 0.0), 0),
+            self._counted().quantile(min(level + reach, 1.0), 1),
+        )
+        return low.reshape(self.mean.shape), high.reshape(self.mean.shape)
 
     def histogram(self, field: str, cell: int) -> tuple[Floats, Ints]:
         """The bin edges and the counts of one field's samples in one cell."""

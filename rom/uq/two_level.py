@@ -65,7 +65,7 @@ def _best_pairs(model: Model, case: Case, pilot: _Pairs, samples: int) -> int:
 
     Costs are the solvers' counted instructions rather than timings, so that a seed fixes the split too.
     """
-    scatters = pilot.moments.pooled()[1].reshape(3, *model.case.shape).sum(axis=2) @ model.scales**-2.0
+    scatters = pilot.moments.pooled()[1].reshape(3, *model.case.shape).sum(axis=2) @ model.norm.scales**-2.0
     costs = model.operations / (model.operations + case.operations)
     share = math.sqrt(scatters[2] / scatters[1] * costs) if scatters[1] > 0 else float(scatters[2] > 0)
     return max(math.ceil(samples * min(share, 1.0)), _LEAST_PAIRS)

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 import rom
 from dashboard.typeset import latex
-from rom.cases.formula import Formula
+from rom.cases.formula import FUNCTIONS, Formula
+from tests.support import case_of
 
 X = np.linspace(-2, 2, 9)
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "<": lambda a, b: 1.0 * (a < b)}
@@ -55,6 +56,11 @@ def test_any_text_gives_numbers_or_a_named_error(text):
         ("-1 < x <= 1", (X > -1) & (X <= 1)),
         ("where(x > 0, log(x), 0)", np.log(np.where(X > 0, X, 1))),
         ("COS(π)", -1),
+        ("np.sin(numpy.pi * x) − math.e", np.sin(np.pi * X) - np.e),
+        ("ln(3 + x) if x < 0 else 1 if x < 1 else x²", np.where(X < 0, np.log(3 + X), np.maximum(X, 1) ** 2)),
+        ("erf(x) + erfc(x) + erf(0.5)", 1.5204998778),
+        ("heaviside(x) + Heaviside(x, 1)", np.heaviside(X, 0.5) + (X >= 0)),
+        ("max(x, 0, 1 - x) * (x > 0 && x < 2)", np.maximum(X, 1 - X) * (X > 0) * (X < 2)),
     ],
 )
 def test_reads_as_mathematics_does(text, expected):
@@ -86,3 +92,12 @@ def test_reaches_nothing_else(text, message):
 def test_a_chain_of_where_is_typeset_as_one_list_of_cases():
     written = latex(Formula("where(x < 1, 2, where(x < 3, x < 4, 5))", ["x"], "u").tree)
     assert written == r"\begin{cases} 2 & x < 1 \\ \mathbf{1}_{x < 4} & x < 3 \\ 5 & \text{else} \end{cases}"
+
+
+@pytest.mark.parametrize("text", [f"{name}({', '.join(['u'] * least)})" for name, (_, least, _) in FUNCTIONS.items()])
+@pytest.mark.slow
+def test_every_function_compiles_to_its_numpy_value(text):
+    case = case_of("burgers", f'source.u = "{text}"', "initial.u = 0.6", cells=4, end=1e-3, step=1e-3)
+    assert case.solve({}).values[-1, 0, 0] == pytest.approx(
+        0.6 + 1e-3 * Formula(text, ["u"], "")({"u": np.array(0.6)}), abs=1e-14
+    )

@@ -80,3 +80,8 @@ def test_a_resting_greedy_error_promises_no_time():
     narrator = Narrator()
     texts = [narrator(Progress("greedy", decades, 2.0)).text for decades in (0.0, 0.01, 1.5)]
     assert ["left" in text for text in texts] == [False, False, True]
+
+
+def test_an_unused_parameter_is_named_on_the_page(visit):
+    visit.switch(variant("burgers3", cells=100, step=0.01, speed=1))
+    assert "Nothing uses the parameter 'y3'" in visit.state.notice.text

@@ -80,7 +80,7 @@ CLAIMS = {
     "The samples themselves": two_peaks,
     "POD-Greedy on Burgers": lambda state: work(state) > 0.1,
     "PODEIM-Greedy on Sod": lambda state: work(state) > 0.5,
-    "Local bases on Sod": lambda state: work(state) < 0.05 and state.model.full_solves > 1000,
+    "Local bases on Sod": lambda state: work(state) < 0.05 and state.model.full_solves > 500,
     "Aligned on Sod": lambda state: work(state) < 0.001 and state.model.full_solves < 100,
     "Fixed modes": lambda state: 60 <= state.model.sizes[0] <= 100 and 0.005 < state.model.record.error < 0.011,
     "The fronts meet": lambda state: state.inspection.after[3] < state.inspection.before[3] / 3,

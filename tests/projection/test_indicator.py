@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from rom.cases.casefile import parse_case
+from rom.norm import Norm
 from rom.projection.online.indicator import growth_factor
 from rom.projection.online.interpolation import Interpolation
 from rom.projection.online.solver import ReducedSolver
@@ -25,7 +26,7 @@ def test_each_term_of_the_indicator():
     The basis cannot hold |σ| · 0.75 = 3α/8. At cell 1 the interpolant misses α/8, and |q'| = 1.25: that is 5α/32.
     A step adds 17α/32. With C = 3/2:  η = 1,  3/2 + 17/16 = 41/16,  123/32 + 17/32 = 35/8.
     """
-    scales, everywhere = np.ones(1), Interpolation(np.arange(4), np.eye(4))
+    scales, everywhere = Norm.plain(np.ones(1)), Interpolation(np.arange(4), np.eye(4))
     eim = Interpolation(np.array([0, 1]), np.array([[1, -0.75, 0, 0], [0, 1, 0.75, 0]]))
     model = global_box_model(CASE, scales, everywhere, (Space(np.eye(4)[:1], eim, 1),))
     solves = ReducedSolver(CASE, scales, 1.5, everywhere, (model,)).solve_with_indicator(model, np.empty((1, 0)))

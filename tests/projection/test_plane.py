@@ -3,7 +3,6 @@
 import pytest
 
 import rom
-from rom.norm import relative_error
 from rom.threads import slices
 from rom.uq.statistics import relative_difference
 from tests.support import trained, unseen
@@ -20,7 +19,7 @@ def test_holds_twice_the_tolerance_on_unseen_parameters(name, method, tol):
     case, mus = model.case, unseen(model, 20)
     for batch in (mus[part] for part in slices(len(mus), 8)):  # twice as fast as one by one
         for mu, full in zip(batch, case.states(case.parameters.checked(batch, True), case.stored_steps), strict=True):
-            assert relative_error(model.solve(mu).values, full, model.scales).max() <= 2 * tol
+            assert model.norm.error(model.solve(mu).values, full).max() <= 2 * tol
 
 
 @pytest.mark.parametrize("name", ["sod2d", "sod2d-sharp"])

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 import rom
 from rom.basis import Basis
+from rom.norm import Norm
 from rom.projection.online import plain
 from rom.projection.online.interpolation import Interpolation
 from rom.projection.online.solver import ReducedSolver
@@ -24,7 +25,7 @@ SMALL = [
 @pytest.mark.parametrize("samples", [1, 11])
 def test_a_complete_basis_with_all_points_equals_the_full_solver(name, changes, samples):
     case = variant(name, **changes)
-    cells, scales = case.grid.cells, np.ones(len(case.fields))
+    cells, scales = case.grid.cells, Norm.plain(np.ones(len(case.fields)))
     everywhere = Interpolation(np.arange(cells), np.eye(cells))
     rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(cells, cells)))[0]
     spaces = (Space(rotation, everywhere, cells),)

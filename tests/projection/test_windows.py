@@ -46,7 +46,7 @@ def test_a_handover_is_the_projection_of_the_lifted_state():
     for first, last in itertools.pairwise([8, 12, 16]):
         steps = np.arange(first, last + 1)
         windows.append(compress(case.states(mus, steps), steps, steps, 8, setup, 1e-5))
-    before, after = (window.basis(0.0, setup.scales).matrix() / setup.scales[:, None] for window in windows)
+    before, after = (window.basis(0.0, setup.scales, 999).matrix() / setup.scales[:, None] for window in windows)
     coordinates = np.append(np.random.default_rng(0).normal(size=len(before) - 1), 1)
     expected = np.tensordot(after[:-1], np.tensordot(coordinates, before, 1) - after[-1])
     assert not np.array_equal(windows[0].groups, windows[1].groups)

@@ -6,7 +6,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rom
-from rom.cases.soundness import check_states
 from rom.projection.offline.snapshots import Snapshots
 from rom.schemes import marching
 from tests.support import variant
@@ -44,9 +43,9 @@ def test_the_kernels_verdict_is_that_of_the_checks(field, cell, value):
     case, rows = variant("sod", cells=37), np.array([[0.0, 1.4]])
     states = case.initial_states(rows)
     states[0, field, cell] = value
-    sound = case.solver.march(states, case.coefficients(rows), 0, np.array([0]), np.empty((1, 1, *case.shape)))
+    sound = not case.solver.march(states, case.coefficients(rows), 0, np.array([0]), np.empty((1, 1, *case.shape)))
     if sound:
-        check_states(case, states, rows, 0)
+        case.check_states(states, rows, 0)
     else:
         with pytest.raises(rom.CaseError):
-            check_states(case, states, rows, 0)
+            case.check_states(states, rows, 0)

@@ -68,6 +68,14 @@ class Eim(Search):
         self.history.append(float(self.estimate_errors().max()))
         return True
 
+    def add_snapshots(self, snapshots: Floats) -> int:
+        """Returns the number of the first."""
+        first, missed = len(self._residuals), snapshots - self.interpolation(snapshots)
+        self._residuals = np.vstack([self._residuals, missed])
+        self._norms = np.append(self._norms, np.sqrt(np.vecdot(missed, missed)))
+        self.history[-1] = float(self.estimate_errors().max())
+        return first
+
     def report(self, _: int, error: float) -> None:
         report("interpolation", len(self), error=error)
 

@@ -9,7 +9,6 @@ from rom.arrays import Floats, Ints
 from rom.cases.case import Case
 from rom.compiled.instructions import LANES
 from rom.model import Training
-from rom.norm import relative_error
 from rom.projection.models import GlobalModel, global_sizes
 from rom.projection.offline.eim import Eim
 from rom.projection.offline.setup import PILOT_SOLVES, prepare
@@ -18,6 +17,8 @@ from rom.projection.online.solver import ReducedSolver
 from rom.projection.online.spaces import Space, global_box_model
 from rom.record import Settings, Step
 from rom.threads import parallel_map, slices
+
+_LEAST_SOLVED = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +33,16 @@ class Trial:
 
     solver: ReducedSolver
     spaces: tuple[Space, ...]
-    errors: Floats
+    errors: Floats  # zero where there is no full solve to compare with
     indicators: Floats
     failures: Ints  # the step at which the solve diverged, or one past the last
+
+
+@dataclass(frozen=True, eq=False)
+class _Solved:
+    steps: Ints
+    states: Floats  # at those steps
+    increments: list[Ints]  # per group: which snapshots of its interpolation are this parameter's
 
 
 class GlobalMethod(Training):
@@ -43,44 +51,70 @@ class GlobalMethod(Training):
     trial: Trial
 
     def __init__(self, case: Case, settings: Settings) -> None:
-        self.setup, self.case, self.settings = (setup := prepare(case, settings.tol)), case, settings
-        self.snapshots = Snapshots(case, case.parameters.box.cover(settings.training))
-        self.full_solves = PILOT_SOLVES + len(self.snapshots.mus)
+        self.setup, self.case, self.settings = prepare(case, settings.tol), case, settings
+        self.mus = case.parameters.box.cover(settings.training)
         fields, n = self.case.shape
         self.groups = slices(fields, fields if settings.basis == "shared" else 1)
-        increments = self.snapshots.increments
-        increments /= setup.scales[:, None, None, None]
-        self.eims = [Eim(increments[group].reshape(-1, n), settings.max_points) for group in self.groups]
+        # The true error needs every training parameter solved. The indicator needs only those that it picks, and a
+        # few for the interpolation to start from.
+        count = len(self.mus)
+        count = min(count, max(count // 4, _LEAST_SOLVED)) if settings.criterion == "indicator" else count
+        snapshots = self._snapshots(self.mus[:count])
+        self.full_solves += PILOT_SOLVES
+        self.eims = [Eim(snapshots.increments[group].reshape(-1, n), settings.max_points) for group in self.groups]
+        self._solved = {
+            i: _Solved(snapshots.steps[i], snapshots.states[i], [snapshots.increments_of(i, g) for g in self.groups])
+            for i in range(count)
+        }
         self.points = [0] * len(self.groups)
         self.bases = [WeightedModes(np.empty((0, n)), np.empty(0))] * len(self.groups)
 
-    def trajectories(self, mu: Floats) -> list[Floats]:
-        """Per group, the scaled snapshots of one parameter over time."""
-        self.full_solves += 1
-        states = self.case.states(mu[None], self.case.stored_steps)[0] / self.setup.scales[:, None]
-        return [states[:, group].reshape(-1, self.case.grid.cells) for group in self.groups]
+    def solved(self, index: int) -> _Solved:
+        """The full solve of a training parameter. The interpolations get its increments if it is new."""
+        if index not in self._solved:
+            snapshots, rows = self._snapshots(self.mus[[index]]), []
+            for group, eim in zip(self.groups, self.eims, strict=True):
+                first = eim.add_snapshots(snapshots.increments[group].reshape(-1, self.case.grid.cells))
+                rows.append(first + snapshots.increments_of(0, group))
+            self._solved[index] = _Solved(snapshots.steps[0], snapshots.states[0], rows)
+        return self._solved[index]
+
+    def trajectories(self, index: int) -> list[Floats]:
+        """Per group, the scaled snapshots of one training parameter over time."""
+        kept, states = self.solved(index).steps, self.solved(index).states
+        if not np.array_equal(kept, self.case.stored_steps):
+            self.full_solves += 1
+            states = self.case.states(self.mus[[index]], self.case.stored_steps)[0]
+        return [self.setup.norm.scaled(states)[:, group].reshape(-1, self.case.grid.cells) for group in self.groups]
+
+    def _snapshots(self, mus: Floats) -> Snapshots:
+        snapshots = Snapshots(self.case, mus, room_for=len(self.mus))
+        snapshots.increments /= self.setup.scales[:, None, None, None]
+        self.full_solves += len(mus)
+        return snapshots
 
     def test(self, bases: list[WeightedModes]) -> Trial:
         """Solve every training parameter with these bases and the present interpolation."""
-        setup, snapshots = self.setup, self.snapshots
+        setup = self.setup
         parts = zip(bases, self.eims, self.points, strict=True)
         spaces = tuple(Space(basis.modes, eim.interpolation, points) for basis, eim, points in parts)
-        box_model = global_box_model(self.case, setup.scales, setup.initial, spaces)
+        box_model = global_box_model(self.case, setup.norm, setup.initial, spaces)
         solver = setup.solver(box_model)
         solver.kernel(box_model, with_indicator=True)  # once, not in each thread
-        errors, indicators = np.full((2, len(snapshots.mus)), np.inf)
-        failures = np.empty(len(snapshots.mus), dtype=np.int64)
+        errors, indicators = np.full((2, len(self.mus)), np.inf)
+        failures = np.empty(len(self.mus), dtype=np.int64)
 
         def measure(batch: slice) -> None:
-            solves = solver.solve_with_indicator(box_model, snapshots.mus[batch])
+            solves = solver.solve_with_indicator(box_model, self.mus[batch])
             failures[batch] = solves.failures
             for i, coordinates, bound in zip(
                 range(len(errors))[batch], solves.coordinates, solves.indicators, strict=True
             ):
+                full = self._solved.get(i)
                 if failures[i] > self.case.steps:
-                    states, failures[i] = solver.lift_checked(box_model, coordinates, snapshots.steps[i])
+                    states, failures[i] = solver.lift_checked(box_model, coordinates, (full or self._solved[0]).steps)
                 if failures[i] > self.case.steps:
-                    errors[i] = relative_error(states, snapshots.states[i], setup.scales).max()
+                    errors[i] = setup.norm.error(states, full.states).max() if full else 0.0
                     indicators[i] = bound.max()
 
         list(parallel_map(measure, slices(len(errors), LANES)))
@@ -109,5 +143,5 @@ class GlobalMethod(Training):
             float(self.trial.indicators.max()),
             max(eim.history[points] for eim, points in zip(self.eims, self.points, strict=True)),
             *global_sizes(self.trial.spaces),
-            self.case.parameters.named(self.snapshots.mus[worst]),
+            self.case.parameters.named(self.mus[worst]),
         )

@@ -44,8 +44,9 @@ class Local(Training):
         cell = np.median(case.grid.volumes) ** (1 / case.points.ndim)
         crossing = _CELLS_PER_WINDOW * cell / np.sqrt(len(case.fields)) / max(setup.speed * case.step, 1e-300)
         window = max(int(min(crossing, _LONGEST_WINDOW)), self._shortest)
-        whole = SubBox(setup, settings.tol, Assignment(case.parameters.box, window, COARSEST), announced=True)
+        whole = SubBox(setup, settings, Assignment(case.parameters.box, window, COARSEST), announced=True)
         self._tightening = whole.tighten(COARSEST)
+        self._tightened = False
         self._best: list[float] = []  # the worst error after each round of splits
         self._adopt([next(self._tightening)])
         self.full_solves = PILOT_SOLVES + self._fits[0].solves
@@ -57,6 +58,10 @@ class Local(Training):
         if finer := next(self._tightening, None):
             self._adopt([finer])
             return True
+        if not self._tightened and self._settings.max_boxes == 1:
+            self._tightened = True  # the greedy loop now finds it full, and says so
+            return True
+        self._tightened = True
         failing = [fit for fit in self._fits if fit.error > self._settings.tol and fit.axis is not None]
         earlier, recent = self._best[:-_PATIENCE], self._best[-_PATIENCE:]
         stalled = earlier and np.inf > min(recent) > _PROGRESS * min(earlier)
@@ -69,7 +74,7 @@ class Local(Training):
         return True
 
     def is_full(self) -> bool:
-        crowded = len(self._fits) >= max(self._settings.max_boxes, 2)
+        crowded = self._tightened and len(self._fits) >= self._settings.max_boxes
         return crowded or _bytes(self._fits) > _MOST_BYTES
 
     def split_for_speed(self) -> Iterator[None]:
@@ -107,7 +112,7 @@ class Local(Training):
         report(stage, 0, len(assignments))
         # The snapshots of a large case take a gigabyte for each box that is in the works.
         one_by_one = self._setup.case.size > _LARGE_CASE
-        for fit in distribute(partial(fit_box, self._setup, self._settings.tol), assignments, one_by_one):
+        for fit in distribute(partial(fit_box, self._setup, self._settings), assignments, one_by_one):
             done.append(fit)
             self.full_solves += fit.solves
             report(stage, len(done), len(assignments))

@@ -29,10 +29,10 @@ def second_pod(modes: Floats, weights: Floats, floor: float) -> WeightedModes:
     return WeightedModes(orthonormalise(vectors[kept]), values[kept])
 
 
-def extend_bases(method: GlobalMethod, mu: Floats, least: int = 1) -> list[WeightedModes] | None:
+def extend_bases(method: GlobalMethod, index: int, least: int = 1) -> list[WeightedModes] | None:
     """The bases, a tenth larger from this parameter's trajectory; None if it has nothing to add."""
     bases = []
-    for basis, trajectory in zip(method.bases, method.trajectories(mu), strict=True):
+    for basis, trajectory in zip(method.bases, method.trajectories(index), strict=True):
         size = len(basis.modes)
         bases.append(extend_basis(basis, trajectory, min(max(size // 10, least), method.settings.max_modes - size)))
     return bases if any(len(new.modes) > len(old.modes) for new, old in zip(bases, method.bases, strict=True)) else None
@@ -43,16 +43,21 @@ class PodGreedy(GlobalMethod):
 
     def __init__(self, case: Case, settings: Settings) -> None:
         super().__init__(case, settings)
-        mus = self.snapshots.mus
-        for group, eim in enumerate(self.eims):
-            greedy(eim, settings.eim_tol, eim.report)
-            self.points[group] = len(eim)
-            eim.extend(EXTRA_FUNCTIONS)
-        bases = extend_bases(self, mus[len(mus) // 2], least=2) or self.bases
+        self._interpolate()
+        bases = extend_bases(self, len(self.mus) // 2, least=2) or self.bases
         self.adopt(bases, self.test(bases))
 
     def update_basis(self, worst: int) -> bool:
-        bases = extend_bases(self, self.snapshots.mus[worst])
-        if bases:
-            self.adopt(bases, self.test(bases))
-        return bases is not None
+        bases, before = extend_bases(self, worst), list(self.points)
+        if self.settings.criterion == "indicator":  # the parameter may be new to the interpolation
+            self._interpolate()
+        if bases or self.points != before:
+            self.adopt(bases or self.bases, self.test(bases or self.bases))
+        return bases is not None or self.points != before
+
+    def _interpolate(self) -> None:
+        for group, eim in enumerate(self.eims):
+            if not len(eim) or eim.history[-1] > self.settings.eim_tol:
+                greedy(eim, self.settings.eim_tol, eim.report)
+                self.points[group] = min(len(eim), self.settings.max_points)
+                eim.extend(EXTRA_FUNCTIONS)

@@ -20,9 +20,9 @@ class Podeim(GlobalMethod):
         """InitBasis: a few points and modes from one training parameter."""
         super().__init__(case, settings)
         self._discarded = False
-        first = len(self.snapshots.mus) // 2
+        first = len(self.mus) // 2
         self._add_points(first, share=0.0, least=_FIRST_POINTS)
-        bases = extend_bases(self, self.snapshots.mus[first], least=_FIRST_MODES) or self.bases
+        bases = extend_bases(self, first, least=_FIRST_MODES) or self.bases
         self.adopt(bases, self.test(bases))
 
     def update_basis(self, worst: int) -> bool:
@@ -31,7 +31,7 @@ class Podeim(GlobalMethod):
         diverged = math.isinf(error_before)
         has_new_points = self._add_points(worst, _GROWTH_WHEN_DIVERGED if diverged else _GROWTH, least=1)
         # A diverged solve lacks points, not modes: the interpolation grows alone.
-        new_bases = None if diverged and has_new_points else extend_bases(self, self.snapshots.mus[worst])
+        new_bases = None if diverged and has_new_points else extend_bases(self, worst)
         self._discarded = False
         if new_bases:
             trial = self.test(new_bases)
@@ -49,9 +49,9 @@ class Podeim(GlobalMethod):
     def _add_points(self, worst: int, share: float, least: int) -> bool:
         """Grow each interpolation by a share of its size, from the increments of one parameter."""
         before = list(self.points)
-        for index, (group, eim) in enumerate(zip(self.groups, self.eims, strict=True)):
+        for index, (own, eim) in enumerate(zip(self.solved(worst).increments, self.eims, strict=True)):
             wanted = min(before[index] + max(int(share * before[index]), least), self.settings.max_points)
-            eim.extend(wanted - len(eim), among=self.snapshots.increments_of(worst, group))
+            eim.extend(wanted - len(eim), among=own)
             self.points[index] = min(wanted, len(eim))
             eim.extend(self.points[index] + EXTRA_FUNCTIONS - len(eim))  # the indicator's
         return self.points != before

@@ -7,7 +7,10 @@ import numpy as np
 from rom.arrays import Floats
 from rom.cases.case import Case
 from rom.control import report
-from rom.norm import field_scales
+from rom.equations.shallow_water import DRY
+from rom.errors import SettingError
+from rom.methods import QUICK_METHOD
+from rom.norm import Norm
 from rom.projection.offline.eim import eim
 from rom.projection.online.indicator import growth_factor
 from rom.projection.online.interpolation import Interpolation
@@ -23,13 +26,17 @@ _INITIAL_MARGIN = 30  # their interpolation is this much finer than the toleranc
 @dataclass(frozen=True, eq=False)
 class TrainingSetup:
     case: Case
-    scales: Floats
+    norm: Norm
     speed: float  # of the fastest wave
     initial: Interpolation
 
+    @property
+    def scales(self) -> Floats:
+        return self.norm.scales
+
     def solver(self, *box_models: BoxModel) -> ReducedSolver:
         growth = growth_factor(self.speed, self.case.step, self.case.steps)
-        return ReducedSolver(self.case, self.scales, growth, self.initial, box_models)
+        return ReducedSolver(self.case, self.norm, growth, self.initial, box_models)
 
 
 def prepare(case: Case, tol: float) -> TrainingSetup:
@@ -37,8 +44,13 @@ def prepare(case: Case, tol: float) -> TrainingSetup:
     report("survey")
     mus = case.parameters.box.cover(PILOT_SOLVES)
     states = case.states(mus, np.unique(np.linspace(0, case.steps, _PILOT_FRAMES).astype(np.int64)))
-    scales = field_scales(states)
+    if case.scheme.balanced and states[:, :, 0].min() <= DRY:
+        raise SettingError(
+            "This case has dry cells, where a method that steps a basis in time gives negative depths at once. "
+            f"Use the method '{QUICK_METHOD}'."
+        )
+    norm = Norm.of(states)
     speed = max(case.wave_speeds(frame, mus).max() for frame in states.swapaxes(0, 1))
     many = case.parameters.box.cover(int(np.clip(_INITIAL_VALUES // case.size, 16, 1024)))
-    initial = eim((case.initial_states(many) / scales[:, None]).reshape(-1, case.grid.cells), tol / _INITIAL_MARGIN)
-    return TrainingSetup(case, scales, float(speed), initial)
+    initial = eim(norm.scaled(case.initial_states(many)).reshape(-1, case.grid.cells), tol / _INITIAL_MARGIN)
+    return TrainingSetup(case, norm, float(speed), initial)

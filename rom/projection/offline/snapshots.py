@@ -20,9 +20,10 @@ _LARGEST_BATCH = 8  # a batch shares its stored steps, and many batches cover mo
 class Snapshots:
     """The training set of the global methods: some steps of each solve, the states there, and their increments."""
 
-    def __init__(self, case: Case, mus: Floats) -> None:
+    def __init__(self, case: Case, mus: Floats, room_for: int | None = None) -> None:
+        """They keep as few steps as if there were `room_for` parameters."""
         self.mus = mus
-        frames = int(np.clip(_STORED_VALUES // (len(mus) * case.size), 3, case.steps + 1))
+        frames = int(np.clip(_STORED_VALUES // ((room_for or len(mus)) * case.size), 3, case.steps + 1))
         self.steps = np.empty((len(mus), frames), dtype=np.int64)
         self.states, self.increments = _room(case, len(mus), frames)
         batches = slices(len(mus), min(case.solver.batch_size(case.steps), _LARGEST_BATCH))

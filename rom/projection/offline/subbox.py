@@ -9,6 +9,7 @@ import numpy as np
 
 from rom.arrays import Floats, Ints
 from rom.cases.case import Case
+from rom.cases.designs import balanced_corners
 from rom.cases.parameters import Box
 from rom.control import checkpoint, report
 from rom.projection.offline.setup import TrainingSetup
@@ -16,6 +17,7 @@ from rom.projection.offline.windows import Window, compress, handover
 from rom.projection.online.assembly import initial_entry
 from rom.projection.online.pieces import BoxModel, WindowModel
 from rom.projection.online.solver import Solves
+from rom.record import Settings
 from rom.threads import parallel_map, slices
 
 # At level k the bases are cut at the tolerance over 2^(k/2): from 16 times it, down to where float32 modes end.
@@ -27,7 +29,6 @@ SHORTEST_WINDOW = 4  # steps; in a shorter one, changing the basis costs as much
 _FRAMES = 9  # per window, at most: a front crosses about 5 cells in it, and this sees each twice
 _MARGIN = 0.05  # of the box's width: training reaches beyond its inner faces, or errors would peak there
 _VALIDATION = 12  # random parameters, besides the corners and the centres of the faces
-_VALIDATED_CORNERS = 16
 _WINDOW_VALUES = 18_000_000  # 144 MB of snapshots at a time
 _SAFETY = 1.5  # of the indicator over the worst validation error
 
@@ -71,14 +72,17 @@ def _validation_parameters(box: Box) -> Floats:
     count = len(box.low)
     faces = 0.5 + 0.5 * np.vstack([np.zeros(count), np.eye(count), -np.eye(count)])
     inner = np.random.default_rng(1).random((_VALIDATION, count))
-    return np.vstack([box.scale(faces), box.corners()[:_VALIDATED_CORNERS], box.scale(inner)])
+    return np.vstack([box.scale(faces), balanced_corners(box), box.scale(inner)])
 
 
 class SubBox:
     """Solves and compresses its box once. Models of any accuracy are then cut from that."""
 
-    def __init__(self, setup: TrainingSetup, tol: float, assignment: Assignment, announced: bool = False) -> None:
-        self._setup, self._tol, self._assignment = setup, max(tol, 1e-9), assignment
+    def __init__(
+        self, setup: TrainingSetup, settings: Settings, assignment: Assignment, announced: bool = False
+    ) -> None:
+        self._setup, self._settings, self._assignment = setup, settings, assignment
+        self._tol = max(settings.tol, 1e-9)
         training = _training_parameters(assignment.box, setup.case.parameters.box)
         self._validation = _validation_parameters(assignment.box)
         self._solves = len(training) + len(self._validation)
@@ -177,13 +181,13 @@ class SubBox:
         models: list[WindowModel] = []
         for index, window in enumerate(self._windows):
             checkpoint()
-            basis = window.basis(accuracy, scales)
+            basis = window.basis(accuracy, scales, self._settings.max_modes)
             if index == 0:
-                entry, lost = initial_entry(self._setup.initial, basis, scales)
+                entry, lost = initial_entry(self._setup.initial, basis, self._setup.norm)
             else:
                 modes = models[-1].size - 1, len(basis.modes)
                 entry = window.entry_from(self._windows[index - 1], self._handovers[index - 1], *modes)
-            models.append(window.model(basis, entry.astype(np.float32), accuracy, scales))
+            models.append(window.model(basis, entry.astype(np.float32), accuracy, scales, self._settings.max_points))
         return BoxModel(self._assignment.box, tuple(models), lost)
 
 
@@ -203,5 +207,5 @@ def _frames(steps: int, window: int, most: int) -> Iterator[Ints]:
         start = end
 
 
-def fit_box(setup: TrainingSetup, tol: float, assignment: Assignment) -> Fit:
-    return SubBox(setup, tol, assignment).cheapest()
+def fit_box(setup: TrainingSetup, settings: Settings, assignment: Assignment) -> Fit:
+    return SubBox(setup, settings, assignment).cheapest()

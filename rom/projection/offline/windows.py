@@ -84,8 +84,8 @@ class Window:
     def steps(self) -> int:
         return int(self.frames[-1] - self.frames[0])
 
-    def basis(self, accuracy: float, scales: Floats) -> Basis:
-        modes = self.states.modes[: self.states.needed(accuracy)] * scales[:, None]
+    def basis(self, accuracy: float, scales: Floats, most: int) -> Basis:
+        modes = self.states.modes[: min(self.states.needed(accuracy), most)] * scales[:, None]
         return Basis(self.offset, modes.astype(np.float32), self.groups)
 
     def project(self, overlaps: Floats, totals: Floats) -> Floats:
@@ -105,10 +105,10 @@ class Window:
         entry[:, :-1], entry[-1, -1] = self.project(kept, totals), 1.0
         return entry
 
-    def model(self, basis: Basis, entry: Floats, accuracy: float, scales: Floats) -> WindowModel:
+    def model(self, basis: Basis, entry: Floats, accuracy: float, scales: Floats, most_points: int) -> WindowModel:
         """a += Vᵀ Q pinv(Q[rows]) Δ, for the increment Δ in the sampled rows."""
         per_step = _INCREMENT_SHARE * accuracy / self.steps  # each step's error adds up
-        picked = self._sample_groups(per_step)
+        picked = self._sample_groups(per_step, most_points)
         q = self.increments.modes
         sampled = q[:, :, picked].reshape(len(q), len(scales) * len(picked))
         fit = self._ridge_inverse(sampled, _RIDGE * per_step)
@@ -118,10 +118,10 @@ class Window:
         update, residual = ((unscale * m).astype(np.float32) for m in (moves, _residual(fit, sampled, transfer)))
         return WindowModel(self.steps, basis, entry, self.members[picked], update, residual, residual[:, :0])
 
-    def _sample_groups(self, accuracy: float) -> Ints:
+    def _sample_groups(self, accuracy: float, most: int) -> Ints:
         """In the order of their cells. Each gives a row for every field."""
         leading = self.increments.modes[: self.increments.needed(accuracy)]
-        picked = pick_cells(leading, math.ceil(_OVERSAMPLING * len(leading) / len(self.offset)) + 1)
+        picked = pick_cells(leading, min(math.ceil(_OVERSAMPLING * len(leading) / len(self.offset)) + 1, most))
         return picked[np.argsort(self.members[picked])]
 
     def _ridge_inverse(self, sampled: Floats, ridge: float) -> Floats:
@@ -160,7 +160,7 @@ def compress(solved: Floats, record: Ints, frames: Ints, training: int, setup: T
     shift = states[:training].mean(axis=(0, 1))
     states -= shift
     offset = first + shift / weights
-    centre = (offset * weights).ravel()
+    centre = ((offset - setup.norm.background[:, None]) * weights).ravel()
     norm = max(float(np.linalg.norm(centre)), float(np.linalg.norm(states[0, -1])), 1e-150)
     v = Spectrum.of(states[:training].reshape(-1, *first.shape), roots, norm, finest)
     q = Spectrum.of(increments, roots, norm, _FINEST_INCREMENT_SHARE * finest / (frames[-1] - frames[0]))

@@ -4,6 +4,7 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.basis import Basis
+from rom.norm import Norm
 from rom.projection.online.interpolation import Interpolation
 
 
@@ -22,12 +23,13 @@ def _enter(source: Floats, basis: Basis, scales: Floats) -> tuple[Floats, Floats
     return entry, shifted - entry[:, :-1] @ target[:-1]
 
 
-def initial_entry(initial: Interpolation, basis: Basis, scales: Floats) -> tuple[Floats, Floats]:
+def initial_entry(initial: Interpolation, basis: Basis, norm: Norm) -> tuple[Floats, Floats]:
     """The map from the sampled initial data to coordinates, and the factor of its projection error."""
-    fields, count = len(scales), len(initial)
+    fields, count = len(norm.scales), len(initial)
     source = np.zeros((fields * count + 1, fields, len(basis.groups)))
     cardinal = initial.weights() @ initial.functions
     for field in range(fields):
         source[field * count : (field + 1) * count, field] = cardinal
-    entry, lost = _enter(source, basis, scales)
+    source[-1] = norm.background[:, None]
+    entry, lost = _enter(source, basis, norm.scales)
     return entry, norm_factor(lost)

@@ -10,6 +10,7 @@ import numpy as np
 from rom.arrays import Bools, Floats, Ints
 from rom.basis import FEW_SAMPLES
 from rom.cases.case import Case
+from rom.norm import Norm
 from rom.projection.online.indicator import indicator
 from rom.projection.online.interpolation import Interpolation
 from rom.projection.online.kernel import OnlineKernel
@@ -33,9 +34,9 @@ class ReducedSolver:
     """`growth` is the indicator's C, and `initial` interpolates the initial data of every field."""
 
     def __init__(
-        self, case: Case, scales: Floats, growth: float, initial: Interpolation, box_models: tuple[BoxModel, ...]
+        self, case: Case, norm: Norm, growth: float, initial: Interpolation, box_models: tuple[BoxModel, ...]
     ) -> None:
-        self.case, self.scales, self.growth, self.initial, self.box_models = case, scales, growth, initial, box_models
+        self.case, self.norm, self.growth, self.initial, self.box_models = case, norm, growth, initial, box_models
         self._kernels: dict[tuple[BoxModel, bool], OnlineKernel] = {}
         self._norms: dict[BoxModel, Floats] = {}
 
@@ -59,9 +60,10 @@ class ReducedSolver:
         return self._kernels[key]
 
     def start(self, mus: Floats) -> Floats:
-        """The initial data at their own magic points, and a 1."""
-        start = np.ones((len(mus), len(self.scales) * len(self.initial) + 1))
-        start[:, :-1] = self.case.initial_states(mus, self.initial.points).reshape(len(mus), -1)
+        """The initial data at their own magic points, less the background, and a 1."""
+        start = np.ones((len(mus), len(self.case.fields) * len(self.initial) + 1))
+        sampled = self.case.initial_states(mus, self.initial.points) - self.norm.background[:, None]
+        start[:, :-1] = sampled.reshape(len(mus), -1)
         return start
 
     def run(self, model: BoxModel, mus: Floats, steps: Ints) -> Floats:
@@ -124,7 +126,7 @@ class ReducedSolver:
         if model not in self._norms:
             terms = np.zeros((self.case.steps + 1, max(window.size for window in model.window_models)))
             for window, share in model.split(np.arange(len(terms))):
-                terms[share, : window.size] = window.basis.norm_terms(self.scales)
+                terms[share, : window.size] = window.basis.norm_terms(self.norm)
             self._norms[model] = terms
         return self._norms[model]
 

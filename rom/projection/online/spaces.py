@@ -7,6 +7,7 @@ import numpy as np
 from rom.arrays import Floats
 from rom.basis import Basis
 from rom.cases.case import Case
+from rom.norm import Norm
 from rom.projection.online.assembly import initial_entry, norm_factor
 from rom.projection.online.interpolation import Interpolation
 from rom.projection.online.pieces import BoxModel, WindowModel
@@ -38,9 +39,9 @@ class Space:
         )
 
 
-def global_box_model(case: Case, scales: Floats, initial: Interpolation, spaces: tuple[Space, ...]) -> BoxModel:
+def global_box_model(case: Case, norm: Norm, initial: Interpolation, spaces: tuple[Space, ...]) -> BoxModel:
     """One space serves every field; otherwise there is one for each."""
-    (fields, n), copies = case.shape, len(case.fields) // len(spaces)
+    (fields, n), copies, scales = case.shape, len(case.fields) // len(spaces), norm.scales
     points = [space.interpolation.points[: space.points + EXTRA_FUNCTIONS] for space in spaces] * copies
     cells = np.unique(np.concatenate(points))
     cells = cells if len(cells) else np.arange(1)  # nothing moves, but the kernel needs a cell
@@ -59,6 +60,6 @@ def global_box_model(case: Case, scales: Floats, initial: Interpolation, spaces:
     for field, space in enumerate(spaces * copies):
         modes[first : first + len(space.modes), field] = space.modes * scales[field]
         first += len(space.modes)
-    basis = Basis(np.zeros(case.shape), modes, np.arange(n))
-    entry, lost = initial_entry(initial, basis, scales)
+    basis = Basis(np.zeros(case.shape) + norm.background[:, None], modes, np.arange(n))
+    entry, lost = initial_entry(initial, basis, norm)
     return BoxModel(case.parameters.box, (WindowModel(case.steps, basis, entry, cells, update, residual, extra),), lost)
