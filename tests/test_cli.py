@@ -118,3 +118,23 @@ def test_ctrl_c_leaves_no_file(tmp_path):
         process.send_signal(signal.SIGINT)
         assert "Traceback" not in process.stderr.read()
     assert process.returncode == 130 and not list(tmp_path.iterdir())
+
+
+def test_set_takes_the_micro_sign_and_the_greek_mu(shockrom):
+    case = str(ROOT / "tests" / "faults" / "micro-sign.toml")
+    assert shockrom("solve", case, "--set", "\u00b5=1").out == shockrom("solve", case, "--set", "\u03bc=1").out
+
+
+def test_a_commented_header_shifts_no_column(shockrom):
+    case, table = (str(ROOT / "tests" / "faults" / name) for name in ("two-parameters.toml", "commented-header.txt"))
+    np.testing.assert_allclose(columns(shockrom("uq", case, "--samples-file", table).out)["u_mean"], 8.2)
+
+
+@pytest.mark.parametrize("code_page", ["cp932", "gbk", "ascii"])
+def test_redirected_output_is_whole_in_any_code_page(shockrom, monkeypatch, tmp_path, code_page):
+    for path, arguments in (("list.txt", []), ("mine.toml", ["shu-osher"])):
+        with (tmp_path / path).open("w", encoding=code_page) as file, monkeypatch.context() as patch:
+            patch.setattr(sys, "stdout", file)
+            shockrom("cases", *arguments)
+    assert "Shu–Osher" in (tmp_path / "list.txt").read_text("utf-8")
+    assert rom.load_case("mine.toml").text == rom.load_case("shu-osher").text

@@ -1,5 +1,6 @@
 """The `shockrom` command. Its batch commands never import Panel."""
 
+import io
 import sys
 import warnings
 
@@ -13,7 +14,14 @@ def _show_warning(message: object, *_: object) -> None:
     print(f"Warning: {message}", file=sys.stderr)
 
 
+def _make_output_printable() -> None:
+    """Files and pipes get UTF-8, which holds every name and is read back the same. A terminal shows what it can."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
+
+
 def main() -> None:
+    _make_output_printable()
     warnings.showwarning = _show_warning  # type: ignore[assignment]
     try:
         app(prog_name="shockrom")
