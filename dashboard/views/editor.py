@@ -60,7 +60,7 @@ class CaseEditor(Viewer):
                 "Apply", "check", "Check the case, and train its model.", apply, variant="contained", size="small"
             ),
             upload("Upload a case", ".toml,.txt", "A case file in TOML.", importer.upload_case),
-            upload("Upload a mesh", ".msh", "A Gmsh file of triangles, for [mesh] file.", importer.upload_mesh),
+            upload("Upload a mesh", ".msh", "A Gmsh file, for [mesh] file.", importer.upload_mesh),
             download(
                 state, "Save the text", "The text above, as a case file.", lambda: (".toml", state.draft.encode())
             ),

@@ -135,9 +135,6 @@ class Parameters(Mapping[str, Parameter]):
     def describe(self, mu: Floats) -> str:
         return ", ".join(f"{name} = {value:.6g}" for name, value in self.named(mu).items()) or "its one setting"
 
-    def check_names(self, names: Any) -> None:
-        self.by_name(dict.fromkeys(names))
-
     def by_name(self, given: Mapping[Any, Any]) -> dict[str, Any]:
         """With our own spelling of each name: the micro sign and the Greek mu are one letter, as in formulas."""
         spelled = {}

@@ -30,8 +30,9 @@ class Inputs:
         """Those in `given`, and the case's own for the rest."""
         if given is not None and not isinstance(given, Mapping):
             raise ParameterError(f"distributions must map parameter names to distributions, not be {given!r}.")
-        parameters.check_names(given or {})
-        chosen = {name: parameter.distribution for name, parameter in parameters.items()} | dict(given or {})
+        chosen = {name: parameter.distribution for name, parameter in parameters.items()} | parameters.by_name(
+            given or {}
+        )
         return cls({name: make_distribution(name, p.low, p.high, chosen[name]) for name, p in parameters.items()})
 
     def __len__(self) -> int:
