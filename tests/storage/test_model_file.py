@@ -127,7 +127,7 @@ def test_a_missing_folder_is_named(tmp_path):
 @pytest.mark.parametrize(
     "spoil",
     [
-        rewritten("moving.map.shapes", lambda shapes: shapes[::-1, ::-1].copy()),
+        rewritten("moving.map.shapes", lambda shapes: shapes.prod(axis=1, keepdims=True) ** [1, 0]),
         rewritten("still.groups", lambda groups: groups + 10**6),
         rewritten("stored", lambda steps: steps[::-1].copy()),
         rewritten("positivity", lambda ranges: ranges[:2].copy()),
