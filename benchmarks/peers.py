@@ -4,6 +4,8 @@ import contextlib
 import logging
 import tempfile
 import time
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from dashboard.narration import scientific
 from rom.analysis.speed import alternate
 from rom.arrays import Floats
 from rom.norm import Norm
+from rom.schemes.scheme import choices
 from rom.threads import use_threads
 
 _SOLVES = 32
@@ -65,6 +68,48 @@ def _pyclaw(name: str, row: list[float], target: int) -> list[Ratio]:
             Ratio(f"with our set-up too, {how}", slow / seconds, f"≥ {target}", over(slow, seconds))
             for how, seconds in rest.items()
         ),
+    ]
+
+
+def _schemes() -> list[Ratio]:
+    """Every cell is computed in every step, on both sides."""
+    from clawpack import pyclaw, riemann
+
+    sod, mu = rom.load_case("sod"), np.array([[0.0, 1.4]])
+
+    def peer(solver: Any) -> Callable[[], None]:
+        domain = pyclaw.Domain(pyclaw.Dimension(-1.0, 1.0, sod.grid.cells))
+        state = pyclaw.State(domain, 3)
+        state.problem_data.update(gamma=1.4, gamma1=0.4)
+        solution, initial = pyclaw.Solution(state, domain), sod.initial_states(mu)[0]
+        solver.all_bcs, solver.dt_variable, solver.dt = pyclaw.BC.extrap, False, sod.step
+        solver.setup(solution)
+
+        def solve() -> None:
+            state.q[:], solution.t = initial, 0.0
+            solver.evolve_to_time(solution, sod.end)
+
+        return solve
+
+    def ratios(theirs: Callable[[], None], cases: list[Any]) -> list[tuple[float, str]]:
+        slow, *fast = alternate([theirs, *(partial(case.solve_many, mu) for case in cases)], 25)
+        return sorted(
+            (slow / ours, f"{c.scheme.title}: {over(slow, ours)}") for c, ours in zip(cases, fast, strict=True)
+        )
+
+    fluxes, limiters, _ = choices(sod.equation)
+    upwind = [flux for flux in fluxes if flux != "lax-wendroff"]
+    cases = [sod.with_scheme(flux, limiter) for flux in upwind for limiter in limiters]
+    second = ratios(peer(pyclaw.ClawSolver1D(riemann.euler_with_efix_1D)), cases)
+    sharp = pyclaw.SharpClawSolver1D(riemann.euler_with_efix_1D)
+    sharp.time_integrator, sharp.cfl_max, sharp.cfl_desired = "SSP33", 1.0, 0.9
+    fifth = ratios(peer(sharp), [sod.with_scheme(flux, order=5) for flux in upwind])
+    return [
+        Ratio("PyClaw over our slowest second-order scheme, `sod`", second[0][0], "≥ 5", second[0][1]),
+        Ratio(
+            "over our fastest with a limiter", *next((r, "≥ 10", t) for r, t in second[::-1] if "no limiter" not in t)
+        ),
+        Ratio("SharpClaw over our slowest WENO5, both with three stages", fifth[0][0], "≥ 4", fifth[0][1]),
     ]
 
 
@@ -134,6 +179,7 @@ def _pymor() -> list[Ratio]:
 def run() -> str:
     try:
         with use_threads(1):
-            return ratio_table([*_pyclaw("burgers3", [0.45, 1.1, 1.0], 50), *_pyclaw("sod", [0.0, 1.4], 10), *_pymor()])
+            solvers = [*_pyclaw("burgers3", [0.45, 1.1, 1.0], 50), *_pyclaw("sod", [0.0, 1.4], 10), *_schemes()]
+            return ratio_table([*solvers, *_pymor()])
     except ModuleNotFoundError as error:
         return f"Skipped: {error.name} is not installed. It needs gfortran and: pip install -e '.[peers]'"

@@ -18,6 +18,7 @@ from dashboard.views.compare import CompareView
 from dashboard.views.editor import CaseEditor
 from dashboard.views.inside import InsideView
 from dashboard.views.lessons import LessonsView
+from dashboard.views.schemes import SchemesView
 from dashboard.views.sharing import Arrival, Sharing
 from dashboard.views.strip import Strip
 from dashboard.views.train import TrainView
@@ -32,6 +33,7 @@ _VIEWS = {
     "compare": CompareView,
     "uncertainty": UncertaintyView,
     "inside": InsideView,
+    "schemes": SchemesView,
     "lessons": LessonsView,
 }
 _THEME = {

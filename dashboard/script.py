@@ -5,6 +5,7 @@ from dataclasses import asdict
 import numpy as np
 
 from dashboard.actions.sampling import Request
+from dashboard.laboratory import arguments_of, scheme_of
 from dashboard.state import State
 from rom.model import Model
 from rom.record import Settings
@@ -17,7 +18,8 @@ def _arguments(options: dict[str, object]) -> str:
 
 def _case(state: State) -> list[str]:
     if state.case_key:
-        return ["import rom", "", f"case = rom.load_case({state.case_key!r})"]
+        changes = f".with_scheme({_arguments(state.scheme_changes)[2:]})" * bool(state.scheme_changes)
+        return ["import rom", "", f"case = rom.load_case({state.case_key!r}){changes}"]
     return [
         *("import pathlib", "import tempfile", "", "import rom", ""),
         'path = pathlib.Path(tempfile.mkdtemp()) / "case.toml"' + "  # put any mesh file beside it" * state.planar,
@@ -76,8 +78,23 @@ def _study(state: State, request: Request) -> list[str]:
     ]
 
 
+def _schemes(state: State) -> list[str]:
+    lab = state.laboratory
+    grid = "" if state.planar else f", cfl={lab.cfl:.6g}, cells={lab.cells}"
+    return [
+        f"mu, solutions = {state.case.parameters.named(state.mu)!r}, []",
+        f"for scheme in {[arguments_of(scheme_of(state.case, pick)) for pick in lab.picks if pick]!r}:",
+        "    try:",
+        f"        solutions.append(case.with_scheme(**scheme{grid}).solve(mu))",
+        "    except rom.RomError as error:",
+        "        print(error)",
+    ]
+
+
 def script_of(state: State, planned: Request) -> str:
     """`planned` stands in for a study that has not been run yet."""
+    if state.tab == "schemes":
+        return "\n".join([*_case(state), *_schemes(state)]) + "\n"
     trained = state.model.record if state.model else state.curve
     lines = [
         *_case(state),

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import param
 
+from dashboard.laboratory import Laboratory
 from dashboard.narration import ESTIMATOR_NAMES, METHOD_CHOICES
 from rom.analysis.runs import Comparison, frame_steps
 from rom.arrays import Floats
@@ -22,7 +23,7 @@ STUDIES = {
     "Convergence": "convergence",
     "Sensitivity": "sensitivity",
 }
-TABS = {"Train": "train", "Compare": "compare", "Uncertainty": "uncertainty", "Inside": "inside", "Lessons": "lessons"}
+TABS = {name: name.lower() for name in ("Train", "Compare", "Uncertainty", "Inside", "Schemes", "Lessons")}
 
 _SYMBOLS = {"gamma": "γ", "rho": "ρ", "alpha": "α", "beta": "β", "mu": "μ", "sigma": "σ"}
 _RESULTS = ("model", "second_model", "speed", "curve", "ranges", "inspection", "table")
@@ -91,6 +92,7 @@ class State(param.Parameterized):
 
     case = param.Parameter()
     case_key = param.String(doc="The built-in name of the case; empty for a visitor's own.")
+    scheme_changes = param.Dict({}, doc="What `with_scheme` has made of that built-in case.")
     knobs = param.Dict()
 
     method = param.Selector(
@@ -186,16 +188,24 @@ class State(param.Parameterized):
     draft_note = param.String()
     reading_activity = param.Parameter()
 
+    def __init__(self) -> None:
+        super().__init__()
+        self.laboratory = Laboratory()
+
     def release(self) -> None:
         self.param.update(**dict.fromkeys(_RESULTS), comparison=Comparison(), findings={})
+        self.laboratory.param.update(outcome=None, reference=None, study=None)
 
-    def open_case(self, case: Case, key: str) -> None:
+    def open_case(self, case: Case, key: str, scheme_changes: dict[str, Any] | None = None) -> None:
         """Start afresh: nothing of the former case stays."""
         knobs = {name: Knob(name, parameter) for name, parameter in case.parameters.items()}
         for knob in knobs.values():
             knob.param.watch(self._gather_values, "value")
         steps = frame_steps(case)
+        with param.discard_events(self.laboratory):  # its tab starts afresh with the case
+            self.laboratory.open_case(case)
         self.arrange(
+            scheme_changes=scheme_changes or {},
             **dict.fromkeys(_RESULTS),
             **dict.fromkeys(("training_activity", "sampling_activity", "second_activity")),
             editing=False,

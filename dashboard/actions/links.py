@@ -7,11 +7,14 @@ from urllib.parse import urlencode
 
 import numpy as np
 
+from dashboard.actions.experimenting import case_with_scheme
 from dashboard.actions.visit import Visit
+from dashboard.laboratory import CELLS, COURANT, LOWER_PLOTS, SLOTS, arguments_of, check_pick, pick_of, scheme_of
 from dashboard.state import Knob, State
+from rom.cases.case import Case
 from rom.cases.distributions import KINDS, make_distribution
 from rom.cases.loading import BUILTIN, load_case
-from rom.errors import ParameterError, suggest
+from rom.errors import ParameterError, RomError, suggest
 from rom.methods import METHODS
 from rom.training import make_settings
 
@@ -20,7 +23,8 @@ _CHOICES = {name: name for name in ("tab", "method", "criterion", "basis", "belo
 _CHOICES |= {"second": "second_choice"}
 _BUDGETS = ("training", "max_modes", "max_points", "max_boxes")
 _COUNTS = {"samples": 2, "seed": 0} | dict.fromkeys(("modes", "points", "nodes", *_BUDGETS), 1)  # and least values
-_KEYS = ("case", *_CHOICES, *_COUNTS, "tol", "morph", "time", "field", "fields", "probe")
+_LABORATORY = ("schemes", "focus", "cells", "cfl", "lower")
+_KEYS = ("case", *_CHOICES, *_COUNTS, "tol", "morph", "time", "field", "fields", "probe", "scheme", *_LABORATORY)
 _USUAL = {
     name: State.param[name].default for name in ("below", "shading", "study", "estimator", "seed", "nodes", "morph")
 }
@@ -49,6 +53,13 @@ def query_of(state: State) -> str:
     keys |= {"field": state.field or None, "fields": "primitive" if state.primitive else None}
     if state.tab == "uncertainty":
         keys |= {"samples": state.samples, "probe": state.probe if state.study == "quantiles" else None}
+    if state.scheme_changes:
+        grid = (f"{state.scheme_changes[name]:g}" for name in ("cfl", "cells") if name in state.scheme_changes)
+        keys["scheme"] = ",".join([pick_of(state.case.scheme), *grid])
+    if state.tab == "schemes":
+        lab = state.laboratory
+        values = ",".join(lab.picks).rstrip(","), lab.chosen + 1, lab.cells, f"{lab.cfl:.6g}", lab.lower
+        keys |= dict(zip(_LABORATORY, values, strict=True))
     keys |= {name + _DRAWN: _distribution_of(knob) for name, knob in state.knobs.items()}
     return urlencode({key: value for key, value in keys.items() if value is not None}, safe=",")
 
@@ -67,11 +78,18 @@ def follow(visit: Visit, query: Mapping[str, str]) -> None:
     if key not in BUILTIN:
         problems.append(f"Unknown case '{key[:60]}'. {suggest(key[:60], BUILTIN)}")
         key = BUILTIN[0]
-    visit.switch(load_case(key), key)
+    case, changes = load_case(key), {}
+    try:
+        changes = _scheme_changes(case, *query["scheme"].split(",")) if "scheme" in query else {}
+        case = case_with_scheme(case, **changes) if changes else case
+    except (ValueError, RomError) as problem:
+        changes = {}
+        problems.append(f"'scheme={query['scheme'][:40]}' was left out: {problem}")
+    visit.switch(case, key, changes)
     settings = dict(_USUAL)
     for name, text in query.items():
         try:
-            if name != "case" and not name.startswith(_NOT_OURS):
+            if name not in ("case", "scheme") and not name.startswith(_NOT_OURS):
                 settings |= _read(state, name, text)
         except (ValueError, ParameterError) as problem:
             problems.append(f"'{name[:40]}={text[:40]}' was left out: {problem}")
@@ -79,7 +97,7 @@ def follow(visit: Visit, query: Mapping[str, str]) -> None:
     second, tab = settings.pop("second_choice", "none"), settings.pop("tab", "train")
     state.arrange(**{"tol": state.case.defaults.tol[settings.get("method", state.method)]} | settings)
     visit.trainer.first_sizes = sizes
-    visit.trainer.obtain()
+    visit.trainer.look_up() if tab == "schemes" else visit.trainer.obtain()  # that tab needs the cores, and no model
     state.param.update(second_choice=second, tab=tab, notice=None)
     if problems:
         state.warn(f"In the link: {' '.join(problems[:5])}")
@@ -92,6 +110,9 @@ def _read(state: State, name: str, text: str) -> dict[str, Any]:
         return {}
     if knob := state.knobs.get(name.removesuffix(_DRAWN)):
         knob.choose(_distribution(knob, *text.split(",")))
+        return {}
+    if name in _LABORATORY:
+        state.laboratory.param.update(_laboratory_setting(case, name, text))
         return {}
     if name in _CHOICES:
         return {_CHOICES[name]: _choice(text, list(state.param[_CHOICES[name]].objects))}
@@ -106,6 +127,24 @@ def _read(state: State, name: str, text: str) -> dict[str, Any]:
     if name == "fields":
         return {"primitive": _choice(text, ["conserved", "primitive"]) == "primitive"}
     raise ValueError(f"the key is unknown. {suggest(name[:40], [*state.knobs, *_KEYS])}")
+
+
+def _scheme_changes(case: Case, pick: str, *numbers: str) -> dict[str, Any]:
+    grid = {name: _number(text, 0, 1e6) for name, text in zip(("cfl", "cells"), numbers, strict=False)}
+    return arguments_of(scheme_of(case, check_pick(case, pick))) | {
+        k: v if k == "cfl" else int(v) for k, v in grid.items()
+    }
+
+
+def _laboratory_setting(case: Case, name: str, text: str) -> dict[str, Any]:
+    if name == "schemes":
+        picks = [pick and check_pick(case, pick) for pick in text.lower().split(",")[:SLOTS]]
+        return {"picks": (*picks, *[""] * (SLOTS - len(picks)))}
+    if name == "focus":
+        return {"chosen": int(_number(text, 1, SLOTS)) - 1}
+    if name == "lower":
+        return {name: _choice(text, list(LOWER_PLOTS.values()))}
+    return {name: _number(text, *COURANT) if name == "cfl" else int(_number(text, CELLS[0], CELLS[-1]))}
 
 
 def _distribution(knob: Knob, kind: str, *numbers: str) -> dict[str, Any]:

@@ -1,13 +1,17 @@
 """One visitor: their state, and the actions that work on it."""
 
+from typing import Any
+
 import param
 
 from dashboard.actions.comparing import Comparer
+from dashboard.actions.experimenting import Experimenter, case_with_scheme
 from dashboard.actions.files import Importer
 from dashboard.actions.sampling import Sampler
 from dashboard.actions.subscriptions import JobSubscription, UpdateDispatcher
 from dashboard.actions.training import Trainer
-from dashboard.serving.jobs import Job
+from dashboard.laboratory import arguments_of, scheme_of
+from dashboard.serving.jobs import LIGHT, Job
 from dashboard.state import State
 from rom.cases.case import Case
 from rom.cases.loading import load_case
@@ -20,9 +24,12 @@ class Visit:
         self.dispatcher = UpdateDispatcher()
         self.trainer = Trainer(self.state, self.dispatcher)
         self.comparer = Comparer(self.state, self.dispatcher)
+        self.experimenter = Experimenter(self.state, self.dispatcher)
+        self._rescheming = JobSubscription(self.dispatcher, self._hear_scheme)
         self.sampler = Sampler(self.state, self.dispatcher)
         self.importer = Importer(self.state, self.dispatcher, self.open_own, self.open_model)
         self.inspector = JobSubscription(self.dispatcher, self._hear_inspection)
+        self.state.param.watch(self._leave_schemes, "tab")
         self.state.param.watch(lambda _: self.sampler.drop(), ["model", "table"], precedence=0)
 
     def open(self, key: str) -> None:
@@ -39,11 +46,21 @@ class Visit:
         self.state.arrange(method=model.record.settings.method, tol=model.record.settings.tol)
         self.trainer.adopt(model, "From a file.")
 
-    def switch(self, case: Case, key: str = "") -> None:
+    def switch(self, case: Case, key: str = "", scheme_changes: dict[str, Any] | None = None) -> None:
         self._drop_work()
-        self.state.open_case(case, key)
+        self.state.open_case(case, key, scheme_changes)
         if case.cautions:
             self.state.warn(" ".join(case.cautions))
+
+    def reduce_with_scheme(self) -> None:
+        """Hand the scheme in focus to the other tabs."""
+        state, lab = self.state, self.state.laboratory
+        if not (pick := lab.picks[lab.chosen]):
+            state.warn("No scheme is on. Choose a flux first.")
+            return
+        grid = {} if state.planar else {"cfl": round(lab.cfl, 6), "cells": lab.cells}
+        changes, base = arguments_of(scheme_of(state.case, pick)) | grid, state.case_key and load_case(state.case_key)
+        self._rescheming.start(LIGHT, lambda _: (case_with_scheme(base or state.case, **changes), changes))
 
     def close(self, *_: object) -> None:
         """End the work, and let go of the results now rather than when the collector finds the page."""
@@ -53,8 +70,35 @@ class Visit:
             self.state.release()
 
     def _drop_work(self) -> None:
-        for action in (self.trainer, self.comparer, self.sampler, self.importer, self.inspector):
+        for action in (
+            self.trainer,
+            self.comparer,
+            self.experimenter,
+            self.sampler,
+            self.importer,
+            self.inspector,
+            self._rescheming,
+        ):
             action.drop()
+
+    def _leave_schemes(self, event: Any) -> None:
+        """That tab asks for no model, and the others need one."""
+        state = self.state
+        if event.old == "schemes" and event.new != "lessons" and not (state.model or state.training_activity):
+            self.trainer.obtain()
+
+    def _hear_scheme(self, job: Job) -> None:
+        state, lab = self.state, self.state.laboratory
+        if job.problem:
+            state.warn(job.problem)
+        elif job.done:
+            kept = {name: getattr(lab, name) for name in ("picks", "chosen", "cells", "cfl", "lower")}
+            (case, changes), method = job.result, state.method
+            self.switch(case, state.case_key, changes)
+            lab.param.update(**kept)
+            state.arrange(method=method, tol=case.defaults.tol[method])
+            self.trainer.obtain()
+            state.param.update(tab="train", notice=None)
 
     def _hear_inspection(self, job: Job) -> None:
         if job.problem:

@@ -15,6 +15,7 @@ from rom.cases.loading import BUILTIN, builtin_names, builtin_text
 from rom.methods import METHODS
 from rom.model import Model
 from rom.record import Step
+from rom.schemes.scheme import FLUX_NAMES
 from rom.storage.samples_table import read_samples
 from rom.training import make_settings
 
@@ -28,6 +29,11 @@ Force = Annotated[bool, Option("--force", help="Replace the output file if it ex
 Extrapolate = Annotated[bool, Option("--extrapolate", help="Allow values outside the parameter ranges.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to send the work to.")]
 Threads = Annotated[int | None, Option(metavar="N", help="Default: all cores, up to 8.")]
+Flux = Annotated[str | None, Option(metavar="F", help=f"{', '.join(FLUX_NAMES)}. Default: the case's.")]
+Limiter = Annotated[str | None, Option(metavar="L", help="minmod, van-leer, mc, superbee or none.")]
+Order = Annotated[int | None, Option(metavar="N", help="1, 2, or 5 for WENO.")]
+Courant = Annotated[float | None, Option(metavar="C", help="The Courant number, which chooses the time step.")]
+Cells = Annotated[int | None, Option(metavar="N", help="Those of the grid.")]
 
 
 def _examples(*lines: str) -> str:
@@ -89,11 +95,16 @@ def train(
     scheduler: Scheduler = None,
     threads: Threads = None,
     force: Force = False,
+    flux: Flux = None,
+    limiter: Limiter = None,
+    order: Order = None,
+    cfl: Courant = None,
+    cells: Cells = None,
 ) -> None:
     """Train a reduced model, and save it."""
     check_output(out, force)
     with progress_bar():
-        source = load(case)
+        source = load(case, flux=flux, limiter=limiter, order=order, cfl=cfl, cells=cells)
         model = rom.train(
             source.full_solver("Training") if isinstance(source, Model) else source,
             method,
@@ -117,10 +128,18 @@ def solve(
     out: Out = None,
     extrapolate: Extrapolate = False,
     force: Force = False,
+    flux: Flux = None,
+    limiter: Limiter = None,
+    order: Order = None,
+    cfl: Courant = None,
+    cells: Cells = None,
 ) -> None:
     """Solve once: in full for a case, reduced for a model."""
     with progress_bar():
-        solver, mu = load(source), assignments(values or [])
+        solver, mu = (
+            load(source, flux=flux, limiter=limiter, order=order, cfl=cfl, cells=cells),
+            assignments(values or []),
+        )
         check_output(out, force, solver.case)
         try:
             solver.parameters.checked([mu], bounded=not extrapolate)
@@ -146,12 +165,17 @@ def uq(
     threads: Threads = None,
     extrapolate: Extrapolate = False,
     force: Force = False,
+    flux: Flux = None,
+    limiter: Limiter = None,
+    order: Order = None,
+    cfl: Courant = None,
+    cells: Cells = None,
 ) -> None:
     """Monte Carlo mean and variance at the final time: in full for a case, reduced for a model."""
     if (samples is None) == (samples_file is None):
         raise rom.SettingError("Give either --samples N or --samples-file FILE.")
     with progress_bar():
-        solver = load(source)
+        solver = load(source, flux=flux, limiter=limiter, order=order, cfl=cfl, cells=cells)
         check_output(out, force, solver.case)
         mus = read_samples(samples_file, solver.parameters, not extrapolate) if samples_file else samples
         options: dict[str, Any] = {"sampler": sampler, "scheduler": scheduler, "threads": threads}

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
@@ -22,7 +23,16 @@ from rom.storage.results import Result, encode, format_of
 messages = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
-def load(source: str) -> Case | Model:
+def load(source: str, **scheme: Any) -> Case | Model:
+    found, given = _load(source), [name for name, value in scheme.items() if value is not None]
+    if not given:
+        return found
+    if isinstance(found, Model):
+        raise rom.SettingError(f"A model keeps the scheme that it was trained with. Give --{given[0]} with a case.")
+    return found.with_scheme(**scheme)
+
+
+def _load(source: str) -> Case | Model:
     """Model files are told by their first bytes, or else by their name."""
     if source in BUILTIN:
         return rom.load_case(source)

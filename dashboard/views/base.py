@@ -28,16 +28,16 @@ class TabView(Viewer):
     def build(self) -> None:
         """Make the controls and the plots that depend on the case."""
 
-    def react(self, reaction: Callable[[], None], *names: str) -> None:
-        """Call `reaction` whenever one of the state's `names` changes, and whenever the tab comes into view."""
+    def react(self, reaction: Callable[[], None], *names: str, of: Any = None) -> None:
+        """Call `reaction` whenever one of the `names` changes, and whenever the tab comes into view."""
 
         def on_change(*_: object) -> None:
             if self._shown:
                 with batched():
                     reaction() if self._built_for is self.state.knobs else self.show()
 
-        self._reactions.append(reaction)
-        self.state.param.watch(on_change, list(names), precedence=1)
+        self._reactions += [reaction] * (reaction not in self._reactions)
+        (of or self.state).param.watch(on_change, list(names), precedence=1)
 
     def show(self) -> None:
         self._shown = True

@@ -12,7 +12,7 @@ from dashboard.assets import asset
 from dashboard.serving.document import batched
 from dashboard.typeset import typeset
 from dashboard.views import widgets as w
-from rom.cases.loading import builtin_names
+from rom.cases.loading import GROUPS, builtin_names
 
 
 class CasePanel(Viewer):
@@ -44,17 +44,20 @@ class CasePanel(Viewer):
         return w.stack(w.beside(self._picker, edit), self._formulas)
 
     def _pick(self, event: Any) -> None:
-        if event.new and event.new != self._state.case_key:
+        if event.new and (event.new != self._state.case_key or self._state.scheme_changes):
             with batched():
                 self._state.notice = None
                 self._visit.open(event.new)
 
     def _show(self, *_: object) -> None:
         case, key = self._state.case, self._state.case_key
-        options = {name: known for known, name in builtin_names().items()}
-        own = {} if key else {f"Yours: {case.name[:60]}": ""}
+        names = builtin_names()
+        groups = {group: {names[known]: known for known in keys} for group, keys in GROUPS.items()}
+        if not key or self._state.scheme_changes:  # so that the case as it comes can be picked again
+            title = f"{case.name}, {case.scheme.title}" if key else f"Yours: {case.name[:60]}"
+            groups["At hand"], key = {title: ""}, ""
         self._picker.param.update(
-            options=options | own, value=key, description=escape(case.description) or "The problem to solve."
+            groups=groups, value=key, description=escape(case.description) or "The problem to solve."
         )
         if not self._typeset:
             data = "; ".join(f"{name} = {formula.text}" for name, formula in case.initial.items())

@@ -96,9 +96,5 @@ class LineComparison:
             )
             columns[name] = [*measured, drifted]
         heads = {name: labels[name].replace("e-", "e-\N{WORD JOINER}") for name in columns}  # 1e-3 stays on one line
-        head = "".join(f'<th style="border-color:{STYLES[name].colour}">{text}</th>' for name, text in heads.items())
-        rows = "".join(
-            f'<tr><th scope="row" title="{tip}">{label}</th><td>{"</td><td>".join(cells)}</td></tr>'
-            for (label, tip), *cells in zip(_ROWS, *columns.values(), strict=True)
-        )
-        self._table.object = f"<table><thead><tr><td></td>{head}</tr></thead><tbody>{rows}</tbody></table>"
+        rows = ((label, tip, cells) for (label, tip), *cells in zip(_ROWS, *columns.values(), strict=True))
+        self._table.object = w.table([(text, STYLES[name].colour) for name, text in heads.items()], rows)

@@ -36,7 +36,7 @@ class InsideView(TabView):
         self._mode = w.count_slider(known.mode, start=1, end=12)
         self._legend, self._pane = w.text_pane(min_height=22), w.plot_pane()
         self._hint = w.text_pane()
-        self._morph = w.share_slider(known.morph)
+        self._morph = w.slider(known.morph, 0, 1, 0.02, format="0%")
         self._asked: tuple[Any, ...] = ()
         self.controls[:] = [self._morph, self._knobs, TimeSlider(self.state), self._mode, self._field, self._hint]
         self.layout[:] = [self._legend, self._pane]

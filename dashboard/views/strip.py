@@ -44,17 +44,18 @@ class Strip(Viewer):
         dismiss = pmui.Button(
             label="Dismiss", variant="text", size="small", on_click=self._dismiss, margin=(4, 12, 0, 0)
         )
+        self._model = w.beside(self._text, self._train)
         self._notice = w.beside(self._message, dismiss)
         state.param.watch(
             self._tell,
-            ["model", "speed", "training_activity", "second_activity", "reading_activity", "sampling_activity"],
+            ["model", "speed", "training_activity", "second_activity", "reading_activity", "sampling_activity", "tab"],
         )
         state.param.watch(self._warn, "notice")
         self._tell()
         self._warn()
 
     def __panel__(self) -> Any:
-        return w.stack(w.beside(self._text, self._train), self._notice)
+        return w.stack(self._model, self._notice)
 
     def _tell(self, *_: object) -> None:
         state = self._state
@@ -62,6 +63,7 @@ class Strip(Viewer):
         said = _model_figures(state) if state.model else ['<span class="badge">No model yet</span>']
         if activity:
             said = [*said[:3], w.progress(activity)]
+        self._model.visible = state.tab != "schemes"
         self._train.visible = not (state.model or activity)
         self._text.object = f'<div class="figures strip">{"".join(said)}</div>'
 

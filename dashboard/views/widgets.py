@@ -1,7 +1,7 @@
 """Controls and panes in the page's one look."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from html import escape
 from typing import Any
 
@@ -102,9 +102,11 @@ def count_slider(parameter: Any, **options: Any) -> Any:
     return pmui.IntSlider.from_param(parameter, **_FIELD | {"margin": (0, 14), "tooltips": False} | options)
 
 
-def share_slider(parameter: Any) -> Any:
-    look = {"start": 0, "end": 1, "step": 0.02, "format": "0%", "tooltips": False, "margin": (0, 14)}
-    return _prompt(pmui.FloatSlider.from_param(parameter, **_FIELD | look))
+def slider(parameter: Any, start: float, end: float, step: float, linked: bool = True, **options: Any) -> Any:
+    look = _FIELD | {"start": start, "end": end, "step": step, "tooltips": False, "margin": (0, 14)} | options
+    if linked:
+        return _prompt(pmui.FloatSlider.from_param(parameter, **look))
+    return _prompt(pmui.FloatSlider(label=parameter.label, description=parameter.doc, **look))
 
 
 def show_value(slider: Any, text: str) -> None:
@@ -171,3 +173,15 @@ def progress(activity: Activity) -> str:
 
 def caution(text: str) -> str:
     return f'<p class="hint bad" role="status">{escape(text)}</p>' if text else ""
+
+
+def table(heads: Sequence[tuple[str, str]], rows: Iterable[tuple[str, str, Sequence[str]]]) -> str:
+    """Each head has a text and a colour, and each row a label, a tip and its cells."""
+    head = "".join(f'<th style="border-color:{colour}">{escape(text)}</th>' for text, colour in heads)
+    body = "".join(
+        f'<tr><th scope="row" title="{escape(tip)}">{escape(label)}</th>'
+        + "".join(f"<td>{escape(cell)}</td>" for cell in cells)
+        + "</tr>"
+        for label, tip, cells in rows
+    )
+    return f"<table><thead><tr><td></td>{head}</tr></thead><tbody>{body}</tbody></table>"

@@ -46,12 +46,19 @@ class Lens:
         if not len(crossings) or self._height <= 1e-12 * np.abs(near).max():
             return None
         at = crossings[np.argmin(np.abs(crossings - self._centre))]
+        # Only a turn counts: a smeared wave that reaches into the lens is no overshoot.
+        turns = np.append(near[1:-1][np.diff(near)[:-1] * np.diff(near)[1:] <= 0], self._middle)
         return Front(
             float(np.interp(0.0, above[at : at + 2], self._x[at : at + 2])),
             float(self._height / np.diff(above).max()),
-            float(max(near.max() - self.bounds[1], self.bounds[0] - near.min(), 0.0) / self._height),
-            float(np.abs(np.diff(values)).sum()),
+            float(max(turns.max() - self.bounds[1], self.bounds[0] - turns.min(), 0.0) / self._height),
+            float(total_variation(values)),
         )
+
+
+def total_variation(values: Floats, ring: bool = False) -> Floats:
+    """Of (..., n) values."""
+    return np.abs(np.diff(values)).sum(axis=-1) + ring * np.abs(values[..., -1] - values[..., 0])
 
 
 def expected_totals(case: Case, mu: Floats, history: Floats, times: Floats) -> Floats:

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from rom.schemes.mesh import Mesh
 from rom.schemes.pipeline import Coefficients, Pipeline
 from rom.schemes.residual_distribution import residual_distribution
 from rom.schemes.scheme import Scheme
+from rom.schemes.weno import weno
 from rom.threads import parallel_map, slices
 
 _INFLOW_TIMES = 257  # at which an inflow is checked ahead of a run
@@ -74,6 +76,18 @@ class Case(Problem):
     def solve_many(self, mus: Any, *, extrapolate: bool = False) -> Floats:
         """(samples, parameters) -> (samples, fields, n) at the final time."""
         return self.states(self.parameters.checked(mus, bounded=False), self.stored_steps[-1:])[:, 0]
+
+    def with_scheme(
+        self,
+        flux: str | None = None,
+        limiter: str | None = None,
+        order: int | None = None,
+        cfl: float | None = None,
+        cells: int | None = None,
+    ) -> "Case":
+        """A new case. What is left out stays; with other `cells`, so does the Courant number."""
+        rewrite = resolve_name("rom.cases.variants:with_scheme")  # it reads case files, which build on this module
+        return rewrite(self, flux=flux, limiter=limiter, order=order, cfl=cfl, cells=cells)
 
     def states(self, mus: Floats, steps: Ints) -> Floats:
         """(samples, steps, fields, n) for checked parameters and ascending steps."""
@@ -189,7 +203,9 @@ class Case(Problem):
         assert isinstance(grid, Grid)
         inflow = {side: partial(inflow_state, equation, formulas, bed) for side, formulas in self.inflow.items()}
         if not isinstance(equation, ShallowWaterOverBed):
-            return finite_volume(equation, grid, self.scheme, coefficients, source, inflow)
+            return (weno if self.scheme.order == 5 else finite_volume)(
+                equation, grid, self.scheme, coefficients, source, inflow
+            )
 
         def height(x: Any, c: Coefficients) -> Any:
             return bed({**c.parameters, "x": x}) if bed else 0.0
@@ -201,7 +217,7 @@ class Case(Problem):
     @cached_property
     def judge(self) -> Judge:
         source = partial(source_rates, self.equation, self.source, self.bed) if self.source else None
-        return Judge(self, source, self.step_is_given)
+        return Judge(self, source, self.step_is_given, self.scheme)
 
     @cached_property
     def solver(self) -> FullSolver:

@@ -22,9 +22,10 @@ from rom.errors import CaseError, ParameterError
 from rom.methods import BASES, METHODS, QUICK_METHOD, USUAL_METHOD
 from rom.schemes.grid import SIDES, Grid
 from rom.schemes.mesh import Mesh, disc
-from rom.schemes.scheme import Scheme, fits, usual_scheme
+from rom.schemes.scheme import FLUX_NAMES, LIMITER_NAMES, Scheme, check_scheme, choices, chosen_scheme
+from rom.schemes.weno import LEAST_CELLS
 
-_SECTIONS = ("parameters", "physics", "grid", "mesh", "time", "initial", "source", "inflow", "model")
+_SECTIONS = ("parameters", "physics", "grid", "mesh", "scheme", "time", "initial", "source", "inflow", "model")
 _SETTINGS = tuple(dict.fromkeys(key for keys in KINDS.values() for key in keys))
 _BOUNDARIES = ("outflow", "periodic", "wall", "inflow")
 
@@ -71,10 +72,11 @@ def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, 
     source = root.table("source", equation.fields, {})
     source_names = dict.fromkeys((*known, "t", *state_names))
     time = root.table("time", ("end", "step"))
-    order = layout.count("order", 1, 2) if "order" in layout else None
-    scheme = (stored.scheme if stored else usual_scheme)(equation, order)
-    if not fits(scheme, equation):
-        raise CaseError(f"Its scheme does not fit {equation.name}.")
+    scheme = _scheme(root.table("scheme", ("flux", "limiter", "order", "cfl"), {}), layout, equation, stored)
+    if scheme.cfl and "step" in time:
+        raise CaseError("[scheme] cfl and [time] step both set the time step. Remove one.")
+    if scheme.order == 5 and grid.cells < LEAST_CELLS:
+        raise CaseError(f"Order 5 needs at least {LEAST_CELLS} cells. Use more cells, or a lower order.")
     rates = {key: source.formula(key, source_names) for key in equation.fields if key in source}
     inflow = _inflow(root.table("inflow", SIDES, {}), grid, equation, known, initial) if isinstance(grid, Grid) else {}
     given = {key: physics.formula(key, parameters) for key in equation.coefficients if key in physics}
@@ -109,10 +111,28 @@ def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, 
     )
     if scheme.balanced or (not stored and _needs_balance(case)):
         case = replace(case, equation=ShallowWaterOverBed(), scheme=replace(scheme, balanced=True))
+    check_scheme(case.scheme, case.equation)
     step = case.end / steps if steps else time.number("step", positive=True) if "step" in time else stable_step(case)
     case = replace(case, steps=_step_count(case, step))
     check_case(case)
     return case
+
+
+def _scheme(table: Table, layout: Table, equation: Equation, stored: Stored | None) -> Scheme:
+    orders = {place.count("order", 1, 5) for place in (table, layout) if "order" in place}
+    if len(orders) > 1:
+        raise CaseError(f"{table.place('order')} and {layout.place('order')} differ. Remove one.")
+    order, fitting = next(iter(orders), None), choices(equation)
+    if stored:
+        return stored.scheme(equation, order)
+    flux, limiter = (
+        table.fitting_choice(key, names, fit, equation.name + " in 2D" * isinstance(equation, Euler2D))
+        for key, names, fit in (("flux", FLUX_NAMES, fitting.fluxes), ("limiter", LIMITER_NAMES, fitting.limiters))
+    )
+    cfl = table.number("cfl", positive=True) if "cfl" in table else None
+    if cfl and cfl > 1:
+        raise CaseError(f"[scheme] cfl is {cfl:g}. Above 1 a scheme is unstable, as the Schemes tab shows. Give less.")
+    return replace(chosen_scheme(equation, flux, limiter, order), cfl=cfl)
 
 
 def _needs_balance(case: Case) -> bool:

@@ -16,7 +16,22 @@ from rom.schemes.mesh import Mesh
 
 _FOLDER = Path(__file__).parent / "builtin"
 EXAMPLES = ("dam-break", "traffic-light", "lax", "shu-osher")
-BUILTIN = ("burgers", "burgers3", "burgers-shock", "euler-smooth", "sod", "sod2d", "sod2d-sharp", *EXAMPLES, "bump")
+GROUPS = {
+    "The paper": ("burgers", "burgers3", "euler-smooth", "sod", "sod2d"),
+    "Tests of schemes": (
+        "square-wave",
+        "hump",
+        "burgers-shock",
+        "transonic",
+        "toro-123",
+        "lax",
+        "shu-osher",
+        "blast-waves",
+    ),
+    "Water and traffic": ("dam-break", "bump", "traffic-light"),
+    "Gas in 2D": ("sod2d-sharp",),
+}
+BUILTIN = tuple(key for group in GROUPS.values() for key in group)
 
 
 def builtin_text(key: str) -> str:

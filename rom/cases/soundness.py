@@ -14,6 +14,7 @@ from rom.equations.equation import State, difference
 from rom.equations.shallow_water import DRY, ShallowWaterOverBed
 from rom.errors import CaseError, StabilityError
 from rom.schemes.pipeline import Coefficients, Local
+from rom.schemes.scheme import Scheme
 
 _LIMIT = 1 + 1e-9  # of the Courant number, and of the step times the source's rate: beyond it a decay overshoots zero
 _NUDGE = 1e-6  # of a value, for the source's derivative
@@ -41,6 +42,7 @@ class Judge:
     case: Problem
     source: Local | None
     step_is_given: bool
+    scheme: Scheme
 
     def is_sound(self, state: State, position: Mapping[str, Any], c: Coefficients) -> Any:
         """What `check` and `Data.check_physics` ask for, in the form that the kernel runs."""
@@ -71,6 +73,11 @@ class Judge:
                 raise CaseError(
                     f"The initial data are not admissible at x = {np.round(case.points[cell], 4)} for {at}: "
                     f"{case.equation.name} needs {needs}. Change [initial] or the parameter values."
+                )
+            if self.scheme.weakness:
+                raise StabilityError(
+                    f"{self.scheme.title} lost {needs} by t = {c.time:.4g} for {at}: {self.scheme.weakness}. "
+                    "Choose another flux or limiter, or a shorter time step."
                 )
             source = ", or [source] is not finite or drives it there" if self.source else ""
             raise StabilityError(
@@ -108,6 +115,8 @@ class Judge:
             )
 
     def _remedy(self, share: float) -> str:
+        if self.scheme.cfl:
+            return f"set [scheme] cfl below {share * self.scheme.cfl:.2g}"
         return (
             f"set [time] step below {share * self.case.step:.3g}"
             + ", or leave it out to get a stable one" * self.step_is_given

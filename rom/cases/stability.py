@@ -10,10 +10,12 @@ from rom.cases import limits
 from rom.cases.case import Case
 from rom.errors import CaseError, StabilityError
 from rom.schemes.grid import Grid
+from rom.schemes.scheme import usual_scheme
 from rom.threads import slices
 
 _COURANT = 0.8
 _MESH_COURANT = 0.25
+_MOST_COURANT = 0.95  # where a pilot has found the fastest wave: on the real grid it may be a little faster
 _PILOT_CELLS = 200
 _PILOT_STEPS = 20_000
 # Waves that break out of a jump can be some times faster than any state beside it.
@@ -58,17 +60,28 @@ def _initial_speed(case: Case, mus: Floats) -> float:
     return max(float(case.wave_speeds(states + s * (np.roll(states, 1, 2) - states), mus).max()) for s in shares)
 
 
+def with_sturdy_scheme(case: Case) -> Case:
+    """Its equation's usual one, so that a scheme that breaks down is not taken for a flow that does."""
+    usual = usual_scheme(case.equation, min(case.scheme.order, 2))
+    return replace(case, scheme=replace(usual, balanced=case.scheme.balanced))
+
+
 def stable_step(case: Case) -> float:
     """A step that keeps the CFL limit and follows the source and the inflow, from pilot runs on a coarse grid."""
     check_case(replace(case, steps=_TINY_STEPS))
+    given, case = case.scheme.cfl, with_sturdy_scheme(case)
     fastest = max(_initial_speed(case, mus) for mus in _probes(case))
     check_size(case, case.end * fastest / case.grid.spacing)  # before the pilot: it can only get worse
-    courant = _COURANT if isinstance(case.grid, Grid) else _MESH_COURANT
+    courant = given or (_COURANT if isinstance(case.grid, Grid) else _MESH_COURANT)
     steps = max(_steps_for_forcing(case), 10.0)
-    if isinstance(case.grid, Grid) or case.driven:  # a mesh has no coarser twin, so it is spared what it can be
+    if (
+        isinstance(case.grid, Grid) or case.driven or given
+    ):  # a mesh has no coarser twin, so it is spared what it can be
         rate = max(_source_rate(case, case.initial_states(mus), mus, 0) for mus in _probes(case))
+        start = fastest
         fastest, rate = _pilot(case, fastest, max(steps, _steps_for_source(case, rate, _STABLE)))
         steps = max(steps, _steps_for_source(case, rate, None))
+        courant = min(courant, _MOST_COURANT) if fastest > start or len(case.fields) > 1 else courant
     step = min(courant * case.grid.spacing / max(fastest, 1e-300), case.end / steps)
     return _confirmed(case, step) if case.driven else step
 

@@ -53,6 +53,15 @@ class Table:
     def choice(self, key: str, choices: Collection[str], default: str | None = None) -> str:
         return self.as_choice(key, self.get(key, default), choices)
 
+    def fitting_choice(self, key: str, known: Collection[str], fitting: Collection[str], what: str) -> str | None:
+        """An optional one. A known choice may still not fit `what`."""
+        if key not in self:
+            return None
+        value = self.get(key)
+        if isinstance(value, str) and _plain(value) in {_plain(name) for name in known if name not in fitting}:
+            raise CaseError(f"The {key} {value!r} does not fit {what}. Choose from: {', '.join(fitting)}.")
+        return self.choice(key, fitting)
+
     def as_choice(self, key: str, value: Any, choices: Collection[str]) -> str:
         for choice in choices:
             if isinstance(value, str) and _plain(value) == _plain(choice):

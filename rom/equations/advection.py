@@ -17,7 +17,10 @@ class Advection(Equation):
         return [k["speed"] * u[0]]
 
     def wave_speed(self, u: State, k: Physics) -> Any:
-        return np.abs(k["speed"])
+        return np.abs(self.speeds(u, k)[0])
+
+    def speeds(self, u: State, k: Physics) -> State:
+        return [k["speed"]]
 
     def riemann_flux(self, left: State, right: State, k: Physics) -> State:
         return self.flux([np.where(k["speed"] > 0, left[0], right[0])], k)

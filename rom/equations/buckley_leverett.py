@@ -24,6 +24,10 @@ class BuckleyLeverett(Equation):
         steepest = 0.5 + np.cos((np.arccos((1 - m) / (1 + m)) + 4 * np.pi) / 3)
         return 2 * m * steepest * (1 - steepest) / (steepest**2 + m * (1 - steepest) ** 2) ** 2
 
+    def speeds(self, u: State, k: Physics) -> State:
+        water = np.clip(u[0], 0.0, 1.0)
+        return [2 * k["mobility"] * water * (1 - water) / (water**2 + k["mobility"] * (1 - water) ** 2) ** 2]
+
     def riemann_flux(self, left: State, right: State, k: Physics) -> State:
         """Every wave moves to the right."""
         return self.flux(left, k)

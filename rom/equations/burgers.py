@@ -18,7 +18,10 @@ class Burgers(Equation):
         return [0.5 * k["speed"] * u[0] ** 2]
 
     def wave_speed(self, u: State, k: Physics) -> Any:
-        return np.abs(k["speed"] * u[0])
+        return np.abs(self.speeds(u, k)[0])
+
+    def speeds(self, u: State, k: Physics) -> State:
+        return [k["speed"] * u[0]]
 
     def riemann_flux(self, left: State, right: State, k: Physics) -> State:
         """That of the upwind side, and zero in a sonic fan."""

@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from rom.compiled.tracing import Trace
 from rom.equations.equation import Equation, Physics, State
 from rom.errors import CaseError
@@ -34,6 +36,12 @@ class CustomEquation(Equation):
 
     def wave_speed(self, u: State, k: Physics) -> Any:
         return self._wave_speed(*u, **{name: k[name] for name in self.coefficients})
+
+    def speed_bounds(self, left: State, right: State, k: Physics) -> tuple[Any, Any]:
+        """The flux need not be convex, so the speed between the states counts too."""
+        slow, fast = super().speed_bounds(left, right, k)
+        between = self.speeds([0.5 * (a + b) for a, b in zip(left, right, strict=True)], k)
+        return np.minimum(slow, between[0]), np.maximum(fast, between[1])
 
     def _trace(self) -> Any:
         """Try both functions now, so that a mistake shows here and not in the middle of a solve."""

@@ -5,7 +5,7 @@ compiled for the solvers, so they branch with `np.where` and never with `if`.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -38,6 +38,19 @@ class Eigensystem(Protocol):
 
     def vector(self, wave: int) -> State:
         """The jump across one wave of unit strength."""
+
+
+class _OneWave(NamedTuple):
+    speeds: State
+
+    def split(self, jump: State) -> State:
+        return jump
+
+    def join(self, strengths: State) -> State:
+        return strengths
+
+    def vector(self, wave: int) -> State:
+        return [1.0]
 
 
 class Equation:
@@ -83,6 +96,11 @@ class Equation:
         """The state, with NaN where it is not admissible, so that the failure cannot go unseen."""
         return [np.where(self.admissible(u), u[0], np.nan), *u[1:]] if self.constrained else list(u)
 
+    def faces_or_flat(self, left: State, right: State, u: State) -> State:
+        """A cell's two faces in a row. Where one is not admissible, the cell drops to first order."""
+        keep, flat = self.admissible(left) & self.admissible(right), self.nan_if_inadmissible(u)
+        return [np.where(keep, face, cell) for face, cell in zip([*left, *right], flat * 2, strict=True)]
+
     def riemann(self, left: State, right: State, k: Physics) -> WaveFan | None:
         """The exact solution from a jump between two states, if it is known."""
         return scalar_fan(lambda u: self.flux([u], k)[0], left[0], right[0]) if len(self.fields) == 1 else None
@@ -92,13 +110,19 @@ class Equation:
         fastest = np.abs(self.wave_speed(u, k))
         return [-fastest, fastest]
 
+    def speed_bounds(self, left: State, right: State, k: Physics) -> tuple[Any, Any]:
+        """The slowest and the fastest wave from a jump, after Davis."""
+        on_left, on_right = self.speeds(left, k), self.speeds(right, k)
+        return np.minimum(on_left[0], on_right[0]), np.maximum(on_left[-1], on_right[-1])
+
     def eigensystem(self, u: State, k: Physics) -> Eigensystem | None:
         """With one, slopes are limited wave by wave and not field by field."""
         return None
 
     def roe_average(self, left: State, right: State, k: Physics) -> Eigensystem:
-        """Of a matrix A with  f(right) − f(left) = A (right − left)."""
-        raise NotImplementedError
+        """Of a matrix A with  f(right) − f(left) = A (right − left). For a scalar, that is a shock's speed."""
+        (rise,), (jump,) = difference(self.flux(right, k), self.flux(left, k)), difference(right, left)
+        return _OneWave([rise / np.where(jump == 0, 1.0, jump)])
 
     def riemann_flux(self, left: State, right: State, k: Physics) -> State:
         """The flux of the exact solution from a jump, at the place of the jump."""

@@ -51,3 +51,22 @@ class Euler2D(Equation):
         divergence, volume = wx[1] + wy[2], 1 / w[0]
         forcing = [w[0] * divergence, wx[3] * volume, wy[3] * volume, k["gamma"] * w[3] * divergence]
         return [-(w[1] * x + w[2] * y + force) for x, y, force in zip(wx, wy, forcing, strict=True)]
+
+
+class EulerAlong(Euler2D):
+    """As a face with this unit normal sees it, so that the fluxes of one dimension apply."""
+
+    def __init__(self, unit: State) -> None:
+        self._unit = unit
+
+    def flux(self, u: State, k: Physics) -> State:
+        return self.normal_flux(u, self.to_primitive(u, k), self._unit)
+
+    def speeds(self, u: State, k: Physics) -> State:
+        _, vx, vy, pressure = self.to_primitive(u, k)
+        flow, sound = vx * self._unit[0] + vy * self._unit[1], np.sqrt(k["gamma"] * pressure * (1 / u[0]))
+        return [flow - sound, flow + sound]
+
+    def wave_speed(self, u: State, k: Physics) -> Any:
+        slow, fast = self.speeds(u, k)
+        return np.maximum(-slow, fast)

@@ -6,10 +6,25 @@ from typing import Any
 import numpy as np
 
 from rom.arrays import Floats
-from rom.equations.equation import Equation, Physics, State
+from rom.equations.equation import Eigensystem, Equation, Physics, State
 from rom.equations.waves import Wave, WaveFan
 
 DRY = 1e-10  # a thinner film has no velocity
+
+
+class _Eigensystem:
+    def __init__(self, velocity: Any, celerity: Any) -> None:
+        self.speeds, self._inverse_gap = (velocity - celerity, velocity + celerity), 0.5 / celerity
+
+    def split(self, jump: State) -> State:
+        first = (self.speeds[1] * jump[0] - jump[1]) * self._inverse_gap
+        return [first, jump[0] - first]
+
+    def join(self, strengths: State) -> State:
+        return [strengths[0] + strengths[1], strengths[0] * self.speeds[0] + strengths[1] * self.speeds[1]]
+
+    def vector(self, wave: int) -> State:
+        return [1.0, self.speeds[wave]]
 
 
 class ShallowWater(Equation):
@@ -47,6 +62,11 @@ class ShallowWater(Equation):
     def speeds(self, u: State, k: Physics) -> State:
         velocity, celerity = self.velocity(u), np.sqrt(k["gravity"] * u[0])
         return [velocity - celerity, velocity + celerity]
+
+    def roe_average(self, left: State, right: State, k: Physics) -> Eigensystem:
+        """The velocity weighted by the roots of the depths, and the celerity of their mean."""
+        ul, ur, weight = self.velocity(left), self.velocity(right), 1 / (1 + np.sqrt(right[0] / left[0]))
+        return _Eigensystem(ur + weight * (ul - ur), np.sqrt(0.5 * k["gravity"] * (left[0] + right[0])))
 
     def with_discharge(self, inside: State, discharge: Any, k: Physics) -> State:
         """The state outside a boundary that gives only this. Water cannot enter in less than its critical depth."""

@@ -18,7 +18,10 @@ class Traffic(Equation):
         return [k["speed"] * u[0] * (1 - u[0])]
 
     def wave_speed(self, u: State, k: Physics) -> Any:
-        return np.abs(k["speed"] * (1 - 2 * u[0]))
+        return np.abs(self.speeds(u, k)[0])
+
+    def speeds(self, u: State, k: Physics) -> State:
+        return [k["speed"] * (1 - 2 * u[0])]
 
     def riemann_flux(self, left: State, right: State, k: Physics) -> State:
         """The lesser of what the left can send and the right can take."""

@@ -7,11 +7,15 @@ import numpy as np
 
 from rom.equations.equation import Equation, State, advanced, difference
 from rom.schemes.boundaries import Boundaries
-from rom.schemes.fluxes import FLUXES
+from rom.schemes.fluxes import FLUXES, mean
 from rom.schemes.grid import Grid
 from rom.schemes.limiters import LIMITERS, Limiter
 from rom.schemes.pipeline import CHANGE, STATE, Coefficients, Local, Pipeline, Stage
-from rom.schemes.scheme import Scheme
+from rom.schemes.scheme import LAX_WENDROFF, Scheme
+
+# A cell with a face that is not admissible drops to first order. That would hide how an unlimited slope fails at a
+# strong shock, so it gets this help only while its neighbours hold less than so many times its own state.
+_STRONG = 20
 
 
 def muscl_hancock(
@@ -43,37 +47,41 @@ def finite_volume(
     """Order 1 takes the cell values to the faces; order 2 is MUSCL-Hancock, on a five-cell stencil."""
     fields, numerical_flux = len(equation.fields), FLUXES[scheme.flux]
     cells, faces = np.arange(grid.cells), np.arange(grid.cells + 1)
+    centred = scheme.flux == LAX_WENDROFF  # it needs no slopes, and takes the half step itself
+    sloping = scheme.order == 2 and (source is not None or not centred)
     ends = Boundaries(equation, grid, scheme.order, inflow)
     first, midpoint = ends.first, source is not None and scheme.order == scheme.source_order == 2
 
     def reconstruct(stencil: list[list[Any]], geometry: list[Any], c: Coefficients) -> list[State]:
         below, centre, above = stencil
-        left, right = muscl_hancock(equation, LIMITERS[scheme.limiter], below, centre, above, c)
+        limiter = LIMITERS[scheme.limiter]
+        left, right = (centre, centre) if centred else muscl_hancock(equation, limiter, below, centre, above, c)
         if source and midpoint:
             rates = ends.source_rates(source, centre, geometry, c)
             left, right = (advanced(face, rates, 0.5 * c.step) for face in (left, right))
-        # Where a slope would leave the admissible states, the cell drops to first order.
-        keep = equation.admissible(left) & equation.admissible(right)
-        flat = equation.nan_if_inadmissible(centre)
-        return [[np.where(keep, face, cell) for face, cell in zip([*left, *right], flat * 2, strict=True)]]
+        if scheme.limiter == "none" and not centred:
+            mild = equation.admissible(advanced(centre, mean(below, above), -1 / _STRONG))
+            centre = [np.where(mild, centre[0], np.nan), *centre[1:]]
+        return [equation.faces_or_flat(left, right, centre)]
 
     def flux(sides: list[list[Any]], _: list[Any], c: Coefficients) -> list[State]:
         before, after = sides
-        if scheme.order == 1:
+        if not sloping:
             before, after = map(equation.nan_if_inadmissible, sides)
-        return [numerical_flux(equation, before[-fields:], after[:fields], c.physics)]
+        return [numerical_flux(equation, before[-fields:], after[:fields], c)]
 
     def balance(values: list[list[Any]], position: list[Any], c: Coefficients) -> list[State]:
         change: State = [c.ratio * net for net in difference(*values[:2])]
         if source:
-            u = values[2]
+            u: State = values[2]
             if midpoint:  # the mean of a cell's two faces is its state half a step on
-                u, c = [0.5 * (a + b) for a, b in zip(u[:fields], u[fields:], strict=True)], c.half_a_step_on()
+                u, c = mean(u[:fields], u[fields:]), c.half_a_step_on()
+                u = advanced(u, change, 0.5) if centred else u
             change = advanced(change, source(u, {"x": position[0]}, c), c.step)
         return [change]
 
     stages = ends.stages()
-    if scheme.order == 1:
+    if not sloping:
         buffers = {STATE: fields}
         stages.append(Stage(flux, [(STATE, first + faces - 1), (STATE, first + faces)], [("flux", faces)]))
     else:

@@ -1,13 +1,16 @@
 """Numerical fluxes  F(u_L, u_R)  through the face between two states. They ask an equation for its physics alone."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from rom.equations.equation import Equation, Physics, State, difference
-from rom.equations.euler2d import Euler2D
+from rom.equations.equation import Equation, Physics, State, advanced, difference
+from rom.schemes.pipeline import Coefficients
 
-Flux = Callable[[Equation, State, State, Physics], State]
+Flux = Callable[[Equation, State, State, Coefficients], State]
+
+_STILL = 1e-300  # where no wave moves, it keeps HLL from dividing by zero
 
 
 def _central(equation: Equation, left: State, right: State, damping: State, k: Physics) -> State:
@@ -16,29 +19,76 @@ def _central(equation: Equation, left: State, right: State, damping: State, k: P
     return [0.5 * (f + g - d) for f, g, d in terms]
 
 
-def flux_rusanov(equation: Equation, left: State, right: State, k: Physics) -> State:
+def mean(left: State, right: State) -> State:
+    return [0.5 * (a + b) for a, b in zip(left, right, strict=True)]
+
+
+def flux_lax_friedrichs(equation: Equation, left: State, right: State, c: Coefficients) -> State:
+    """The damping is Δx/Δt times the jump: the most that is stable."""
+    return _central(equation, left, right, [jump * (1 / c.ratio) for jump in difference(right, left)], c.physics)
+
+
+def flux_rusanov(equation: Equation, left: State, right: State, c: Coefficients) -> State:
     """The damping is the fastest speed times the jump. The speed between the states counts, for a non-convex flux."""
-    middle = [0.5 * (a + b) for a, b in zip(left, right, strict=True)]
-    speeds = [np.abs(equation.wave_speed(state, k)) for state in (left, middle, right)]
+    speeds = [np.abs(equation.wave_speed(state, c.physics)) for state in (left, mean(left, right), right)]
     speed = np.maximum(np.maximum(speeds[0], speeds[1]), speeds[2])
-    return _central(equation, left, right, [speed * jump for jump in difference(right, left)], k)
+    return _central(equation, left, right, [speed * jump for jump in difference(right, left)], c.physics)
 
 
-def flux_hll(equation: Equation, left: State, right: State, k: Physics) -> State:
+def flux_hll(equation: Equation, left: State, right: State, c: Coefficients) -> State:
     """Harten, Lax and van Leer:  F = (s⁺ f_L − s⁻ f_R + s⁺ s⁻ (u_R − u_L)) / (s⁺ − s⁻)."""
-    on_left, on_right = equation.speeds(left, k), equation.speeds(right, k)
-    slow = np.minimum(np.minimum(on_left[0], on_right[0]), 0.0)
-    fast = np.maximum(np.maximum(on_left[-1], on_right[-1]), 0.0)
+    k = c.physics
+    slow, fast = equation.speed_bounds(left, right, k)
+    slow, fast = np.minimum(slow, 0.0), np.maximum(fast, _STILL)
     terms, share = zip(equation.flux(left, k), equation.flux(right, k), left, right, strict=True), slow / (fast - slow)
     return [f + share * (f - g + fast * (b - a)) for f, g, a, b in terms]
 
 
-def flux_roe(equation: Equation, left: State, right: State, k: Physics) -> State:
-    """Roe: each wave is damped by |λ|, which Harten and Hyman's entropy fix widens in a sonic fan.
+def flux_hllc(equation: Equation, left: State, right: State, c: Coefficients) -> State:
+    k = c.physics
+    return hllc_along(equation, equation.to_primitive(left, k), equation.to_primitive(right, k), [1.0], k)
+
+
+def hllc_along(equation: Any, left: State, right: State, unit: State, k: Physics) -> State:
+    """HLL with the contact restored (Toro, Spruce and Speares), between primitive states of a gas along a normal."""
+    flows = [_dot(w[1:-1], unit) for w in (left, right)]
+    sound = np.sqrt(k["gamma"] * np.maximum(left[-1] * right[0], right[-1] * left[0]) / (left[0] * right[0]))
+    slow, fast = np.minimum(*flows) - sound, np.maximum(*flows) + sound
+    swept = left[0] * (slow - flows[0]), right[0] * (fast - flows[1])
+    contact = (right[-1] - left[-1] + swept[0] * flows[0] - swept[1] * flows[1]) / (swept[0] - swept[1])
+    # Only the side from which the contact comes matters.
+    sides = ((left, right), ([slow, flows[0]], [fast, flows[1]]))
+    w, (speed, flow) = ([np.where(contact > 0, a, b) for a, b in zip(*pair, strict=True)] for pair in sides)
+    outer = np.where(contact > 0, np.minimum(slow, 0.0), np.maximum(fast, 0.0))
+    u, squeeze = equation.to_conserved(w, k), (contact - flow) / (speed - contact)
+    push = w[0] * (speed - flow)
+    jump = [u[0], *advanced(u[1:-1], unit, push), u[-1] + w[-1] + push * contact]
+    physical = [u[0] * flow, *advanced([part * flow for part in u[1:-1]], unit, w[-1]), (u[-1] + w[-1]) * flow]
+    return advanced(physical, jump, outer * squeeze)
+
+
+def _dot(a: State, b: State) -> Any:
+    first, *rest = (x * y for x, y in zip(a, b, strict=True))
+    return sum(rest, first)
+
+
+def flux_roe_no_fix(equation: Equation, left: State, right: State, c: Coefficients) -> State:
+    """Each wave of Roe's linearisation is damped by its |λ|. So a jump with λ = 0 stays, even if it should spread."""
+    waves = equation.roe_average(left, right, c.physics)
+    strengths = zip(waves.speeds, waves.split(difference(right, left)), strict=True)
+    return _central(equation, left, right, waves.join([np.abs(speed) * s for speed, s in strengths]), c.physics)
+
+
+def flux_roe(equation: Equation, left: State, right: State, c: Coefficients) -> State:
+    """With Harten and Hyman's entropy fix, which widens |λ| in a sonic fan. A scalar's fan is known exactly.
 
     Where Roe's middle states are unphysical, the waves take the viscosities of Einfeldt's HLLE instead.
     """
+    k = c.physics
     waves, on_left, on_right = equation.roe_average(left, right, k), equation.speeds(left, k), equation.speeds(right, k)
+    if len(left) == 1:
+        (exact,), (plain,) = flux_godunov(equation, left, right, c), flux_roe_no_fix(equation, left, right, c)
+        return [np.where((on_left[0] < 0) & (on_right[0] > 0), exact, plain)]
     strengths = waves.split(difference(right, left))
     roe = [
         np.abs(speed) if wave in equation.contacts else np.maximum(np.abs(speed), np.maximum(speed - a, b - speed))
@@ -55,26 +105,24 @@ def flux_roe(equation: Equation, left: State, right: State, k: Physics) -> State
     return _central(equation, left, right, damping, k)
 
 
-def flux_godunov(equation: Equation, left: State, right: State, k: Physics) -> State:
+def flux_godunov(equation: Equation, left: State, right: State, c: Coefficients) -> State:
     """The flux of the exact solution from the jump."""
-    return equation.riemann_flux(left, right, k)
+    return equation.riemann_flux(left, right, c.physics)
 
 
-def flux_hllc(equation: Euler2D, left: State, right: State, unit: State, k: Physics) -> State:
-    """HLLC (Toro, Spruce and Speares) between primitive states along a unit normal, with Davis's speeds."""
-    flows = [w[1] * unit[0] + w[2] * unit[1] for w in (left, right)]
-    sound = np.sqrt(k["gamma"] * np.maximum(left[3] * right[0], right[3] * left[0]) / (left[0] * right[0]))
-    slow, fast = np.minimum(*flows) - sound, np.maximum(*flows) + sound
-    swept = left[0] * (slow - flows[0]), right[0] * (fast - flows[1])
-    contact = (right[3] - left[3] + swept[0] * flows[0] - swept[1] * flows[1]) / (swept[0] - swept[1])
-    # Only the side from which the contact comes matters.
-    sides = ((left, right), ([slow, flows[0]], [fast, flows[1]]))
-    w, (speed, flow) = ([np.where(contact > 0, a, b) for a, b in zip(*pair, strict=True)] for pair in sides)
-    outer = np.where(contact > 0, np.minimum(slow, 0.0), np.maximum(fast, 0.0))
-    u, squeeze = equation.to_conserved(w, k), (contact - flow) / (speed - contact)
-    push = w[0] * (speed - flow)
-    jump = [u[0], u[1] + push * unit[0], u[2] + push * unit[1], u[3] + w[3] + push * contact]
-    return [flux + outer * squeeze * part for flux, part in zip(equation.normal_flux(u, w, unit), jump, strict=True)]
+def flux_lax_wendroff(equation: Equation, left: State, right: State, c: Coefficients) -> State:
+    """In Richtmyer's two steps: the flux of the state at the face, half a step on."""
+    net = difference(equation.flux(left, c.physics), equation.flux(right, c.physics))
+    return equation.flux(advanced(mean(left, right), net, 0.5 * c.ratio), c.physics)
 
 
-FLUXES: dict[str, Flux] = {"rusanov": flux_rusanov, "hll": flux_hll, "roe": flux_roe, "godunov": flux_godunov}
+FLUXES: dict[str, Flux] = {
+    "lax-friedrichs": flux_lax_friedrichs,
+    "rusanov": flux_rusanov,
+    "hll": flux_hll,
+    "hllc": flux_hllc,
+    "roe": flux_roe,
+    "roe-no-fix": flux_roe_no_fix,
+    "godunov": flux_godunov,
+    "lax-wendroff": flux_lax_wendroff,
+}

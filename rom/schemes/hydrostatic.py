@@ -97,7 +97,7 @@ def hydrostatic(
         depths = [np.maximum(0.0, np.minimum(side.depth, side.level - top)) for side in sides]
         states = [[depth, depth * side.velocity] for depth, side in zip(depths, sides, strict=True)]
         pressures = [0.5 * g * depth**2 for depth in depths]
-        fluxes = FLUXES[scheme.flux](equation, states[0], states[1], c.physics)
+        fluxes = FLUXES[scheme.flux](equation, states[0], states[1], c)
         mass, momentum = (np.where(np.maximum(*depths) > DRY, value, 0.0) for value in fluxes)
         reach = np.maximum(*(np.abs(side.velocity) + 2 * np.sqrt(g * side.depth) for side in sides))
         return [_Face(mass, momentum, pressures[0], pressures[1], reach)]

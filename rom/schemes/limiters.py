@@ -15,8 +15,35 @@ def minmod(a: Any, b: Any) -> Any:
     return np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), 0.0))
 
 
+def van_leer(a: Any, b: Any) -> Any:
+    """Their harmonic mean, or zero."""
+    return (a * np.abs(b) + np.abs(a) * b) / (np.abs(a) + np.abs(b) + _FLAT)
+
+
+def monotonized_central(a: Any, b: Any) -> Any:
+    return minmod(central(a, b), 2 * minmod(a, b))
+
+
+def superbee(a: Any, b: Any) -> Any:
+    """The larger of the two, up to twice the smaller."""
+    smaller = minmod(a, b)
+    return minmod(a + b - smaller, 2 * smaller)
+
+
+def central(a: Any, b: Any) -> Any:
+    """No limiter: Fromm's scheme."""
+    return 0.5 * (a + b)
+
+
 def van_albada(a: Any, b: Any) -> Any:
     return np.maximum(a * b, 0.0) * (a + b) / (a**2 + b**2 + _FLAT)
 
 
-LIMITERS: dict[str, Limiter] = {"minmod": minmod, "van-albada": van_albada}
+LIMITERS: dict[str, Limiter] = {
+    "minmod": minmod,
+    "van-leer": van_leer,
+    "mc": monotonized_central,
+    "superbee": superbee,
+    "none": central,
+    "van-albada": van_albada,
+}

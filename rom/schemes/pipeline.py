@@ -151,7 +151,7 @@ class Pipeline:
         return compile_loop(Loop(trace.instructions, outputs, False, across_samples, (True,))).address
 
     def _values(self, trace: Trace, link: int, buffer: str) -> list[Any]:
-        return [trace.record("read", link, self.rows[buffer] + k) for k in range(self.buffers[buffer])]
+        return [trace.record("read", link, k) for k in range(self.buffers[buffer])]
 
     def _coefficients(self, trace: Trace) -> Coefficients:
         count = len(self.coefficients.values())
@@ -167,9 +167,8 @@ class Pipeline:
         geometry = [trace.record("geometry", k) for k in range(len(stage.geometry))]
         coefficients = self._coefficients(trace)
         advances = whole_grid and stage.target == CHANGE
-        row = self.rows[STATE if advances else stage.target]
         outputs = tuple(
-            (len(stage.reads) + link, row + k, trace.position(value))
+            (len(stage.reads) + link, k, trace.position(value))
             for link, values in enumerate(stage.function(inputs, geometry, coefficients))
             for k, value in enumerate(values)
         )

@@ -65,6 +65,9 @@ class _Part:
         lanes = items[np.minimum(np.arange(padded(len(items))), len(items) - 1)]
         slots = np.array([self._slots(buffer, index[lanes]) for buffer, index in (*stage.reads, *stage.writes)])
         slots[len(stage.reads) :, len(items) :] = self._unused
+        # A slot counts from its buffer's first row. So a loop is the same wherever its buffers lie, and compiles once.
+        rows = self._pipeline.rows | ({} if self._stencil else {CHANGE: self._pipeline.rows[STATE]})
+        slots += self.stride * np.array([[rows[buffer]] for buffer, _ in (*stage.reads, *stage.writes)])
         return slots, np.array([values[lanes] for values in stage.geometry])
 
     def cleared(self, stage: Stage) -> tuple[int, int, int]:

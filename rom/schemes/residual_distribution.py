@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rom.equations.equation import State, advanced, difference
-from rom.equations.euler2d import Euler2D
-from rom.schemes.fluxes import flux_hllc
-from rom.schemes.limiters import LIMITERS, Limiter
+from rom.equations.euler2d import Euler2D, EulerAlong
+from rom.schemes.fluxes import FLUXES, hllc_along
+from rom.schemes.limiters import LIMITERS
 from rom.schemes.mesh import Mesh
 from rom.schemes.pipeline import CHANGE, STATE, Coefficients, Local, Pipeline, Stage
 from rom.schemes.scheme import Scheme
@@ -66,18 +66,18 @@ def _columns(values: np.ndarray) -> list[np.ndarray]:
 def residual_distribution(
     equation: Euler2D, mesh: Mesh, scheme: Scheme, coefficients: Coefficients, source: Local | None
 ) -> Pipeline:
-    """Order 1 distributes by Lax-Friedrichs; order 2 by limited upwind fluxes between the corners."""
+    """The paper distributes by Lax-Friedrichs. Any other flux acts between the corners."""
     fields, nodes = len(equation.fields), np.arange(mesh.cells)
     midpoint = scheme.order == scheme.source_order == 2
-    if scheme.order == 1:
+    if papers := scheme.flux == "lax-friedrichs":
         buffers, stages = _lax_friedrichs(equation, mesh)
     else:
-        buffers, stages = _limited_upwind(equation, mesh, LIMITERS[scheme.limiter], source if midpoint else None)
+        buffers, stages = _limited_upwind(equation, mesh, scheme, source if midpoint else None)
 
     def assemble(values: list[list[Any]], geometry: list[Any], c: Coefficients) -> list[State]:
         (shares, u, node), (inverse_volume, normal_x, normal_y, *position) = values, geometry
-        normal, w = (normal_x, normal_y), _Node(*node).primitive(u) if scheme.order == 1 else node[:fields]
-        used = u if scheme.order == 1 else equation.to_conserved(w, c.physics)
+        normal, w = (normal_x, normal_y), _Node(*node).primitive(u) if papers else node[:fields]
+        used = u if papers else equation.to_conserved(w, c.physics)
         # The triangles let the nodal flux through the boundary; a slip wall passes the pressure alone.
         wall = difference(equation.wall_flux(w, normal), equation.normal_flux(used, w, normal))
         change: State = [-c.step * inverse_volume * (share + part) for share, part in zip(shares, wall, strict=True)]
@@ -104,6 +104,14 @@ def _over_nodes(
 ) -> Stage:
     nodes = np.arange(mesh.cells)
     return Stage(function, [(name, nodes) for name in reads], [(target, nodes)], geometry)
+
+
+def face_flux(name: str, left: State, right: State, unit: State, c: Coefficients) -> State:
+    """Between primitive states, along a unit normal."""
+    along = EulerAlong(unit)
+    if name == "hllc":
+        return hllc_along(along, left, right, unit, c.physics)
+    return FLUXES[name](along, along.to_conserved(left, c.physics), along.to_conserved(right, c.physics), c)
 
 
 def element_residual(equation: Euler2D, u: Sequence[State], w: Sequence[State], normals: Sequence[State]) -> State:
@@ -142,14 +150,14 @@ def _lax_friedrichs(equation: Euler2D, mesh: Mesh) -> tuple[dict[str, int], list
 
 
 def _limited_upwind(
-    equation: Euler2D, mesh: Mesh, limiter: Limiter, source: Local | None
+    equation: Euler2D, mesh: Mesh, scheme: Scheme, source: Local | None
 ) -> tuple[dict[str, int], list[Stage]]:
     """MUSCL-Hancock on the median dual, as a distribution:  Φ_i = Σ_j (F_ij − f(u_i)·n_ij).
 
     F_ij is the upwind flux through the piece of the dual boundary between the corners i and j. It leaves one corner
     and enters the other, so the shares sum to the residual of the nodal states, taken half a step on.
     """
-    fields = len(equation.fields)
+    fields, limiter = len(equation.fields), LIMITERS[scheme.limiter]
 
     def primitive(values: list[list[Any]], _: list[Any], c: Coefficients) -> list[State]:
         return [equation.to_primitive(equation.nan_if_inadmissible(values[0]), c.physics)]
@@ -162,6 +170,8 @@ def _limited_upwind(
     def predict(values: list[list[Any]], geometry: list[Any], c: Coefficients) -> list[State]:
         (w, integrals), (inverse_volume, *position) = values, geometry
         along_x, along_y = _groups([total * inverse_volume for total in integrals], 2)
+        if scheme.order == 1:
+            return [[*w, *along_x, *along_y]]
         rates = equation.primitive_rates(w, along_x, along_y, c.physics)
         ahead = advanced(w, rates, 0.5 * c.step)
         if source:
@@ -174,6 +184,8 @@ def _limited_upwind(
 
     def at_face(node: _SlopedNode, side: _Side, jumps: State, towards: float) -> State:
         """The gradient stands in for the difference on the node's far side."""
+        if scheme.order == 1:
+            return node.w
         far = [2 * (x * side.dx + y * side.dy) - d for x, y, d in zip(node.along_x, node.along_y, jumps, strict=True)]
         return [value + towards * slope for value, slope in zip(node.w, map(limiter, far, jumps), strict=True)]
 
@@ -183,7 +195,7 @@ def _limited_upwind(
         for (i, j), side in zip(_SIDES, (_Side(*part) for part in _groups(geometry, 3)), strict=True):
             jumps, normal = difference(corners[j].w, corners[i].w), (side.normal_x, side.normal_y)
             left, right = at_face(corners[i], side, jumps, 0.5), at_face(corners[j], side, jumps, -0.5)
-            flux = flux_hllc(equation, left, right, normal, c.physics)
+            flux = face_flux(scheme.flux, left, right, normal, c)
             for at, sign in ((i, 1), (j, -1)):
                 w = corners[at].w
                 excess = difference(flux, equation.normal_flux(equation.to_conserved(w, c.physics), w, normal))

@@ -1,5 +1,7 @@
 """Each button of each lesson is pressed, and what its text claims is checked."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -65,7 +67,40 @@ def sampled(count):
     return lambda state: state.findings["moments"].full.samples == count and state.model.converged
 
 
+def finals(state):
+    return [run.values[-1, 0] for run in state.laboratory.outcome[1].values()]
+
+
+def errors(state):
+    (experiment, runs), true = state.laboratory.outcome, state.laboratory.reference[1]
+    return [true.errors(experiment, run.values[-1], run.times[-1])[0] for run in runs.values()]
+
+
+def smear_or_ring(state):
+    first, second = finals(state)
+    return first.max() <= 1 and second.max() > 1.1 and np.abs(np.diff(second)).sum() > 2.2
+
+
+def glitch(state):
+    """The step at the sonic point, on 100 cells and on 800."""
+    experiment, runs = state.laboratory.outcome
+
+    def step(cells, slot):
+        density = replace(experiment, cells=cells).run(runs[slot].scheme).values[-1, 0]
+        return np.abs(np.diff(density[cells // 4 : cells * 7 // 20])).max()
+
+    return step(100, 0) > 3 * step(100, 1) and step(800, 1) < 0.3 * step(100, 1) and step(800, 0) > 0.5 * step(100, 0)
+
+
 CLAIMS = {
+    "Smear or ring": smear_or_ring,
+    "One cell in a step": lambda state: max(errors(state)) < 1e-10,
+    "Limiters at a jump": lambda state: np.argsort(errors(state)).tolist() == [2, 1, 0] and np.max(finals(state)) <= 1,
+    "Limiters on a hump": lambda state: errors(state)[1] < errors(state)[2] and np.max(finals(state), 1).argmax() == 3,
+    "The glitch": glitch,
+    "A smeared front": lambda state: state.model.converged and state.model.sizes[0] < 40,
+    "A sharp front": lambda state: state.model.sizes[0] > 80,
+    "A sharp front, aligned": lambda state: state.model.converged and state.model.sizes[0] <= 12,
     "Three modes": lambda state: state.comparison.errors[0] > 0.005,
     "All the modes": lambda state: 25 <= state.model.sizes[0] <= 35 and state.model.record.error < 1e-4,
     "See the modes": lambda state: decay(state, state.case.parameters.box, 0)[19] < 1e-3,
@@ -94,6 +129,8 @@ CLAIMS = {
 
 
 def settled(state):
+    if state.tab == "schemes":
+        return state.laboratory.reference
     busy = state.training_activity or state.second_activity or state.sampling_activity
     solved = state.comparison.reduced and (state.comparison.second or not state.second_model)
     return (
@@ -113,7 +150,7 @@ def test_every_button_has_a_claim_and_every_claim_a_button():
 @pytest.mark.slow
 @pytest.mark.parametrize("experiment", EXPERIMENTS, ids=lambda experiment: experiment.label)
 def test_the_claim_holds(visit, experiment):
-    for key in {"method", "second"} & set(experiment.query):
+    for key in {"method", "second"} & set(experiment.query) if "scheme" not in experiment.query else ():
         trained(experiment.query["case"], experiment.query[key])  # once, for all tests
     links.follow(visit, {"tab": "lessons"})
     Workbench(visit)

@@ -1,0 +1,78 @@
+"""The controls and the results of the Schemes tab."""
+
+import param
+
+from rom.cases.case import Case
+from rom.schemes.scheme import FLUX_NAMES, LAX_WENDROFF, LIMITER_NAMES, Scheme, choices
+
+SLOTS = 4
+CELLS = (25, 35, 50, 70, 100, 140, 200, 280, 400, 560, 800, 1200, 1600)
+COURANT = 0.1, 1.5
+LOWER_PLOTS = {"Lens": "lens", "Order": "order", "x–t plane": "plane", "Variation": "variation"}
+_ORDERS = {"1": 1, "weno5": 5}
+
+
+def faces_of(case: Case) -> dict[str, str]:
+    """The ways to the values at a cell's faces, by their labels: an order, or at order 2 a limiter."""
+    fitting = choices(case.equation, case.scheme.balanced)
+    limiters = {LIMITER_NAMES[name]: name for name in fitting.limiters}
+    return {"order 1": "1"} | limiters | ({"WENO5": "weno5"} if 5 in fitting.orders else {})
+
+
+def fluxes_of(case: Case) -> dict[str, str]:
+    return {FLUX_NAMES[name]: name for name in choices(case.equation, case.scheme.balanced).fluxes}
+
+
+def scheme_of(case: Case, pick: str) -> Scheme:
+    """A pick is `flux.faces`, such as `roe.mc`."""
+    flux, _, faces = pick.partition(".")
+    if flux == LAX_WENDROFF:
+        return Scheme(flux, "none", 2)
+    limiter = choices(case.equation).limiters[0] if faces in _ORDERS else faces
+    return Scheme(flux, limiter, _ORDERS.get(faces, 2), balanced=case.scheme.balanced)
+
+
+def pick_of(scheme: Scheme) -> str:
+    faces = {order: name for name, order in _ORDERS.items()}.get(scheme.order, scheme.limiter)
+    return scheme.flux if scheme.flux == LAX_WENDROFF else f"{scheme.flux}.{faces}"
+
+
+def arguments_of(scheme: Scheme) -> dict[str, str | int]:
+    """For `with_scheme`."""
+    return {"flux": scheme.flux, **({"limiter": scheme.limiter} if scheme.order == 2 else {}), "order": scheme.order}
+
+
+def check_pick(case: Case, pick: str) -> str:
+    flux, _, faces = pick.partition(".")
+    fluxes, all_faces = fluxes_of(case).values(), faces_of(case).values()
+    if flux not in fluxes or not (faces in all_faces or pick == LAX_WENDROFF):
+        raise ValueError(f"a scheme is one of {', '.join(fluxes)}, a point, and one of {', '.join(all_faces)}.")
+    return pick
+
+
+class Laboratory(param.Parameterized):
+    picks = param.Tuple(("",) * SLOTS, doc="An empty one is off.")
+    chosen = param.Selector(
+        objects=list(range(SLOTS)),
+        label="Scheme in focus",
+        doc="The one that the x–t plane shows, and that is reduced.",
+    )
+    cells = param.Integer(200, label="Cells", doc="Of the grid. Double them, and see how far each error falls.")
+    cfl = param.Number(
+        0.8, label="Courant number", doc="The cells that the fastest wave crosses in a step. Try more than 1."
+    )
+    lower = param.Selector(objects=LOWER_PLOTS, doc="What the lower plot shows.")
+
+    outcome = param.Parameter(doc="The experiment, and the run of each slot that is on.")
+    reference = param.Parameter(doc="An experiment, and its true solution.")
+    study = param.Parameter()
+    note = param.String(doc="What it waits for, or why it has no result.")
+
+    def open_case(self, case: Case) -> None:
+        flux = case.scheme.flux if case.scheme.flux != LAX_WENDROFF else "rusanov"
+        picks = [pick_of(case.scheme)] if case.points.ndim > 1 else [f"{flux}.{way}" for way in ("1", "minmod", "mc")]
+        usual = {name: self.param[name].default for name in ("chosen", "cells", "cfl", "lower", "note")}
+        usual["chosen"] = len(picks) - 1
+        self.param.update(
+            **usual, picks=(*picks, *[""] * (SLOTS - len(picks))), outcome=None, reference=None, study=None
+        )
