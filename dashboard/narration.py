@@ -74,6 +74,10 @@ def rounded(value: float) -> str:
     return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
 
 
+def percent(share: float) -> str:
+    return f"{100 * share:.3g}%" if share >= 1e-6 or not share else scientific(share)
+
+
 def duration(seconds: float) -> str:
     for least, size, unit in ((7200, 3600, "h"), (120, 60, "min"), (1, 1, "s"), (1e-3, 1e-3, "ms")):
         if seconds >= least:

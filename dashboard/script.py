@@ -69,6 +69,7 @@ def _study(state: State, request: Request) -> list[str]:
             "print(*result, sep='\\n')",
         ]
     shown = {"moments": "result.mean, result.variance", "quantiles": "result.quantile(0.05), result.quantile(0.95)"}
+    shown["outputs"] = "result.table()" + f", result.exceedance({state.output!r}, {state.threshold!r})" * (state.threshold is not None)
     return [
         "options = dict(",
         *(f"    {name}={value!r}," for name, value in options.items()),
@@ -93,6 +94,10 @@ def _schemes(state: State) -> list[str]:
 
 def script_of(state: State, planned: Request) -> str:
     """`planned` stands in for a study that has not been run yet."""
+    if not state.has_solver:
+        start = ["import rom", "", 'model = rom.load_model("model.h5")  # from “Download the model” on the Train tab']
+        solve = f"print(model.solve({state.case.parameters.named(state.mu)!r}).values)"
+        return "\n".join([*start, *(_study(state, planned) if state.tab == "uncertainty" else [solve])]) + "\n"
     if state.tab == "schemes":
         return "\n".join([*_case(state), *_schemes(state)]) + "\n"
     trained = state.model.record if state.model else state.curve

@@ -1,5 +1,9 @@
 """All that one visitor has set and obtained: the single source of truth for their page."""
 
+import json
+from contextlib import suppress
+from functools import lru_cache
+from rom.errors import RomError
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -12,6 +16,8 @@ from rom.analysis.runs import Comparison, frame_steps
 from rom.arrays import Floats
 from rom.capabilities import Truncatable
 from rom.cases.case import Case
+from rom.cases.outputs import Outputs
+from rom.cases.problem import Problem
 from rom.cases.distributions import KINDS
 from rom.cases.parameters import Parameter
 from rom.record import Settings, Step
@@ -20,11 +26,13 @@ from rom.training import make_settings
 STUDIES = {
     "Mean ± std": "moments",
     "Quantiles": "quantiles",
+    "Outputs": "outputs",
     "Convergence": "convergence",
     "Sensitivity": "sensitivity",
 }
 TABS = {name: name.lower() for name in ("Train", "Compare", "Uncertainty", "Inside", "Schemes", "Lessons")}
 
+_MOST_GAUGES = 3
 _SYMBOLS = {"gamma": "γ", "rho": "ρ", "alpha": "α", "beta": "β", "mu": "μ", "sigma": "σ"}
 _RESULTS = ("model", "second_model", "speed", "curve", "ranges", "inspection", "table")
 
@@ -41,6 +49,11 @@ class Curve:
 
     settings: Settings
     steps: tuple[Step, ...] = ()
+
+
+@lru_cache(maxsize=32)
+def _measures(case: Problem, outputs: str) -> Outputs:
+    return case.chosen_outputs(json.loads(outputs))
 
 
 class Knob(param.Parameterized):
@@ -153,6 +166,9 @@ class State(param.Parameterized):
         label="Second model",
         doc="Another model to set beside the first. A method is trained with its defaults, or comes from the cache.",
     )
+    run = param.Selector(
+        objects=[-1], check_on_set=False, label="Run", doc="One of the given runs, beside a fit that was made without it."
+    )
     second_model = param.Parameter()
     second_activity = param.Parameter()
     comparison = param.Parameter(Comparison())
@@ -171,6 +187,9 @@ class State(param.Parameterized):
     nodes = param.Number(5, label="Nodes per parameter", doc="The solves are this to the power of the parameters.")
     study = param.Selector(objects=STUDIES, doc="What to find out.")
     probe = param.Integer(label="Histogram at", doc="A click on a plot moves it too.")
+    output = param.Selector(objects=[""], check_on_set=False, label="Output", doc="One of the case's, or a gauge from Compare.")
+    threshold = param.Parameter(label="Threshold", doc="Drag it, and read how likely the output is to pass it.")
+    gauges = param.Parameter((), doc="The field and the place of each that the visitor added.")
     findings = param.Dict({}, doc="By study.")
     sampling_activity = param.Parameter()
 
@@ -196,30 +215,32 @@ class State(param.Parameterized):
         self.param.update(**dict.fromkeys(_RESULTS), comparison=Comparison(), findings={})
         self.laboratory.param.update(outcome=None, reference=None, study=None)
 
-    def open_case(self, case: Case, key: str, scheme_changes: dict[str, Any] | None = None) -> None:
+    def open_case(self, case: Problem, key: str, scheme_changes: dict[str, Any] | None = None) -> None:
         """Start afresh: nothing of the former case stays."""
         knobs = {name: Knob(name, parameter) for name, parameter in case.parameters.items()}
         for knob in knobs.values():
             knob.param.watch(self._gather_values, "value")
         steps = frame_steps(case)
-        with param.discard_events(self.laboratory):  # its tab starts afresh with the case
-            self.laboratory.open_case(case)
+        settings = {}
+        if isinstance(case, Case):
+            settings = asdict(make_settings(case, case.defaults.opening_method))
+            with param.discard_events(self.laboratory):  # its tab starts afresh with the case
+                self.laboratory.open_case(case)
         self.arrange(
             scheme_changes=scheme_changes or {},
             **dict.fromkeys(_RESULTS),
             **dict.fromkeys(("training_activity", "sampling_activity", "second_activity")),
             editing=False,
-            draft=case.text,
+            draft=case.text if settings else self.draft,
+            gauges=(),
+            threshold=None,
+            run=-1,
             draft_problem="",
             draft_note="",
             case=case,
             case_key=key,
             knobs=knobs,
-            **{
-                name: value
-                for name, value in asdict(make_settings(case, case.defaults.opening_method)).items()
-                if name in self.param
-            },
+            **{name: value for name, value in settings.items() if name in self.param},
             second_choice="none",
             field=0,
             probe=0,
@@ -249,6 +270,33 @@ class State(param.Parameterized):
             self.param.update(**values)
         finally:
             self.arranging = False
+
+    @property
+    def has_solver(self) -> bool:
+        """A model that was fitted to given runs has none behind it."""
+        return isinstance(self.case, Case)
+
+    @property
+    def outputs(self) -> bool | dict[str, Any]:
+        """As an estimator takes them: the case's own, and the gauges."""
+        if not self.gauges:
+            return True
+        own = {name: output.definition for name, output in self.case.measures.items()}
+        return own | {
+            f"{field} at {' '.join(f'{x:g}' for x in place)}".replace("+", ""): {"kind": "value", "of": field, "at": list(place) if self.planar else place[0]}
+            for field, place in self.gauges
+        }
+
+    @property
+    def measures(self) -> Outputs:
+        return _measures(self.case, json.dumps(self.outputs)) if self.gauges else self.case.measures
+
+    def add_gauge(self, field: str, *place: float) -> None:
+        """The oldest gives way. A click outside the flow adds none."""
+        gauge = field, tuple(float(f"{x:.3g}") if abs(x) < 100 else round(x) for x in place)
+        with suppress(RomError):
+            self.case.chosen_outputs({"gauge": {"kind": "value", "of": field, "at": gauge[1] if self.planar else gauge[1][0]}})
+            self.gauges = (*(known for known in self.gauges if known != gauge), gauge)[-_MOST_GAUGES:]
 
     @property
     def planar(self) -> bool:

@@ -14,6 +14,7 @@ from rom.errors import (
     StabilityError,
     StoppedError,
 )
+from rom.fitting import fit
 from rom.model import load_model
 from rom.training import train
 from rom.uq.collocation import collocation
@@ -36,6 +37,7 @@ __all__ = [
     "__version__",
     "add_equation",
     "collocation",
+    "fit",
     "load_case",
     "load_model",
     "monte_carlo",

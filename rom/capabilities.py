@@ -84,4 +84,21 @@ class Aligning(Model):
 
     @abstractmethod
     def displacements(self, mu: Floats, mus: Floats, step: int) -> Floats | None:
-        """(samples, n): the map d, in cells, for `mus` in that box. None where it has no map."""
+        """(samples, n): the map d for `mus` in that box. None where it has no map."""
+
+
+class Fitted(Model):
+    """It was fitted to given runs, and has no full solver behind it."""
+
+    solved: Floats  # (runs, parameters)
+    solve_errors: Floats  # cross-validated
+    labels: tuple[str, ...]
+
+    @abstractmethod
+    def run(self, number: int) -> tuple[Floats, Floats]:
+        """(frames, fields, n) of that run, and of a fit without it."""
+
+    @property
+    @abstractmethod
+    def suggested_runs(self) -> Floats:
+        """The parameters at which further runs would help most."""

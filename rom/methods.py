@@ -15,6 +15,7 @@ CRITERIA = ("error", "indicator")
 USUAL_METHOD = "local"
 # It trains in seconds, so the page opens with it where a case names no method. It shares the usual one's tolerance.
 QUICK_METHOD = "aligned"
+FITTED_MODEL = "rom.aligned.fitted:FittedModel"  # what `rom.fit` makes
 _GLOBAL_OPTIONS = ("criterion", "basis", "training", "max_modes", "max_points")
 
 

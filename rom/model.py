@@ -1,24 +1,30 @@
 """What every model answers, and what every training does. `capabilities.py` has what only some models offer."""
 
 import os
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import IO, Any, Self
 
 import numpy as np
 
 from rom.arrays import Bools, Floats, Ints
 from rom.cases.case import Case
+from rom.cases.outputs import Outputs, cells_of
 from rom.cases.parameters import Parameters
 from rom.cases.problem import Problem
 from rom.cases.solution import Solution
-from rom.errors import DivergedError, SettingError
+from rom.errors import DivergedError, RomWarning, SettingError
 from rom.greedy import Search, StopReason
 from rom.norm import Norm
 from rom.record import Record, Step
 from rom.storage.archive import Archive
 from rom.storage.model_file import Target, read_model, write_model
+from rom.threads import slices
+
+_CACHED_VALUES = 250_000  # states that are measured at once stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +99,10 @@ class Model(ABC):
         return self.case.fields
 
     @property
+    def outputs(self) -> tuple[str, ...]:
+        return self.case.outputs
+
+    @property
     def points(self) -> Floats:
         return self.case.points
 
@@ -119,6 +129,29 @@ class Model(ABC):
         """What a user of that step's states should know: where a model can tell that it misses its tolerance."""
         return ""
 
+    def coverage_caveat(self, mus: Floats, allowed: float = 0.0) -> str:
+        """If more than the `allowed` share of them lie where, even within its box, it has nothing to go by."""
+        return ""
+
+    def try_outputs(self, outputs: Outputs, mus: Floats, step: int) -> tuple[Floats, Bools]:
+        """(samples, outputs) where the state is admissible, and where that is."""
+        cells = cells_of(outputs)
+        out, valid = np.zeros((len(mus), len(outputs))), np.empty(len(mus), dtype=bool)
+        for part in slices(len(mus), max(_CACHED_VALUES // self.cost_of_cells(cells), 8)):
+            states, good = self.try_states(mus[part], step) if cells is None else self.try_cells(mus[part], step, cells)
+            valid[part], chosen = good, slice(None) if good.all() else good
+            out[part][chosen] = self.case.measure(outputs, states[chosen], mus[part][chosen], step, cells)
+        return out, valid
+
+    def try_cells(self, mus: Floats, step: int, cells: Ints) -> tuple[Floats, Bools]:
+        """`try_states` in some cells."""
+        states, valid = self.try_states(mus, step)
+        return states[:, :, cells], valid
+
+    def cost_of_cells(self, cells: Ints | None) -> int:
+        """The values that it works out for each sample."""
+        return self.case.size
+
     def full_solver(self, purpose: str) -> Case:
         """The case behind it. A model need not have one: then this refuses the `purpose`."""
         if not isinstance(self.case, Case):
@@ -127,7 +160,7 @@ class Model(ABC):
 
     def solve(self, mu: Mapping[str, float], *, extrapolate: bool = False) -> Solution:
         """The reduced solution over time. Raises `DivergedError` if it leaves the admissible states."""
-        (values,) = self.parameters.checked([mu], bounded=not extrapolate)
+        (values,) = self._checked([mu], extrapolate)
         found = self.trajectory(values, self.stored_steps)
         times = self.case.time_at(self.stored_steps[: len(found.values)])
         solution = Solution(times, found.values, self.parameters.named(values), self.case, reduced=True)
@@ -137,12 +170,24 @@ class Model(ABC):
 
     def solve_many(self, mus: Any, *, extrapolate: bool = False) -> Floats:
         """(samples, parameters) -> (samples, fields, n) at the final time."""
-        mus, last = self.parameters.checked(mus, bounded=not extrapolate), self.case.steps
-        states, valid = self.try_states(mus, last)
+        return self._at_the_end(self.try_states, self._checked(mus, extrapolate))
+
+    def evaluate(self, mus: Any, *, extrapolate: bool = False) -> Floats:
+        """(samples, parameters) -> (samples, outputs) at the final time."""
+        return self._at_the_end(partial(self.try_outputs, self.case.chosen_outputs()), self._checked(mus, extrapolate))
+
+    def _checked(self, mus: Any, extrapolate: bool) -> Floats:
+        checked = self.parameters.checked(mus, bounded=not extrapolate)
+        if not extrapolate and (caveat := self.coverage_caveat(checked)):
+            warnings.warn(caveat, RomWarning, stacklevel=3)
+        return checked
+
+    def _at_the_end(self, attempt: Callable[[Floats, int], tuple[Floats, Bools]], mus: Floats) -> Floats:
+        found, valid = attempt(mus, last := self.case.steps)
         if not valid.all():
             self.solve(self.parameters.named(mus[np.argmin(valid)]), extrapolate=True)  # finds the step
             raise DivergedError(self.explain_failure(mus[np.argmin(valid)], last), last)
-        return states
+        return found
 
     def indicator(self, mu: Mapping[str, float], *, extrapolate: bool = False) -> float:
         """An estimate of `error(mu)` from above, without a full solve."""

@@ -1,5 +1,7 @@
 """Keeping the comparison up to date with the sliders."""
 
+import numpy as np
+from rom.capabilities import Fitted
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -21,6 +23,15 @@ _ALL_VISITORS = FifoLock(patience=0.1)
 Cut = tuple[Model, int, int]  # with the modes and points to keep; zeros keep all
 
 
+def _beside_a_run(model: Fitted, number: int, mu: Floats, steps: Ints, _: Job) -> Comparison:
+    """The sliders may have left the run: then the model stands alone."""
+    reduced = reduced_run(model, mu, steps)
+    if number < 0 or not np.array_equal(mu, model.solved[number]):
+        return Comparison(None, reduced)
+    run, left_out = model.run(number)
+    return Comparison(FullRun(mu, run, 0.0, None), replace(reduced, values=left_out))
+
+
 class Comparer:
     def __init__(self, state: State, dispatcher: UpdateDispatcher) -> None:
         self._state = state
@@ -35,8 +46,13 @@ class Comparer:
         if self._steps is not state.steps:  # runs that are under way have other frames
             self.drop()
         case, mu, known, self._steps = state.case, state.mu, state.comparison.full, (steps := state.steps)
-        if state.ranges is None and not self._ranging.busy:
-            self._ranging.start(LIGHT, lambda _: value_ranges(case), ("ranges", case))
+        solver = case if state.has_solver else state.model
+        if solver and state.ranges is None and not self._ranging.busy:
+            self._ranging.start(LIGHT, lambda _: value_ranges(solver), ("ranges", case))
+        if not state.has_solver:
+            if solver:
+                self._quick.start_latest(LIGHT, partial(_beside_a_run, solver, state.run, mu, steps))
+            return
         if known is not None and tuple(known.mu) != state.values:
             known = None
         slow = case.operations > _SLOW_OPERATIONS
@@ -82,7 +98,7 @@ class Comparer:
     def _hear_quick(self, job: Job) -> None:
         if self._succeeded(job) and self._steps is self._state.steps:
             found = job.result
-            self._state.comparison = found if found.full else replace(found, full=self._state.comparison.full)
+            self._state.comparison = found if found.full or not self._state.has_solver else replace(found, full=self._state.comparison.full)
 
     def _hear_slow(self, job: Job) -> None:
         if self._succeeded(job) and self._steps is self._state.steps:

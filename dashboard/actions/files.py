@@ -1,5 +1,7 @@
 """What visitors bring: the text of a case, a mesh, a model, or a table of samples."""
 
+from rom.fitting import fit_runs
+from rom.storage.runs import parse_runs_zip
 import io
 from collections.abc import Callable
 from pathlib import PurePath
@@ -67,6 +69,14 @@ class Importer:
             model = load_model(file)
             _allowed(model.case)
             return model
+
+        self._read(content, read, self._on_model)
+
+    def upload_runs(self, content: bytes, name: str) -> None:
+        def read() -> Model:
+            runs = parse_runs_zip(content, name, most_values=limits.current.run_values)
+            limits.current.check_cells(len(runs.points))
+            return fit_runs(runs, PurePath(name).stem)
 
         self._read(content, read, self._on_model)
 

@@ -24,7 +24,7 @@ _CHOICES |= {"second": "second_choice"}
 _BUDGETS = ("training", "max_modes", "max_points", "max_boxes")
 _COUNTS = {"samples": 2, "seed": 0} | dict.fromkeys(("modes", "points", "nodes", *_BUDGETS), 1)  # and least values
 _LABORATORY = ("schemes", "focus", "cells", "cfl", "lower")
-_KEYS = ("case", *_CHOICES, *_COUNTS, "tol", "morph", "time", "field", "fields", "probe", "scheme", *_LABORATORY)
+_KEYS = ("case", *_CHOICES, *_COUNTS, "tol", "morph", "time", "field", "fields", "probe", "output", "threshold", "gauges", "scheme", *_LABORATORY)
 _USUAL = {
     name: State.param[name].default for name in ("below", "shading", "study", "estimator", "seed", "nodes", "morph")
 }
@@ -53,6 +53,9 @@ def query_of(state: State) -> str:
     keys |= {"field": state.field or None, "fields": "primitive" if state.primitive else None}
     if state.tab == "uncertainty":
         keys |= {"samples": state.samples, "probe": state.probe if state.study == "quantiles" else None}
+    if state.tab == "uncertainty" and state.study == "outputs":
+        keys |= {"output": state.output or None, "threshold": state.threshold}
+    keys["gauges"] = ";".join(",".join([field, *map(str, place)]) for field, place in state.gauges) or None
     if state.scheme_changes:
         grid = (f"{state.scheme_changes[name]:g}" for name in ("cfl", "cells") if name in state.scheme_changes)
         keys["scheme"] = ",".join([pick_of(state.case.scheme), *grid])
@@ -114,6 +117,14 @@ def _read(state: State, name: str, text: str) -> dict[str, Any]:
     if name in _LABORATORY:
         state.laboratory.param.update(_laboratory_setting(case, name, text))
         return {}
+    if name == "gauges":
+        for field, *place in (gauge.split(",") for gauge in text.split(";")[:9]):
+            if len(place) != case.points.ndim:
+                raise ValueError("write each gauge as its field and its place, as in pressure,0.2.")
+            state.add_gauge(_choice(field, [*case.fields, *case.equation.primitives]), *(_number(x, -1e99, 1e99) for x in place))
+        return {}
+    if name in ("output", "threshold"):
+        return {name: text[:80] if name == "output" else _number(text, -1e300, 1e300)}
     if name in _CHOICES:
         return {_CHOICES[name]: _choice(text, list(state.param[_CHOICES[name]].objects))}
     if name in _COUNTS:
@@ -121,7 +132,7 @@ def _read(state: State, name: str, text: str) -> dict[str, Any]:
     if name in ("tol", "morph"):
         return {name: _number(text, 0, 1)}
     if name == "time":
-        return {"frame": int(np.argmin(np.abs(state.steps * case.step - _number(text, 0, case.end))))}
+        return {"frame": int(np.argmin(np.abs(case.time_at(state.steps) - _number(text, 0, case.end))))}
     if name in ("field", "probe"):
         return {name: int(_number(text, 0, case.shape[name == "probe"] - 1))}
     if name == "fields":

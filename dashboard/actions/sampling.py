@@ -1,5 +1,6 @@
 """Running the studies of the Uncertainty tab."""
 
+from rom.uq.response import Response, response
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,12 +17,13 @@ from dashboard.state import State
 from rom.control import report, supervised
 from rom.model import Model
 from rom.uq.convergence import Point, convergence
-from rom.uq.quantity import Solver
-from rom.uq.sampling import SAMPLERS
+from rom.uq.quantity import Quantity, Solver
+from rom.uq.sampling import SAMPLERS, Inputs
 from rom.uq.sensitivity import Sensitivities
 from rom.uq.statistics import Statistics
 
 _WARM_UP = 2
+_INDEX_SAMPLES = 1_024
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,8 @@ class Findings:
     full: Statistics | None = None
     sensitivities: Sensitivities | None = None
     points: tuple[Point, ...] = ()
+    caveat: str = ""  # of samples outside what a model's runs cover
+    response: Response | None = None  # it comes last, after the model's error in the outputs
 
 
 def _study(model: Model, request: Request, job: Job) -> Findings:
@@ -57,7 +61,15 @@ def _study(model: Model, request: Request, job: Job) -> Findings:
     solvers: list[Solver] = [model, model.full_solver("“Full model too”")] if request.with_full else [model]
     for solver in solvers:
         rom.monte_carlo(solver, _WARM_UP, sampler="sobol", quantiles=request.study == "quantiles", time=0)
-    if request.study == "convergence":
+    table = samples if isinstance(samples, np.ndarray) else None
+    inputs = Inputs.of(model.parameters, request.options.get("distributions"))
+    if caveat := Quantity(model, 0, False).coverage_caveat(inputs, table):
+        publisher("caveat")(caveat)
+    if request.study == "outputs":
+        call(request.function, model, "reduced")
+        if job.result.reduced.complete:
+            _explain_outputs(model, request.options, publisher, job.result.reduced)
+    elif request.study == "convergence":
         report("convergence")
         with supervised(on_progress=lambda _: None):
             for point in convergence(model, **request.options):
@@ -69,6 +81,16 @@ def _study(model: Model, request: Request, job: Job) -> Findings:
     return job.result
 
 
+def _explain_outputs(model: Model, options: dict[str, Any], publisher: Callable[[str], Any], found: Any) -> None:
+    shared = {name: options[name] for name in ("time", "outputs", "distributions", "seed") if name in options}
+    weights = np.ones(len(model.parameters))
+    if len(model.parameters) and "distributions" in shared:
+        publisher("sensitivities")(indices := rom.sobol_indices(model, _INDEX_SAMPLES, **shared))
+        weights = indices.total.filled(0).sum(axis=1)
+    found.model_error  # noqa: B018 (its full solves are made here, off the page's thread)
+    publisher("response")(response(Quantity.of(model, shared["time"], False, shared["outputs"]), weights))
+
+
 class Sampler:
     def __init__(self, state: State, dispatcher: UpdateDispatcher) -> None:
         self._state = state
@@ -78,7 +100,8 @@ class Sampler:
     def request(self) -> Request:
         """What the controls ask for. Studies that the chosen estimator cannot serve use plain samples."""
         state, study = self._state, self._state.study
-        shared = {"time": state.time, "primitive": state.primitive}
+        shared = {"time": state.time, "primitive": state.primitive} | ({"outputs": state.outputs} if study == "outputs" else {})
+        with_full = state.with_full and state.has_solver and study == "moments"
         drawn = {**shared, "distributions": {name: knob.chosen() for name, knob in state.knobs.items()}}
         counted = {"samples": state.samples, "seed": state.seed}
         sampler = state.estimator if state.estimator in SAMPLERS else "random"
@@ -86,20 +109,22 @@ class Sampler:
             return Request(study, "sobol_indices" if study == "sensitivity" else study, counted | drawn)
         if state.table:
             measured = {"samples": state.table[1], **shared, "quantiles": study == "quantiles"}
-            return Request(study, "monte_carlo", measured, state.with_full and study == "moments")
+            return Request(study, "monte_carlo", measured, with_full)
         if study == "moments" and state.estimator == "collocation":
-            return Request(study, "collocation", {"nodes": state.nodes, **drawn}, state.with_full)
+            return Request(study, "collocation", {"nodes": state.nodes, **drawn}, with_full)
         options = counted | {"sampler": sampler} | drawn
         if study == "quantiles":
             return Request(study, "monte_carlo", options | {"quantiles": True})
         return Request(
-            study, "two_level" if state.estimator == "two-level" else "monte_carlo", options, state.with_full
+            study, "two_level" if state.estimator == "two-level" else "monte_carlo", options, with_full
         )
 
     def run(self) -> None:
         state = self._state
         if state.model is None:
             state.warn("There is no model to sample yet. Train one first.")
+            return
+        if state.study == "outputs" and not state.measures:
             return
         request = self.request()
         self._asked = self._subject()
@@ -112,6 +137,8 @@ class Sampler:
         state = self._state
         known = state.findings.get(state.study)
         shown = known and (known.request.options["time"], known.request.options["primitive"]) == self._subject()[1:]
+        if known and known.request.options.get("outputs", state.outputs) != state.outputs:  # the gauges have changed
+            shown, self._asked = False, self._asked if state.sampling_activity else ()
         if state.model and not shown and self._asked != self._subject():
             self.run()
         elif shown and self._asked[:1] == (state.study,) and self._asked != self._subject():

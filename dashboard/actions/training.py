@@ -63,6 +63,8 @@ class Trainer:
     def settings(self) -> Settings | None:
         """None, with a notice, if the controls do not make valid ones."""
         state = self._state
+        if not state.has_solver:
+            return None
         options = {name: getattr(state, name) for name in METHODS[state.method].options}
         try:
             settings = make_settings(state.case, state.method, state.tol, **options)
@@ -119,7 +121,8 @@ class Trainer:
         )
         if state.second_choice == "previous":
             self._fetch_second()
-        self._timing.start(LIGHT, partial(library.measured_speed, model), ("speed", model))
+        if state.has_solver:
+            self._timing.start(LIGHT, partial(library.measured_speed, model), ("speed", model))
 
     def _sizes(self, model: Model) -> dict[str, int]:
         if not isinstance(model, Truncatable):

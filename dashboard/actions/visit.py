@@ -1,5 +1,6 @@
 """One visitor: their state, and the actions that work on it."""
 
+from rom.cases.problem import Problem
 from typing import Any
 
 import param
@@ -42,14 +43,14 @@ class Visit:
         self.trainer.obtain()
 
     def open_model(self, model: Model) -> None:
-        self.switch(model.full_solver("The page"))
+        self.switch(model.case)
         self.state.arrange(method=model.record.settings.method, tol=model.record.settings.tol)
-        self.trainer.adopt(model, "From a file.")
+        self.trainer.adopt(model, "From a file." if self.state.has_solver else " ")
 
-    def switch(self, case: Case, key: str = "", scheme_changes: dict[str, Any] | None = None) -> None:
+    def switch(self, case: Problem, key: str = "", scheme_changes: dict[str, Any] | None = None) -> None:
         self._drop_work()
         self.state.open_case(case, key, scheme_changes)
-        if case.cautions:
+        if isinstance(case, Case) and case.cautions:
             self.state.warn(" ".join(case.cautions))
 
     def reduce_with_scheme(self) -> None:

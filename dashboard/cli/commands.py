@@ -1,5 +1,8 @@
 """The commands and their options."""
 
+from rom.errors import check_choice
+from rom.fitting import fit_runs
+from rom.storage.runs import read_runs
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,8 +10,8 @@ import typer
 from typer import Argument, Option
 
 import rom
-from dashboard.cli.inputs import assignments, check_output, deliver, load, messages, progress_bar
-from dashboard.narration import counted, duration, scientific
+from dashboard.cli.inputs import assignments, check_output, deliver, load, messages, progress_bar, read_output_file
+from dashboard.narration import counted, duration, percent, scientific
 from dashboard.serving import server
 from rom import cache as model_cache
 from rom.cases.loading import BUILTIN, builtin_names, builtin_text
@@ -160,6 +163,8 @@ def uq(
         Path | None, Option(metavar="FILE", help="CSV, TSV or xlsx, a column per parameter.")
     ] = None,
     sampler: Annotated[str, Option(metavar="KIND", help="random, lhs or sobol.")] = "random",
+    outputs: Annotated[bool, Option("--outputs", help="The table of the outputs, in place of the fields.")] = False,
+    exceed: Annotated[list[str] | None, Option(metavar="OUTPUT=LEVEL", help="How likely it is to pass that.")] = None,
     out: Out = None,
     scheduler: Scheduler = None,
     threads: Threads = None,
@@ -177,12 +182,38 @@ def uq(
     with progress_bar():
         solver = load(source, flux=flux, limiter=limiter, order=order, cfl=cfl, cells=cells)
         check_output(out, force, solver.case)
+        levels = assignments(exceed or [], "--exceed")
+        for name in levels:
+            check_choice("output", name, solver.case.chosen_outputs())
         mus = read_samples(samples_file, solver.parameters, not extrapolate) if samples_file else samples
         options: dict[str, Any] = {"sampler": sampler, "scheduler": scheduler, "threads": threads}
-        found = rom.monte_carlo(solver, mus, seed, extrapolate=extrapolate, **options)
+        found = rom.monte_carlo(solver, mus, seed, extrapolate=extrapolate, outputs=outputs or bool(levels), **options)
+        for name, level in levels.items():
+            share, low, high = map(percent, found.exceedance(name, level))
+            messages.print(f"P({name} > {level:g}) = {share}, from {low} to {high} with 95% confidence.")
     taken_over = f" {found.fallbacks:,} diverged and were solved in full." if found.fallbacks else ""
     messages.print(f"{counted(found.samples, 'sample')} in {duration(found.seconds)}.{taken_over}")
     deliver(found, out, force)
+
+
+@app.command(epilog=_examples("fit runs.csv --out mine.h5", "fit runs.zip --mesh wing.msh --outputs mine.toml --out mine.h5"))
+def fit(
+    runs: Annotated[Path, Argument(metavar="RUNS", help="A table with a column for each parameter, and `file`.")],
+    out: Annotated[Path, Option(metavar="MODEL", help="The model file to write.")],
+    mesh: Annotated[Path | None, Option(metavar="FILE", help="The triangles, if the files have none.")] = None,
+    outputs: Annotated[Path | None, Option(metavar="FILE", help="A TOML file with an [outputs] table.")] = None,
+    force: Force = False,
+) -> None:
+    """Fit a model to the results of any solver, and save it."""
+    check_output(out, force)
+    with progress_bar():
+        found = read_runs(runs, mesh)
+        left_out = f" Not parameters: {', '.join(found.ignored)}." * bool(found.ignored)
+        messages.print(f"Parameters: {', '.join(found.parameters)}. Fields: {', '.join(found.fields)}.{left_out}")
+        model = fit_runs(found, runs.stem, outputs and read_output_file(outputs))
+    check_output(out, force)
+    model.save(out)
+    messages.print(f"{model.stop_reason} Wrote {out}.")
 
 
 @app.command(epilog=_examples("cache --fill", "cache --fill sod sod2d", "cache --clear"))

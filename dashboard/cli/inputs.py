@@ -1,5 +1,8 @@
 """What the batch commands take and give: cases or models, parameter values, and output files."""
 
+from rom.cases import limits
+from rom.cases.casefile import parse_toml
+from rom.cases.text import decode_case, read_bytes
 import os
 import sys
 from collections.abc import Iterator
@@ -44,17 +47,24 @@ def _load(source: str) -> Case | Model:
     return rom.load_model(source) if is_model or source.lower().endswith((".h5", ".hdf5")) else rom.load_case(source)
 
 
-def assignments(given: list[str]) -> dict[str, float]:
+def assignments(given: list[str], flag: str = "--set") -> dict[str, float]:
     values = {}
     for item in given:
         name, _, value = (part.strip() for part in item.partition("="))
         if name in values:
-            raise rom.ParameterError(f"--set gives '{name}' twice. Remove one.")
+            raise rom.ParameterError(f"{flag} gives '{name}' twice. Remove one.")
         try:
             values[name] = float(value.replace("−", "-"))
         except ValueError:
-            raise rom.ParameterError(f"--set {item} is not NAME=NUMBER. Write it as in --set y1=0.01.") from None
+            raise rom.ParameterError(f"{flag} {item} is not NAME=NUMBER. Write it as in {flag} y1=0.01.") from None
     return values
+
+
+def read_output_file(path: Path) -> Any:
+    document = parse_toml(decode_case(read_bytes(path, limits.CASE_FILE_BYTES), str(path)))
+    if not document.get("outputs"):
+        raise rom.FileError(f"'{path}' has no [outputs] table. Write one as in a case file.")
+    return document["outputs"]
 
 
 def check_output(path: Path | None, force: bool, case: Problem | None = None) -> None:

@@ -1,5 +1,6 @@
 """The plots of a training: the error as it falls, the sizes as they grow, and the parameters that were picked."""
 
+from rom.arrays import Floats
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -195,7 +196,8 @@ class PickPlot:
         plot.text("x", "y", "order", source=self._picks, y_offset=-5, text_align="center", **_TEXT)
         plot.xaxis.ticker.desired_num_ticks = 4
 
-    def update(self, curve: Curve | None, parameters: Parameters, axes: Sequence[Knob], boxes: Sequence[Box]) -> None:
+    def update(self, curve: Curve | None, parameters: Parameters, axes: Sequence[Knob], boxes: Sequence[Box], wanted: Floats | None = None) -> None:
+        """`wanted` are the parameters at which a model of given runs asks for more."""
         steps = curve.steps if curve and axes else ()
         columns = [list(parameters).index(axis.symbol) for axis in axes]
         spans = [[(box.low[i], box.high[i]) for i in columns] for box in (parameters.box, *boxes)]
@@ -208,11 +210,15 @@ class PickPlot:
         text = [
             "" if len(axes) < 2 or fits else ",".join(map(str, n[:2])) + "…" * (len(n) > 2) for n in orders.values()
         ]
-        latest = [not fits or n[-1] == len(steps) for n in orders.values()]
+        latest = [not fits or (n[-1] == len(steps) and wanted is None) for n in orders.values()]
+        for mu in () if wanted is None or not axes else wanted:
+            orders[(*mu[columns], 2)[:2]], text, latest = [], [*text, "next"], [*latest, True]
         colours = [(palette.TRUE_ERROR if new else palette.FULL).colour for new in latest]
         fill(self._picks, {"x": [x for x, _ in orders], "y": [y for _, y in orders], "order": text, "colour": colours})
         self._dots.glyph.size = 5 if fits else 8
         self.figure.title.text = "Solves, the latest in orange" if fits else "Picks, in order"
+        if wanted is not None:
+            self.figure.title.text = "The runs, and where more would help"
         edges = np.array(spans, dtype=float).reshape(-1, 4).T
         fill(self._boxes, dict(zip(("left", "right", "bottom", "top"), edges, strict=True)))
         titles = (*(axis.title for axis in axes), "Greedy step", "")

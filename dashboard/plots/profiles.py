@@ -8,7 +8,7 @@ from bokeh.models import Range1d
 
 from dashboard.plots import palette
 from dashboard.plots.columns import FieldColumns, thinned
-from dashboard.plots.figures import field_label, fill, line, set_range, single, source
+from dashboard.plots.figures import field_label, fill, line, set_range, single, source, stroke
 from rom.arrays import Floats, Ints
 
 STYLES = {"exact": palette.EXACT, "full": palette.FULL, "second": palette.SECOND, "reduced": palette.REDUCED}
@@ -21,6 +21,7 @@ class Profiles:
         self._floors = np.zeros((fields, 1))
         self._source = self._columns.source("profiles", *STYLES, "error_reduced", "error_second")
         self._marks, self._waves = source("sample-points", "x", "y"), source("waves", "x", "y", "kind")
+        self._gauges = source("gauges", "x")
         self._present: set[str] | None = None
         self._lines: dict[str, list] = {curve: [] for curve in STYLES}
         self.solutions = self._columns.figures("solution")
@@ -31,6 +32,7 @@ class Profiles:
                 if f"error_{curve}_{i}" in self._source.data:
                     thin = palette.Style(style.colour, "solid" if curve == "reduced" else style.dash, 1.5)
                     self._lines[curve].append(line(lower, "x", f"error_{curve}_{i}", self._source, thin))
+            upper.vspan("x", source=self._gauges, **stroke(palette.NEUTRAL))
             upper.extra_y_ranges = {"frame": Range1d(0, 1)}
             marks = {"marker": "dash", "angle": np.pi / 2, "size": 10, "color": palette.REDUCED.colour}
             upper.scatter("x", "y", source=self._marks, y_range_name="frame", **marks)
@@ -51,6 +53,10 @@ class Profiles:
             size = 10.0 ** np.ceil(np.log10(high - low or 1.0))
             self._floors[i] = _ERROR_FLOOR * size
             set_range(self.errors[i].y_range, self._floors[i, 0], size)
+
+    def show_gauges(self, places: list[float]) -> None:
+        if places != self._gauges.data["x"]:
+            fill(self._gauges, {"x": places})
 
     def show_bed(self, bed: Floats) -> None:
         if not np.array_equal(z := single(bed[thinned(len(bed))]), self._bed.data["z"]):

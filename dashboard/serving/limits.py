@@ -17,9 +17,13 @@ class Limits:
     samples: int
     training: int
     size: int  # modes, points or boxes
+    run_values: int  # in a zip of runs
+
+    def check_cells(self, cells: int) -> None:
+        _check("cells or nodes", cells, self.cells)
 
     def check_case(self, case: Problem) -> None:
-        _check("cells or nodes", case.grid.cells, self.cells)
+        self.check_cells(case.grid.cells)
         _check("cells × steps", case.grid.cells * case.steps, self.cell_steps)
 
     def check_training(self, settings: Settings) -> None:
@@ -40,6 +44,6 @@ def _check(what: str, asked: int, most: int) -> None:
         )
 
 
-PRIVATE = Limits(False, 500_000_000, 200_000, engine.CELL_STEPS, engine.SAMPLES, engine.TRAINING, engine.MODES)
-CLASSROOM = Limits(True, 60_000_000, 10_000, 10_000_000, 100_000, 128, 600)
+PRIVATE = Limits(False, 500_000_000, 200_000, engine.CELL_STEPS, engine.SAMPLES, engine.TRAINING, engine.MODES, 50_000_000)
+CLASSROOM = Limits(True, 60_000_000, 10_000, 10_000_000, 100_000, 128, 600, 3_000_000)
 current = PRIVATE

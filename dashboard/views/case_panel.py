@@ -59,6 +59,9 @@ class CasePanel(Viewer):
         self._picker.param.update(
             groups=groups, value=key, description=escape(case.description) or "The problem to solve."
         )
+        if not self._state.has_solver:
+            self._formulas.object = r"$$\text{Given runs, with no equation}$$" if self._typeset else ""
+            return
         if not self._typeset:
             data = "; ".join(f"{name} = {formula.text}" for name, formula in case.initial.items())
             self._formulas.object = f'<p class="hint">{escape(f"{case.equation.name}, from {data}")}</p>'

@@ -1,5 +1,7 @@
 """The Compare tab: the full and the reduced solution under the sliders."""
 
+from dashboard.views.outputs import OutputTable
+from rom.capabilities import Fitted
 from html import escape
 
 from dashboard.actions.visit import Visit
@@ -23,18 +25,24 @@ class CompareView(TabView):
         self._sizes = [w.count_slider(size, start=1, end=2) for size in (known.modes, known.points)]
         self._readout = w.text_pane(min_height=24)
         downloads = ResultDownloads(self.state, "solution", self._solution)
-        second = w.select(known.second_choice, margin=(10, 12, 4, 12))
+        self._second, self._outputs = w.select(known.second_choice, margin=(10, 12, 4, 12)), OutputTable(self.state)
+        self._run, self._player = w.select(known.run, margin=(10, 12, 4, 12)), Player(self.state).__panel__()
+        self._run.param.watch(self._go_to_run, "value")
         self.controls[:] = [
+            self._run,
             self._knobs,
-            Player(self.state),
+            self._player,
             *self._sizes,
+            self._outputs.panel,
             self._primitive,
-            second,
             self._options,
+            self._second,
             downloads,
         ]
         self.react(self._fit_sizes, "model", "second_model")
-        self.react(visit.comparer.refresh, "values", "model", "second_model", "modes", "points")
+        self.react(visit.comparer.refresh, "values", "model", "second_model", "modes", "points", "run")
+        self.react(self._outputs.draw, "comparison", "frame", "gauges")
+        self.react(self._offer_runs, "model")
         self.react(
             lambda: self._plots.draw(),
             "comparison",
@@ -46,6 +54,7 @@ class CompareView(TabView):
             "field",
             "show_mesh",
             "shading",
+            "gauges",
         )
         self.react(self._tell, "comparison", "model", "training_activity", "frame")
 
@@ -56,12 +65,26 @@ class CompareView(TabView):
         )
         self._knobs[:] = [w.knob_slider(knob) for knob in self.state.knobs.values()]
         self._primitive.visible = case.equation.primitives != case.fields
+        self._second.visible, self._player.visible = self.state.has_solver, not case.timeless
         self._options[:] = self._plots.controls
         self.layout[:] = [self._readout, *self._plots.panes]
 
     def hide(self) -> None:
         super().hide()
         self.state.playing = False
+
+    def _offer_runs(self) -> None:
+        model = self.state.model
+        self._run.visible = isinstance(model, Fitted)
+        if isinstance(model, Fitted) and self.state.run < 0:
+            self._run.param.update(options={f"{n + 1}: {label}": n for n, label in enumerate(model.labels)}, value=0)
+            self._go_to_run(None)
+
+    def _go_to_run(self, _: object) -> None:
+        state = self.state
+        if isinstance(state.model, Fitted) and self._run.value >= 0:
+            for knob, value in zip(state.knobs.values(), state.model.solved[self._run.value].tolist(), strict=True):
+                knob.value = value
 
     def _solution(self, reduced: bool) -> Solution:
         """Up to the time that is shown."""
@@ -92,6 +115,9 @@ class CompareView(TabView):
                 else "is not trained yet"
             )
             said.append(f"<span>The reduced model {waiting}. Meanwhile, the sliders move the full solution.</span>")
+        elif not state.has_solver:
+            alone = "<span>No run has these parameters, and there is no solver to make one. Choose a run.</span>"
+            said.append(alone if error is None else w.figure_of("Error against this run, fitted without it", scientific(error)))
         elif reduced.failure is None:
             said.append(w.figure_of("Error, worst over time", "…" if error is None else scientific(error)))
             said.append(w.figure_of("Indicator", scientific(reduced.indicator)))
@@ -103,12 +129,12 @@ class CompareView(TabView):
                     "Second model:", f"error {scientific(other)}" if failure is None else f"diverged at step {failure}"
                 )
             )
-        if full:
+        if full and state.has_solver:
             said.append(w.figure_of("Full solve", duration(full.seconds)))
         text = f'<div class="figures">{"".join(said)}</div>'
         if reduced and reduced.failure is not None:
             explanation = escape(reduced.model.explain_failure(reduced.mu, reduced.failure))
             text = f'<p class="notice error" role="alert">{explanation} The plots stop at its last good step.</p>'
-        elif reduced and (caveat := reduced.model.caveat(state.step)):
+        elif reduced and (caveat := reduced.model.caveat(state.step) or reduced.model.coverage_caveat(reduced.mu[None])):
             text += w.caution(caveat)
         self._readout.object = text

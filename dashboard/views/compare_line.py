@@ -32,6 +32,8 @@ class LineComparison:
     def __init__(self, state: State) -> None:
         self._state = state
         self._profiles, self._lens = Profiles(state.case.points, len(state.case.fields)), LensPlot()
+        for field, plot in enumerate(self._profiles.solutions):
+            plot.on_event("tap", lambda event, field=field: state.add_gauge(state.fields[field], event.x))
         self._legend, self._table = (
             w.text_pane(min_height=22),
             w.text_pane(align="center", styles={"flex": "1 1 0", "min-width": "min-content"}),
@@ -58,7 +60,7 @@ class LineComparison:
             return
         moment, stale = Moment.of(state), state.comparison.stale
         curves, labels = moment.shown(state), curve_labels(state)
-        names, ranges, bed = list(state.fields), state.ranges[int(state.primitive)].copy(), state.case.bed
+        names, ranges, bed = list(state.fields), state.ranges[int(state.primitive)].copy(), state.has_solver and state.case.bed
         if bed:  # hydraulic engineers draw the water on its bed
             names[0], ranges[0] = "level", state.ranges[2, 0]
             curves = {name: state.case.with_level(values, moment.mus[name]) for name, values in curves.items()}
@@ -66,6 +68,7 @@ class LineComparison:
         if bed:
             self._profiles.show_bed(state.case.bed_at(state.mu))
         self._profiles.update(curves, moment.cells, moment.waves, state.below == "error" and not stale)
+        self._profiles.show_gauges([place[0] for _, place in state.gauges])
         keys = [(labels[name] + ", catching up" * (stale and name == "full"), STYLES[name], "line") for name in curves]
         keys += [("Bed z", palette.BED, "band")] * bool(bed)
         self._legend.object = legend(keys + [("Sample points", palette.REDUCED, "tick")] * bool(len(moment.cells)))
@@ -76,10 +79,11 @@ class LineComparison:
         state = self._state
         case, full = state.case, state.comparison.full
         lens = Lens(case.points, curves["full"])
-        self._lens.update(lens, curves, "level" if case.bed and not state.field else state.fields[state.field])
+        self._lens.update(lens, curves, "level" if state.has_solver and case.bed and not state.field else state.fields[state.field])
         earlier = state.steps[state.steps < moment.step]
         history = np.concatenate([full.values[: len(earlier)], moment.states["full"][None]])
-        totals = expected_totals(case, full.mu, history, np.append(earlier, moment.step) * case.step)
+        conserved = state.has_solver and not (case.source or case.bed)
+        totals = expected_totals(case, full.mu, history, np.append(earlier, moment.step) * case.step) if conserved else None
         columns: dict[str, list[Any]] = {}
         for name in (name for name in curves if name != "exact"):
             front = lens.measure(curves[name])
@@ -91,9 +95,8 @@ class LineComparison:
                     f"{front.overshoot:.2%}",
                     f"{front.variation:.4g}",
                 ]
-            drifted = (
-                "has a source" if case.source or case.bed else scientific(drift(case, moment.states[name], totals))
-            )
+            unknown = "has a source" if state.has_solver else "no equation"
+            drifted = unknown if totals is None else scientific(drift(case, moment.states[name], totals))
             columns[name] = [*measured, drifted]
         heads = {name: labels[name].replace("e-", "e-\N{WORD JOINER}") for name in columns}  # 1e-3 stays on one line
         rows = ((label, tip, cells) for (label, tip), *cells in zip(_ROWS, *columns.values(), strict=True))

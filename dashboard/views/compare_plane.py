@@ -21,6 +21,8 @@ class PlaneComparison:
         self._full = Picture("full", mesh, self._scale)
         self._reduced = Picture("reduced", mesh, self._scale, self._full)
         self._gap = Picture("difference", mesh, self._gap_scale, self._full)
+        for picture in (self._full, self._reduced):
+            picture.figure.on_event("tap", lambda event: state.add_gauge(state.fields[state.field], event.x, event.y))
         self._scatter, self._legend = RadialScatter("radial", mesh), w.text_pane(min_height=22)
         self._field = w.select(known.field)
         self._points = w.switch(known.show_points, label="Samples")

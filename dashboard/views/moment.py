@@ -28,7 +28,7 @@ class Moment:
             step, states = reduced.failure - 1, dict(zip(("full", "reduced"), reduced.last, strict=True))
         cells = reduced.sample_cells(step) if reduced and state.show_points else np.empty(0, dtype=np.int64)
         mus, waves = {name: (runs[name] or reduced).mu for name in states}, []
-        exact, time = comparison.full and comparison.full.exact, step * state.case.step
+        exact, time = comparison.full and comparison.full.exact, state.case.time_at(step)
         if exact and time <= exact.until:
             states["exact"], mus["exact"] = exact.states(state.case.points, time), comparison.full.mu
             waves = exact.positions(time)
@@ -47,7 +47,7 @@ class Moment:
 
 def curve_labels(state: State) -> dict[str, str]:
     """Two models are told apart by method and tolerance."""
-    labels = {"full": "Full", "exact": "Exact", "reduced": "Reduced", "second": "Second"}
+    labels = {"full": "Full" if state.has_solver else "Run", "exact": "Exact", "reduced": "Reduced", "second": "Second"}
     for name, model in (("reduced", state.model), ("second", state.second_model)):
         if model and state.second_model:
             labels[name] = f"{METHOD_NAMES[model.record.settings.method]} {scientific(model.record.settings.tol)}"

@@ -33,7 +33,8 @@ class TimeSlider(Viewer):
         return self._slider
 
     def _label(self, *_: object) -> None:
-        self._slider.param.update(end=len(self._state.steps) - 1, value=self._state.frame)
+        last = len(self._state.steps) - 1
+        self._slider.param.update(end=max(last, 1), value=self._state.frame, visible=last > 0)
         w.show_value(self._slider, f"{self._state.time:.4g}")
 
 

@@ -17,6 +17,7 @@ from dashboard.views.player import Player
 from dashboard.views.scheme_results import SchemeResults
 from rom.schemes.scheme import LAX_WENDROFF
 
+_NO_SOLVER = "Schemes solve an equation, and these runs came without one. Choose another case."
 _PLANAR = (
     "The plots of this tab are for one dimension. In two, choose a flux and a limiter above, and press "
     "“Reduce with this scheme” to see them on Compare."
@@ -51,6 +52,10 @@ class SchemesView(TabView):
 
     def build(self) -> None:
         state = self.state
+        self.controls.visible = state.has_solver
+        if not state.has_solver:
+            self.layout[:] = [w.text_pane(f'<p class="task">{_NO_SOLVER}</p>', margin=16)]
+            return
         self._knobs[:] = [w.knob_slider(knob) for knob in state.knobs.values()]
         self._line_controls.visible = not state.planar
         self._primitive.visible = state.case.equation.primitives != state.case.fields
@@ -91,6 +96,8 @@ class SchemesView(TabView):
                 self._lab.param.update(**values)
 
     def _show_controls(self) -> None:
+        if not self.state.has_solver:
+            return
         state, lab, self._setting = self.state, self._lab, True
         for pick, (fluxes, faces) in zip(lab.picks, self._pickers, strict=True):
             flux, _, way = pick.partition(".")

@@ -21,7 +21,7 @@ def _model_figures(state: State) -> list[str]:
     said = [
         f'<span class="badge">{METHOD_NAMES[record.settings.method]}</span>',
         "<span>" + re.sub(r"\d[\d,]*", r"<b>\g<0></b>", escape(model.size_in_words)) + "</span>",
-        w.figure_of("Error", scientific(record.error)),
+        w.figure_of("Error" if state.has_solver else "Cross-validated error", scientific(record.error)),
     ]
     if not model.converged:
         said.append('<span class="bad">tolerance not met</span>')

@@ -1,5 +1,6 @@
 """The Train tab: the greedy error as it falls."""
 
+from dashboard.plots.run_errors import run_errors
 import io
 from html import escape
 
@@ -15,7 +16,7 @@ from dashboard.views import widgets as w
 from dashboard.views.base import TabView
 from dashboard.views.files import download, upload
 from rom import cache
-from rom.capabilities import Partitioned
+from rom.capabilities import Fitted, Partitioned
 from rom.errors import SettingError
 from rom.methods import METHODS
 
@@ -52,23 +53,26 @@ class TrainView(TabView):
             name: w.whole_number(known[name]) for name in ("training", "max_modes", "max_points", "max_boxes")
         }
         self._against = w.choice(known.against)
-        self.controls[:] = [
+        self._training = w.stack(
             method,
             self._about,
             w.number(known.tol, margin=(12, 12, 6, 12)),
             w.beside(self._train, self._stop),
             self._against,
             w.folded("Expert settings", *self._options.values(), *self._axes),
-            w.folded("Model files", *self._file_controls()),
-        ]
+        )
+        self._no_solver = w.text_pane('<p class="hint">This model was fitted to given runs. With no solver behind it, it cannot be trained further.</p>')
+        self.controls[:] = [self._training, self._no_solver, w.folded("Model files, and your own runs", *self._file_controls())]
+        self._main = w.plot_pane(self._errors.figure)
         self._frames, self._lower = FramePlot(), w.plot_pane()
         side = w.filling(w.plot_pane(self._picks.figure), self._lower)
-        main = w.filling(self._legend, w.plot_pane(self._errors.figure), grow=1.9)
+        main = w.filling(self._legend, self._main, grow=1.9)
         self.layout[:] = [w.filling(main, side, across=True), self._outcome]
         self.react(self._draw, "curve", "earlier_curves", "against", "model")
         self.react(self._tell, "training_activity", "outcome", "method", "curve")
 
     def build(self) -> None:
+        self._training.visible, self._no_solver.visible = self.state.has_solver, not self.state.has_solver
         names = {knob.title: name for name, knob in self.state.knobs.items()}
         for axis, name in zip(self._axes, [*names.values(), None, None], strict=False):
             axis.param.update(options=names, value=name, visible=len(names) > 2)
@@ -84,6 +88,7 @@ class TrainView(TabView):
                 "A file from model.save or shockrom train.",
                 self.visit.importer.upload_model,
             ),
+            upload("Fit your own runs", ".zip", "A zip of a table of parameters, and a file for each row.", self.visit.importer.upload_runs),
         ]
         clear = w.button(
             "Clear the cache",
@@ -111,7 +116,13 @@ class TrainView(TabView):
 
     def _draw(self) -> None:
         state = self.state
-        self._legend.object = legend(self._errors.update(state.curve, state.earlier_curves, state.against))
+        if isinstance(state.model, Fitted):
+            plot, keys = run_errors(state.model)
+        else:
+            plot, keys = self._errors.figure, self._errors.update(state.curve, state.earlier_curves, state.against)
+        self._legend.object, self._lower.visible = legend(keys), not state.case.timeless
+        if self._main.object is not plot:
+            self._main.object = plot
         fits = METHODS[state.curve.settings.method if state.curve else state.method].fits_solutions
         if fits:
             self._frames.update(state.curve, state.case.end)
@@ -127,7 +138,8 @@ class TrainView(TabView):
         current = state.model and state.curve and state.curve.steps == state.model.record.history
         boxes = state.model.boxes if current and isinstance(state.model, Partitioned) else []
         axes = [state.knobs[name] for name in chosen or state.knobs][: min(len(state.knobs), 2)]
-        self._picks.update(state.curve, state.case.parameters, axes, boxes)
+        wanted = state.model.suggested_runs if isinstance(state.model, Fitted) else None
+        self._picks.update(state.curve, state.case.parameters, axes, boxes, wanted)
 
     def _tell(self) -> None:
         state = self.state
@@ -142,7 +154,7 @@ class TrainView(TabView):
         }
         self._about.object = f'<p class="hint">{method.summary}</p>'
         said = [f"<b>{escape(state.outcome)}</b>"] if state.outcome else []
-        if steps:
+        if steps and state.has_solver:
             said.append(f"{counted(len(steps), 'step')} in {duration(steps[-1].seconds)}.")
         if any(step.error == float("inf") for step in steps):
             said.append("A cross marks a step at which some reduced solve diverged, which counts as infinite error.")

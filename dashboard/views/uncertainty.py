@@ -1,5 +1,9 @@
 """The Uncertainty tab: statistics of the solution under random parameters."""
 
+from dashboard.narration import counted
+from dashboard.plots.outputs import OutputPlots
+from dashboard.state import STUDIES
+from dashboard.views.outputs import OutputControls, describe_output
 from html import escape
 from typing import Any
 
@@ -47,7 +51,10 @@ class UncertaintyView(TabView):
             size="small",
         )
         self._table = w.stack(self._table_note, forget)
+        self._outputs = OutputControls(self.state)
+        self._study = w.choice(known.study, width=480, sizing_mode=None, margin=(7, 12))
         self.controls[:] = [
+            self._outputs.panel,
             self._table,
             self._distributions,
             *(self._estimator, self._counts, self._nodes, w.beside(self._run, self._stop), self._with_full),
@@ -60,16 +67,19 @@ class UncertaintyView(TabView):
             ),
             ResultDownloads(self.state, "statistics", self._statistics),
         ]
-        head = w.beside(w.choice(known.study, width=400, sizing_mode=None, margin=(7, 12)), self._legend)
+        head = w.beside(self._study, self._legend)
         self.layout[:] = [head, self._readout, self._pane]
         self.react(self._arrange, "study", "estimator", "primitive", "table")
         self.react(sampler.run_if_needed, "model", "study", "frame", "primitive", "table")
-        self.react(self._draw, "findings", "study", "field", "probe")
-        self.react(self._tell, "findings", "study", "sampling_activity", "model", "training_activity", "speed")
+        self.react(self._draw, "findings", "study", "field", "probe", "output", "threshold")
+        self.react(self._tell, "findings", "study", "sampling_activity", "model", "training_activity", "speed", "output", "threshold")
 
     def build(self) -> None:
         self._plots: dict[str, Any] = {}
         self._probed = False
+        # The study of convergence, two levels and the full model's statistics all need a full solver.
+        studies = {label: key for label, key in STUDIES.items() if self.state.has_solver or key != "convergence"}
+        self._study.param.update(options=studies, value=self.state.study if self.state.study in studies.values() else "moments")
         self._probe.end = self.state.case.grid.cells - 1
         self._distributions[:] = [DistributionEditor(knob) for knob in self.state.knobs.values()]
 
@@ -77,10 +87,11 @@ class UncertaintyView(TabView):
         """Only the controls that bear on the study are shown."""
         state = self.state
         collocating = state.study == "moments" and state.estimator == "collocation"
-        excluded = ["collocation", "two-level"] if state.study == "quantiles" else []
+        excluded = ["collocation"] * (state.study in ("quantiles", "outputs"))
+        excluded += ["two-level"] * (state.study == "quantiles" or not state.has_solver)
         if state.estimator in excluded:
             state.estimator = "random"
-        estimating = state.study in ("moments", "quantiles")
+        estimating = state.study in ("moments", "quantiles", "outputs")
         drawing = not (state.table and estimating)
         self._estimator.param.update(visible=drawing and estimating, disabled_options=excluded)
         self._nodes.visible, self._counts.visible = drawing and collocating, drawing and not collocating
@@ -89,10 +100,11 @@ class UncertaintyView(TabView):
             self._table_note.object = (
                 f"<p>The samples are the {len(state.table[1]):,} rows of <b>{escape(state.table[0])}</b>.</p>"
             )
-        self._with_full.visible, self._probe.visible = state.study == "moments", state.study == "quantiles"
-        self._primitive.visible = state.case.fields != state.case.equation.primitives
+        self._with_full.visible, self._probe.visible = state.study == "moments" and state.has_solver, state.study == "quantiles"
+        self._outputs.panel.visible = state.study == "outputs" and bool(state.measures)
+        self._primitive.visible = state.case.fields != state.case.equation.primitives and state.study != "outputs"
         self._field.param.update(
-            options=w.field_options(state.fields), visible=state.planar and state.study != "convergence"
+            options=w.field_options(state.fields), visible=state.planar and state.study not in ("convergence", "outputs")
         )
 
     def _make_plots(self) -> Any:
@@ -103,13 +115,15 @@ class UncertaintyView(TabView):
             "quantiles": (QuantilePlots, PlaneQuantilePlots),
             "sensitivity": (SensitivityPlots, PlaneSensitivityPlots),
         }
+        if state.study == "outputs":
+            return OutputPlots({name: knob.title for name, knob in state.knobs.items()})
         if state.study not in makers:
             return ConvergencePlots()
         extra = {"quantiles": [self._pick], "sensitivity": [[knob.title for knob in state.knobs.values()]]}
         return makers[state.study][state.planar](*where, *extra.get(state.study, []))  # type: ignore[misc]
 
     def _statistics(self, reduced: bool) -> Statistics:
-        found = self.state.findings.get("quantiles" if self.state.study == "quantiles" else "moments")
+        found = self.state.findings.get(self.state.study if self.state.study in ("quantiles", "outputs") else "moments")
         if statistics := found and (found.reduced if reduced else found.full):
             return statistics
         raise SettingError(
@@ -134,6 +148,8 @@ class UncertaintyView(TabView):
         reduced = found and found.reduced
         if state.study == "moments":
             return plots.update(reduced, found and found.full, state.field)
+        if state.study == "outputs":
+            return plots.update(reduced, found.response, found.sensitivities, *self._outputs.chosen(reduced)) if reduced else []
         if state.study == "sensitivity":
             return plots.update(found and found.sensitivities, state.field)
         if state.study == "convergence":
@@ -148,6 +164,15 @@ class UncertaintyView(TabView):
         self._run.disabled, self._stop.disabled = state.model is None, state.sampling_activity is None
         said = describe(found, state.model, state.speed, state.sampling_activity is not None) if found else []
         caveat = state.model.caveat(state.step) if state.model else ""
+        if state.study == "outputs" and found and found.reduced:
+            chosen = self._outputs.chosen(found.reduced)
+            said = describe_output(found.reduced, *chosen, checked=bool(found.response), fitted=not state.has_solver)
+            said.append(w.figure_of("From", counted(found.reduced.samples, "sample")))
+        elif state.study == "outputs" and not state.measures:
+            said.append("<span>This case has no outputs. Click a plot on Compare to add a gauge, or edit the case.</span>")
+        if found and not state.has_solver:
+            caveat = found.caveat
+            said.append("<span>The runs came with no solver, so there are no full solves to compare with.</span>")
         if state.model is None:
             waiting = "starts as soon as the training ends" if state.training_activity else "needs a trained model"
             said.append(f"<span>Sampling {waiting}.</span>")

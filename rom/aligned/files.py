@@ -8,7 +8,7 @@ import numpy as np
 from rom.aligned.fits import Fit, InitialData, MovingFit, StillFit
 from rom.aligned.polynomials import term_count
 from rom.aligned.positivity import Positivity
-from rom.aligned.warp import Line
+from rom.aligned.warp import Line, stagger_of
 from rom.basis import Basis
 from rom.cases.case import Case
 from rom.cases.parameters import Box
@@ -99,4 +99,5 @@ def _moving(case: Problem, box: Box, degree: int, stored: Mapping[str, Any], par
     shapes = offset.shape == (fields,) and ends.shape == (terms, fields, 2) and 0 < len(shifts) < terms
     shapes = shapes and 0 < len(templates) <= terms and templates.shape[1] == fields and templates.shape[2] > 1
     require(shapes and 1 < shifts.shape[1] <= line.length + 1, "the arrays of a fit do not match")
-    return MovingFit(box, degree, offset, first, line, templates.astype(np.float32), shifts, ends)
+    stagger = stagger_of(case.grid, slice(first, first + int(line.length)))
+    return MovingFit(box, degree, offset, first, line, templates.astype(np.float32), shifts, ends, stagger)

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from rom.aligned.polynomials import centred, chebyshev
-from rom.aligned.warp import Line, displacements, scratch_for, warp
-from rom.arrays import Bools, Floats
+from rom.aligned.warp import Line, displacements, read_templates, scratch_for, warp
+from rom.arrays import Bools, Floats, Ints
 from rom.basis import Basis
 from rom.cases.case import Case
 from rom.cases.parameters import Box
@@ -46,6 +46,10 @@ class StillFit:
         else:
             self.basis.lift_into(self.coordinates(mus), out, np.arange(len(mus)))
 
+    def at(self, mus: Floats, cells: Ints) -> Floats:
+        """(samples, fields, cells)."""
+        return np.tensordot(self.coordinates(mus), self.basis.matrix(cells), 1)
+
     def bounds(self) -> tuple[Floats, Floats]:
         """The centre and the reach (fields, places) of all that it can give within its box."""
         terms = np.tensordot(self.mixing.astype(np.float32), self.basis.modes, 1)
@@ -71,6 +75,7 @@ class MovingFit:
     templates: Floats  # (terms, fields, nodes)
     map: Floats  # (terms − 1, knots)
     ends: Floats  # (terms, fields, 2) the values before the line, and after it
+    stagger: Floats | None = None  # on an uneven grid: see `warp`
 
     @property
     def templates_count(self) -> int:
@@ -89,10 +94,21 @@ class MovingFit:
         polynomials, (terms, *shape) = chebyshev(self.box, self.degree, mus), self.templates.shape
         weights, shifts = polynomials[:, :terms].astype(np.float32), self._shifts(polynomials)
         ends = (polynomials @ self.ends.reshape(len(self.ends), -1)).reshape(len(mus), -1, 2)
-        templates, scratch = self.templates.reshape(terms, -1), scratch_for(int(self.line.length))
+        templates, scratch = self.templates.reshape(terms, -1), scratch_for(int(self.line.length), self.stagger)
         for part in slices(len(mus), max(_CACHED_VALUES // templates.shape[1], _LEAST_ROWS)):
             profiles = (weights[part] @ templates).reshape(-1, *shape)
             warp(self.line, profiles, shifts[part], ends[part], self.offset, self.first, out[part], scratch)
+
+    def at(self, mus: Floats, cells: Ints) -> Floats:
+        polynomials, length = chebyshev(self.box, self.degree, mus), int(self.line.length)
+        inside = np.clip(cells - self.first, 0, length - 1)
+        shifts = centred(self.box, polynomials, len(self.map)) @ displacements(self.map, length)[:, inside]
+        places = inside + 0.5 + (0 if self.stagger is None else self.stagger[inside]) - shifts
+        out = np.empty((len(mus), len(self.offset), len(cells)))
+        read_templates(self.line, np.ascontiguousarray(polynomials), self.templates, places, out)
+        if (beyond := inside != cells - self.first).any():
+            out[:, :, beyond] = np.tensordot(polynomials, self.ends[:, :, 1 * (cells[beyond] >= self.first)], 1)
+        return out + self.offset[:, None]
 
     def displacements(self, mus: Floats, cells: int) -> Floats:
         """(samples, cells): d, in cells."""
@@ -133,6 +149,9 @@ class InitialData:
 
     def fill(self, mus: Floats, out: Floats) -> None:
         out[:] = self.case.initial_states(mus)
+
+    def at(self, mus: Floats, cells: Ints) -> Floats:
+        return self.case.initial_states(mus, cells)
 
 
 Fit = StillFit | MovingFit | InitialData

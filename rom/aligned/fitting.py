@@ -11,6 +11,7 @@ from rom.aligned.fits import MovingFit, StillFit
 from rom.aligned.polynomials import chebyshev, highest_degree, term_count
 from rom.aligned.registration import Registration
 from rom.aligned.solves import Solves
+from rom.aligned.warp import stagger_of
 from rom.arrays import Floats, Ints
 from rom.basis import Basis
 from rom.cases.parameters import Box
@@ -39,12 +40,13 @@ class Task:
     fitted: Ints
     held_out: Ints
     tol: float
+    counted: int = 0  # the solves that set the degrees, if not all that are fitted
 
     def data(self, chosen: Ints, cells: slice) -> Floats:
         return self.solves.data[self.frame][:, :, cells][chosen]
 
     def degree(self, solves_per_term: float, most_terms: int, most: int) -> int:
-        terms = min(len(self.fitted) / solves_per_term, max(most_terms, term_count(self.box, 1)))
+        terms = min((self.counted or len(self.fitted)) / solves_per_term, max(most_terms, term_count(self.box, 1)))
         return highest_degree(self.box, terms, most)
 
     @property
@@ -53,10 +55,14 @@ class Task:
         return enough and self.box.dimension > 0 and self.solves.case.points.ndim == 1
 
 
-def fit_still(task: Task) -> StillFit:
+def still_degrees(task: Task) -> range:
+    return range(task.degree(_PER_STILL_TERM, _MOST_STILL_TERMS, _STILL_DEGREE) + 1)
+
+
+def fit_still(task: Task, given_degree: int | None = None) -> StillFit:
     """One QR factorisation serves every degree, since each basis holds the lower ones."""
     solves, box, cells = task.solves, task.box, task.solves.disturbed(task.frame)[0]
-    top = task.degree(_PER_STILL_TERM, _MOST_STILL_TERMS, _STILL_DEGREE)
+    top = still_degrees(task)[-1] if given_degree is None else given_degree
     q, r = np.linalg.qr(chebyshev(box, top, solves.mus[task.fitted]))
     top = highest_degree(box, int(np.cumprod(np.abs(np.diag(r)) > 1e-4).sum()), top)  # as far as the solves determine
     inverse = solve_triangular(r[: term_count(box, top), : term_count(box, top)], np.eye(term_count(box, top)))
@@ -68,14 +74,15 @@ def fit_still(task: Task) -> StillFit:
     held_out = (chebyshev(box, top, solves.mus[task.held_out]) @ inverse).astype(np.float32)
     norms = solves.norms(task.frame, task.held_out)
     errors: list[float] = []
-    while len(errors) <= top and min(errors, default=np.inf) > _AMPLE * task.tol:
+    while given_degree is None and len(errors) <= top and min(errors, default=np.inf) > _AMPLE * task.tol:
         block = slice(term_count(box, len(errors) - 1) if errors else 0, term_count(box, len(errors)))
         missed -= held_out[:, block] @ terms[block]
         errors.append(float((np.sqrt(np.vecdot(missed, missed)) / norms).max()))
-    degree = int(np.argmin(errors))
+    degree = int(np.argmin(errors)) if errors else top
     terms = terms[: term_count(box, degree)].astype(np.float64)
+    least_norm = (norms if errors else solves.norms(task.frame, task.fitted)).min()
     squares, vectors = np.linalg.eigh(terms @ terms.T)
-    kept = vectors[:, np.cumsum(squares) > len(data) * (_TRUNCATION * task.tol * norms.min()) ** 2 + 1e-30][:, ::-1]
+    kept = vectors[:, np.cumsum(squares) > len(data) * (_TRUNCATION * task.tol * least_norm) ** 2 + 1e-30][:, ::-1]
     modes = (kept.T @ terms).reshape(kept.shape[1], *base.shape) * solves.scales[:, None]
     offset = solves.offset[:, None] + solves.scales[:, None] * base
     groups = np.clip(np.arange(solves.case.grid.cells) - cells.start, 0, base.shape[1] - 1).astype(np.int32)
@@ -83,7 +90,9 @@ def fit_still(task: Task) -> StillFit:
     return StillFit(box, degree, mixing, Basis(offset, modes.astype(np.float32), groups))
 
 
-def fit_moving(task: Task, freedom: MapFreedom, nodes_per_cell: int, start: MovingFit | None) -> Iterator[MovingFit]:
+def fit_moving(
+    task: Task, freedom: MapFreedom, nodes_per_cell: int, start: MovingFit | None, lowest: int = 2
+) -> Iterator[MovingFit]:
     """One map, with templates of rising degree. With `start`, its map is sharpened and not sought anew."""
     solves, box, mus = task.solves, task.box, task.solves.mus[task.fitted]
     cells, ring = solves.disturbed(task.frame)
@@ -91,7 +100,9 @@ def fit_moving(task: Task, freedom: MapFreedom, nodes_per_cell: int, start: Movi
     template_degree = max(task.degree(_PER_MOVING_TERM, _MOST_TEMPLATE_TERMS, _TEMPLATE_DEGREE), 1)
     degree = max(map_degree, template_degree)
     data = np.ascontiguousarray(task.data(task.fitted, cells))
-    registration = Registration(box, mus, data, ring, degree)
+    if (stagger := stagger_of(solves.case.grid, cells)) is not None:  # the templates must resolve the finer cells
+        nodes_per_cell = round(nodes_per_cell / np.clip(np.quantile(1 + np.diff(stagger), 0.25), 1 / 8, 1))
+    registration = Registration(box, mus, data, ring, degree, stagger)
     if start and start.line.periodic == ring and len(start.map) < term_count(box, degree):
         registration.map = start.map_on(cells)
     else:
@@ -101,6 +112,6 @@ def fit_moving(task: Task, freedom: MapFreedom, nodes_per_cell: int, start: Movi
     ends = np.linalg.lstsq(chebyshev(box, degree, mus), data[:, :, [0, -1]].reshape(len(mus), -1), rcond=1e-6)[0]
     scales = solves.scales[:, None]
     ends = ends.reshape(len(ends), -1, 2) * scales
-    for chosen in range(max(min(template_degree - 1, 2), 1), template_degree + 1):
+    for chosen in range(max(min(template_degree - 1, lowest), 1), template_degree + 1):
         templates = registration.templates(sums, chosen) * scales.astype(np.float32)
-        yield MovingFit(box, degree, solves.offset, cells.start, line, templates, registration.map, ends)
+        yield MovingFit(box, degree, solves.offset, cells.start, line, templates, registration.map, ends, stagger)

@@ -56,7 +56,10 @@ class AlignedModel(Aligning, Expanding, Partitioned):
     @property
     def size_in_words(self) -> str:
         moving = sum(any(isinstance(fit, MovingFit) for fit in fits) for fits in self.frames)
-        return f"{len(self.solved)} solves, {len(self.frames)} frames, {moving or 'none'} with a map"
+        frames = f"{len(self.frames)} frames, {moving or 'none'} with a map"
+        if len(self.frames) == 1:
+            frames = "with a map" if moving else "no map"
+        return f"{len(self.solved)} solves, {frames}"
 
     @property
     def boxes(self) -> list[Box]:
@@ -105,6 +108,20 @@ class AlignedModel(Aligning, Expanding, Partitioned):
             list(parallel_map(solve, parts))
         return out, valid
 
+    def try_cells(self, mus: Floats, step: int, cells: Ints) -> tuple[Floats, Bools]:
+        fits = self.frames[self._frame(step)]
+        out, valid = np.empty((len(mus), len(self.fields), len(cells))), np.empty(len(mus), dtype=bool)
+        for number, samples in self._by_fit(fits, mus) if len(fits) > 1 else [(0, slice(None))]:
+            fit, own = fits[number], mus[samples]
+            with np.errstate(all="ignore"):
+                states = fit.at(own, cells)
+                doubtful = self._doubtful(fit)[cells] | (not fit.box.holds(own))
+                valid[samples], out[samples] = self.positivity.mend(self.case, states, own, doubtful), states
+        return out, valid
+
+    def cost_of_cells(self, cells: Ints | None) -> int:
+        return self.case.size if cells is None else len(self.fields) * len(cells) + 8 * self.sizes[0]
+
     def trajectory(self, mu: Floats, steps: Ints, with_indicator: bool = False) -> Trajectory:
         values = np.empty((len(steps), *self.case.shape))
         for index, step in enumerate(steps.tolist()):
@@ -143,7 +160,9 @@ class AlignedModel(Aligning, Expanding, Partitioned):
 
     def displacements(self, mu: Floats, mus: Floats, step: int) -> Floats | None:
         fit = self._fit_at(mu, step)
-        return fit.displacements(mus, self.case.grid.cells) if isinstance(fit, MovingFit) else None
+        if not isinstance(fit, MovingFit):
+            return None
+        return fit.displacements(mus, self.case.grid.cells) * np.diff(self.points[fit.cells]).mean()
 
     def to_archive(self, archive: Archive) -> dict[str, Any]:
         return files.write(archive, self)

@@ -56,7 +56,10 @@ def _travel(data: Floats) -> float:
 class Registration:
     """`data` (samples, fields, cells) are scaled solves in single precision. `map` holds the D_m at the knots."""
 
-    def __init__(self, box: Box, mus: Floats, data: Floats, periodic: bool, highest_degree: int) -> None:
+    def __init__(
+        self, box: Box, mus: Floats, data: Floats, periodic: bool, highest_degree: int, stagger: Floats | None = None
+    ) -> None:
+        self._stagger = stagger
         self._box, self._data, self._periodic, self._cells = box, data, periodic, data.shape[2]
         self._polynomials, self._highest_degree = chebyshev(box, highest_degree, mus), highest_degree
         self.map: Floats = np.empty((0, 0))
@@ -102,7 +105,7 @@ class Registration:
         line = Line(float(self._cells), float(reach), self._periodic)
         nodes = round((line.length + 2 * line.margin) * nodes_per_cell) + 1
         sums = np.zeros((len(data), 2 + data.shape[1], nodes), np.float32)
-        template_sums(line, data, shifts, sums, scratch_for(data.shape[2]))
+        template_sums(line, data, shifts, sums, scratch_for(data.shape[2], self._stagger))
         return line, sums
 
     def _settle(self, data: Floats, smoothness: float, nodes_per_cell: float, enough: float) -> None:
@@ -122,7 +125,7 @@ class Registration:
         templates = solve_banded(linear, sums, penalty, self._periodic)
         profiles = (linear @ templates.reshape(len(templates), -1)).reshape(samples, fields, -1)
         sums = np.zeros((samples, 3, knots), np.float32)
-        map_sums(line, data, profiles, shifts, knot_positions(cells, knots), sums, scratch_for(cells))
+        map_sums(line, data, profiles, shifts, knot_positions(cells, knots), sums, scratch_for(cells, self._stagger))
         weight = float(sums[:, 0].sum() + 2 * sums[:, 1].sum()) / knots + 1e-20
         stiffness, old = np.full(len(self.map), _STIFFNESS * weight), self.map[:, None]
         new = solve_banded(self._map_terms(samples), sums, stiffness, self._periodic, _DAMPING * weight, old)

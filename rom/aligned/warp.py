@@ -2,7 +2,8 @@
 
 Lengths are in cells. A profile is one sample's template, Σ_k P_k U_k, at evenly spaced nodes; `shifts` are its map at
 evenly spaced knots. Both are linear in between. Cell x reads the profile at ξ = x − d(x). On a periodic line, the last
-node and the last knot stand for the first.
+node and the last knot stand for the first. On an uneven grid, lengths are in mean cells, and each cell lies its
+`stagger` away from where an even one would.
 """
 
 from functools import lru_cache
@@ -12,6 +13,10 @@ import numpy as np
 
 from rom.arrays import Floats, Ints
 from rom.compiled.caching import kernel
+from rom.schemes.grid import Grid, UnevenGrid
+from rom.schemes.mesh import Mesh
+
+_EVEN = 0.01  # of a cell: printed coordinates are that far off
 
 
 class Line(NamedTuple):
@@ -48,10 +53,23 @@ class Scratch(NamedTuple):
     share: Floats  # and how far ξ is on the way to the next
     weight: Floats
     pull: Floats
+    stagger: Floats  # empty on an even grid
 
 
-def scratch_for(cells: int) -> Scratch:
-    return Scratch(np.empty(cells, np.int32), *np.empty((3, cells), np.float32))
+def stagger_of(grid: Grid | Mesh, cells: slice) -> Floats | None:
+    """Of a line over these cells."""
+    if not isinstance(grid, UnevenGrid) or len(x := grid.points[cells]) < 2:
+        return None
+    stagger = (x - x[0]) * ((len(x) - 1) / (x[-1] - x[0])) - np.arange(len(x))
+    return stagger if np.abs(stagger).max() > _EVEN else None
+
+
+def scratch_for(cells: int, stagger: Floats | None = None) -> Scratch:
+    """A blurred line has fewer cells than its `stagger`."""
+    staggered = np.empty(0)
+    if stagger is not None:
+        staggered = np.interp((np.arange(cells) + 0.5) * (len(stagger) / cells) - 0.5, np.arange(len(stagger)), stagger)
+    return Scratch(np.empty(cells, np.int32), *np.empty((3, cells), np.float32), staggered)  # type: ignore[call-arg]
 
 
 @kernel
@@ -75,6 +93,29 @@ def _locate(line: Line, nodes: int, shifts: Floats, scratch: Scratch) -> None:
             at = at if at < last - 1e-7 else last - 1e-7
             node[cell] = np.int32(at)
             share[cell] = at - np.int32(at)
+        for cell in range(len(node) if len(scratch.stagger) else 0):
+            at = start + cell * rate + density * scratch.stagger[first + cell]
+            at = min(at if at > 0.0 else 0.0, last - 1e-7)
+            node[cell], share[cell] = np.int32(at), at - np.int32(at)
+
+
+@kernel
+def read_templates(line: Line, polynomials: Floats, templates: Floats, places: Floats, out: Floats) -> None:
+    """Fill `out` (samples, fields, places) with the profiles at these ξ, without working out the rest of them."""
+    terms, fields, nodes = templates.shape
+    density = (nodes - 1) / (line.length + 2 * line.margin)
+    for sample in range(len(out)):
+        for place in range(places.shape[1]):
+            xi = places[sample, place]
+            at = density * (xi - np.floor(xi / line.length) * line.length if line.periodic else xi + line.margin)
+            at = min(at if at > 0.0 else 0.0, nodes - 1 - 1e-7)
+            node = np.uint64(at)
+            for field in range(fields):
+                low = high = 0.0
+                for term in range(terms):
+                    low += polynomials[sample, term] * templates[term, field, node]
+                    high += polynomials[sample, term] * templates[term, field, node + np.uint64(1)]
+                out[sample, field, place] = low + (at - node) * (high - low)
 
 
 @kernel

@@ -41,12 +41,9 @@ def alignment(model: Aligning, mu: Floats, step: int, field: int) -> Alignment:
     values, shifts = states[:, field], model.displacements(mu, mus, step)
     if shifts is None or not isinstance(case.grid, Grid):
         return Alignment(values, None, _spectrum(values), None, in_full)
-    cells, period = np.arange(case.grid.cells), case.grid.cells if "periodic" in case.grid.boundaries else None
-    moved = [
-        np.interp(cells, np.maximum.accumulate(cells - d), u, period=period)
-        for d, u in zip(shifts, values, strict=True)
-    ]
-    return Alignment(values, shifts * np.gradient(case.points), _spectrum(values), _spectrum(np.array(moved)), in_full)
+    x, period = case.points, case.grid.high - case.grid.low if "periodic" in case.grid.boundaries else None
+    moved = [np.interp(x, np.maximum.accumulate(x - d), u, period=period) for d, u in zip(shifts, values, strict=True)]
+    return Alignment(values, shifts, _spectrum(values), _spectrum(np.array(moved)), in_full)
 
 
 def leading_shapes(values: Floats, count: int) -> Floats:

@@ -1,5 +1,6 @@
 """How far each field ranges over time and parameters, so that axes can hold still."""
 
+from rom.capabilities import Fitted
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -9,11 +10,15 @@ from rom.cases.case import Case
 from rom.cases.designs import balanced_corners
 
 _FLAT = 1e-4  # of a curve's range: a smaller step between two cells cannot be seen
-_known: WeakKeyDictionary[Case, Floats] = WeakKeyDictionary()
+_known: WeakKeyDictionary[Case | Fitted, Floats] = WeakKeyDictionary()
 
 
-def value_ranges(case: Case) -> Floats:
+def value_ranges(case: Case | Fitted) -> Floats:
     """(conserved or primitive, fields, least or largest). Over a bed, a third row reaches from it to the level."""
+    if isinstance(case, Fitted):
+        runs = (case.run(number)[0] for number in range(len(case.solved)))
+        reached = np.array([[run.min(axis=(0, 2)), run.max(axis=(0, 2))] for run in runs])
+        return np.array([np.stack([reached.min(axis=(0, 1)), reached.max(axis=(0, 1))], axis=-1)] * 2)
     if case not in _known:
         steps = np.unique(np.linspace(0, 1, 9) ** 2 * case.steps).astype(np.int64)
         extremes = []

@@ -30,6 +30,7 @@ from rom.schemes.scheme import Scheme
 from rom.schemes.weno import weno
 from rom.threads import parallel_map, slices
 
+_VALUES_AT_ONCE = 4_000_000
 _INFLOW_TIMES = 257  # at which an inflow is checked ahead of a run
 # Steps between two checks of a run. A check costs a small part of a step, and an instability takes dozens to grow.
 _CHECK_EVERY, _CHECK_DRIVEN_EVERY = 64, 8
@@ -76,6 +77,16 @@ class Case(Problem):
     def solve_many(self, mus: Any, *, extrapolate: bool = False) -> Floats:
         """(samples, parameters) -> (samples, fields, n) at the final time."""
         return self.states(self.parameters.checked(mus, bounded=False), self.stored_steps[-1:])[:, 0]
+
+    def evaluate(self, mus: Any, *, extrapolate: bool = False) -> Floats:
+        """(samples, parameters) -> (samples, outputs) at the final time."""
+        outputs, mus = self.chosen_outputs(), self.parameters.checked(mus, bounded=False)
+        out = np.empty((len(mus), len(outputs)))
+        for part in slices(len(mus), max(_VALUES_AT_ONCE // self.size, 8)):
+            out[part] = self.measure(
+                outputs, self.states(mus[part], self.stored_steps[-1:])[:, 0], mus[part], self.steps
+            )
+        return out
 
     def with_scheme(
         self,
@@ -228,6 +239,10 @@ class Case(Problem):
     def operations(self) -> int:
         """The instructions of one solve: a cost that does not depend on the machine."""
         return self.steps * self.solver.operations_per_step
+
+    def _known(self, mus: Floats, cells: Ints | slice, step: int) -> dict[str, Any]:
+        bed = {"bed": self._data(mus).bed(self.points[cells])} if self.bed else {}
+        return super()._known(mus, cells, step) | bed
 
     def _data(self, mus: Floats) -> Data:
         return Data(self.equation, self.parameters, self.physics, mus, self.bed)

@@ -11,6 +11,7 @@ from rom.cases.case import Case, ModelDefaults
 from rom.cases.distributions import KINDS, make_distribution
 from rom.cases.formula import Formula, canonical, is_name
 from rom.cases.meaning import cautions, parameter_for
+from rom.cases.outputs import read_outputs
 from rom.cases.parameters import Parameter, Parameters
 from rom.cases.stability import check_case, check_size, stable_step
 from rom.cases.table import Table
@@ -25,7 +26,19 @@ from rom.schemes.mesh import Mesh, disc
 from rom.schemes.scheme import FLUX_NAMES, LIMITER_NAMES, Scheme, check_scheme, choices, chosen_scheme
 from rom.schemes.weno import LEAST_CELLS
 
-_SECTIONS = ("parameters", "physics", "grid", "mesh", "scheme", "time", "initial", "source", "inflow", "model")
+_SECTIONS = (
+    "parameters",
+    "physics",
+    "grid",
+    "mesh",
+    "scheme",
+    "time",
+    "initial",
+    "source",
+    "inflow",
+    "outputs",
+    "model",
+)
 _SETTINGS = tuple(dict.fromkeys(key for keys in KINDS.values() for key in keys))
 _BOUNDARIES = ("outflow", "periodic", "wall", "inflow")
 
@@ -44,7 +57,7 @@ class Stored:
 
 def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, stored: Stored | None = None) -> Case:
     """`name` stands in if the file gives none. `meshes` finds a mesh file; without it, no file is opened."""
-    root = Table(_parse_toml(text), "", ("name", "description", "equation", *_SECTIONS))
+    root = Table(parse_toml(text), "", ("name", "description", "equation", *_SECTIONS))
     named = root.get("equation")
     try:
         equation = EQUATIONS[root.as_choice("equation", named, EQUATIONS)]
@@ -82,6 +95,7 @@ def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, 
     given = {key: physics.formula(key, parameters) for key in equation.coefficients if key in physics}
     formulas = [*given.values(), *initial.values(), *rates.values(), *(f for s in inflow.values() for f in s.values())]
     used = set().union(*(formula.names for formula in [*formulas, *[bed] * bool(bed)] if formula))
+    measures = read_outputs(root.get("outputs", {}), grid, source_names)
     exact_names = bool(stored and stored.exact_names)
     coefficients = {
         key: given.get(key)
@@ -98,11 +112,17 @@ def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, 
         physics=coefficients,
         bed=bed,
         exact_names=exact_names,
-        cautions=cautions(equation, parameters, used.union(*(f.names for f in coefficients.values())), rates),
+        cautions=cautions(
+            equation,
+            parameters,
+            used.union(*(f.names for f in [*coefficients.values(), *(o.of for o in measures.values())])),
+            rates,
+        ),
         grid=grid,
         scheme=scheme,
         end=time.number("end", positive=True),
         steps=1,
+        measures=measures,
         initial=initial,
         averaged=layout.choice("sampling", ("centre", "center", "average"), "centre") == "average",
         source=rates,
@@ -147,7 +167,7 @@ def _needs_balance(case: Case) -> bool:
     )
 
 
-def _parse_toml(text: str) -> dict[str, Any]:
+def parse_toml(text: str) -> dict[str, Any]:
     if len(text) > limits.CASE_FILE_BYTES:
         raise CaseError(f"A case file may hold {limits.CASE_FILE_BYTES:,} characters at most. Is this one?")
     try:

@@ -1,6 +1,7 @@
 """What is known of a problem without solving it: its fields, its parameters, its grid and its times."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -8,8 +9,10 @@ from typing import Any, Self
 import numpy as np
 
 from rom.arrays import Floats, Ints
+from rom.cases.outputs import Outputs, read_outputs
 from rom.cases.parameters import Parameters
 from rom.equations.equation import Equation
+from rom.errors import CaseError, SettingError
 from rom.schemes.grid import Grid
 from rom.schemes.mesh import Mesh
 
@@ -30,6 +33,7 @@ class Problem:
     grid: Grid | Mesh
     end: float
     steps: int
+    measures: Outputs
 
     def __repr__(self) -> str:
         return f"<Case {self.name!r}: {self.grid.cells} cells, {self.steps} steps, parameters {list(self.parameters)}>"
@@ -78,6 +82,63 @@ class Problem:
 
     def time_at(self, steps: Any) -> Any:
         return steps / self.steps * self.end
+
+    def step_at(self, time: float) -> int:
+        """The nearest."""
+        return round(time / self.step)
+
+    @property
+    def timeless(self) -> bool:
+        return len(self.stored_steps) == 1
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return tuple(self.measures)
+
+    def chosen_outputs(self, outputs: Any = True) -> Outputs:
+        """Its own, or others as a case file would give them."""
+        if isinstance(outputs, Mapping) and outputs:
+            nowhere = np.empty(0, np.int64)
+            return read_outputs(
+                outputs, self.grid, [*self._known(self.parameters.box.centre[None], nowhere, 0), *self._state_names]
+            )
+        if outputs is not True:
+            raise SettingError(f"outputs must be True, or a table such as [outputs] in a case file, not {outputs!r}.")
+        if not self.measures:
+            raise SettingError(
+                f"'{self.name}' has no outputs. Add some to [outputs] in its case file, "
+                'as in peak = { kind = "max", of = "' + self.fields[0] + '" }.'
+            )
+        return self.measures
+
+    def measure(self, outputs: Outputs, states: Floats, mus: Floats, step: int, cells: Ints | None = None) -> Floats:
+        """(samples, outputs) of (samples, fields, n) states, or of their values in these `cells`."""
+        out = np.empty((len(mus), len(outputs)))
+        for column, (name, output) in enumerate(outputs.items()):
+            own: Any = slice(None) if output.cells is None else output.cells
+            u = list(states[:, :, own if cells is None else np.searchsorted(cells, own)].swapaxes(0, 1))
+            known = self._known(mus, own, step) | dict(zip(self.fields, u, strict=True))
+            with np.errstate(all="ignore"):
+                if output.of.names - set(known):
+                    known |= zip(self.equation.primitives, self.equation.to_primitive(u, known), strict=True)
+                out[:, column] = output.reduce(np.broadcast_to(output.of(known), u[0].shape), self.grid)
+            if not (finite := np.isfinite(out[:, column])).all():
+                problem = f"finds no front in {output.of.text}" if output.kind == "front" else "is not finite"
+                raise CaseError(
+                    f"The output '{name}' {problem} at t = {self.time_at(step):.4g} for "
+                    f"{self.parameters.describe(mus[finite.argmin()])}. Change its formula, or the time."
+                )
+        return out
+
+    @property
+    def _state_names(self) -> tuple[str, ...]:
+        return *self.fields, *self.equation.primitives
+
+    def _known(self, mus: Floats, cells: Ints | slice, step: int) -> dict[str, Any]:
+        """What an output's formula may use besides the fields."""
+        columns = {name: mus[:, i : i + 1] for i, name in enumerate(self.parameters)}
+        position = {name: values[cells] for name, values in self.grid.coordinates.items()}
+        return {**position, "t": self.time_at(step), **columns, **self.physics_at(mus)}
 
     def physics_at(self, mus: Floats) -> dict[str, Any]:
         """The equation's coefficients: numbers, or columns with one entry per sample."""

@@ -146,7 +146,7 @@ def _pilot(case: Case, fastest: float, least_steps: float) -> tuple[float, float
         grid = replace(grid, cells=cells)
     steps = math.ceil(max(min(case.end * fastest / (_PILOT_COURANT * grid.spacing), 1e18), _PILOT_CELLS, least_steps))
     share = 1.0 if case.driven else min(_PILOT_STEPS / steps, 1.0)
-    pilot = replace(case, grid=grid, steps=math.ceil(steps * share), end=share * case.end)
+    pilot = replace(case, grid=grid, measures={}, steps=math.ceil(steps * share), end=share * case.end)
     while True:
         try:
             return _fastest(pilot, fastest)

@@ -34,3 +34,22 @@ class Grid:
     def coordinates(self) -> dict[str, Floats]:
         """What formulas know of each point."""
         return {"x": self.points}
+
+
+@dataclass(frozen=True, eq=False)
+class UnevenGrid(Grid):
+    """The points of another solver. Each stands for a cell that reaches half way to its neighbours."""
+
+    centres: Floats
+
+    @classmethod
+    def through(cls, x: Floats) -> "UnevenGrid":
+        return cls(1.5 * x[0] - 0.5 * x[1], 1.5 * x[-1] - 0.5 * x[-2], len(x), ("outflow", "outflow"), x)
+
+    @cached_property
+    def points(self) -> Floats:
+        return self.centres
+
+    @cached_property
+    def volumes(self) -> Floats:
+        return np.gradient(self.centres)

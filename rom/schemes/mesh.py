@@ -72,9 +72,27 @@ class Mesh:
         x, y = self.points.T.copy()
         return {"x": x, "y": y, "r": np.hypot(x, y)}
 
+    def locate(self, point: Floats) -> tuple[Ints, Floats] | None:
+        """The corners of the triangle that holds it, and their weights. One on a curved wall may lie just outside."""
+        weights = 1 + np.vecdot(point - self.points[self.triangles], self.normals) / (2 * self.areas[:, None])
+        best = int(weights.min(axis=1).argmax())
+        inside = np.maximum(weights[best], 0.0)
+        return (self.triangles[best], inside / inside.sum()) if weights[best].min() > -0.2 else None
+
     def assemble(self, shares: Floats) -> Floats:
         """Sum (k, 3) values at the nodes."""
         return np.asarray(np.bincount(self.triangles.ravel(), shares.ravel(), self.cells), dtype=np.float64)
+
+
+def triangulated(points: Floats) -> Mesh:
+    """Delaunay's triangles, which fill the hull. Points that repeat, or all lie on a line, get none."""
+    from scipy.spatial import Delaunay, QhullError  # slow to import
+
+    try:
+        mesh = Mesh(points, Delaunay(points - points.mean(axis=0)).simplices.astype(np.int64))
+    except QhullError:
+        return Mesh(points, np.empty((0, 3), np.int64))
+    return Mesh(points, mesh.triangles[mesh.areas > 1e-12 * mesh.longest_edges**2])
 
 
 def disc(radius: float, nodes: int) -> Mesh:

@@ -1,24 +1,30 @@
 """Model files: what every kind has in common. docs/file-formats.md describes the format."""
 
 import os
+import tomllib
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import asdict, fields
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import IO, Any
 
 import h5py
+import numpy as np
 
 from rom.cases import limits
 from rom.cases.case import Case
 from rom.cases.casefile import Stored, parse_case
+from rom.cases.outputs import is_label
 from rom.cases.problem import Problem
+from rom.cases.recorded import Recorded
 from rom.equations.equation import Equation
 from rom.errors import CaseError, FileError
 from rom.greedy import StopReason
-from rom.methods import METHODS
+from rom.methods import FITTED_MODEL, METHODS
 from rom.norm import Norm
 from rom.record import FitReport, Record, Settings, Step
+from rom.schemes.grid import UnevenGrid
 from rom.schemes.mesh import Mesh
 from rom.schemes.scheme import Scheme
 from rom.storage.archive import Archive, DamageError, require, within
@@ -36,17 +42,10 @@ def write_model(
     target: Target, case: Problem, norm: Norm, record: Record, write_own: Callable[[Archive], dict[str, Any]]
 ) -> None:
     """`write_own` adds the arrays of the model's kind, and returns its part of the description."""
-    assert isinstance(case, Case)
     description = {
         "version": __version__,
         "kind": record.settings.method,
-        "case": {
-            "name": case.name,
-            "text": case.text,
-            "steps": case.steps,
-            "scheme": asdict(case.scheme),
-            "exact_names": case.exact_names,
-        },
+        "case": {"name": case.name, "text": case.text} | _described(case),
         "record": asdict(record),
     }
     place: Any = replacing(target) if isinstance(target, str | os.PathLike) else nullcontext(target)
@@ -60,6 +59,15 @@ def write_model(
         if isinstance(case.grid, Mesh):
             archive.write("mesh.points", case.grid.points)
             archive.write("mesh.triangles", case.grid.triangles)
+        elif isinstance(case, Recorded):
+            archive.write("points", case.points)
+
+
+def _described(case: Problem) -> dict[str, Any]:
+    if isinstance(case, Case):
+        return {"steps": case.steps, "scheme": asdict(case.scheme), "exact_names": case.exact_names}
+    ranges = {name: [parameter.low, parameter.high] for name, parameter in case.parameters.items()}
+    return {"fields": case.fields, "parameters": ranges, "times": case.times.tolist()}
 
 
 def read_model(source: Target) -> Any:
@@ -102,13 +110,14 @@ def _read_file(source: IO[bytes], name: str) -> Any:
 def _read(archive: Archive, version: int) -> Any:
     description = archive.read_json("description")
     kind = description["kind"] if version > 1 else description["record"]["settings"]["method"]
-    case = _case(archive, description["case"], version)
+    case = _recorded(archive, description["case"]) if kind == "fitted" else _case(archive, description["case"], version)
     record, scales = _record(description["record"], case), archive.read("scales", "f")
-    require(kind == record.settings.method, "its kind does not match its training")
+    require(kind in (record.settings.method, "fitted"), "its kind does not match its training")
     require(scales.shape == (len(case.fields),) and scales.min() > 0, "its scales are wrong")
     background = archive.read("background", "f") if version > 1 else 0 * scales
     require(background.shape == scales.shape, "its background is wrong")
-    return METHODS[kind].read_model(archive, description, case, Norm(scales, background), record)
+    read = resolve_name(FITTED_MODEL).from_archive if kind == "fitted" else METHODS[kind].read_model
+    return read(archive, description, case, Norm(scales, background), record)
 
 
 def _case(archive: Archive, stored: dict[str, Any], version: int) -> Case:
@@ -120,6 +129,15 @@ def _case(archive: Archive, stored: dict[str, Any], version: int) -> Case:
         str(stored["name"]),
         stored=Stored(int(stored["steps"]), mesh, scheme, bool(stored.get("exact_names", True))),
     )
+
+
+def _recorded(archive: Archive, stored: dict[str, Any]) -> Recorded:
+    grid = _mesh(archive) if "mesh.points" in archive else UnevenGrid.through(archive.read("points", "f"))
+    ranges = {name: np.array(ends, float) for name, ends in stored["parameters"].items()}
+    require(isinstance(grid, Mesh) or (grid.points.ndim == 1 and np.all(np.diff(grid.points) > 0)), "its grid is wrong")
+    require(all(map(is_label, [*ranges, *stored["fields"]])), "its names are wrong")
+    outputs, times = tomllib.loads(stored["text"]).get("outputs", {}), np.array(stored["times"], float)
+    return Recorded.of(str(stored["name"]), ranges, stored["fields"], grid, times, outputs)
 
 
 def _scheme_of_format_1(equation: Equation, order: int | None) -> Scheme:
@@ -138,7 +156,7 @@ def _mesh(archive: Archive) -> Mesh:
     return mesh
 
 
-def _record(stored: dict[str, Any], case: Case) -> Record:
+def _record(stored: dict[str, Any], case: Problem) -> Record:
     def typed(kind: Any, values: dict[str, Any]) -> Any:
         plain = {
             part.name: part.type(values[part.name]) for part in fields(kind) if part.type in (int, float, str, bool)

@@ -1,10 +1,9 @@
 """Result files: CSV, NetCDF, and VTU for ParaView. docs/file-formats.md describes them."""
 
-import io
 import os
 import tempfile
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -26,6 +25,16 @@ class Result(Protocol):
     def to_xarray(self) -> Any: ...
 
 
+@runtime_checkable
+class OutputTable(Protocol):
+    """Statistics of outputs."""
+
+    @property
+    def outputs(self) -> tuple[str, ...]: ...
+
+    def table(self) -> dict[str, Floats]: ...
+
+
 def formats(case: Problem) -> tuple[str, ...]:
     return (".csv", ".nc", ".vtu") if isinstance(case.grid, Mesh) else (".csv", ".nc")
 
@@ -40,11 +49,17 @@ def format_of(path: str | os.PathLike[str], case: Problem) -> str:
 
 def encode(result: Result, suffix: str) -> bytes:
     """CSV and VTU hold a solution's last time; NetCDF holds them all."""
+    outputs = result if isinstance(result, OutputTable) else None
     if suffix == ".csv":
-        columns, text = coordinates(result.case) | result.columns(), io.StringIO()
-        text.write(",".join(columns) + "\n")
-        text.writelines(",".join(map(repr, row)) + "\n" for row in np.transpose(list(columns.values())).tolist())
-        return text.getvalue().encode()
+        columns = (
+            {"output": np.array(outputs.outputs), **outputs.table()}
+            if outputs
+            else coordinates(result.case) | result.columns()
+        )
+        rows = [columns, *zip(*(values.tolist() for values in columns.values()), strict=True)]
+        return "".join(",".join(map(str, row)) + "\n" for row in rows).encode()
+    if outputs and suffix == ".vtu":
+        raise FileError("Outputs are single numbers, and VTU holds fields. Choose CSV or NetCDF.")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / f"result{suffix}"
         if suffix == ".nc":

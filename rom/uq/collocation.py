@@ -56,6 +56,7 @@ def collocation(
     distributions: Mapping[str, Any] | None = None,
     time: float | None = None,
     primitive: bool = False,
+    outputs: bool | Mapping[str, Any] = False,
     on_progress: Listener | None = None,
     stop: threading.Event | None = None,
     threads: int | None = None,
@@ -63,8 +64,9 @@ def collocation(
 ) -> Statistics:
     """Mean and variance from `nodes` Gauss nodes per parameter. It converges fast only where the field is smooth."""
     began = clock.perf_counter()
-    quantity, inputs = Quantity.of(model, time, primitive), Inputs.of(model.parameters, distributions)
+    quantity, inputs = Quantity.of(model, time, primitive, outputs), Inputs.of(model.parameters, distributions)
     check_count("The number of nodes per parameter", nodes, 1, MOST_NODES)
+    quantity.check_coverage(inputs)
     rules = [gauss_rule(distribution, nodes) for distribution in inputs.distributions.values()]
     count = math.prod(len(weights) for _, weights in rules)
     if count > limits.SAMPLES:

@@ -37,3 +37,11 @@ def estimate(moments: Moments, independent: bool) -> tuple[Floats, Floats, Float
         band = replicate_band(means)
         variance = scatter / count + (band / student(len(means))) ** 2
     return mean, variance, band, replicate_band(second_moments(moments, mean))
+
+
+def binomial_interval(count: int, samples: int) -> tuple[float, float]:
+    """Clopper and Pearson's, of a probability. It holds for rare events too, and for none at all."""
+    from scipy.special import betaincinv  # slow to import
+
+    low = betaincinv(count, samples - count + 1, 0.025) if count else 0.0
+    return float(low), float(betaincinv(count + 1, samples - count, 0.975)) if count < samples else 1.0

@@ -37,6 +37,7 @@ def monte_carlo(
     distributions: Mapping[str, Any] | None = None,
     time: float | None = None,
     primitive: bool = False,
+    outputs: bool | Mapping[str, Any] = False,
     quantiles: bool = False,
     extrapolate: bool = False,
     batch_size: int | None = None,
@@ -52,7 +53,7 @@ def monte_carlo(
     docs/uncertainty.md describes the options.
     """
     began = clock.perf_counter()
-    quantity = Quantity.of(model, time, primitive)
+    quantity = Quantity.of(model, time, primitive, outputs)
     inputs = Inputs.of(model.parameters, distributions)
     check_drawing(sampler, seed)
     table = (
@@ -61,6 +62,9 @@ def monte_carlo(
     if table is not None and (distributions or sampler != "random"):
         raise SettingError("Given rows of samples need no sampler and no distributions. Give a count, or drop those.")
     count = check_sample_count(samples if table is None else len(table))
+    quantiles = quantiles or bool(quantity.outputs)
+    if not extrapolate:
+        quantity.check_coverage(inputs, table)
 
     def summarise(tally: Tally) -> Statistics:
         estimates = estimate(tallier.moments(tally), independent=sampler == "random")
@@ -93,4 +97,8 @@ def _pilot_bins(quantity: Quantity, inputs: Inputs, table: Any) -> Bins:
     else:
         mus = Box(table.min(axis=0), table.max(axis=0)).cover(_PILOT_SAMPLES)
     parts = [quantity.evaluate(mus[batch])[0] for batch in slices(len(mus), 8)]
-    return Bins.around(np.min([p.min(axis=0) for p in parts], axis=0), np.max([p.max(axis=0) for p in parts], axis=0))
+    return Bins.around(
+        np.min([p.min(axis=0) for p in parts], axis=0),
+        np.max([p.max(axis=0) for p in parts], axis=0),
+        bool(quantity.outputs),
+    )

@@ -1,8 +1,10 @@
-"""What the statistics are of: the fields of a case or a model at one time."""
+"""What the statistics are of: the fields or the outputs of a case or a model, at one time."""
 
+import math
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
 from time import perf_counter
 from typing import Any
@@ -11,18 +13,23 @@ import numpy as np
 
 from rom.arrays import Floats, Ints
 from rom.basis import Basis
-from rom.capabilities import Expanding
+from rom.capabilities import Expanding, Fitted
 from rom.cases.case import Case
+from rom.cases.outputs import Outputs, cells_of
 from rom.cases.problem import Problem
 from rom.errors import DivergedError, RomWarning, SettingError
 from rom.model import Model
 from rom.threads import slices
+from rom.uq.output_statistics import OutputStatistics
+from rom.uq.sampling import Inputs
 from rom.uq.statistics import Statistics
 
 Solver = Case | Model
 
 _CHUNK_VALUES = 250_000  # states that are lifted at once stay in the cache
 _TASK_OPERATIONS = 4_000_000_000
+_CHECKS, _CHECK_OPERATIONS = (3, 32), 60_000_000_000  # full solves for a model's error: some seconds of them
+_COVERAGE_SAMPLES, _UNCOVERED = 2_000, 0.01  # a smaller share of the samples hardly moves a mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,20 +47,56 @@ class Quantity:
     solver: Solver
     step: int
     primitive: bool
+    outputs: Outputs | None = None  # each then stands as a field of one cell
 
     @classmethod
-    def of(cls, solver: Any, time: Any, primitive: bool) -> "Quantity":
+    def of(cls, solver: Any, time: Any, primitive: bool, outputs: Any = False) -> "Quantity":
         """At the step nearest to `time`, or at the last."""
         if not isinstance(solver, Solver):
             raise SettingError(f"Give a case from rom.load_case or a model from rom.train, not {solver!r}.")
         case = solver.case
-        time = case.end if time is None else time
-        if not isinstance(time, Real) or not 0 <= float(time) <= case.end * (1 + 1e-9):
-            raise SettingError(f"The time must be a number from 0 to {case.end:g}, not {time!r}.")
-        step = round(float(time) / case.step)
+        time, first = case.end if time is None else time, min(case.times[0], 0)
+        if not isinstance(time, Real) or not first <= float(time) <= case.end + 1e-9 * abs(case.end):
+            raise SettingError(f"The time must be a number from {first:g} to {case.end:g}, not {time!r}.")
+        step = case.step_at(float(time))
         if isinstance(solver, Model) and (caveat := solver.caveat(step := solver.nearest_step(step))):
             warnings.warn(caveat, RomWarning, stacklevel=3)
-        return cls(solver, step, bool(primitive))
+        if outputs is False or outputs is None:
+            return cls(solver, step, bool(primitive))
+        return cls(solver, step, False, case.chosen_outputs(outputs))
+
+    def coverage_caveat(self, inputs: Inputs, table: Floats | None = None) -> str:
+        if not isinstance(self.solver, Fitted):
+            return ""
+        unit = np.random.default_rng(0).random((_COVERAGE_SAMPLES, len(inputs)))
+        mus, allowed = (inputs.quantiles(unit), _UNCOVERED) if table is None else (table, 0.0)
+        return self.solver.coverage_caveat(mus, allowed)
+
+    def check_coverage(self, inputs: Inputs, table: Floats | None = None) -> None:
+        if caveat := self.coverage_caveat(inputs, table):
+            warnings.warn(caveat, RomWarning, stacklevel=3)
+
+    def compared(self) -> Floats:
+        """(full or reduced, samples, outputs): at a few new full solves, or at the runs, each left out in turn."""
+        model, case, outputs = self.solver, self.case, self.outputs
+        assert outputs
+        if isinstance(model, Fitted):
+            frame = int(np.searchsorted(model.stored_steps, self.step))
+            runs = ((np.array(model.run(n))[:, frame], np.array([mu, mu])) for n, mu in enumerate(model.solved))
+            return np.stack([case.measure(outputs, states, mus, self.step) for states, mus in runs], axis=1)
+        if not (isinstance(model, Model) and isinstance(case, Case)):
+            return np.zeros((2, 0, len(outputs)))
+        count, box = int(np.clip(_CHECK_OPERATIONS // case.operations, *_CHECKS)), case.parameters.box
+        mus = box.scale(np.random.default_rng(1).beta(0.5, 0.5, (count, len(box.low))))  # errors peak near the faces
+        return np.array([replace(self, solver=solver).evaluate(mus)[0][..., 0] for solver in (case, model)])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return (len(self.outputs), 1) if self.outputs else self.case.shape
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
 
     @property
     def case(self) -> Problem:
@@ -65,6 +108,8 @@ class Quantity:
 
     @property
     def fields(self) -> tuple[str, ...]:
+        if self.outputs:
+            return tuple(self.outputs)
         return self.case.equation.primitives if self.primitive else self.case.fields
 
     @property
@@ -73,6 +118,8 @@ class Quantity:
 
     def batch_size(self) -> int:
         """Samples for some tens of milliseconds of work."""
+        if self.outputs and isinstance(self.solver, Model) and self.solver.cost_of_cells(cells_of(self.outputs)) < 200:
+            return 32_768
         least = self.solver.solver.batch_size(self.case.steps) if isinstance(self.solver, Case) else 1
         return int(np.clip(_TASK_OPERATIONS // (self.solver.operations + 20 * self.case.size), least, 8192))
 
@@ -86,9 +133,11 @@ class Quantity:
         seed: int | None = None,
     ) -> Statistics:
         """`estimates` are the flat mean, the variance and their bands."""
-        shaped: list[Any] = [None if values is None else values.reshape(self.case.shape) for values in estimates]
+        shape = len(self.outputs) if self.outputs else self.shape
+        kind: Any = partial(OutputStatistics, _quantity=self) if self.outputs else Statistics
+        shaped: list[Any] = [None if values is None else values.reshape(shape) for values in estimates]
         mean, variance, mean_band, variance_band = shaped
-        return Statistics(
+        return kind(
             mean,
             variance,
             mean_band,
@@ -112,7 +161,11 @@ class Quantity:
     def solve(self, mus: Floats) -> Iterator[Solved]:
         """Every sample once. A reduced solve that fails is made again by the full solver."""
         solver, case, failed = self.solver, self.case, np.ones(len(mus), dtype=bool)
-        if isinstance(solver, Expanding) and solver.expands_at(self.step):
+        if self.outputs and isinstance(solver, Model):
+            values, valid = solver.try_outputs(self.outputs, mus, self.step)
+            failed = ~valid
+            yield Solved(np.flatnonzero(valid), values[valid, :, None])
+        elif isinstance(solver, Expanding) and solver.expands_at(self.step):
             for found in solver.expand(mus, self.step):
                 failed[found.samples] = ~found.valid
                 yield Solved(found.samples[found.valid], found.coordinates[found.valid], found.basis)
@@ -125,13 +178,15 @@ class Quantity:
         if isinstance(case, Case):
             for batch in slices(len(left), case.solver.batch_size(case.steps)):
                 states = case.states(mus[left[batch]], np.array([self.step]))[:, 0]
+                if self.outputs:
+                    states = case.measure(self.outputs, states, mus[left[batch]], self.step)[:, :, None]
                 yield Solved(left[batch], states, fallbacks=len(states) if self.reduced else 0)
         elif len(left) and isinstance(solver, Model):
             raise DivergedError(solver.explain_failure(mus[left[0]], self.step), self.step)
 
     @property
     def _chunk_size(self) -> int:
-        return max(_CHUNK_VALUES // self.case.size, 8)
+        return max(_CHUNK_VALUES // self.size, 8)
 
     def chunks(self, solved: Solved, mus: Floats) -> Iterator[tuple[Ints, Floats]]:
         """The samples and their fields, a few at a time. Primitive ones are taken sample by sample."""
@@ -142,7 +197,7 @@ class Quantity:
 
     def evaluate(self, mus: Floats) -> tuple[Floats, int]:
         """(samples, fields, n), and how many of them the full solver had to take over."""
-        out, fallbacks = np.empty((len(mus), *self.case.shape)), 0
+        out, fallbacks = np.empty((len(mus), *self.shape)), 0
         for solved in self.solve(mus):
             fallbacks += solved.fallbacks
             for samples, values in self.chunks(solved, mus):

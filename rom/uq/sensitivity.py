@@ -25,7 +25,10 @@ _NUDGED, _NUDGE = 16, 1e-10  # so many samples, moved by this share of their ran
 
 @dataclass(frozen=True, eq=False)
 class Sensitivities:
-    """Indices and their 95% bands are (parameters, fields, n), masked where the field does not vary."""
+    """Indices and their 95% bands are (parameters, fields, n), masked where the field does not vary.
+
+    Those of outputs are (parameters, outputs).
+    """
 
     parameters: tuple[str, ...]
     fields: tuple[str, ...]
@@ -94,8 +97,10 @@ class _Design:
         masked = [np.ma.array(np.where(blank, 0.0, values), mask=blank) for values in (indices, bands)]
         first, total, first_band, total_band = (half for values in masked for half in (values[:count], values[count:]))
         named = tuple(self.inputs.distributions), self.quantity.fields
-        arrays = first, total, first_band, total_band, variance
-        return Sensitivities(*named, *arrays, self.quantity.time, sums.samples, sums.fallbacks, sums.samples == wanted)
+        arrays: Any = first, total, first_band, total_band, variance
+        arrays = [values[..., 0] for values in arrays] if self.quantity.outputs else arrays
+        counts = sums.samples, sums.fallbacks, sums.samples == wanted
+        return Sensitivities(*named, *arrays, self.quantity.time, *counts)  # type: ignore[call-arg]
 
 
 def _round_off(quantity: Quantity, inputs: Inputs, reference: Floats) -> Floats:
@@ -116,6 +121,7 @@ def sobol_indices(
     distributions: Mapping[str, Any] | None = None,
     time: float | None = None,
     primitive: bool = False,
+    outputs: bool | Mapping[str, Any] = False,
     on_update: Callable[[Sensitivities], object] | None = None,
     on_progress: Listener | None = None,
     stop: threading.Event | None = None,
@@ -123,11 +129,12 @@ def sobol_indices(
     scheduler: str | None = None,
 ) -> Sensitivities:
     """Which parameter causes the variance, at each point of each field."""
-    quantity, inputs = Quantity.of(model, time, primitive), Inputs.of(model.parameters, distributions)
+    quantity, inputs = Quantity.of(model, time, primitive, outputs), Inputs.of(model.parameters, distributions)
     count = check_sample_count(samples)
     check_drawing(sampler, seed)
     if not len(inputs):
         raise SettingError("This case has no parameters to be sensitive to. Add some to [parameters].")
+    quantity.check_coverage(inputs)
     with working(stop, on_progress, threads, scheduler):
         reference = quantity.evaluate(inputs.quantiles(np.full((1, len(inputs)), 0.5)))[0][0]
         design = _Design(quantity, inputs, reference, _round_off(quantity, inputs, reference))

@@ -63,14 +63,25 @@ class Statistics:
         cells = self.mean.shape[1]
         return self._counted().at(self.fields.index(field) * cells + check_count("cell", cell, 0, cells - 1))
 
+    def exceedance(self, output: str, level: float) -> tuple[float, float, float]:
+        raise SettingError("These are statistics of whole fields. For a probability, pass outputs=True.")
+
     def columns(self, names: tuple[str, ...] = ("mean", "variance")) -> dict[str, Floats]:
         return {f"{field}_{name}": getattr(self, name)[i] for i, field in enumerate(self.fields) for name in names}
 
     def to_xarray(self) -> Any:
         bands = () if self.mean_band is None else ("mean_band", "variance_band")
+        columns = self.columns(("mean", "variance", *bands))
+        return dataset(self.case, columns, self.time, self.distributions, **self._about)
+
+    @property
+    def _about(self) -> dict[str, Any]:
         about = {name: getattr(self, name) for name in ("estimator", "samples", "fallbacks", "full_samples")}
-        about |= {"solver": "reduced" if self.reduced else "full"} | ({} if self.seed is None else {"seed": self.seed})
-        return dataset(self.case, self.columns(("mean", "variance", *bands)), self.time, self.distributions, **about)
+        return (
+            about
+            | {"solver": "reduced" if self.reduced else "full"}
+            | ({} if self.seed is None else {"seed": self.seed})
+        )
 
     def _counted(self) -> Histograms:
         if self._histograms is None:

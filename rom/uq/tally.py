@@ -43,7 +43,7 @@ class Tallier:
             tally.fallbacks += solved.fallbacks
             basis = solved.basis if self.compact else None
             if basis not in tally.moments:
-                size = quantity.case.size if basis is None else solved.values.shape[1]
+                size = quantity.size if basis is None else solved.values.shape[1]
                 tally.moments[basis] = Moments.empty(self.replicates, size, basis is not None)
             chunks = quantity.chunks(solved, mus) if basis is None else [(solved.samples, solved.values)]
             for samples, values in chunks:
@@ -55,7 +55,7 @@ class Tallier:
 
     def moments(self, tally: Tally) -> Moments:
         """Those of the states."""
-        total = Moments.empty(self.replicates, self.quantity.case.size)
+        total = Moments.empty(self.replicates, self.quantity.size)
         for basis, moments in tally.moments.items():
             total.merge(moments if basis is None else moments.lifted(self.quantity.basis(basis)))
         return total

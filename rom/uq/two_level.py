@@ -20,13 +20,14 @@ from rom.model import Model
 from rom.uq.confidence import replicate_band, second_moments, student
 from rom.uq.moments import Moments
 from rom.uq.monte_carlo import monte_carlo
+from rom.uq.output_statistics import OutputStatistics
 from rom.uq.quantity import Quantity
 from rom.uq.sampling import REPLICATES, Batch, Inputs, check_drawing, check_sample_count, draw_batches, spans
 from rom.uq.statistics import Statistics
 from rom.uq.streaming import stream
 from rom.workers import working
 
-_LEAST_PAIRS = 16
+_LEAST_PAIRS, _KEPT_PAIRS = 16, 50_000
 
 
 @dataclass(eq=False)
@@ -34,10 +35,13 @@ class _Pairs:
     moments: Moments  # of the full fields, the reduced ones and their difference, end to end
     samples: int
     fallbacks: int
+    kept: Floats  # (full or reduced, samples, outputs): the first pairs of outputs
 
     def merge(self, other: "_Pairs") -> None:
         self.moments.merge(other.moments)
         self.samples += other.samples
+        if self.kept.shape[1] < _KEPT_PAIRS:
+            self.kept = np.concatenate([self.kept, other.kept], axis=1)
         self.fallbacks += other.fallbacks
 
 
@@ -48,11 +52,11 @@ class _PairSolver:
     inputs: Inputs
 
     def __call__(self, batch: Batch) -> _Pairs:
-        mus, case = batch.values(self.inputs), self.quantity.case
+        mus = batch.values(self.inputs)
         (full, _), (reduced, fallbacks) = self.full.evaluate(mus), self.quantity.evaluate(mus)
-        moments = Moments.empty(REPLICATES, 3 * case.size)
+        moments = Moments.empty(REPLICATES, 3 * self.quantity.size)
         moments.add(np.hstack([full, reduced, full - reduced]), batch.replicates)
-        return _Pairs(moments, len(mus), fallbacks)
+        return _Pairs(moments, len(mus), fallbacks, np.array([full[..., 0], reduced[..., 0]]))
 
     def run(self, count: int, seed: list[int]) -> _Pairs:
         size = self.full.batch_size()
@@ -60,12 +64,15 @@ class _PairSolver:
         return stream(self, draw_batches("random", count, len(self.inputs), seed, numbers), count, lambda pairs: pairs)
 
 
-def _best_pairs(model: Model, case: Case, pilot: _Pairs, samples: int) -> int:
+def _best_pairs(model: Model, case: Case, quantity: Quantity, pilot: _Pairs, samples: int) -> int:
     """The least variance for the cost: each level gets samples in proportion to √(variance / cost).
 
     Costs are the solvers' counted instructions rather than timings, so that a seed fixes the split too.
     """
-    scatters = pilot.moments.pooled()[1].reshape(3, *model.case.shape).sum(axis=2) @ model.norm.scales**-2.0
+    scatters = pilot.moments.pooled()[1].reshape(3, *quantity.shape).sum(axis=2)
+    scatters = scatters @ (
+        1 / np.maximum(scatters[0] + scatters[1], 1e-300) if quantity.outputs else model.norm.scales**-2.0
+    )
     costs = model.operations / (model.operations + case.operations)
     share = math.sqrt(scatters[2] / scatters[1] * costs) if scatters[1] > 0 else float(scatters[2] > 0)
     return max(math.ceil(samples * min(share, 1.0)), _LEAST_PAIRS)
@@ -73,14 +80,16 @@ def _best_pairs(model: Model, case: Case, pilot: _Pairs, samples: int) -> int:
 
 def _corrected(plain: Statistics, pairs: _Pairs) -> Statistics:
     def levels(values: Floats) -> Floats:
-        return np.moveaxis(values.reshape(*values.shape[:-1], 3, *plain.mean.shape), -3, 0)
+        return np.moveaxis(values.reshape(*values.shape[:-1], 3, *plain.mean.shape), values.ndim - 1, 0)
 
     assert plain.mean_band is not None and plain.variance_band is not None
     mean, scatter = pairs.moments.pooled()
     full, reduced, gap = levels(scatter / (pairs.samples - 1))
     squares = levels(second_moments(pairs.moments, mean))
+    kept: dict[str, Any] = {"_pairs": pairs.kept} if isinstance(plain, OutputStatistics) else {}
     return replace(
         plain,
+        **kept,
         mean=plain.mean + levels(mean)[2],
         variance=np.maximum(plain.variance + (full - reduced), 0.0),
         mean_band=np.hypot(plain.mean_band, student(pairs.samples) * np.sqrt(gap / pairs.samples)),
@@ -101,6 +110,7 @@ def two_level(
     distributions: Mapping[str, Any] | None = None,
     time: float | None = None,
     primitive: bool = False,
+    outputs: bool | Mapping[str, Any] = False,
     on_update: Callable[[Statistics], object] | None = None,
     on_progress: Listener | None = None,
     stop: threading.Event | None = None,
@@ -113,7 +123,7 @@ def two_level(
         raise SettingError(f"The two-level estimator needs a trained model, not {model!r}.")
     check_sample_count(samples)
     check_drawing(sampler, seed)
-    case, quantity = model.full_solver("The two-level estimator"), Quantity.of(model, time, primitive)
+    case, quantity = model.full_solver("The two-level estimator"), Quantity.of(model, time, primitive, outputs)
     solver = _PairSolver(quantity, replace(quantity, solver=case), Inputs.of(model.parameters, distributions))
 
     def finish(plain: Statistics) -> Statistics:
@@ -122,12 +132,17 @@ def two_level(
     with working(stop, on_progress, threads, scheduler):
         # The pilot's samples are not used again: a count that depends on them would bias their mean.
         count = (
-            _best_pairs(model, case, solver.run(_LEAST_PAIRS, [seed, 1]), samples)
+            _best_pairs(model, case, quantity, solver.run(_LEAST_PAIRS, [seed, 1]), samples)
             if full_samples is None
             else full_samples
         )
         pairs = solver.run(check_sample_count(count), [seed, 2])
         checkpoint()
         update = (lambda plain: on_update(finish(plain))) if on_update else None
-        options: dict[str, Any] = {"distributions": distributions, "time": time, "primitive": primitive}
+        options: dict[str, Any] = {
+            "distributions": distributions,
+            "time": time,
+            "primitive": primitive,
+            "outputs": outputs,
+        }
         return finish(monte_carlo(model, samples, seed, sampler=sampler, on_update=update, **options))

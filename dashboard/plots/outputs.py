@@ -1,0 +1,97 @@
+"""The plots of one output: its histogram, how it varies over the parameters, and its Sobol indices."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from bokeh.models import ColorBar, LinearColorMapper, Span
+
+from dashboard.plots import palette
+from dashboard.plots.columns import grid
+from dashboard.plots.figures import Key, fill, line, make_figure, set_range, short_ticks, single, source, stroke
+from rom.uq.output_statistics import OutputStatistics
+from rom.uq.response import Response
+from rom.uq.sensitivity import Sensitivities
+
+_BARS = 48
+_THRESHOLD = replace(palette.ALARM, width=2)
+
+
+class OutputPlots:
+    def __init__(self, titles: Mapping[str, str]) -> None:
+        """`titles` are those of the parameters, by name."""
+        self._titles = titles
+        self._histogram = make_figure("output-histogram", "", "Samples", title=" ", min_border_left=60)
+        self._bars = source("output-bars", "left", "right", "count", "colour")
+        self._histogram.quad("left", "right", "count", 0, source=self._bars, color="colour", alpha=0.7, line_width=0)
+        self._spans = [Span(dimension=way, **stroke(_THRESHOLD)) for way in ("height", "width")]
+        self._histogram.add_layout(self._spans[0])
+
+        self._response = plot = make_figure("output-response", "", title=" ", min_border_left=60)
+        self._curve, self._surface = source("output-curve", "x", "y"), source("output-surface", "image", "x", "y", "dw", "dh")
+        self._over, self._scale = source("output-over", "x", "y"), LinearColorMapper(palette=palette.FIELD)
+        plot.image("image", "x", "y", "dw", "dh", source=self._surface, color_mapper=self._scale)
+        plot.scatter("x", "y", source=self._over, size=3.5, color=_THRESHOLD.colour)
+        line(plot, "x", "y", self._curve, palette.TRUE_ERROR)
+        self._bar = ColorBar(color_mapper=self._scale, width=10, padding=4, formatter=short_ticks(), background_fill_alpha=0)
+        plot.add_layout(self._spans[1])
+        plot.add_layout(self._bar, "right")
+
+        self._indices = plot = make_figure("output-indices", "Sobol index: the share of the variance", title="Which input is to blame")
+        self._shares = source("output-shares", "place", "first", "total", "low", "high")
+        plot.hbar("place", 0.6, "total", source=self._shares, color=palette.FULL.colour, alpha=0.3, line_width=0)
+        plot.hbar("place", 0.3, "first", source=self._shares, color=palette.FULL.colour)
+        plot.segment("low", "place", "high", "place", source=self._shares, **stroke(palette.Style(palette.NEUTRAL.colour)))
+        plot.yaxis.update(ticker=[-i for i in range(len(titles))], major_label_overrides={-i: t for i, t in enumerate(titles.values())})
+        set_range(plot.x_range, 0, 1.05)
+        set_range(plot.y_range, 0.3 - len(titles), 0.7)
+        self.root = grid([self._histogram], [self._response, self._indices])
+
+    def update(
+        self, found: OutputStatistics, response: Response | None, indices: Sensitivities | None, name: str, level: float
+    ) -> list[Key]:
+        edges, counts = found.histogram(name)
+        starts = np.arange(0, len(counts), -(-len(counts) // _BARS))
+        edges, counts = np.append(edges[starts], edges[-1]), np.add.reduceat(counts, starts)
+        if edges[0] == edges[-1]:  # every sample has one value
+            edges = edges + np.array([-0.002, 0.002]) * (abs(edges[0]) or 1.0)
+        colours = np.where(edges[:-1] + edges[1:] > 2 * level, _THRESHOLD.colour, palette.REDUCED.colour).tolist()
+        fill(self._bars, {"left": edges[:-1], "right": edges[1:], "count": counts.astype(float), "colour": colours})
+        self._histogram.title.text, self._histogram.xaxis.axis_label = f"The distribution of {name}", name
+        set_range(self._histogram.x_range, edges[0], edges[-1], 0.06 if len(counts) > 1 else 8)
+        set_range(self._histogram.y_range, 0, 1.08 * counts.max())
+        for span in self._spans:
+            span.location = level
+        self._show_response(response, found.outputs.index(name), name, level)
+        self._show_indices(indices, found.outputs.index(name))
+        return [("Threshold", _THRESHOLD, "line"), ("Index alone", palette.FULL, "line"), ("With interactions", palette.FULL, "band")]
+
+    def _show_response(self, response: Response | None, column: int, name: str, level: float) -> None:
+        plot, axes = self._response, response.axes if response else {}
+        self._bar.visible, self._spans[1].visible = len(axes) == 2, len(axes) == 1
+        for data in (self._curve, self._surface, self._over):
+            fill(data, None)
+        if not (response and axes):
+            return
+        values, (x, *others), titles = response.values[..., column], axes.values(), [self._titles[key] for key in axes]
+        plot.xaxis.axis_label, plot.yaxis.axis_label = [*titles, name][:2]
+        plot.title.text = f"{name} over the parameter" + "s, dotted above the threshold" * len(others)
+        set_range(plot.x_range, x[0], x[-1])
+        if not others:
+            fill(self._curve, {"x": x, "y": single(values)})
+            set_range(plot.y_range, values.min(), values.max(), 0.08)
+            return
+        (y,), (across, up) = others, np.nonzero(values > level)
+        dx, dy = x[1] - x[0], y[1] - y[0]
+        corner = {"x": [x[0] - dx / 2], "y": [y[0] - dy / 2], "dw": [len(x) * dx], "dh": [len(y) * dy]}
+        fill(self._surface, {"image": [single(values.T)], **corner})
+        fill(self._over, {"x": x[across], "y": y[up]})
+        self._scale.update(low=values.min(), high=values.max() + 1e-300)
+        set_range(plot.y_range, y[0], y[-1])
+
+    def _show_indices(self, indices: Sensitivities | None, column: int) -> None:
+        if indices is None:
+            fill(self._shares, None)
+            return
+        first, total, band = (values[:, column].filled(np.nan) for values in (indices.first, indices.total, indices.total_band))
+        fill(self._shares, {"place": -np.arange(len(first)), "first": first, "total": total, "low": total - band, "high": total + band})

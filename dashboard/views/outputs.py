@@ -1,0 +1,94 @@
+"""Outputs on the page: their table on Compare, and the controls of their study."""
+
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from dashboard.narration import percent, scientific
+from dashboard.plots.profiles import STYLES
+from dashboard.state import State
+from dashboard.views import widgets as w
+from dashboard.views.moment import Moment, curve_labels
+from rom.errors import RomError
+from rom.uq.output_statistics import OutputStatistics
+
+_THRESHOLD_STEPS = 200
+
+
+class OutputTable:
+    """The outputs of both solvers, at the moment shown."""
+
+    def __init__(self, state: State) -> None:
+        self._state, self._text = state, w.text_pane(margin=(6, 12))
+        self._remove = w.button("Remove the gauges", "close", "Those that you added.", self._clear, size="small", variant="text")
+        self.panel = w.stack(self._text, self._remove)
+
+    def _clear(self) -> None:
+        self._state.gauges = ()
+
+    def draw(self) -> None:
+        state, moment = self._state, Moment.of(self._state)
+        solvers, labels = [name for name in ("full", "reduced") if name in moment.states], curve_labels(state)
+
+        def value(name: str, output: Any, solver: str) -> str:
+            try:
+                found = state.case.measure({name: output}, moment.states[solver][None], moment.mus[solver][None], moment.step)
+            except RomError:  # no front yet, say
+                return "–"
+            return f"{found.item():.4g}"
+
+        rows = [
+            (name, f"{output.kind} of {output.of.text}", [value(name, output, solver) for solver in solvers])
+            for name, output in state.measures.items()
+        ]
+        table = w.table([(labels[name], STYLES[name].colour) for name in solvers], rows) if rows and solvers else ""
+        self._text.object = table + '<p class="hint">Click a plot to add a gauge there.</p>' * (not state.gauges)
+        self._remove.visible = bool(state.gauges)
+
+
+class OutputControls:
+    def __init__(self, state: State) -> None:
+        self._state, self._setting = state, False
+        self._output = w.select(state.param.output)
+        self._threshold = w.slider(state.param.threshold, 0, 1, 0.01, linked=False)
+        self._threshold.param.watch(self._drag, "value")
+        self._output.param.watch(lambda _: self._setting or state.param.update(threshold=None), "value")
+        self.panel = w.stack(self._output, self._threshold)
+
+    def _drag(self, event: Any) -> None:
+        if not self._setting:
+            self._state.threshold = float(f"{event.new:.9g}")
+
+    def chosen(self, found: OutputStatistics) -> tuple[str, float]:
+        """The output and its threshold. By default, that is passed one time in ten."""
+        state, self._setting = self._state, True
+        name = state.output if state.output in found.outputs else found.outputs[0]
+        edges = found.histogram(name)[0]
+        step = 10.0 ** np.floor(np.log10((edges[-1] - edges[0] or abs(edges[0]) or 1.0) / _THRESHOLD_STEPS))
+        usual = round(found.quantile(0.9)[found.outputs.index(name)] / step) * step
+        level = float(f"{usual:.9g}") if state.threshold is None else state.threshold
+        ends = {"start": (np.floor(edges[0] / step) - 5) * step, "end": (np.ceil(edges[-1] / step) + 5) * step}
+        self._output.param.update(options=list(found.outputs), value=name)
+        self._threshold.param.update(**ends, step=step, value=float(np.clip(level, *ends.values())))
+        w.show_value(self._threshold, f"{level:g}")
+        self._setting = False
+        return name, level
+
+
+def describe_output(found: OutputStatistics, name: str, level: float, checked: bool, fitted: bool) -> list[str]:
+    index, (share, low, high) = found.outputs.index(name), found.exceedance(name, level)
+    chance = f"{percent(share)}, from {percent(low)} to {percent(high)}" if share else f"below {percent(high)}: no sample passed it"
+    band = "" if found.mean_band is None else f" ± {found.mean_band[index]:.2g}"
+    said = [
+        f'<span class="answer" title="With its 95% interval.">P({escape(name)} &gt; {level:g}) = <b>{chance}</b></span>',
+        w.figure_of("Mean", f"{found.mean[index]:.5g}{band}"),
+        w.figure_of("Std", f"{found.std[index]:.3g}"),
+    ]
+    if checked:
+        error = found.model_error[index]
+        source = "cross-validated" if fitted else "against full solves"
+        shifted = " to ".join(percent(found.exceedance(name, level + way * error)[0]) for way in (1, -1))
+        effect = "Two-level corrects for it." if found.full_samples else f"The intervals leave that out: it could make P {shifted}."
+        said.append(f"<span>The model's own error, {source}, is up to <b>{scientific(error)}</b>. {effect}</span>")
+    return said

@@ -1,0 +1,123 @@
+"""Outputs: single numbers taken from a solution. docs/outputs.md describes their kinds."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rom.arrays import Floats, Ints
+from rom.cases import limits
+from rom.cases.formula import Formula
+from rom.cases.table import Table
+from rom.compiled.caching import kernel
+from rom.errors import CaseError
+from rom.schemes.grid import Grid
+from rom.schemes.mesh import Mesh
+
+_KINDS = {"value": ("of", "at"), "max": ("of",), "min": ("of",), "integral": ("of",), "front": ("of",)}
+_KEYS = tuple(dict.fromkeys(key for keys in _KINDS.values() for key in keys))
+_STEEP = 0.02  # of a front's largest slope: below it, the front has ended
+_FLAT = 1e-12
+
+
+def is_label(name: Any) -> bool:
+    """Such a name is plain text in a spreadsheet, and valid in NetCDF."""
+    return isinstance(name, str) and bool(re.fullmatch(r"[^\W\d_]([\w .\-]{0,58}\w)?", name))
+
+
+@kernel
+def _fronts(values: Floats, faces: Floats, widths: Floats, period: float, slopes: Floats, out: Floats) -> None:
+    """The centre of the steepest run of slopes, weighted by its rises. For a shock, conservation puts it there."""
+    count, n = len(faces), values.shape[1]
+    for sample in range(len(values)):
+        u, steepest = values[sample], 0
+        for face in range(n - 1):
+            slopes[face] = (u[face + 1] - u[face]) / widths[face]
+        if period:
+            slopes[n - 1] = (u[0] - u[n - 1]) / widths[n - 1]
+        for face in range(count):
+            steepest = face if not abs(slopes[face]) <= abs(slopes[steepest]) else steepest
+        if not abs(slopes[steepest]) * widths[steepest] > _FLAT * abs(u[steepest]):
+            out[sample] = np.nan
+            continue
+        total = moment = 0.0
+        for way in (-1, 1):
+            for at in range(steepest + (way > 0), steepest + way * count, way):
+                lap, face = divmod(at, count)
+                weight = (slopes[face] / slopes[steepest] - _STEEP) * widths[face]
+                if weight <= 0 or (lap and not period):
+                    break
+                total, moment = total + weight, moment + weight * (faces[face] + lap * period)
+        out[sample] = moment / total
+
+
+@dataclass(frozen=True, eq=False)
+class Output:
+    definition: Mapping[str, Any]  # as it was given
+    kind: str
+    of: Formula
+    cells: Ints | None = None  # where it is a weighted sum over a few; else it takes them all
+    weights: Floats | None = None
+
+    def reduce(self, values: Floats, grid: Grid | Mesh) -> Floats:
+        """From the formula's (samples, cells) values."""
+        if self.weights is not None:
+            return values @ self.weights
+        if self.kind != "front":
+            return values.max(axis=1) if self.kind == "max" else values.min(axis=1)
+        assert isinstance(grid, Grid)
+        period = (grid.high - grid.low) * ("periodic" in grid.boundaries)
+        x = np.append(grid.points, grid.points[0] + period) if period else grid.points
+        found, widths = np.empty(len(values)), np.diff(x)
+        _fronts(np.array(values, np.float64), x[:-1] + 0.5 * widths, widths, float(period), np.empty_like(widths), found)
+        return grid.low + (found - grid.low) % period if period else found
+
+
+Outputs = Mapping[str, Output]
+
+
+def read_outputs(content: Any, grid: Grid | Mesh, names: Collection[str]) -> dict[str, Output]:
+    """`names` are those that a formula may use."""
+    if not isinstance(content, Mapping) or len(content) > limits.OUTPUTS:
+        raise CaseError(f"[outputs] must be a table of at most {limits.OUTPUTS} outputs.")
+    outputs = {}
+    for name, entry in content.items():
+        if not is_label(name):
+            raise CaseError(f"{name!r} cannot name an output. Start with a letter, as in peak_pressure.")
+        table = Table(entry, f"[outputs] {name}:", ("kind", *_KEYS))
+        kind = table.choice("kind", _KINDS)
+        if extra := [key for key in _KEYS if key in table and key not in _KINDS[kind]]:
+            raise CaseError(f"{table.place(extra[0])} does not go with the kind '{kind}'. Remove it.")
+        if kind == "front" and isinstance(grid, Mesh):
+            raise CaseError(f"{table.place('a front')} has a position only in 1D. Use a value, a max or an integral.")
+        of = table.formula("of", dict.fromkeys(names))
+        if kind == "value":
+            outputs[name] = Output(entry, kind, of, *_around(table, grid))
+        else:
+            outputs[name] = Output(entry, kind, of, None, grid.volumes if kind == "integral" else None)
+    return outputs
+
+
+def _around(table: Table, grid: Grid | Mesh) -> tuple[Ints, Floats]:
+    """The cells that a point lies between, and their weights."""
+    at = table.get("at")
+    if isinstance(grid, Mesh):
+        if not isinstance(at, list | tuple) or len(at) != 2:
+            raise CaseError(f"{table.place('at')} must be a point, [x, y], not {at!r}.")
+        if (found := grid.locate(np.array([table.as_number("at", value) for value in at]))) is None:
+            raise CaseError(f"{table.place('at')} = {list(at)} lies outside the mesh. Give a point in the flow.")
+        return found
+    x, n = table.number("at"), grid.cells
+    if not grid.low <= x <= grid.high:
+        raise CaseError(f"{table.place('at')} = {x:g} is outside [{grid.low:g}, {grid.high:g}]. Give a point within.")
+    ring = "periodic" in grid.boundaries
+    place = (x - grid.points[0]) / grid.spacing if ring else float(np.interp(x, grid.points, np.arange(n)))
+    return (int(place // 1) + np.arange(2)) % n, np.array([1 - place % 1, place % 1])
+
+
+def cells_of(outputs: Outputs) -> Ints | None:
+    """All that they read, or None if that is the whole grid."""
+    parts = [output.cells for output in outputs.values() if output.cells is not None]
+    return np.unique(np.concatenate(parts)) if len(parts) == len(outputs) else None
