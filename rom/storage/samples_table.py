@@ -17,8 +17,8 @@ from rom.errors import FileError, ParameterError
 from rom.storage.table_cells import Row, readings
 from rom.storage.table_layout import lined_up
 
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
+NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
 
 
 def read_samples(path: str | os.PathLike[str], parameters: Parameters, bounded: bool = True) -> Floats:
@@ -82,7 +82,7 @@ class _Samples:
 
     def _value(self, cell: str, parameter: Parameter, bounded: bool) -> float:
         # Most cells are plain numbers in range, with no mark that could stand for thousands.
-        is_plain = len(cell) <= 100 and self._thousands not in cell and _NUMBER.fullmatch(cell)
+        is_plain = len(cell) <= 100 and self._thousands not in cell and NUMBER.fullmatch(cell)
         if is_plain and parameter.low <= (value := float(cell)) <= parameter.high:
             return value
         span, text = (
@@ -91,9 +91,9 @@ class _Samples:
         )
         if not text:
             raise ValueError(f"the cell is empty. Give a number in {span}, or remove the row")
-        meanings = [float(plain) for plain in [text.replace(",", ".")] if _NUMBER.fullmatch(plain)]
+        meanings = [float(plain) for plain in [text.replace(",", ".")] if NUMBER.fullmatch(plain)]
         # "1,234" may be a thousand, and so may "1.234" in a file with semicolons.
-        if (grouped := _GROUPED.fullmatch(text)) and (not meanings or grouped[1] in self._thousands):
+        if (grouped := GROUPED.fullmatch(text)) and (not meanings or grouped[1] in self._thousands):
             meanings.append(float(text.replace(grouped[1], "").replace(",", ".")))
         if not meanings or not math.isfinite(meanings[0]):
             raise ValueError(f"'{cell[:40]}' is not a number. Give one in {span}")

@@ -40,7 +40,7 @@ def lined_up(rows: Iterator[Row], separator: str, wanted: Wanted, name: str) -> 
     headers: list[tuple[int, list[str]]] = []
     for index, row in enumerate(itertools.islice(rows, _HEADER_WITHIN)):
         top.append(row)
-        if wanted.heads(headings := _headings(row.cells, separator)):
+        if wanted.heads(headings := headings_of(row.cells, separator)):
             headers.append((index, headings))
         elif headers and _has_values(row):
             break
@@ -60,7 +60,7 @@ def lined_up(rows: Iterator[Row], separator: str, wanted: Wanted, name: str) -> 
     return layout.read(itertools.chain(top[index + 1 :], rows))
 
 
-def _headings(cells: list[str], separator: str) -> list[str]:
+def headings_of(cells: list[str], separator: str) -> list[str]:
     """Without a comment mark, and without the units that spaces set apart from their names."""
     headings = cells[:MOST_COLUMNS]
     if headings and (mark := COMMENT_MARK.match(headings[0])):
@@ -84,7 +84,7 @@ def _has_values(row: Row) -> bool:
     return not _is_marked(row) and any(map(_NUMERIC.fullmatch, words))
 
 
-def _are_units(cells: Sequence[str]) -> bool:
+def are_units(cells: Sequence[str]) -> bool:
     return any(cells) and all(_UNIT.fullmatch(unicodedata.normalize("NFKC", cell[:40])) for cell in cells if cell)
 
 
@@ -186,7 +186,7 @@ class _Layout:
                     )
             if not any(cells) or self._is_comment(row, picked):
                 continue
-            if not started and (_are_units(picked) or _are_units(cells)):
+            if not started and (are_units(picked) or are_units(cells)):
                 continue
             started = True
             too_long = self._separator and any(cells[self._width :])
