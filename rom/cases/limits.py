@@ -23,3 +23,4 @@ RUN_FILE_BYTES = 200_000_000
 RUN_TABLE_BYTES = 2_000_000
 ZIP_BYTES = 1_000_000_000  # of runs, packed or unpacked
 ZIP_MEMBERS = 10_000
+WORKBOOKS = 10  # among which the table of runs is sought

@@ -58,7 +58,7 @@ class _Columns:
 def parse_table(content: bytes, name: str) -> RunTable | None:
     """None if there is no `file` column."""
     columns, broken = _Columns(name), None
-    for separator, rows in readings(content, name):
+    for separator, rows in readings(content, name, 5 * limits.RUN_TABLE_BYTES):
         try:
             if body := lined_up(rows, separator, columns, name):
                 return _table(list(itertools.islice(body, limits.RUNS + 1)), columns, separator, name)

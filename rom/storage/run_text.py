@@ -27,6 +27,7 @@ def parse_text(content: bytes, name: str, most: int) -> RunFile:
     lines, top = _lines(decode(content, name), name), []
     for number, line in itertools.islice(lines, _HEADER_WITHIN):
         if _has_values(line):
+            first = number
             break
         top.append(line)
     else:
@@ -35,24 +36,39 @@ def parse_text(content: bytes, name: str, most: int) -> RunFile:
     width = len(_cells(line, separator))
     headings = _header(top, separator, width, name)
     kept = [index for index, heading in enumerate(headings) if heading or index]  # pandas numbers its rows
-    numbers, first = array("d"), number
+    for text in top[1:][-1:]:  # a first row with bad cells must not pass for a title
+        cells = _cells(text, separator)
+        numeric = any(_number(cell) is not None for cell in cells)
+        if len(cells) == width and numeric and not (COMMENT_MARK.match(text) or are_units(cells)):
+            raise FileError(f"'{name}' has cells that are not numbers in the row '{text[:60]}'. Correct them.")
+    starts = _cells(line, separator)
+    remarks = [index for index in kept if starts[index][:1].isalpha() and _number(starts[index]) is None]
+    kept, numbers = [index for index in kept if index not in remarks], array("d")
     for number, text in itertools.chain([(first, line)], lines):
         if COMMENT_MARK.match(text) or not (cells := _cells(text, separator)):
             continue
+        if separator != " " and all(index in remarks for index in range(len(cells), width)):
+            cells += [""] * (width - len(cells))
         if len(cells) != width:
             raise FileError(
                 f"'{name}', line {number}, has {len(cells)} cells, but line {first} has {width}. "
                 "Give each row one number for each column."
             )
+        for index in remarks:
+            if _number(cells[index]) is not None:
+                raise _not_a_number(starts[index], first, headings[index], name)
         for index in kept:
             if (value := _number(cells[index])) is None:
-                raise FileError(
-                    f"'{name}', line {number}, column '{headings[index]}': '{cells[index][:40]}' is not a number. "
-                    "Correct it, or remove the column."
-                )
+                raise _not_a_number(cells[index], number, headings[index], name)
             numbers.append(value)
         check_size(len(numbers), 4 * most, name)  # coordinates do not count
     return _run([headings[index] for index in kept], np.reshape(numbers, (-1, len(kept))), name)
+
+
+def _not_a_number(cell: str, line: int, heading: str, name: str) -> FileError:
+    return FileError(
+        f"'{name}', line {line}, column '{heading}': '{cell[:40]}' is not a number. Correct it, or remove the column."
+    )
 
 
 def _lines(text: str, name: str) -> Iterator[tuple[int, str]]:

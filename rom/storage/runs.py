@@ -74,11 +74,13 @@ def _from_zip(content: bytes, name: str, most: int, mesh: tuple[bytes, str] | No
 
 
 def _only_table(sizes: Iterable[tuple[str, int]], read: _Read, name: str) -> tuple[str, RunTable]:
-    tables, errors = [], []
+    tables, errors, workbooks = [], [], 0
     for path, size in sorted(sizes):
         if not path.lower().endswith(_TABLES) or size > limits.RUN_TABLE_BYTES:
             continue
         content = read(path, limits.RUN_TABLE_BYTES)
+        if (workbooks := workbooks + content.startswith(b"PK")) > limits.WORKBOOKS:  # each unpacks again
+            raise FileError(f"'{name}' holds more than {limits.WORKBOOKS} workbooks. Keep only the table of runs.")
         top = content[:100_000].replace(b"\0", b"").lower()
         if top.startswith(b"pk") or b"file" in top or b"path" in top:  # spares parsing every run
             try:

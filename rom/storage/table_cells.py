@@ -33,10 +33,10 @@ class Uncalculated(str):
     address: str
 
 
-def readings(content: bytes, name: str) -> Iterator[tuple[str, Iterator[Row]]]:
+def readings(content: bytes, name: str, unpacked: int | None = None) -> Iterator[tuple[str, Iterator[Row]]]:
     """The ways to cut the file into cells, each with its separator: "" for a sheet, " " for any white space."""
     if content.startswith(b"PK\x03\x04"):
-        yield from (("", rows) for rows in _sheets(content, name))
+        yield from (("", rows) for rows in _sheets(content, name, unpacked or limits.UNPACKED_BYTES))
         return
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise FileError(f"'{name}' is an old or encrypted Excel file. Save it as .xlsx or as CSV.")
@@ -75,7 +75,7 @@ def _spaced(text: str) -> Iterator[Row]:
         yield _row(number, [(quoted or bare).strip() for quoted, bare in _WORD.findall(line)], line)
 
 
-def _sheets(content: bytes, name: str) -> Iterator[Iterator[Row]]:
+def _sheets(content: bytes, name: str, unpacked: int) -> Iterator[Iterator[Row]]:
     import openpyxl  # slow to import
 
     unreadable = FileError(f"'{name}' is not a whole xlsx workbook. Save it again as .xlsx or as CSV.")
@@ -105,7 +105,7 @@ def _sheets(content: bytes, name: str) -> Iterator[Iterator[Row]]:
 
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
-        if sum(part.file_size for part in archive.infolist()) <= limits.UNPACKED_BYTES:
+        if sum(part.file_size for part in archive.infolist()) <= unpacked:
             parts = [part for part in archive.namelist() if part.endswith(".xml")]
             has_formulas = any(re.search(rb"[<:]f[ >]", archive.read(part)) for part in parts)
             # XlsxWriter stores 0 for each result, and asks the program that opens the file to calculate.
@@ -113,4 +113,4 @@ def _sheets(content: bytes, name: str) -> Iterator[Iterator[Row]]:
             return itertools.starmap(rows, itertools.zip_longest(load(True), load(False) if has_formulas else ()))
     except Exception:
         raise unreadable from None
-    raise FileError(f"'{name}' unpacks to more than {limits.UNPACKED_BYTES:,} bytes. Save the samples alone, as CSV.")
+    raise FileError(f"'{name}' unpacks to more than {unpacked:,} bytes. Save the samples alone, as CSV.")

@@ -1,10 +1,13 @@
 import io
+import struct
 import zipfile
+import zlib
 from types import SimpleNamespace
 
 import h5py
 import meshio
 import numpy as np
+import openpyxl
 import pytest
 import xarray
 from hypothesis import given, seed, settings
@@ -149,3 +152,50 @@ def test_any_text_is_read_or_refused(text, in_table):
     except rom.FileError:
         return
     assert np.isfinite(runs.values).all()
+
+
+def test_a_column_of_remarks_is_skipped_but_a_bad_first_row_is_not():
+    assert read("x,u,note\n0,1,ok\n1,2,\n").fields == ("u",)
+    for first in ("bad,1", "0,bad"):
+        with pytest.raises(rom.FileError, match="bad"):
+            read(f"x,u\n{first}\n1,2\n2,3\n")
+
+
+def raw_vtu(declared):
+    points, field = (zlib.compress(values.tobytes()) for values in (SQUARE, np.arange(4.0)))
+    points = struct.pack("<4I", 1, 96, 96, len(points)) + points
+    head = (
+        '<VTKFile compressor="vtkZLibDataCompressor"><UnstructuredGrid><Piece><Points>'
+        '<DataArray type="Float64" NumberOfComponents="3" format="appended" offset="0"/></Points><PointData>'
+        f'<DataArray type="Float64" Name="u" format="appended" offset="{len(points)}"/></PointData>'
+        '</Piece></UnstructuredGrid><AppendedData encoding="raw">_'
+    )
+    return head.encode() + points + struct.pack("<4I", 1, declared, 0, len(field)) + field + b"</AppendedData>"
+
+
+def test_appended_vtu_and_its_declared_sizes():
+    assert read(raw_vtu(32)).values[0].tolist() == [[[0, 1, 2, 3]]]
+    for declared, cause in ((8, "damaged"), (2**32 - 1, "limit")):
+        with pytest.raises(rom.FileError, match=cause):
+            read(raw_vtu(declared))
+
+
+@pytest.mark.parametrize(
+    ("offset", "value", "cause"),
+    [(8, 1, "encrypted"), (24, 3, "damaged"), (24, 2**31, "unpacks to more"), (38, 0o120777 << 16, "symbolic link")],
+)
+def test_what_a_zips_directory_declares(offset, value, cause):
+    content = bytearray(zipped({"t.csv": TABLE, "one": RUN, "two": RUN}))
+    struct.pack_into("<I", content, content.rindex(b"PK\x01\x02") + offset, value)
+    with pytest.raises(rom.FileError, match=cause):
+        parse_runs_zip(bytes(content), "s.zip")
+
+
+def test_a_workbook_as_the_table(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["Study"], ["id", "a", "Path"], [7, 0.5, "one"], [3, 1.5, "two"]):
+        book.active.append(row)
+    book.save(tmp_path / "t.xlsx")
+    files = {"t.xlsx": (tmp_path / "t.xlsx").read_bytes(), "one": RUN, "two": RUN}
+    (tmp_path / "s.zip").write_bytes(zipped(files))
+    assert list(read_runs(tmp_path / "s.zip").parameters) == ["a"]
