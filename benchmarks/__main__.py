@@ -5,6 +5,7 @@ import importlib
 
 SECTIONS = {
     "aligned": "The aligned method",
+    "outputs": "Outputs, and your own runs",
     "training": "Training",
     "reduction": "Reduced against full",
     "peers": "Against PyClaw and pyMOR",

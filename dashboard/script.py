@@ -69,7 +69,9 @@ def _study(state: State, request: Request) -> list[str]:
             "print(*result, sep='\\n')",
         ]
     shown = {"moments": "result.mean, result.variance", "quantiles": "result.quantile(0.05), result.quantile(0.95)"}
-    shown["outputs"] = "result.table()" + f", result.exceedance({state.output!r}, {state.threshold!r})" * (state.threshold is not None)
+    shown["outputs"] = "result.table()" + f", result.exceedance({state.output!r}, {state.threshold!r})" * (
+        state.threshold is not None
+    )
     return [
         "options = dict(",
         *(f"    {name}={value!r}," for name, value in options.items()),

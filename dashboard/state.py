@@ -2,9 +2,8 @@
 
 import json
 from contextlib import suppress
-from functools import lru_cache
-from rom.errors import RomError
 from dataclasses import asdict, dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,10 +15,11 @@ from rom.analysis.runs import Comparison, frame_steps
 from rom.arrays import Floats
 from rom.capabilities import Truncatable
 from rom.cases.case import Case
-from rom.cases.outputs import Outputs
-from rom.cases.problem import Problem
 from rom.cases.distributions import KINDS
+from rom.cases.outputs import Outputs
 from rom.cases.parameters import Parameter
+from rom.cases.problem import Problem
+from rom.errors import RomError
 from rom.record import Settings, Step
 from rom.training import make_settings
 
@@ -167,7 +167,10 @@ class State(param.Parameterized):
         doc="Another model to set beside the first. A method is trained with its defaults, or comes from the cache.",
     )
     run = param.Selector(
-        objects=[-1], check_on_set=False, label="Run", doc="One of the given runs, beside a fit that was made without it."
+        objects=[-1],
+        check_on_set=False,
+        label="Run",
+        doc="One of the given runs, beside a fit that was made without it.",
     )
     second_model = param.Parameter()
     second_activity = param.Parameter()
@@ -187,7 +190,9 @@ class State(param.Parameterized):
     nodes = param.Number(5, label="Nodes per parameter", doc="The solves are this to the power of the parameters.")
     study = param.Selector(objects=STUDIES, doc="What to find out.")
     probe = param.Integer(label="Histogram at", doc="A click on a plot moves it too.")
-    output = param.Selector(objects=[""], check_on_set=False, label="Output", doc="One of the case's, or a gauge from Compare.")
+    output = param.Selector(
+        objects=[""], check_on_set=False, label="Output", doc="One of the case's, or a gauge from Compare."
+    )
     threshold = param.Parameter(label="Threshold", doc="Drag it, and read how likely the output is to pass it.")
     gauges = param.Parameter((), doc="The field and the place of each that the visitor added.")
     findings = param.Dict({}, doc="By study.")
@@ -283,7 +288,11 @@ class State(param.Parameterized):
             return True
         own = {name: output.definition for name, output in self.case.measures.items()}
         return own | {
-            f"{field} at {' '.join(f'{x:g}' for x in place)}".replace("+", ""): {"kind": "value", "of": field, "at": list(place) if self.planar else place[0]}
+            f"{field} at {' '.join(f'{x:g}' for x in place)}".replace("+", ""): {
+                "kind": "value",
+                "of": field,
+                "at": list(place) if self.planar else place[0],
+            }
             for field, place in self.gauges
         }
 
@@ -295,7 +304,9 @@ class State(param.Parameterized):
         """The oldest gives way. A click outside the flow adds none."""
         gauge = field, tuple(float(f"{x:.3g}") if abs(x) < 100 else round(x) for x in place)
         with suppress(RomError):
-            self.case.chosen_outputs({"gauge": {"kind": "value", "of": field, "at": gauge[1] if self.planar else gauge[1][0]}})
+            self.case.chosen_outputs(
+                {"gauge": {"kind": "value", "of": field, "at": gauge[1] if self.planar else gauge[1][0]}}
+            )
             self.gauges = (*(known for known in self.gauges if known != gauge), gauge)[-_MOST_GAUGES:]
 
     @property

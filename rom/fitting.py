@@ -17,6 +17,7 @@ from rom.methods import FITTED_MODEL
 from rom.model import Model
 from rom.schemes.grid import UnevenGrid
 from rom.schemes.mesh import Mesh, triangulated
+from rom.storage.runs import Runs
 from rom.workers import working
 
 _FRAMES = 41
@@ -65,7 +66,11 @@ def fit(
         return resolve_name(FITTED_MODEL).fit(case, np.column_stack(list(runs.values())), states[:, kept], labels)
 
 
-def fit_runs(runs: Any, name: str, outputs: Mapping[str, Any] | None = None) -> Model:
+def fit_runs(runs: Runs, name: str, outputs: Mapping[str, Any] | None = None) -> Model:
+    if not runs.parameters:
+        raise ParameterError(
+            f"No column of the table varies over its {len(runs.labels)} runs. Add runs, or a parameter."
+        )
     values = runs.values[:, 0] if runs.times is None else runs.values
     known: dict[str, Any] = {key: getattr(runs, key) for key in ("triangles", "fields", "times", "labels")}
     return fit(runs.parameters, values, runs.points, outputs=outputs, name=name, **known)

@@ -102,3 +102,19 @@ def run_python(*arguments, **options):
 def fault(name):
     """A small case of a kind that is easy to get wrong."""
     return rom.load_case(ROOT / "tests" / "faults" / f"{name}.toml")
+
+
+def write_runs(folder, count=14):
+    """Fronts at 0.3 + 0.4 a, as another solver might leave them. Returns their table."""
+    x, rows = np.linspace(0, 1, 150), ["run;a;b;note;file"]
+    for number, (a, b) in enumerate(
+        [(0, 0), (0, 1), (1, 0), (1, 1), *np.random.default_rng(0).random((count - 4, 2)).tolist()]
+    ):
+        np.savetxt(
+            folder / f"{number}.dat",
+            np.column_stack([x, 2 - (1 + b) * np.tanh((x - 0.3 - 0.4 * a) / 0.02)]),
+            header="x h",
+        )
+        rows.append(f"{number + 1};{a};{b};<b>fine</b>;{number}.dat")
+    (table := folder / "runs.csv").write_text("\n".join(rows))
+    return table

@@ -1,5 +1,6 @@
 import io
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -11,7 +12,7 @@ import xarray
 
 import rom
 from dashboard.cli import main
-from tests.support import ROOT, heed_ctrl_c, run_python, variant_text
+from tests.support import ROOT, heed_ctrl_c, run_python, variant_text, write_runs
 
 SETTINGS = ["--set", "y1=0.01", "--set", "gamma=1.43"]
 
@@ -138,3 +139,19 @@ def test_redirected_output_is_whole_in_any_code_page(shockrom, monkeypatch, tmp_
             shockrom("cases", *arguments)
     assert "Shu–Osher" in (tmp_path / "list.txt").read_text("utf-8")
     assert rom.load_case("mine.toml").text == rom.load_case("shu-osher").text
+
+
+def test_from_a_folder_of_runs_to_a_probability(shockrom, tmp_path):
+    (tmp_path / "mine.toml").write_text('[outputs]\nbore = { kind = "front", of = "h" }')
+    said = shockrom("fit", str(write_runs(tmp_path)), "--outputs", "mine.toml", "--out", "m.h5").err
+    assert "Parameters: a, b." in said and "cross-validated" in said
+    asked = shockrom("uq", "m.h5", "--samples", "20000", "--exceed", "bore=0.6")
+    assert float(re.search(r"P\(bore > 0.6\) = (.*?)%", asked.err)[1]) == pytest.approx(25, abs=1)
+    assert columns(asked.out)["mean"] == pytest.approx(0.5, abs=0.005)
+    assert "Did you mean 'bore'" in shockrom("uq", "m.h5", "--samples", "9", "--exceed", "bor=1", code=2).err
+
+
+def test_a_scheme_on_the_command_line(shockrom):
+    found = columns(shockrom("solve", "tube.toml", *SETTINGS, "--flux", "hllc", "--order", "5", "--cells", "30").out)
+    expected = rom.load_case("tube.toml").with_scheme("hllc", order=5, cells=30).solve_many([[0.01, 1.43]])
+    np.testing.assert_array_equal(found["rho"], expected[0, 0])

@@ -1,10 +1,10 @@
 """Keeping the comparison up to date with the sliders."""
 
-import numpy as np
-from rom.capabilities import Fitted
 from dataclasses import replace
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from dashboard.actions.subscriptions import JobSubscription, UpdateDispatcher
 from dashboard.serving.fifo_lock import FifoLock
@@ -13,6 +13,7 @@ from dashboard.state import State
 from rom.analysis.ranges import value_ranges
 from rom.analysis.runs import Comparison, FullRun, full_run, reduced_run
 from rom.arrays import Floats, Ints
+from rom.capabilities import Fitted
 from rom.cases.case import Case
 from rom.model import Model
 
@@ -98,7 +99,9 @@ class Comparer:
     def _hear_quick(self, job: Job) -> None:
         if self._succeeded(job) and self._steps is self._state.steps:
             found = job.result
-            self._state.comparison = found if found.full or not self._state.has_solver else replace(found, full=self._state.comparison.full)
+            self._state.comparison = (
+                found if found.full or not self._state.has_solver else replace(found, full=self._state.comparison.full)
+            )
 
     def _hear_slow(self, job: Job) -> None:
         if self._succeeded(job) and self._steps is self._state.steps:

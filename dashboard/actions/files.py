@@ -1,7 +1,5 @@
 """What visitors bring: the text of a case, a mesh, a model, or a table of samples."""
 
-from rom.fitting import fit_runs
-from rom.storage.runs import parse_runs_zip
 import io
 from collections.abc import Callable
 from pathlib import PurePath
@@ -17,7 +15,9 @@ from rom.cases.mesh_file import parse_mesh
 from rom.cases.problem import Problem
 from rom.cases.text import decode_case
 from rom.errors import RomError
+from rom.fitting import fit_runs
 from rom.model import Model, load_model
+from rom.storage.runs import parse_runs_zip
 from rom.storage.samples_table import parse_samples
 
 

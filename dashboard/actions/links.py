@@ -24,7 +24,22 @@ _CHOICES |= {"second": "second_choice"}
 _BUDGETS = ("training", "max_modes", "max_points", "max_boxes")
 _COUNTS = {"samples": 2, "seed": 0} | dict.fromkeys(("modes", "points", "nodes", *_BUDGETS), 1)  # and least values
 _LABORATORY = ("schemes", "focus", "cells", "cfl", "lower")
-_KEYS = ("case", *_CHOICES, *_COUNTS, "tol", "morph", "time", "field", "fields", "probe", "output", "threshold", "gauges", "scheme", *_LABORATORY)
+_KEYS = (
+    "case",
+    *_CHOICES,
+    *_COUNTS,
+    "tol",
+    "morph",
+    "time",
+    "field",
+    "fields",
+    "probe",
+    "output",
+    "threshold",
+    "gauges",
+    "scheme",
+    *_LABORATORY,
+)
 _USUAL = {
     name: State.param[name].default for name in ("below", "shading", "study", "estimator", "seed", "nodes", "morph")
 }
@@ -121,7 +136,9 @@ def _read(state: State, name: str, text: str) -> dict[str, Any]:
         for field, *place in (gauge.split(",") for gauge in text.split(";")[:9]):
             if len(place) != case.points.ndim:
                 raise ValueError("write each gauge as its field and its place, as in pressure,0.2.")
-            state.add_gauge(_choice(field, [*case.fields, *case.equation.primitives]), *(_number(x, -1e99, 1e99) for x in place))
+            state.add_gauge(
+                _choice(field, [*case.fields, *case.equation.primitives]), *(_number(x, -1e99, 1e99) for x in place)
+            )
         return {}
     if name in ("output", "threshold"):
         return {name: text[:80] if name == "output" else _number(text, -1e300, 1e300)}

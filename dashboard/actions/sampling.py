@@ -1,6 +1,5 @@
 """Running the studies of the Uncertainty tab."""
 
-from rom.uq.response import Response, response
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,6 +17,7 @@ from rom.control import report, supervised
 from rom.model import Model
 from rom.uq.convergence import Point, convergence
 from rom.uq.quantity import Quantity, Solver
+from rom.uq.response import Response, response
 from rom.uq.sampling import SAMPLERS, Inputs
 from rom.uq.sensitivity import Sensitivities
 from rom.uq.statistics import Statistics
@@ -100,7 +100,9 @@ class Sampler:
     def request(self) -> Request:
         """What the controls ask for. Studies that the chosen estimator cannot serve use plain samples."""
         state, study = self._state, self._state.study
-        shared = {"time": state.time, "primitive": state.primitive} | ({"outputs": state.outputs} if study == "outputs" else {})
+        shared = {"time": state.time, "primitive": state.primitive} | (
+            {"outputs": state.outputs} if study == "outputs" else {}
+        )
         with_full = state.with_full and state.has_solver and study == "moments"
         drawn = {**shared, "distributions": {name: knob.chosen() for name, knob in state.knobs.items()}}
         counted = {"samples": state.samples, "seed": state.seed}
@@ -115,9 +117,7 @@ class Sampler:
         options = counted | {"sampler": sampler} | drawn
         if study == "quantiles":
             return Request(study, "monte_carlo", options | {"quantiles": True})
-        return Request(
-            study, "two_level" if state.estimator == "two-level" else "monte_carlo", options, with_full
-        )
+        return Request(study, "two_level" if state.estimator == "two-level" else "monte_carlo", options, with_full)
 
     def run(self) -> None:
         state = self._state

@@ -1,6 +1,5 @@
 """One visitor: their state, and the actions that work on it."""
 
-from rom.cases.problem import Problem
 from typing import Any
 
 import param
@@ -16,6 +15,7 @@ from dashboard.serving.jobs import LIGHT, Job
 from dashboard.state import State
 from rom.cases.case import Case
 from rom.cases.loading import load_case
+from rom.cases.problem import Problem
 from rom.model import Model
 
 

@@ -1,8 +1,5 @@
 """The commands and their options."""
 
-from rom.errors import check_choice
-from rom.fitting import fit_runs
-from rom.storage.runs import read_runs
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,10 +12,13 @@ from dashboard.narration import counted, duration, percent, scientific
 from dashboard.serving import server
 from rom import cache as model_cache
 from rom.cases.loading import BUILTIN, builtin_names, builtin_text
+from rom.errors import check_choice
+from rom.fitting import fit_runs
 from rom.methods import METHODS
 from rom.model import Model
 from rom.record import Step
 from rom.schemes.scheme import FLUX_NAMES
+from rom.storage.runs import read_runs
 from rom.storage.samples_table import read_samples
 from rom.training import make_settings
 
@@ -196,7 +196,9 @@ def uq(
     deliver(found, out, force)
 
 
-@app.command(epilog=_examples("fit runs.csv --out mine.h5", "fit runs.zip --mesh wing.msh --outputs mine.toml --out mine.h5"))
+@app.command(
+    epilog=_examples("fit runs.csv --out mine.h5", "fit runs.zip --mesh wing.msh --outputs mine.toml --out mine.h5")
+)
 def fit(
     runs: Annotated[Path, Argument(metavar="RUNS", help="A table with a column for each parameter, and `file`.")],
     out: Annotated[Path, Option(metavar="MODEL", help="The model file to write.")],
@@ -210,7 +212,7 @@ def fit(
         found = read_runs(runs, mesh)
         left_out = f" Not parameters: {', '.join(found.ignored)}." * bool(found.ignored)
         messages.print(f"Parameters: {', '.join(found.parameters)}. Fields: {', '.join(found.fields)}.{left_out}")
-        model = fit_runs(found, runs.stem, outputs and read_output_file(outputs))
+        model = fit_runs(found, runs.stem, read_output_file(outputs) if outputs else None)
     check_output(out, force)
     model.save(out)
     messages.print(f"{model.stop_reason} Wrote {out}.")

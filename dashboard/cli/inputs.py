@@ -1,8 +1,5 @@
 """What the batch commands take and give: cases or models, parameter values, and output files."""
 
-from rom.cases import limits
-from rom.cases.casefile import parse_toml
-from rom.cases.text import decode_case, read_bytes
 import os
 import sys
 from collections.abc import Iterator
@@ -16,9 +13,12 @@ from rich.progress import BarColumn, Progress, TextColumn
 import rom
 from dashboard.narration import Narrator
 from rom import control
+from rom.cases import limits
 from rom.cases.case import Case
+from rom.cases.casefile import parse_toml
 from rom.cases.loading import BUILTIN
 from rom.cases.problem import Problem
+from rom.cases.text import decode_case, read_bytes
 from rom.model import Model
 from rom.storage.atomic import replacing
 from rom.storage.results import Result, encode, format_of

@@ -49,7 +49,7 @@ _SHORT_TICKS = """
 
 
 def field_label(name: str) -> str:
-    return _FIELD_LABELS.get(name, name.replace("_", " ").capitalize())
+    return _FIELD_LABELS.get(name, name.replace("_", " ").capitalize() if name.islower() and len(name) > 3 else name)
 
 
 def place_label(point: Any) -> str:

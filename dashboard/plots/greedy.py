@@ -1,6 +1,5 @@
 """The plots of a training: the error as it falls, the sizes as they grow, and the parameters that were picked."""
 
-from rom.arrays import Floats
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,6 +11,7 @@ from dashboard.narration import METHOD_NAMES, counted, scientific
 from dashboard.plots import palette
 from dashboard.plots.figures import Key, fill, line, log_limits, make_figure, set_range, source, stroke
 from dashboard.state import Curve, Knob
+from rom.arrays import Floats
 from rom.cases.parameters import Box, Parameters
 from rom.methods import METHODS
 
@@ -196,7 +196,14 @@ class PickPlot:
         plot.text("x", "y", "order", source=self._picks, y_offset=-5, text_align="center", **_TEXT)
         plot.xaxis.ticker.desired_num_ticks = 4
 
-    def update(self, curve: Curve | None, parameters: Parameters, axes: Sequence[Knob], boxes: Sequence[Box], wanted: Floats | None = None) -> None:
+    def update(
+        self,
+        curve: Curve | None,
+        parameters: Parameters,
+        axes: Sequence[Knob],
+        boxes: Sequence[Box],
+        wanted: Floats | None = None,
+    ) -> None:
         """`wanted` are the parameters at which a model of given runs asks for more."""
         steps = curve.steps if curve and axes else ()
         columns = [list(parameters).index(axis.symbol) for axis in axes]

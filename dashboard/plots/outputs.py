@@ -28,21 +28,33 @@ class OutputPlots:
         self._histogram.add_layout(self._spans[0])
 
         self._response = plot = make_figure("output-response", "", title=" ", min_border_left=60)
-        self._curve, self._surface = source("output-curve", "x", "y"), source("output-surface", "image", "x", "y", "dw", "dh")
+        self._curve, self._surface = (
+            source("output-curve", "x", "y"),
+            source("output-surface", "image", "x", "y", "dw", "dh"),
+        )
         self._over, self._scale = source("output-over", "x", "y"), LinearColorMapper(palette=palette.FIELD)
         plot.image("image", "x", "y", "dw", "dh", source=self._surface, color_mapper=self._scale)
         plot.scatter("x", "y", source=self._over, size=3.5, color=_THRESHOLD.colour)
         line(plot, "x", "y", self._curve, palette.TRUE_ERROR)
-        self._bar = ColorBar(color_mapper=self._scale, width=10, padding=4, formatter=short_ticks(), background_fill_alpha=0)
+        self._bar = ColorBar(
+            color_mapper=self._scale, width=10, padding=4, formatter=short_ticks(), background_fill_alpha=0
+        )
         plot.add_layout(self._spans[1])
         plot.add_layout(self._bar, "right")
 
-        self._indices = plot = make_figure("output-indices", "Sobol index: the share of the variance", title="Which input is to blame")
+        self._indices = plot = make_figure(
+            "output-indices", "Sobol index: the share of the variance", title="Which input is to blame"
+        )
         self._shares = source("output-shares", "place", "first", "total", "low", "high")
         plot.hbar("place", 0.6, "total", source=self._shares, color=palette.FULL.colour, alpha=0.3, line_width=0)
         plot.hbar("place", 0.3, "first", source=self._shares, color=palette.FULL.colour)
-        plot.segment("low", "place", "high", "place", source=self._shares, **stroke(palette.Style(palette.NEUTRAL.colour)))
-        plot.yaxis.update(ticker=[-i for i in range(len(titles))], major_label_overrides={-i: t for i, t in enumerate(titles.values())})
+        plot.segment(
+            "low", "place", "high", "place", source=self._shares, **stroke(palette.Style(palette.NEUTRAL.colour))
+        )
+        plot.yaxis.update(
+            ticker=[-i for i in range(len(titles))],
+            major_label_overrides={-i: t for i, t in enumerate(titles.values())},
+        )
         set_range(plot.x_range, 0, 1.05)
         set_range(plot.y_range, 0.3 - len(titles), 0.7)
         self.root = grid([self._histogram], [self._response, self._indices])
@@ -64,7 +76,11 @@ class OutputPlots:
             span.location = level
         self._show_response(response, found.outputs.index(name), name, level)
         self._show_indices(indices, found.outputs.index(name))
-        return [("Threshold", _THRESHOLD, "line"), ("Index alone", palette.FULL, "line"), ("With interactions", palette.FULL, "band")]
+        return [
+            ("Threshold", _THRESHOLD, "line"),
+            ("Index alone", palette.FULL, "line"),
+            ("With interactions", palette.FULL, "band"),
+        ]
 
     def _show_response(self, response: Response | None, column: int, name: str, level: float) -> None:
         plot, axes = self._response, response.axes if response else {}
@@ -93,5 +109,16 @@ class OutputPlots:
         if indices is None:
             fill(self._shares, None)
             return
-        first, total, band = (values[:, column].filled(np.nan) for values in (indices.first, indices.total, indices.total_band))
-        fill(self._shares, {"place": -np.arange(len(first)), "first": first, "total": total, "low": total - band, "high": total + band})
+        first, total, band = (
+            values[:, column].filled(np.nan) for values in (indices.first, indices.total, indices.total_band)
+        )
+        fill(
+            self._shares,
+            {
+                "place": -np.arange(len(first)),
+                "first": first,
+                "total": total,
+                "low": total - band,
+                "high": total + band,
+            },
+        )

@@ -16,4 +16,7 @@ def run_errors(model: Fitted) -> tuple[Any, list[Key]]:
     plot.hspan(plain, **stroke(palette.NEUTRAL))
     set_range(plot.x_range, 0, len(errors) + 1)
     set_range(plot.y_range, *log_limits([*errors, plain]))
-    return plot, [("Each run, by a fit without it", palette.REDUCED, "dot"), ("The worst, with no map", palette.NEUTRAL, "line")]
+    return plot, [
+        ("Each run, by a fit without it", palette.REDUCED, "dot"),
+        ("The worst, with no map", palette.NEUTRAL, "line"),
+    ]

@@ -1,7 +1,5 @@
 """The Compare tab: the full and the reduced solution under the sliders."""
 
-from dashboard.views.outputs import OutputTable
-from rom.capabilities import Fitted
 from html import escape
 
 from dashboard.actions.visit import Visit
@@ -11,7 +9,9 @@ from dashboard.views.base import TabView
 from dashboard.views.compare_line import LineComparison
 from dashboard.views.compare_plane import PlaneComparison
 from dashboard.views.files import ResultDownloads
+from dashboard.views.outputs import OutputTable
 from dashboard.views.player import Player
+from rom.capabilities import Fitted
 from rom.cases.solution import Solution
 from rom.errors import SettingError
 
@@ -117,7 +117,9 @@ class CompareView(TabView):
             said.append(f"<span>The reduced model {waiting}. Meanwhile, the sliders move the full solution.</span>")
         elif not state.has_solver:
             alone = "<span>No run has these parameters, and there is no solver to make one. Choose a run.</span>"
-            said.append(alone if error is None else w.figure_of("Error against this run, fitted without it", scientific(error)))
+            said.append(
+                alone if error is None else w.figure_of("Error against this run, fitted without it", scientific(error))
+            )
         elif reduced.failure is None:
             said.append(w.figure_of("Error, worst over time", "…" if error is None else scientific(error)))
             said.append(w.figure_of("Indicator", scientific(reduced.indicator)))
@@ -135,6 +137,8 @@ class CompareView(TabView):
         if reduced and reduced.failure is not None:
             explanation = escape(reduced.model.explain_failure(reduced.mu, reduced.failure))
             text = f'<p class="notice error" role="alert">{explanation} The plots stop at its last good step.</p>'
-        elif reduced and (caveat := reduced.model.caveat(state.step) or reduced.model.coverage_caveat(reduced.mu[None])):
+        elif reduced and (
+            caveat := reduced.model.caveat(state.step) or reduced.model.coverage_caveat(reduced.mu[None])
+        ):
             text += w.caution(caveat)
         self._readout.object = text

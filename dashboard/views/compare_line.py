@@ -60,7 +60,11 @@ class LineComparison:
             return
         moment, stale = Moment.of(state), state.comparison.stale
         curves, labels = moment.shown(state), curve_labels(state)
-        names, ranges, bed = list(state.fields), state.ranges[int(state.primitive)].copy(), state.has_solver and state.case.bed
+        names, ranges, bed = (
+            list(state.fields),
+            state.ranges[int(state.primitive)].copy(),
+            state.has_solver and state.case.bed,
+        )
         if bed:  # hydraulic engineers draw the water on its bed
             names[0], ranges[0] = "level", state.ranges[2, 0]
             curves = {name: state.case.with_level(values, moment.mus[name]) for name, values in curves.items()}
@@ -79,11 +83,15 @@ class LineComparison:
         state = self._state
         case, full = state.case, state.comparison.full
         lens = Lens(case.points, curves["full"])
-        self._lens.update(lens, curves, "level" if state.has_solver and case.bed and not state.field else state.fields[state.field])
+        self._lens.update(
+            lens, curves, "level" if state.has_solver and case.bed and not state.field else state.fields[state.field]
+        )
         earlier = state.steps[state.steps < moment.step]
         history = np.concatenate([full.values[: len(earlier)], moment.states["full"][None]])
         conserved = state.has_solver and not (case.source or case.bed)
-        totals = expected_totals(case, full.mu, history, np.append(earlier, moment.step) * case.step) if conserved else None
+        totals = (
+            expected_totals(case, full.mu, history, np.append(earlier, moment.step) * case.step) if conserved else None
+        )
         columns: dict[str, list[Any]] = {}
         for name in (name for name in curves if name != "exact"):
             front = lens.measure(curves[name])

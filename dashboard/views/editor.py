@@ -61,7 +61,12 @@ class CaseEditor(Viewer):
             ),
             upload("Upload a case", ".toml,.txt", "A case file in TOML.", importer.upload_case),
             upload("Upload a mesh", ".msh", "A Gmsh file, for [mesh] file.", importer.upload_mesh),
-            upload("Fit your runs", ".zip", "A zip of a table of parameters, and a file for each row.", importer.upload_runs),
+            upload(
+                "Fit your runs",
+                ".zip",
+                "A zip of a table of parameters, and a file for each row.",
+                importer.upload_runs,
+            ),
             download(
                 state, "Save the text", "The text above, as a case file.", lambda: (".toml", state.draft.encode())
             ),

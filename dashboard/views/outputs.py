@@ -21,7 +21,9 @@ class OutputTable:
 
     def __init__(self, state: State) -> None:
         self._state, self._text = state, w.text_pane(margin=(6, 12))
-        self._remove = w.button("Remove the gauges", "close", "Those that you added.", self._clear, size="small", variant="text")
+        self._remove = w.button(
+            "Remove the gauges", "close", "Those that you added.", self._clear, size="small", variant="text"
+        )
         self.panel = w.stack(self._text, self._remove)
 
     def _clear(self) -> None:
@@ -33,7 +35,9 @@ class OutputTable:
 
         def value(name: str, output: Any, solver: str) -> str:
             try:
-                found = state.case.measure({name: output}, moment.states[solver][None], moment.mus[solver][None], moment.step)
+                found = state.case.measure(
+                    {name: output}, moment.states[solver][None], moment.mus[solver][None], moment.step
+                )
             except RomError:  # no front yet, say
                 return "–"
             return f"{found.item():.4g}"
@@ -78,10 +82,14 @@ class OutputControls:
 
 def describe_output(found: OutputStatistics, name: str, level: float, checked: bool, fitted: bool) -> list[str]:
     index, (share, low, high) = found.outputs.index(name), found.exceedance(name, level)
-    chance = f"{percent(share)}, from {percent(low)} to {percent(high)}" if share else f"below {percent(high)}: no sample passed it"
+    chance = (
+        f"{percent(share)}, from {percent(low)} to {percent(high)}"
+        if share
+        else f"below {percent(high)}: no sample passed it"
+    )
     band = "" if found.mean_band is None else f" ± {found.mean_band[index]:.2g}"
     said = [
-        f'<span class="answer" title="With its 95% interval.">P({escape(name)} &gt; {level:g}) = <b>{chance}</b></span>',
+        f'<span class="answer" title="95% interval">P({escape(name)} &gt; {level:g}) = <b>{chance}</b></span>',
         w.figure_of("Mean", f"{found.mean[index]:.5g}{band}"),
         w.figure_of("Std", f"{found.std[index]:.3g}"),
     ]
@@ -89,6 +97,10 @@ def describe_output(found: OutputStatistics, name: str, level: float, checked: b
         error = found.model_error[index]
         source = "cross-validated" if fitted else "against full solves"
         shifted = " to ".join(percent(found.exceedance(name, level + way * error)[0]) for way in (1, -1))
-        effect = "Two-level corrects for it." if found.full_samples else f"The intervals leave that out: it could make P {shifted}."
+        effect = (
+            "Two-level corrects for it."
+            if found.full_samples
+            else f"The intervals leave that out: it could make P {shifted}."
+        )
         said.append(f"<span>The model's own error, {source}, is up to <b>{scientific(error)}</b>. {effect}</span>")
     return said

@@ -1,6 +1,5 @@
 """The Train tab: the greedy error as it falls."""
 
-from dashboard.plots.run_errors import run_errors
 import io
 from html import escape
 
@@ -10,6 +9,7 @@ from dashboard.actions.visit import Visit
 from dashboard.narration import counted, duration
 from dashboard.plots.figures import legend
 from dashboard.plots.greedy import ErrorPlot, FramePlot, PickPlot, SizePlot
+from dashboard.plots.run_errors import run_errors
 from dashboard.serving import limits
 from dashboard.state import Notice
 from dashboard.views import widgets as w
@@ -61,8 +61,14 @@ class TrainView(TabView):
             self._against,
             w.folded("Expert settings", *self._options.values(), *self._axes),
         )
-        self._no_solver = w.text_pane('<p class="hint">This model was fitted to given runs. With no solver behind it, it cannot be trained further.</p>')
-        self.controls[:] = [self._training, self._no_solver, w.folded("Model files, and your own runs", *self._file_controls())]
+        self._no_solver = w.text_pane(
+            '<p class="hint">This model was fitted to given runs. It has no solver to train further with.</p>'
+        )
+        self.controls[:] = [
+            self._training,
+            self._no_solver,
+            w.folded("Model files, and your own runs", *self._file_controls()),
+        ]
         self._main = w.plot_pane(self._errors.figure)
         self._frames, self._lower = FramePlot(), w.plot_pane()
         side = w.filling(w.plot_pane(self._picks.figure), self._lower)
@@ -88,7 +94,12 @@ class TrainView(TabView):
                 "A file from model.save or shockrom train.",
                 self.visit.importer.upload_model,
             ),
-            upload("Fit your own runs", ".zip", "A zip of a table of parameters, and a file for each row.", self.visit.importer.upload_runs),
+            upload(
+                "Fit your own runs",
+                ".zip",
+                "A zip of a table of parameters, and a file for each row.",
+                self.visit.importer.upload_runs,
+            ),
         ]
         clear = w.button(
             "Clear the cache",

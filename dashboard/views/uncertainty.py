@@ -1,26 +1,26 @@
 """The Uncertainty tab: statistics of the solution under random parameters."""
 
-from dashboard.narration import counted
-from dashboard.plots.outputs import OutputPlots
-from dashboard.state import STUDIES
-from dashboard.views.outputs import OutputControls, describe_output
 from html import escape
 from typing import Any
 
 import numpy as np
 
 from dashboard.actions.visit import Visit
+from dashboard.narration import counted
 from dashboard.plots.convergence import ConvergencePlots
 from dashboard.plots.figures import Key, legend, place_label
 from dashboard.plots.moments import MomentPlots
 from dashboard.plots.moments_plane import PlaneMomentPlots
+from dashboard.plots.outputs import OutputPlots
 from dashboard.plots.quantiles import PlaneQuantilePlots, QuantilePlots
 from dashboard.plots.sensitivity import PlaneSensitivityPlots, SensitivityPlots
+from dashboard.state import STUDIES
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
 from dashboard.views.distribution import DistributionEditor
 from dashboard.views.files import ResultDownloads, upload
 from dashboard.views.findings import describe
+from dashboard.views.outputs import OutputControls, describe_output
 from dashboard.views.player import TimeSlider
 from rom.errors import SettingError
 from rom.uq.statistics import Statistics
@@ -72,14 +72,26 @@ class UncertaintyView(TabView):
         self.react(self._arrange, "study", "estimator", "primitive", "table")
         self.react(sampler.run_if_needed, "model", "study", "frame", "primitive", "table")
         self.react(self._draw, "findings", "study", "field", "probe", "output", "threshold")
-        self.react(self._tell, "findings", "study", "sampling_activity", "model", "training_activity", "speed", "output", "threshold")
+        self.react(
+            self._tell,
+            "findings",
+            "study",
+            "sampling_activity",
+            "model",
+            "training_activity",
+            "speed",
+            "output",
+            "threshold",
+        )
 
     def build(self) -> None:
         self._plots: dict[str, Any] = {}
         self._probed = False
         # The study of convergence, two levels and the full model's statistics all need a full solver.
         studies = {label: key for label, key in STUDIES.items() if self.state.has_solver or key != "convergence"}
-        self._study.param.update(options=studies, value=self.state.study if self.state.study in studies.values() else "moments")
+        self._study.param.update(
+            options=studies, value=self.state.study if self.state.study in studies.values() else "moments"
+        )
         self._probe.end = self.state.case.grid.cells - 1
         self._distributions[:] = [DistributionEditor(knob) for knob in self.state.knobs.values()]
 
@@ -100,11 +112,15 @@ class UncertaintyView(TabView):
             self._table_note.object = (
                 f"<p>The samples are the {len(state.table[1]):,} rows of <b>{escape(state.table[0])}</b>.</p>"
             )
-        self._with_full.visible, self._probe.visible = state.study == "moments" and state.has_solver, state.study == "quantiles"
+        self._with_full.visible, self._probe.visible = (
+            state.study == "moments" and state.has_solver,
+            state.study == "quantiles",
+        )
         self._outputs.panel.visible = state.study == "outputs" and bool(state.measures)
         self._primitive.visible = state.case.fields != state.case.equation.primitives and state.study != "outputs"
         self._field.param.update(
-            options=w.field_options(state.fields), visible=state.planar and state.study not in ("convergence", "outputs")
+            options=w.field_options(state.fields),
+            visible=state.planar and state.study not in ("convergence", "outputs"),
         )
 
     def _make_plots(self) -> Any:
@@ -149,7 +165,11 @@ class UncertaintyView(TabView):
         if state.study == "moments":
             return plots.update(reduced, found and found.full, state.field)
         if state.study == "outputs":
-            return plots.update(reduced, found.response, found.sensitivities, *self._outputs.chosen(reduced)) if reduced else []
+            return (
+                plots.update(reduced, found.response, found.sensitivities, *self._outputs.chosen(reduced))
+                if reduced
+                else []
+            )
         if state.study == "sensitivity":
             return plots.update(found and found.sensitivities, state.field)
         if state.study == "convergence":
@@ -162,14 +182,20 @@ class UncertaintyView(TabView):
     def _tell(self) -> None:
         state, found = self.state, self.state.findings.get(self.state.study)
         self._run.disabled, self._stop.disabled = state.model is None, state.sampling_activity is None
-        said = describe(found, state.model, state.speed, state.sampling_activity is not None) if found else []
+        said = (
+            describe(found, state.model, state.speed, state.sampling_activity is not None)
+            if found and state.study != "outputs"
+            else []
+        )
         caveat = state.model.caveat(state.step) if state.model else ""
         if state.study == "outputs" and found and found.reduced:
             chosen = self._outputs.chosen(found.reduced)
             said = describe_output(found.reduced, *chosen, checked=bool(found.response), fitted=not state.has_solver)
             said.append(w.figure_of("From", counted(found.reduced.samples, "sample")))
         elif state.study == "outputs" and not state.measures:
-            said.append("<span>This case has no outputs. Click a plot on Compare to add a gauge, or edit the case.</span>")
+            said.append(
+                "<span>This case has no outputs. Click a plot on Compare to add a gauge, or edit the case.</span>"
+            )
         if found and not state.has_solver:
             caveat = found.caveat
             said.append("<span>The runs came with no solver, so there are no full solves to compare with.</span>")

@@ -18,7 +18,7 @@ TOLERANCE = 1e-5  # what a fit may neglect
 _FOLDS = 10
 _SCREENING = 3  # folds that choose among the kinds of map
 _MAPS = MapFreedom(16, 5), MapFreedom(16, 3), MapFreedom(40, 5), MapFreedom(40, 2), MapFreedom(np.inf, 5)
-_NODES_PER_CELL = 3
+_NODES_PER_CELL = 4
 _GOOD_ENOUGH = 1e-4  # without a map
 
 Recipe = Callable[[Task], list[Fit]]  # candidates of rising degree

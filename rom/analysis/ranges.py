@@ -1,11 +1,11 @@
 """How far each field ranges over time and parameters, so that axes can hold still."""
 
-from rom.capabilities import Fitted
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from rom.arrays import Floats
+from rom.capabilities import Fitted
 from rom.cases.case import Case
 from rom.cases.designs import balanced_corners
 

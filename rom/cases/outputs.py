@@ -71,7 +71,9 @@ class Output:
         period = (grid.high - grid.low) * ("periodic" in grid.boundaries)
         x = np.append(grid.points, grid.points[0] + period) if period else grid.points
         found, widths = np.empty(len(values)), np.diff(x)
-        _fronts(np.array(values, np.float64), x[:-1] + 0.5 * widths, widths, float(period), np.empty_like(widths), found)
+        _fronts(
+            np.array(values, np.float64), x[:-1] + 0.5 * widths, widths, float(period), np.empty_like(widths), found
+        )
         return grid.low + (found - grid.low) % period if period else found
 
 

@@ -67,7 +67,7 @@ def _corners(values: Floats, n: int, name: str) -> Ints:
 def _decoded(dimensions: tuple[str, ...], stored: Any, attributes: dict[str, Any]) -> _Variable:
     stored = np.asarray(stored)
     values = stored.astype(float)
-    default = _DEFAULT_FILLS.get(stored.dtype.str[1:], [])
+    default: Any = _DEFAULT_FILLS.get(stored.dtype.str[1:], [])
     for fill in (attributes.get("_FillValue", default), attributes.get("missing_value", [])):
         values[np.isin(stored, np.asarray(fill).astype(stored.dtype))] = np.nan
     scale, offset, start = (

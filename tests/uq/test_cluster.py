@@ -34,6 +34,13 @@ def test_every_estimator_runs_there(cluster, method):
         np.testing.assert_allclose(remote.variance, estimator(model, 20).variance, atol=1e-13)
 
 
+def test_outputs_run_there(cluster):
+    model = trained(variant("sod", cells=120, step=4e-3), "aligned")
+    for estimator in (rom.monte_carlo, rom.two_level):
+        remote, local = (estimator(model, 500, outputs=True, scheduler=at) for at in (cluster.scheduler_address, None))
+        assert remote.exceedance("shock", 0.28) == local.exceedance("shock", 0.28)
+
+
 def test_a_killed_worker_loses_no_sample_and_doubles_none(cluster):
     model, options = trained(small_burgers()), {"samples": 20_000, "sampler": "lhs", "batch_size": 200}
     with Client(cluster, set_as_default=False) as client:

@@ -1,0 +1,43 @@
+import shutil
+
+import pytest
+
+from tests.support import write_runs
+
+
+@pytest.mark.slow
+def test_a_gauge_from_a_click_to_a_probability(open_tab):
+    tab = open_tab("?case=sod&tab=compare")
+    tab.text("Speed-up")
+    tab.page.mouse.click(540, 300)
+    name = tab.text("rho at")
+    tab.go("Uncertainty")
+    tab.press("Outputs")
+    tab.text("own error")
+    tab.pick("Output", name)
+    tab.slider("Threshold").press("End")
+    assert name in tab.text("no sample passed it") or tab.shows(f"P({name}")
+
+
+@pytest.mark.slow
+def test_a_zip_of_runs_through_the_tabs(open_tab, tmp_path):
+    (folder := tmp_path / "runs").mkdir()
+    write_runs(folder, 20)
+    tab = open_tab("?case=hump")
+    tab.press("Edit")
+    tab.upload("Fit your runs", shutil.make_archive(tmp_path / "flume", "zip", folder))
+    tab.text("Further runs would help most")
+    tab.go("Compare")
+    tab.pick("Run", "7: 6.dat")
+    tab.text("fitted without it")
+    tab.slider("a:").press("End")
+    tab.text("No run has these parameters")
+    for name, said in (
+        ("Inside", "Into the moving frame"),
+        ("Schemes", "came without one"),
+        ("Uncertainty", "no solver"),
+    ):
+        tab.go(name)
+        tab.text(said)
+    tab.press("Outputs")
+    tab.text("own error, cross-validated")
