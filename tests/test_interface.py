@@ -30,7 +30,9 @@ class Ramp(Model):
 
 def ramp(high):
     parameters, grid = Parameters({"a": Parameter(0, high)}), Grid(0, 1, 4, ("outflow", "outflow"))
-    return Ramp(Problem("Ramp", "", "", EQUATIONS["advection"], parameters, grid, 1.0, 1), Norm.plain(np.ones(1)), None)
+    return Ramp(
+        Problem("Ramp", "", "", EQUATIONS["advection"], parameters, grid, 1.0, 1, {}), Norm.plain(np.ones(1)), None
+    )
 
 
 def test_the_estimators_need_only_the_interface():

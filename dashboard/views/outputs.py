@@ -96,11 +96,10 @@ def describe_output(found: OutputStatistics, name: str, level: float, checked: b
     if checked:
         error = found.model_error[index]
         source = "cross-validated" if fitted else "against full solves"
-        shifted = " to ".join(percent(found.exceedance(name, level + way * error)[0]) for way in (1, -1))
+        ends = [percent(found.exceedance(name, level + way * error)[0]) for way in (1, -1)]
         effect = (
-            "Two-level corrects for it."
-            if found.full_samples
-            else f"The intervals leave that out: it could make P {shifted}."
+            "The intervals leave that out" + f": it could make P {ends[0]} to {ends[1]}" * (ends[0] != ends[1]) + "."
         )
+        effect = "Two-level corrects for it." if found.full_samples else effect
         said.append(f"<span>The model's own error, {source}, is up to <b>{scientific(error)}</b>. {effect}</span>")
     return said

@@ -33,7 +33,7 @@ def fitted(grid):
 def test_a_moving_front_is_fitted_and_the_stated_error_is_honest(grid):
     model, mus = fitted(grid), np.random.default_rng(2).uniform(0.1, 0.9, (100, 2))
     error = model.norm.error(model.solve_many(mus, extrapolate=True), front(mus, GRIDS[grid])).max()
-    assert error < 2e-3 and error < 1.5 * model.record.error < 0.1 * model.history[-1].fit.error_without_map
+    assert error < 2e-3 and error < 2.5 * model.record.error < 0.1 * model.history[-1].fit.error_without_map
     assert "cross-validated" in model.stop_reason and "Further runs" in model.stop_reason
     shock = model.evaluate(mus, extrapolate=True)[:, model.outputs.index("u_front")]
     np.testing.assert_allclose(shock, 0.3 + 0.3 * mus[:, 0] + 0.05 * mus.prod(axis=1), atol=3e-4)

@@ -15,8 +15,10 @@ def test_a_gauge_from_a_click_to_a_probability(open_tab):
     tab.press("Outputs")
     tab.text("own error")
     tab.pick("Output", name)
+    tab.text(f"P({name}")
     tab.slider("Threshold").press("End")
-    assert name in tab.text("no sample passed it") or tab.shows(f"P({name}")
+    tab.text("no sample passed it")
+    assert tab.column("output-bars", "count").sum() == 1000
 
 
 @pytest.mark.slow
@@ -30,7 +32,7 @@ def test_a_zip_of_runs_through_the_tabs(open_tab, tmp_path):
     tab.go("Compare")
     tab.pick("Run", "7: 6.dat")
     tab.text("fitted without it")
-    tab.slider("a:").press("End")
+    tab.page.get_by_role("slider").first.press("End")
     tab.text("No run has these parameters")
     for name, said in (
         ("Inside", "Into the moving frame"),
