@@ -1,7 +1,8 @@
-"""A mesh of triangles, with walls all around."""
+"""A mesh of triangles, and the names of its sides."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,7 @@ from rom.arrays import Floats, Ints
 class Mesh:
     points: Floats  # (n, 2) nodes
     triangles: Ints  # (k, 3), counter-clockwise
+    sides: Mapping[str, Ints] = field(default_factory=dict)  # by name, rows of `outline`. They may overlap
 
     @property
     def cells(self) -> int:
@@ -47,6 +49,45 @@ class Mesh:
         """(edges, 2): those with a triangle on one side only."""
         pairs, counts = self.edges
         return pairs[counts == 1]
+
+    @cached_property
+    def outline(self) -> Ints:
+        """The `boundary`, with each edge running so that the mesh is on its left."""
+        ends = np.stack([self.triangles, np.roll(self.triangles, -1, axis=1)], axis=-1).reshape(-1, 2).astype(np.int64)
+        return ends[np.isin(np.sort(ends) @ [self.cells, 1], self.boundary @ [self.cells, 1])]
+
+    def outward(self, edges: Ints) -> Floats:
+        """The normals of rows of the `outline`, as long as they."""
+        return (self.points[edges[:, 1]] - self.points[edges[:, 0]])[:, ::-1] * [1, -1]
+
+    def nodal_normals(self, edges: Ints) -> Floats:
+        """(n, 2): each node's share of those."""
+        halves = np.repeat(0.5 * self.outward(edges), 2, axis=0)
+        return np.stack([np.bincount(edges.ravel(), half, self.cells) for half in halves.T], axis=1)
+
+    @cached_property
+    def edge_numbers(self) -> Ints:
+        """(k, 3): that in `edges` of the side from each corner to the next."""
+        ends = np.sort(np.stack([self.triangles, np.roll(self.triangles, -1, axis=1)], axis=-1)).astype(np.int64)
+        return np.searchsorted(self.edges[0] @ [self.cells, 1], ends @ [self.cells, 1])
+
+    @cached_property
+    def dual_normals(self) -> Floats:
+        """(edges, 2): of the boundary between the dual cells of an edge's ends, from the first to the second."""
+        way = np.where(self.triangles < np.roll(self.triangles, -1, axis=1), 1.0, -1.0)
+        return self._on_edges(way[..., None] * (np.roll(self.normals, -1, axis=1) - self.normals) / 6)
+
+    @cached_property
+    def gradient_weights(self) -> Floats:
+        """(edges, 4): times the rise along an edge, its part of the mean gradient at its first end and at its second."""
+        rising = (self.triangles < np.roll(self.triangles, -1, axis=1))[..., None]
+        own, following = self.normals / 6, np.roll(self.normals, -1, axis=1) / 6
+        first, second = (self._on_edges(np.where(rising, *pair)) for pair in ((following, own), (own, following)))
+        volumes = self.volumes[self.edges[0]]
+        return np.hstack([first / volumes[:, :1], -second / volumes[:, 1:]])
+
+    def _on_edges(self, vectors: Floats) -> Floats:
+        return np.stack([np.bincount(self.edge_numbers.ravel(), vectors[..., axis].ravel()) for axis in (0, 1)], axis=1)
 
     @cached_property
     def edges(self) -> tuple[Ints, Ints]:
