@@ -27,6 +27,7 @@ _STAGES = {
     "greedy": "Growing the basis",
     "boxes": "Splitting the parameter box: {done:,.0f} of {total:,.0f} halves",
     "quickening": "Within the tolerance. Splitting boxes for speed: {done:,.0f} of {total:,.0f}",
+    "settling": "Settling to the steady state: round {done:,.0f}",
     "samples": "Sampling: {done:,.0f} of {total:,.0f}",
 }
 

@@ -43,6 +43,8 @@ def make_settings(
     check_choice("method", method, METHODS)
     check_choice("criterion", criterion, CRITERIA)
     check_choice("basis", basis, BASES)
+    if case.timeless and not METHODS[method].fits_solutions:
+        raise SettingError(f"The {method} method steps in time, and this case is steady. Use '{QUICK_METHOD}'.")
     if criterion != "error" and "criterion" not in METHODS[method].options:
         raise SettingError(
             f"The {method} method calibrates its indicator on the true error, so its greedy must watch that."

@@ -1,5 +1,6 @@
 """What visitors bring: the text of a case, a mesh, a model, or a table of samples."""
 
+from rom.cases.loading import builtin_mesh
 import io
 from collections.abc import Callable
 from pathlib import PurePath
@@ -39,7 +40,7 @@ class Importer:
     def apply_text(self, name: str = "case") -> None:
         """The editor's text. Its mesh is the one uploaded, or the current case's: never a path on the server."""
         text, upload, case = self._state.draft, self._mesh_file, self._state.case
-        at_hand = (lambda _: case.grid) if self._state.planar and not self._state.case_key else None
+        at_hand = (lambda _: case.grid) if self._state.planar and not self._state.case_key else builtin_mesh
         self._read(
             b"",
             lambda: _allowed(parse_case(text, name, (lambda _: parse_mesh(*upload)) if upload else at_hand)),

@@ -43,7 +43,7 @@ class OutputTable:
             return f"{found.item():.4g}"
 
         rows = [
-            (name, f"{output.kind} of {output.of.text}", [value(name, output, solver) for solver in solvers])
+            (name, " ".join(map(str, output.definition.values())), [value(name, output, solver) for solver in solvers])
             for name, output in state.measures.items()
         ]
         table = w.table([(labels[name], STYLES[name].colour) for name in solvers], rows) if rows and solvers else ""

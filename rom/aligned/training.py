@@ -106,7 +106,7 @@ class Aligned(Training):
 
     def _solved(self, mus: Floats) -> Floats:
         case, states = self._case, np.empty((len(mus), len(self._steps), *self._case.shape))
-        batches = slices(len(mus), min(case.solver.batch_size(case.steps), 8 if case.points.ndim > 1 else 4))
+        batches = slices(len(mus), min(case.batch_size, 8 if case.points.ndim > 1 else 4))
         report("snapshots", self.full_solves, self.full_solves + len(mus))
         solving = distribute(partial(case.states, steps=self._steps), [mus[batch] for batch in batches])
         for batch, states[batch] in zip(batches, solving, strict=True):

@@ -1,5 +1,6 @@
 """A case: a problem with its data and its scheme, and so with a full solver."""
 
+from rom.schemes.mesh_boundaries import Opening
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -57,6 +58,7 @@ class Case(Problem):
     averaged: bool  # over the cells; or else taken at their centres
     source: Mapping[str, Formula]
     inflow: Mapping[str, Mapping[str, Formula]]
+    sides: Mapping[str, str]  # of a mesh: the kind of each in [boundary]. Without it, all are walls
     defaults: ModelDefaults
     exact_names: bool = False  # as in a model of format 1, only a coefficient's own name stands for it
     cautions: tuple[str, ...] = ()  # what in its file may not do what its author meant
@@ -65,6 +67,7 @@ class Case(Problem):
     def identity(self) -> bytes:
         """Equal for cases that have the same solutions."""
         mesh = self.points.tobytes() + self.grid.triangles.tobytes() if isinstance(self.grid, Mesh) else b""
+        mesh += b"".join(self.grid.sides[name].tobytes() for name in sorted(self.grid.sides)) if isinstance(self.grid, Mesh) else b""
         described = f"{self.name} {self.steps} {self.scheme} {self.equation.definition} {self.text}"
         return hashlib.sha256(described.encode() + mesh).digest()
 
@@ -106,7 +109,7 @@ class Case(Problem):
         if len(mus) == 1:
             self.solve_into(mus, steps, out)
         else:
-            batches = slices(len(mus), self.solver.batch_size(self.steps))
+            batches = slices(len(mus), self.batch_size)
             list(parallel_map(lambda batch: self.solve_into(mus[batch], steps, out[batch]), batches))
         return out
 
@@ -170,12 +173,16 @@ class Case(Problem):
             self.judge.check_speeds(outside[..., [fastest]], mus, times[fastest])
         return states
 
-    def inflow_states(self, side: str, states: Floats, mus: Floats, times: Floats) -> Floats:
+    def inflow_states(self, side: str, states: Floats, mus: Floats, times: Floats, spread: bool = True) -> Floats:
         """(samples, fields, times) outside one end, if the `states` inside stayed as they are."""
-        cell, c = [0 if side == "left" else -1], self.coefficients_at(mus, times)
+        c, cell = self.coefficients_at(mus, times), np.array([0 if side == "left" else -1])
+        if isinstance(self.grid, Mesh):  # a side has many nodes: with `spread`, each time takes another
+            nodes = np.unique(self.grid.sides[side])
+            cell = np.resize(nodes, len(times)) if spread else nodes[[len(nodes) // 2]]
+        position = {name: values[cell] for name, values in self.grid.coordinates.items()}
         with np.errstate(all="ignore"):
             inside = list(states[:, :, cell].swapaxes(0, 1))
-            values = inflow_state(self.equation, self.inflow[side], self.bed, inside, {"x": self.points[cell]}, c)
+            values = inflow_state(self.equation, self.inflow[side], self.bed, inside, position, c)
         return np.stack([np.broadcast_to(value, (len(mus), len(times))) for value in values], axis=1)
 
     def bed_at(self, mu: Floats) -> Floats:
@@ -205,12 +212,27 @@ class Case(Problem):
         data.check_physics()
         return self._packed(data)
 
+    @property
+    def symbols(self) -> Coefficients:
+        """For a pipeline, to which only their names matter."""
+        return self._coefficients(self._data(self.parameters.box.centre[None]))
+
+    @property
+    def openings(self) -> dict[str, Opening]:
+        outside = {name: partial(inflow_state, self.equation, formulas, None) for name, formulas in self.inflow.items()}
+        return {name: Opening(outside.get(name)) for name, kind in self.sides.items() if kind != "wall"}
+
+    @property
+    def batch_size(self) -> int:
+        """How many solves make a worthwhile task for a thread."""
+        return self.solver.batch_size(self.steps)
+
     @cached_property
     def pipeline(self) -> Pipeline:
-        equation, coefficients = self.equation, self._coefficients(self._data(self.parameters.box.centre[None]))
+        equation, coefficients = self.equation, self.symbols
         source, grid, bed = self.judge.source, self.grid, self.bed
         if isinstance(equation, Euler2D) and isinstance(grid, Mesh):
-            return residual_distribution(equation, grid, self.scheme, coefficients, source)
+            return residual_distribution(equation, grid, self.scheme, coefficients, source, self.openings)
         assert isinstance(grid, Grid)
         inflow = {side: partial(inflow_state, equation, formulas, bed) for side, formulas in self.inflow.items()}
         if not isinstance(equation, ShallowWaterOverBed):

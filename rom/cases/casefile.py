@@ -1,5 +1,7 @@
 """From the text of a case file to a checked case. docs/case-files.md describes the format."""
 
+from rom.cases.layout import GRID_KEYS, MESH_KEYS, MeshFinder, read_grid, read_mesh, read_sides, side_named
+from rom.cases.steady import SteadyCase
 import math
 import tomllib
 from collections.abc import Callable, Collection, Mapping
@@ -22,11 +24,11 @@ from rom.equations.shallow_water import DRY, ShallowWater, ShallowWaterOverBed
 from rom.errors import CaseError, ParameterError
 from rom.methods import BASES, METHODS, QUICK_METHOD, USUAL_METHOD
 from rom.schemes.grid import SIDES, Grid
-from rom.schemes.mesh import Mesh, disc
+from rom.schemes.mesh import Mesh
 from rom.schemes.scheme import FLUX_NAMES, LIMITER_NAMES, Scheme, check_scheme, choices, chosen_scheme
 from rom.schemes.weno import LEAST_CELLS
 
-_SECTIONS = (
+_SECTIONS = ("boundary", 
     "parameters",
     "physics",
     "grid",
@@ -40,9 +42,6 @@ _SECTIONS = (
     "model",
 )
 _SETTINGS = tuple(dict.fromkeys(key for keys in KINDS.values() for key in keys))
-_BOUNDARIES = ("outflow", "periodic", "wall", "inflow")
-
-MeshFinder = Callable[[str], Mesh]
 
 
 @dataclass(frozen=True)
@@ -66,14 +65,19 @@ def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, 
     steps, mesh = (stored.steps, stored.mesh) if stored else (0, None)
     grid: Grid | Mesh
     if "mesh" in root:
-        if "grid" in root or "inflow" in root or equation.name != "euler":
-            raise CaseError('A [mesh] goes with equation = "euler" and has walls all around: no [grid], no [inflow].')
-        layout, equation = root.table("mesh", ("file", "radius", "nodes", "boundary", "order")), Euler2D()
+        if "grid" in root or equation.name != "euler":
+            raise CaseError('A [mesh] goes with equation = "euler", and takes the place of [grid].')
+        layout, equation = root.table("mesh", MESH_KEYS), Euler2D()
         layout.choice("boundary", ("wall",), "wall")
-        grid = mesh or _mesh(layout, meshes)
+        grid = mesh or read_mesh(layout, meshes)
+        sides = read_sides(root.get("boundary"), grid) if "boundary" in root else {}
+        kinds = sides
+    elif "boundary" in root:
+        raise CaseError('[boundary] is for a [mesh]. In 1D, write boundary = ["inflow", "outflow"] under [grid].')
     else:
-        layout = root.table("grid", ("domain", "cells", "boundary", "order", "sampling"))
-        grid = _grid(layout, equation)
+        layout = root.table("grid", GRID_KEYS)
+        grid = read_grid(layout, equation)
+        sides, kinds = {}, dict(zip(SIDES, grid.boundaries, strict=True))
     state_names = (*equation.fields, *equation.primitives)
     parameters = _parameters(root.get("parameters", {}), (*grid.coordinates, "t", "pi", *state_names))
     physics = root.table("physics", [*equation.coefficients, *["bed"] * isinstance(equation, ShallowWater)], {})
@@ -84,14 +88,15 @@ def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, 
     initial = _state(root, "initial", equation, known)
     source = root.table("source", equation.fields, {})
     source_names = dict.fromkeys((*known, "t", *state_names))
-    time = root.table("time", ("end", "step"))
-    scheme = _scheme(root.table("scheme", ("flux", "limiter", "order", "cfl"), {}), layout, equation, stored)
+    time = root.table("time", ("end", "step", "steady"))
+    steady = _is_steady(time)
+    scheme = _scheme(root.table("scheme", ("flux", "limiter", "order", "cfl"), {}), layout, equation, stored, steady)
     if scheme.cfl and "step" in time:
         raise CaseError("[scheme] cfl and [time] step both set the time step. Remove one.")
     if scheme.order == 5 and grid.cells < LEAST_CELLS:
         raise CaseError(f"Order 5 needs at least {LEAST_CELLS} cells. Use more cells, or a lower order.")
     rates = {key: source.formula(key, source_names) for key in equation.fields if key in source}
-    inflow = _inflow(root.table("inflow", SIDES, {}), grid, equation, known, initial) if isinstance(grid, Grid) else {}
+    inflow = _inflow(root.get("inflow", {}), grid, kinds, equation, known, initial)
     given = {key: physics.formula(key, parameters) for key in equation.coefficients if key in physics}
     formulas = [*given.values(), *initial.values(), *rates.values(), *(f for s in inflow.values() for f in s.values())]
     used = set().union(*(formula.names for formula in [*formulas, *[bed] * bool(bed)] if formula))
@@ -120,25 +125,39 @@ def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, 
         ),
         grid=grid,
         scheme=scheme,
-        end=time.number("end", positive=True),
+        end=1.0 if steady else time.number("end", positive=True),
         steps=1,
         measures=measures,
         initial=initial,
         averaged=layout.choice("sampling", ("centre", "center", "average"), "centre") == "average",
         source=rates,
         inflow=inflow,
-        defaults=_defaults(root.table("model", ("method", "tol", "basis", "training"), {}), parameters),
+        sides=sides,
+        defaults=_defaults(root.table("model", ("method", "tol", "basis", "training"), {}), parameters, steady),
     )
     if scheme.balanced or (not stored and _needs_balance(case)):
         case = replace(case, equation=ShallowWaterOverBed(), scheme=replace(scheme, balanced=True))
     check_scheme(case.scheme, case.equation)
+    if steady:
+        if timed := [formula for formula in formulas if "t" in formula.names]:
+            raise CaseError(f"{timed[0].place} uses t, and a steady case has no time. Remove it, or give [time] an end.")
+        check_case(case := SteadyCase.of(case))
+        return case
     step = case.end / steps if steps else time.number("step", positive=True) if "step" in time else stable_step(case)
     case = replace(case, steps=_step_count(case, step))
     check_case(case)
     return case
 
 
-def _scheme(table: Table, layout: Table, equation: Equation, stored: Stored | None) -> Scheme:
+def _is_steady(time: Table) -> bool:
+    if not isinstance(steady := time.get("steady", False), bool):
+        raise CaseError(f"[time] steady must be true or false, without quotes, not {steady!r}.")
+    if steady and ("end" in time or "step" in time):
+        raise CaseError("[time] steady = true takes the place of end and step. Remove them.")
+    return steady
+
+
+def _scheme(table: Table, layout: Table, equation: Equation, stored: Stored | None, steady: bool) -> Scheme:
     orders = {place.count("order", 1, 5) for place in (table, layout) if "order" in place}
     if len(orders) > 1:
         raise CaseError(f"{table.place('order')} and {layout.place('order')} differ. Remove one.")
@@ -152,6 +171,10 @@ def _scheme(table: Table, layout: Table, equation: Equation, stored: Stored | No
     cfl = table.number("cfl", positive=True) if "cfl" in table else None
     if cfl and cfl > 1:
         raise CaseError(f"[scheme] cfl is {cfl:g}. Above 1 a scheme is unstable, as the Schemes tab shows. Give less.")
+    if steady and isinstance(equation, Euler2D):
+        if flux == "lax-friedrichs":
+            raise CaseError("The flux 'lax-friedrichs' does not fit a steady case. Choose from: rusanov, hll, hllc.")
+        flux, order = flux or "hllc", order or 2
     return replace(chosen_scheme(equation, flux, limiter, order), cfl=cfl)
 
 
@@ -208,30 +231,6 @@ def _distribution(table: Table, name: str, low: float, high: float) -> dict[str,
     return given
 
 
-def _grid(table: Table, equation: Equation) -> Grid:
-    low, high = (table.as_number("domain", value) for value in table.pair("domain"))
-    if not 0 < high - low < math.inf:
-        raise CaseError(f"[grid] domain = [{low:g}, {high:g}] is reversed or empty. Give [left, right].")
-    given = table.get("boundary", "outflow")
-    sides = table.pair("boundary") if isinstance(given, list) else [given, given]
-    left, right = (table.as_choice("boundary", side, _BOUNDARIES) for side in sides)
-    if (left == "periodic") != (right == "periodic"):
-        raise CaseError('[grid] boundary is periodic at one end only. Write boundary = "periodic".')
-    if "wall" in (left, right) and not equation.wall_signs:
-        raise CaseError(f'[grid] boundary: {equation.name} has no walls. Use "outflow", "inflow" or "periodic".')
-    return Grid(low, high, table.count("cells", 4, limits.CELLS), (left, right))
-
-
-def _mesh(table: Table, meshes: MeshFinder | None) -> Mesh:
-    if "file" not in table:
-        return disc(table.number("radius", 1.0, positive=True), table.count("nodes", 20, limits.CELLS))
-    if "radius" in table or "nodes" in table:
-        raise CaseError("[mesh] takes either a file, or the radius and the nodes of a disc. Remove one.")
-    if meshes is None:
-        raise CaseError(f"[mesh] file = '{table.text('file')}' is not at hand. Upload the mesh too.")
-    return meshes(table.text("file"))
-
-
 def _state(
     parent: Table, key: str, equation: Equation, known: Collection[str], whole: bool = True
 ) -> dict[str, Formula]:
@@ -253,21 +252,24 @@ def _state(
 
 
 def _inflow(
-    table: Table, grid: Grid, equation: Equation, known: Collection[str], initial: dict[str, Formula]
+    content: Any, grid: Grid | Mesh, kinds: Mapping[str, str], equation: Equation, known: Collection[str], initial: dict[str, Formula]
 ) -> dict[str, dict[str, Formula]]:
-    """An inflow boundary without a state of its own holds the initial state of its cell."""
-    states = {}
-    for side, kind in zip(SIDES, grid.boundaries, strict=True):
-        if side in table and kind != "inflow":
-            raise CaseError(f'[inflow.{side}] is given, but that boundary is "{kind}". Make it "inflow" in [grid].')
-        if kind == "inflow":
-            states[side] = (
-                _state(table, side, equation, dict.fromkeys((*known, "t")), whole=False) if side in table else initial
-            )
-    return states
+    """An inflow boundary without a state of its own holds the initial state there."""
+    if isinstance(grid, Mesh) and isinstance(content, Mapping):
+        content = {side_named(grid, name, "[inflow]"): state for name, state in content.items()}
+    table, where = Table(content, "[inflow]", grid.sides if isinstance(grid, Mesh) else SIDES), "[boundary]" if isinstance(grid, Mesh) else "[grid]"
+    for side in grid.sides if isinstance(grid, Mesh) else SIDES:
+        if side in table and (kind := kinds.get(side, "wall")) != "inflow":
+            raise CaseError(f'[inflow.{side}] is given, but that boundary is "{kind}". Make it "inflow" in {where}.')
+    names = dict.fromkeys((*known, "t"))
+    return {
+        side: _state(table, side, equation, names, whole=False) if side in table else initial
+        for side, kind in kinds.items()
+        if kind == "inflow"
+    }
 
 
-def _defaults(table: Table, parameters: Parameters) -> ModelDefaults:
+def _defaults(table: Table, parameters: Parameters, steady: bool) -> ModelDefaults:
     if isinstance(table.get("tol", {}), Mapping):
         given = table.table("tol", METHODS, {})
         tolerances = {method: given.number(method, row.tol, positive=True) for method, row in METHODS.items()}
@@ -275,7 +277,7 @@ def _defaults(table: Table, parameters: Parameters) -> ModelDefaults:
     else:
         tolerances = dict.fromkeys(METHODS, table.number("tol", positive=True))
     return ModelDefaults(
-        method=table.choice("method", METHODS, USUAL_METHOD),
+        method=table.choice("method", METHODS, QUICK_METHOD if steady else USUAL_METHOD),
         opening_method=table.choice("method", METHODS, QUICK_METHOD),
         tol=tolerances,
         basis=table.choice("basis", BASES, BASES[0]),

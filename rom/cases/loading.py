@@ -15,6 +15,7 @@ from rom.errors import CaseError, RomWarning, suggest
 from rom.schemes.mesh import Mesh
 
 _FOLDER = Path(__file__).parent / "builtin"
+_MESHES = ("naca0012.msh",)
 EXAMPLES = ("dam-break", "traffic-light", "lax", "shu-osher")
 GROUPS = {
     "The paper": ("burgers", "burgers3", "euler-smooth", "sod", "sod2d"),
@@ -29,7 +30,7 @@ GROUPS = {
         "blast-waves",
     ),
     "Water and traffic": ("dam-break", "bump", "traffic-light"),
-    "Gas in 2D": ("sod2d-sharp",),
+    "Gas in 2D": ("airfoil", "wedge", "step", "sod2d-sharp"),
 }
 BUILTIN = tuple(key for group in GROUPS.values() for key in group)
 
@@ -48,7 +49,15 @@ def builtin_names() -> dict[str, str]:
 
 @cache
 def _builtin(key: str) -> Case:
-    return parse_case(builtin_text(key))
+    return parse_case(builtin_text(key), meshes=builtin_mesh)
+
+
+@cache
+def builtin_mesh(name: str) -> Mesh:
+    """One that comes with a built-in case, so that a copy of that case's file finds it too."""
+    if name not in _MESHES:
+        raise CaseError(f"[mesh] file = '{name}' is not at hand. Upload the mesh too.")
+    return parse_mesh((_FOLDER / name).read_bytes(), name)
 
 
 def load_case(source: str | os.PathLike[str]) -> Case:
@@ -60,6 +69,8 @@ def load_case(source: str | os.PathLike[str]) -> Case:
     path = Path(source)
 
     def mesh_beside(name: str) -> Mesh:
+        if name in _MESHES and not (path.parent / name).exists():
+            return builtin_mesh(name)
         return parse_mesh(read_bytes(path.parent / name.replace("\\", "/"), limits.MESH_FILE_BYTES), name)
 
     case = parse_case(decode_case(read_bytes(path, limits.CASE_FILE_BYTES), str(path)), path.stem, mesh_beside)

@@ -1,8 +1,9 @@
 """Outputs: single numbers taken from a solution. docs/outputs.md describes their kinds."""
 
+from rom.cases.layout import side_named
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,9 @@ from rom.schemes.grid import Grid
 from rom.schemes.mesh import Mesh
 
 _KINDS = {"value": ("of", "at"), "max": ("of",), "min": ("of",), "integral": ("of",), "front": ("of",)}
+_KINDS["force"] = ("on", "direction", "scale")
 _KEYS = tuple(dict.fromkeys(key for keys in _KINDS.values() for key in keys))
+_NORMALS = ("NORMAL_X", "NORMAL_Y")
 _STEEP = 0.02  # of a front's largest slope: below it, the front has ended
 _FLAT = 1e-12
 
@@ -60,6 +63,7 @@ class Output:
     of: Formula
     cells: Ints | None = None  # where it is a weighted sum over a few; else it takes them all
     weights: Floats | None = None
+    normals: Mapping[str, Floats] = field(default_factory=dict)  # in those cells, for a force
 
     def reduce(self, values: Floats, grid: Grid | Mesh) -> Floats:
         """From the formula's (samples, cells) values."""
@@ -94,12 +98,29 @@ def read_outputs(content: Any, grid: Grid | Mesh, names: Collection[str]) -> dic
             raise CaseError(f"{table.place(extra[0])} does not go with the kind '{kind}'. Remove it.")
         if kind == "front" and isinstance(grid, Mesh):
             raise CaseError(f"{table.place('a front')} has a position only in 1D. Use a value, a max or an integral.")
+        if kind == "force":
+            outputs[name] = _force(entry, table, grid, names)
+            continue
         of = table.formula("of", dict.fromkeys(names))
         if kind == "value":
             outputs[name] = Output(entry, kind, of, *_around(table, grid))
         else:
             outputs[name] = Output(entry, kind, of, None, grid.volumes if kind == "integral" else None)
     return outputs
+
+
+def _force(entry: Any, table: Table, grid: Grid | Mesh, names: Collection[str]) -> Output:
+    """∫ p n·d ds / scale, with n out of the flow: a sum over the side's nodes, whose normals the formula knows."""
+    if not isinstance(grid, Mesh):
+        raise CaseError(f"{table.place('a force')} acts on a boundary of a mesh. In 1D, take the value of the pressure.")
+    edges, direction = grid.sides[side_named(grid, table.get("on"), table.place("on"))], table.get("direction")
+    if not isinstance(direction, list | tuple) or len(direction) != 2:
+        raise CaseError(f"{table.place('direction')} must be a pair, as in [1, 0], not {direction!r}.")
+    known = dict.fromkeys(names)
+    x, y = (Formula(part, known, table.place("direction")).text for part in direction)
+    text = f"pressure * (NORMAL_X * ({x}) + NORMAL_Y * ({y})) / hypot({x}, {y}) / ({table.formula('scale', known, 1).text})"
+    cells, of = np.unique(edges), Formula(text, dict.fromkeys([*names, *_NORMALS]), table.place("force"))
+    return Output(entry, "force", of, cells, np.ones(len(cells)), dict(zip(_NORMALS, grid.nodal_normals(edges)[cells].T, strict=True)))
 
 
 def _around(table: Table, grid: Grid | Mesh) -> tuple[Ints, Floats]:

@@ -117,7 +117,7 @@ class Problem:
         for column, (name, output) in enumerate(outputs.items()):
             own: Any = slice(None) if output.cells is None else output.cells
             u = list(states[:, :, own if cells is None else np.searchsorted(cells, own)].swapaxes(0, 1))
-            known = self._known(mus, own, step) | dict(zip(self.fields, u, strict=True))
+            known = self._known(mus, own, step) | dict(output.normals) | dict(zip(self.fields, u, strict=True))
             with np.errstate(all="ignore"):
                 if output.of.names - set(known):
                     known |= zip(self.equation.primitives, self.equation.to_primitive(u, known), strict=True)

@@ -1,5 +1,6 @@
 """The result of one solve."""
 
+from rom.schemes.settling import Settling
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +16,7 @@ class Solution:
     parameters: dict[str, float]
     case: Problem = field(repr=False)
     reduced: bool
+    settling: Settling | None = field(default=None, repr=False)  # of a steady solve: its residuals, and its `rule`
 
     def columns(self) -> dict[str, Floats]:
         """Each field at the last time."""

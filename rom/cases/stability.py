@@ -74,9 +74,7 @@ def stable_step(case: Case) -> float:
     check_size(case, case.end * fastest / case.grid.spacing)  # before the pilot: it can only get worse
     courant = given or (_COURANT if isinstance(case.grid, Grid) else _MESH_COURANT)
     steps = max(_steps_for_forcing(case), 10.0)
-    if (
-        isinstance(case.grid, Grid) or case.driven or given
-    ):  # a mesh has no coarser twin, so it is spared what it can be
+    if isinstance(case.grid, Grid) or case.source or given:  # a mesh has no coarser twin, so it is spared what it can be
         rate = max(_source_rate(case, case.initial_states(mus), mus, 0) for mus in _probes(case))
         start = fastest
         fastest, rate = _pilot(case, fastest, max(steps, _steps_for_source(case, rate, _STABLE)))
@@ -112,7 +110,7 @@ def _steps_for_forcing(case: Case) -> float:
         return 0.0
     mus = np.concatenate(_probes(case))[[0, -1]]
     states, times = case.initial_states(mus), (np.arange(_FINE_TIMES) + 0.5) * (case.end / _FINE_TIMES)
-    signals = [case.inflow_states(side, states, mus, times).reshape(-1, _FINE_TIMES) for side in case.inflow]
+    signals = [case.inflow_states(side, states, mus, times, False).reshape(-1, _FINE_TIMES) for side in case.inflow]
     for cell in np.linspace(0, case.grid.cells - 1, _FORCED_CELLS).astype(int) if case.judge.source else ():
         # The fields are nudged, so that a source which is a factor on them shows even where they start at zero.
         u, position = (

@@ -62,6 +62,7 @@ class Stage:
     reads: Sequence[Link]
     writes: Sequence[Link]
     geometry: Sequence[Floats] = ()
+    adds_on: bool = False  # to what an earlier stage has left in its target
 
     @property
     def target(self) -> str:

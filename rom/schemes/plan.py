@@ -74,7 +74,7 @@ class _Part:
         """The first row, the rows and the slots that must be zero before a stage adds to them."""
         pipeline, target = self._pipeline, stage.target
         slots = len(self._stencil.entries[target]) if self._stencil else pipeline.cells
-        return pipeline.rows[target], pipeline.buffers[target] * stage.scatters, slots
+        return pipeline.rows[target], pipeline.buffers[target] * (stage.scatters and not stage.adds_on), slots
 
     def ghosts(self) -> list[tuple[int, int, int]]:
         """A stencil's ghosts come already copied, so only a change of sign is left to do."""

@@ -2,19 +2,20 @@
 
 1. each triangle K has the residual  Φ^K = ∮ f(u_h)·n;
 2. it is distributed to the corners,  Σ_i Φ_i^K = Φ^K;
-3. each node assembles its shares,  u_i ← u_i − Δt/|C_i| (Σ_K Φ_i^K + its share of the wall).
+3. each node assembles its shares,  u_i ← u_i − Δt/|C_i| (Σ_K Φ_i^K + its share of the boundary).
 
 u is a conserved state and w the same in primitive fields: density, the two velocities, pressure.
 """
 
-from collections.abc import Callable, Sequence
+from functools import partial
+from rom.schemes.mesh_boundaries import Opening, face_flux, half_edges, outside_flux, wall_edges
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rom.equations.equation import State, advanced, difference
-from rom.equations.euler2d import Euler2D, EulerAlong
-from rom.schemes.fluxes import FLUXES, hllc_along
+from rom.equations.euler2d import Euler2D
 from rom.schemes.limiters import LIMITERS
 from rom.schemes.mesh import Mesh
 from rom.schemes.pipeline import CHANGE, STATE, Coefficients, Local, Pipeline, Stage
@@ -64,7 +65,7 @@ def _columns(values: np.ndarray) -> list[np.ndarray]:
 
 
 def residual_distribution(
-    equation: Euler2D, mesh: Mesh, scheme: Scheme, coefficients: Coefficients, source: Local | None
+    equation: Euler2D, mesh: Mesh, scheme: Scheme, coefficients: Coefficients, source: Local | None, openings: Mapping[str, Opening]
 ) -> Pipeline:
     """The paper distributes by Lax-Friedrichs. Any other flux acts between the corners."""
     fields, nodes = len(equation.fields), np.arange(mesh.cells)
@@ -86,7 +87,17 @@ def residual_distribution(
             change = advanced(change, source(at, dict(zip(mesh.coordinates, position, strict=True)), when), c.step)
         return [change]
 
-    geometry = [1 / mesh.volumes, *_columns(mesh.wall_normals), *(mesh.coordinates.values() if source else ())]
+    def inflow(opening: Opening, node: State, unit: State, position: Mapping[str, Any], c: Coefficients) -> State:
+        """What the state outside adds to the nodal flux, which is all that an outflow has."""
+        w, flux = (equation.to_primitive(node, c.physics), "hllc") if papers else (node[:fields], scheme.flux)
+        upwind = outside_flux(equation, flux, opening, w, unit, position, c.half_a_step_on())
+        return difference(upwind, equation.normal_flux(equation.to_conserved(w, c.physics), w, unit))
+
+    for name, opening in openings.items():
+        if opening.outside:
+            stages.append(half_edges(mesh, mesh.sides[name], partial(inflow, opening), STATE if papers else "node", "shares"))
+    walls = mesh.nodal_normals(wall_edges(mesh, openings)) if openings else mesh.wall_normals
+    geometry = [1 / mesh.volumes, *_columns(walls), *(mesh.coordinates.values() if source else ())]
     stages.append(Stage(assemble, [("shares", nodes), (STATE, nodes), ("node", nodes)], [(CHANGE, nodes)], geometry))
     return Pipeline(mesh.cells, {STATE: fields, **buffers, "shares": fields, CHANGE: fields}, stages, coefficients)
 
@@ -104,14 +115,6 @@ def _over_nodes(
 ) -> Stage:
     nodes = np.arange(mesh.cells)
     return Stage(function, [(name, nodes) for name in reads], [(target, nodes)], geometry)
-
-
-def face_flux(name: str, left: State, right: State, unit: State, c: Coefficients) -> State:
-    """Between primitive states, along a unit normal."""
-    along = EulerAlong(unit)
-    if name == "hllc":
-        return hllc_along(along, left, right, unit, c.physics)
-    return FLUXES[name](along, along.to_conserved(left, c.physics), along.to_conserved(right, c.physics), c)
 
 
 def element_residual(equation: Euler2D, u: Sequence[State], w: Sequence[State], normals: Sequence[State]) -> State:

@@ -59,6 +59,9 @@ def write_model(
         if isinstance(case.grid, Mesh):
             archive.write("mesh.points", case.grid.points)
             archive.write("mesh.triangles", case.grid.triangles)
+            if case.grid.sides:
+                archive.write_json("mesh.names", {"sides": list(case.grid.sides)})
+                archive.write_many("mesh.sides", list(case.grid.sides.values()))
         elif isinstance(case, Recorded):
             archive.write("points", case.points)
 
@@ -153,7 +156,12 @@ def _mesh(archive: Archive) -> Mesh:
     shapes = mesh.points.shape[1:] == (2,) and mesh.triangles.shape[1:] == (3,)
     require(shapes and within(mesh.triangles, mesh.cells), "its mesh is wrong")
     require(mesh.areas.min() > 0 and mesh.volumes.min() > 0, "its mesh has inverted triangles or loose nodes")
-    return mesh
+    if "mesh.names" not in archive:
+        return mesh
+    sides = dict(zip(map(str, archive.read_json("mesh.names")["sides"]), archive.read_many("mesh.sides", "i", 2), strict=True))
+    outline = set(map(tuple, mesh.outline.tolist()))
+    require(all(len(edges) and set(map(tuple, edges.tolist())) <= outline for edges in sides.values()), "its sides are wrong")
+    return Mesh(mesh.points, mesh.triangles, {name: edges.astype(np.int64) for name, edges in sides.items()})
 
 
 def _record(stored: dict[str, Any], case: Problem) -> Record:

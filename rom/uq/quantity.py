@@ -120,7 +120,7 @@ class Quantity:
         """Samples for some tens of milliseconds of work."""
         if self.outputs and isinstance(self.solver, Model) and self.solver.cost_of_cells(cells_of(self.outputs)) < 200:
             return 32_768
-        least = self.solver.solver.batch_size(self.case.steps) if isinstance(self.solver, Case) else 1
+        least = self.solver.batch_size if isinstance(self.solver, Case) else 1
         return int(np.clip(_TASK_OPERATIONS // (self.solver.operations + 20 * self.case.size), least, 8192))
 
     def statistics(
@@ -176,7 +176,7 @@ class Quantity:
                 yield Solved(chunk.start + np.flatnonzero(valid), states if valid.all() else states[valid])
         left = np.flatnonzero(failed)
         if isinstance(case, Case):
-            for batch in slices(len(left), case.solver.batch_size(case.steps)):
+            for batch in slices(len(left), case.batch_size):
                 states = case.states(mus[left[batch]], np.array([self.step]))[:, 0]
                 if self.outputs:
                     states = case.measure(self.outputs, states, mus[left[batch]], self.step)[:, :, None]

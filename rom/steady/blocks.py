@@ -1,0 +1,133 @@
+"""Sparse matrices of 4 × 4 blocks, and their incomplete LU factors without fill, in single precision.
+
+A block is stored by columns: entry (row, column) is at 4 · column + row.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from rom.arrays import Floats, Ints
+from rom.compiled.caching import kernel
+
+SIZE = 4
+
+
+class Pattern(NamedTuple):
+    """Compressed rows, for a matrix that couples the two ends of each edge."""
+
+    starts: Ints
+    columns: Ints
+    diagonal: Ints  # the place of each row's own block
+    forward: Ints  # per edge (i, j), the place of block (i, j)
+    backward: Ints  # and of (j, i)
+
+
+def pattern_of(edges: Ints, nodes: int) -> Pattern:
+    own = np.arange(nodes)
+    rows, columns = (np.concatenate([own, edges[:, end], edges[:, 1 - end]]) for end in (0, 1))
+    matrix = sparse.csr_array((np.arange(len(rows)) + 1, (rows, columns)), (nodes, nodes))
+    matrix.sort_indices()
+    places = np.split(np.argsort(matrix.data), [nodes, nodes + len(edges)])
+    return Pattern(*(part.astype(np.uint32) for part in (matrix.indptr, matrix.indices, *places)))
+
+
+@kernel
+def assemble(pattern: Pattern, edges: Ints, couplings: Floats, own: Floats, blocks: Floats) -> None:
+    """`couplings` (32, edges) are the derivatives of an edge's flux by its two ends; `own` (16, nodes) is the rest."""
+    for node in range(len(pattern.diagonal)):
+        for entry in range(16):
+            blocks[pattern.diagonal[node], entry] = own[entry, node]
+    for edge in range(len(edges)):
+        first, second = blocks[pattern.diagonal[edges[edge, 0]]], blocks[pattern.diagonal[edges[edge, 1]]]
+        forward, backward = blocks[pattern.forward[edge]], blocks[pattern.backward[edge]]
+        for entry in range(16):
+            by_first, by_second = np.float32(couplings[entry, edge]), np.float32(couplings[16 + entry, edge])
+            first[entry] += by_first
+            second[entry] -= by_second
+            forward[entry], backward[entry] = by_second, -by_first
+
+
+@kernel
+def _invert(block: Floats, rows: Floats) -> None:
+    """In place, by Gauss and Jordan with pivoting. `rows` (4, 8) is scratch."""
+    for i in range(SIZE):
+        for j in range(SIZE):
+            rows[i, j], rows[i, SIZE + j] = block[SIZE * j + i], i == j
+    for k in range(SIZE):
+        pivot = k
+        for i in range(k + 1, SIZE):
+            pivot = i if abs(rows[i, k]) > abs(rows[pivot, k]) else pivot
+        scale = 1 / rows[pivot, k]
+        for j in range(2 * SIZE):
+            value = rows[pivot, j] * scale
+            rows[pivot, j], rows[k, j] = rows[k, j], value
+        for i in range(SIZE):
+            factor = rows[i, k] * (i != k)
+            for j in range(2 * SIZE):
+                rows[i, j] -= factor * rows[k, j]
+    for i in range(SIZE):
+        for j in range(SIZE):
+            block[SIZE * j + i] = rows[i, SIZE + j]
+
+
+@kernel
+def factorise(pattern: Pattern, blocks: Floats, rows: Floats) -> None:
+    """In place: L below the diagonal, U above it, and the inverse of U's own block on it."""
+    starts, columns, diagonal = pattern.starts, pattern.columns, pattern.diagonal
+    for i in range(len(diagonal)):
+        for at in range(starts[i], diagonal[i]):
+            k, low = columns[at], blocks[at]
+            inverse = blocks[diagonal[k]]
+            for r in range(SIZE):
+                a, b, c, d = low[r], low[4 + r], low[8 + r], low[12 + r]
+                for j in range(0, 16, SIZE):
+                    low[j + r] = a * inverse[j] + b * inverse[j + 1] + c * inverse[j + 2] + d * inverse[j + 3]
+            for source in range(diagonal[k] + 1, starts[k + 1]):
+                for target in range(at + 1, starts[i + 1]):
+                    if columns[target] == columns[source]:
+                        up, out = blocks[source], blocks[target]
+                        for j in range(0, 16, SIZE):
+                            a, b, c, d = up[j], up[j + 1], up[j + 2], up[j + 3]
+                            for r in range(SIZE):
+                                out[j + r] -= low[r] * a + low[4 + r] * b + low[8 + r] * c + low[12 + r] * d
+        _invert(blocks[diagonal[i]], rows)
+
+
+@kernel
+def substitute(pattern: Pattern, blocks: Floats, x: Floats) -> None:
+    """Solve L U x = x in place, for x (nodes, 4)."""
+    starts, columns, diagonal = pattern.starts, pattern.columns, pattern.diagonal
+    for upper in (False, True):
+        for count in range(len(diagonal)):
+            i = np.uint64(len(diagonal) - 1 - count if upper else count)
+            p, q, r, s = x[i, 0], x[i, 1], x[i, 2], x[i, 3]
+            for at in range(diagonal[i] + np.uint32(1) if upper else starts[i], starts[i + np.uint64(1)] if upper else diagonal[i]):
+                m, j = blocks[np.uint64(at)], columns[np.uint64(at)]
+                a, b, c, d = x[j, 0], x[j, 1], x[j, 2], x[j, 3]
+                p -= (m[0] * a + m[4] * b) + (m[8] * c + m[12] * d)
+                q -= (m[1] * a + m[5] * b) + (m[9] * c + m[13] * d)
+                r -= (m[2] * a + m[6] * b) + (m[10] * c + m[14] * d)
+                s -= (m[3] * a + m[7] * b) + (m[11] * c + m[15] * d)
+            if upper:
+                m = blocks[diagonal[i]]
+                for row in range(SIZE):
+                    x[i, row] = m[row] * p + m[4 + row] * q + m[8 + row] * r + m[12 + row] * s
+            else:
+                x[i, 0], x[i, 1], x[i, 2], x[i, 3] = p, q, r, s
+
+
+@kernel
+def subtract_product(pattern: Pattern, blocks: Floats, x: Floats, right: Floats, out: Floats) -> None:
+    """out = right − A x."""
+    for i in range(len(x)):
+        p, q, r, s = right[i, 0], right[i, 1], right[i, 2], right[i, 3]
+        for at in range(pattern.starts[i], pattern.starts[i + 1]):
+            m, j = blocks[np.uint64(at)], pattern.columns[np.uint64(at)]
+            a, b, c, d = x[j, 0], x[j, 1], x[j, 2], x[j, 3]
+            p -= (m[0] * a + m[4] * b) + (m[8] * c + m[12] * d)
+            q -= (m[1] * a + m[5] * b) + (m[9] * c + m[13] * d)
+            r -= (m[2] * a + m[6] * b) + (m[10] * c + m[14] * d)
+            s -= (m[3] * a + m[7] * b) + (m[11] * c + m[15] * d)
+        out[i, 0], out[i, 1], out[i, 2], out[i, 3] = p, q, r, s
