@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from rom.cases.gmsh import read_gmsh
+from rom.arrays import Ints
+from rom.cases.gmsh import GmshFile, read_gmsh
 from rom.cases.mesh_repair import check_points, mended, split_quadrilaterals
 from rom.errors import CaseError
 from rom.schemes.mesh import Mesh
@@ -26,4 +27,13 @@ def parse_mesh(content: bytes, name: str) -> Mesh:
         else:
             triangles.append(block.corners)
             ranks.append(block.ranks)
-    return mended(points, np.vstack(triangles)[np.argsort(np.concatenate(ranks), kind="stable")], name)
+    order = np.argsort(np.concatenate(ranks), kind="stable")
+    return mended(points, np.vstack(triangles)[order], _lines(file), name)
+
+
+def _lines(file: GmshFile) -> dict[str, Ints]:
+    groups: dict[str, list[Ints]] = {}
+    for block in file.blocks:
+        for group in block.groups if block.shape == "line" else ():
+            groups.setdefault(group, []).append(block.corners)
+    return {group: np.vstack(parts) for group, parts in groups.items()}

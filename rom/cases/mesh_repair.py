@@ -1,5 +1,7 @@
 """From the elements of a file to a mesh that the solver can use."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from rom.arrays import Floats, Ints
@@ -39,15 +41,34 @@ def split_quadrilaterals(points: Floats, quadrilaterals: Ints) -> tuple[Ints, In
     return triangles[kept], np.nonzero(kept)[0]
 
 
-def mended(points: Floats, triangles: Ints, name: str) -> Mesh:
+def mended(points: Floats, triangles: Ints, lines: Mapping[str, Ints], name: str) -> Mesh:
     """Without repeated or unused nodes and repeated triangles, and with every triangle counter-clockwise."""
     used = np.flatnonzero(np.bincount(triangles.ravel()))
-    points, triangles = points[used], np.searchsorted(used, triangles)
+    places = np.full(len(points), -1)
+    points, triangles, given = points[used], np.searchsorted(used, triangles), points
     errors = round_off(points, triangles)
     kept, numbers = np.unique(_first_twins(points, triangles, errors), return_inverse=True)
     mesh = _oriented(Mesh(points[kept], _without_repeats(numbers[triangles])), name)
     check_outline(mesh.points, _outline(mesh, name), errors[kept], name)
-    return mesh
+    places[used] = numbers
+    return Mesh(mesh.points, mesh.triangles, _sides(mesh, lines, _with_copies(places, given))) if lines else mesh
+
+
+def _with_copies(places: Ints, points: Floats) -> Ints:
+    """A curve that was meshed apart has nodes of its own. Each takes the number of a node in use at the same place."""
+    _, same = np.unique(points[:, 0] + 1j * points[:, 1], return_inverse=True)
+    numbers = np.full(len(points), -1)
+    np.maximum.at(numbers, same, places)
+    return numbers[same]
+
+
+def _sides(mesh: Mesh, lines: Mapping[str, Ints], places: Ints) -> dict[str, Ints]:
+    """The rows of the outline in each group that has any. A node that was dropped, at -1, matches none."""
+    codes, sides = np.sort(mesh.outline) @ [mesh.cells, 1], {}
+    for group, ends in lines.items():
+        if (named := np.isin(codes, np.sort(places[ends]) @ [mesh.cells, 1])).any():
+            sides[group] = mesh.outline[named]
+    return sides
 
 
 def _first_twins(points: Floats, triangles: Ints, errors: RoundOff) -> Ints:
