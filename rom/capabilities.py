@@ -84,7 +84,7 @@ class Aligning(Model):
 
     @abstractmethod
     def displacements(self, mu: Floats, mus: Floats, step: int) -> Floats | None:
-        """(samples, n): the map d for `mus` in that box. None where it has no map."""
+        """(samples, n), or in 2D (samples, n, 2): the map d for `mus` in that box. None where it has no map."""
 
 
 class Fitted(Model):

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rom.aligned.fits import Fit
-from rom.aligned.fitting import MapFreedom, Task, fit_moving, fit_still, still_degrees
+from rom.aligned.fitting import MapFreedom, Task, fit_moving, fit_on_mesh, fit_still, still_degrees
 from rom.aligned.solves import Solves
 from rom.arrays import Floats, Ints
-from rom.control import checkpoint
+from rom.threads import parallel_map
 
 TOLERANCE = 1e-5  # what a fit may neglect
-_FOLDS = 10
+_FOLDS, _MESH_FOLDS = 10, 5
 _SCREENING = 3  # folds that choose among the kinds of map
 _MAPS = MapFreedom(16, 5), MapFreedom(16, 3), MapFreedom(40, 5), MapFreedom(40, 2), MapFreedom(np.inf, 5)
 _NODES_PER_CELL = 4
@@ -46,16 +46,16 @@ def _score(errors: Floats) -> Floats:
 
 
 def cross_validate(solves: Solves, frame: int) -> Validated:
-    every, folds = np.arange(len(solves)), _folds(solves, _FOLDS)
+    planar = solves.case.points.ndim == 2
+    every, folds = np.arange(len(solves)), _folds(solves, _MESH_FOLDS if planar else _FOLDS)
     whole = Task(solves, frame, solves.case.parameters.box, every, every[:0], TOLERANCE, len(every) - len(folds[0]))
     tasks = [replace(whole, fitted=np.setdiff1d(every, fold), held_out=fold) for fold in folds]
     tried: dict[tuple[Recipe, int], list[Fit]] = {}
 
     def measured(recipe: Recipe, count: int) -> Floats:
         """(candidates, runs of the first so many folds)."""
-        for fold, task in enumerate(tasks[:count]):
-            checkpoint()
-            tried[recipe, fold] = tried.get((recipe, fold)) or recipe(task)
+        missing = [fold for fold in range(count) if (recipe, fold) not in tried]
+        tried.update(zip([(recipe, fold) for fold in missing], parallel_map(recipe, [tasks[fold] for fold in missing]), strict=True))
         parts = [[solves.errors(frame, fit, folds[fold]) for fit in tried[recipe, fold]] for fold in range(count)]
         return np.hstack(parts)
 
@@ -66,9 +66,8 @@ def cross_validate(solves: Solves, frame: int) -> Validated:
     without_map = float(found[still].max(axis=1).min())
     if without_map > _GOOD_ENOUGH and tasks[0].allows_map:
         with suppress(np.linalg.LinAlgError):  # the runs determine no map: the fit without one stands
-            moving = min(
-                (partial(_moving, kind) for kind in _MAPS), key=lambda r: _score(measured(r, _SCREENING)).min()
-            )
+            kinds: list[Recipe] = [_on_mesh] if planar else [partial(_moving, kind) for kind in _MAPS]
+            moving = min(kinds, key=lambda kind: _score(measured(kind, _SCREENING)).min())
             found[moving] = measured(moving, len(folds))
     recipe = min(found, key=lambda recipe: _score(found[recipe]).min())
     best = int(_score(found[recipe]).argmin())
@@ -82,3 +81,7 @@ def cross_validate(solves: Solves, frame: int) -> Validated:
 
 def _moving(freedom: MapFreedom, task: Task) -> list[Fit]:
     return list(fit_moving(task, freedom, _NODES_PER_CELL, None, lowest=1))
+
+
+def _on_mesh(task: Task) -> list[Fit]:
+    return list(fit_on_mesh(task, None))

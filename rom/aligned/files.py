@@ -1,11 +1,13 @@
 """The arrays of an aligned model in its file. The kernels trust their sizes, so every one read is checked."""
 
+from rom.aligned.forces import forces_of
+from rom.schemes.mesh import Mesh
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from rom.aligned.fits import Fit, InitialData, MovingFit, StillFit
+from rom.aligned.fits import Fit, InitialData, MeshFit, MovingFit, StillFit
 from rom.aligned.polynomials import term_count
 from rom.aligned.positivity import Positivity
 from rom.aligned.warp import Line, stagger_of
@@ -19,7 +21,8 @@ _WHOLE = {"stored": "i", "frame_errors": "f", "solved": "f", "solve_errors": "f"
 # The arrays of each kind of fit: name, kind and dimensions.
 _STILL = (("mixing", "f", 2), ("offset", "f", 2), ("modes", "f", 3), ("groups", "i", 1))
 _MOVING = (("offset", "f", 1), ("templates", "f", 3), ("map", "f", 2), ("ends", "f", 3))
-_KINDS = {StillFit: "still", MovingFit: "moving", InitialData: "initial"}
+_MESH = (("offset", "f", 1), ("templates", "f", 3), ("map", "f", 3))
+_KINDS = {StillFit: "still", MovingFit: "moving", MeshFit: "triangles", InitialData: "initial"}
 _HIGHEST_DEGREE = 32
 
 
@@ -30,7 +33,10 @@ def write(archive: Archive, model: Any) -> dict[str, Any]:
     fits = [fit for fits in model.frames for fit in fits]
     still = [vars(fit.basis) | {"mixing": fit.mixing} for fit in fits if isinstance(fit, StillFit)]
     moving = [vars(fit) for fit in fits if isinstance(fit, MovingFit)]
-    for kind, layout, parts in (("still", _STILL, still), ("moving", _MOVING, moving)):
+    planar = [vars(fit) for fit in fits if isinstance(fit, MeshFit)]
+    if model.forces.size:
+        archive.write("forces", model.forces)
+    for kind, layout, parts in (("still", _STILL, still), ("moving", _MOVING, moving), ("triangles", _MESH, planar)):
         for name, _, _ in layout if parts else ():
             archive.write_many(f"{kind}.{name}", [part[name] for part in parts])
     return {"frames": [[_described(fit) for fit in fits] for fits in model.frames]}
@@ -53,7 +59,7 @@ def read(archive: Archive, description: Mapping[str, Any], case: Problem) -> dic
         present = f"{kind}.offset" in archive
         return zip(*(archive.read_many(f"{kind}.{name}", *form) for name, *form in layout if present), strict=True)  # type: ignore[arg-type]
 
-    still, moving = arrays("still", _STILL), arrays("moving", _MOVING)
+    kinds = {"still": arrays("still", _STILL), "moving": arrays("moving", _MOVING), "triangles": arrays("triangles", _MESH)}
 
     def fit(stored: Mapping[str, Any]) -> Fit:
         box, degree = Box(np.array(stored["low"], float), np.array(stored["high"], float)), int(stored["degree"])
@@ -61,8 +67,10 @@ def read(archive: Archive, description: Mapping[str, Any], case: Problem) -> dic
         require(0 <= degree <= _HIGHEST_DEGREE, "a degree is wrong")
         if stored["kind"] == "initial" and isinstance(case, Case):
             return InitialData(case, box)
-        parts = next({"still": still, "moving": moving}[stored["kind"]], None)
+        parts = next(kinds[stored["kind"]], None)
         require(parts is not None, "its fits are miscounted")
+        if stored["kind"] == "triangles":
+            return _on_mesh(case, box, degree, parts)
         return (
             _moving(case, box, degree, stored, parts)
             if stored["kind"] == "moving"
@@ -78,6 +86,9 @@ def read(archive: Archive, description: Mapping[str, Any], case: Problem) -> dic
     require(found["solved"].shape == (*found["solve_errors"].shape, len(case.parameters)), "its solves are miscounted")
     positivity = archive.read("positivity", "f")
     require(positivity.shape == (3, len(case.fields)), "its ranges are wrong")
+    shape = len(found["solved"]), len(frames), len(forces_of(case))
+    found["forces"] = archive.read("forces", "f") if shape[2] else np.empty(shape)
+    require(found["forces"].shape == shape, "its forces are miscounted")
     return found | {"frames": frames, "positivity": Positivity(*positivity)}
 
 
@@ -101,3 +112,11 @@ def _moving(case: Problem, box: Box, degree: int, stored: Mapping[str, Any], par
     require(shapes and 1 < shifts.shape[1] <= line.length + 1, "the arrays of a fit do not match")
     stagger = stagger_of(case.grid, slice(first, first + int(line.length)))
     return MovingFit(box, degree, offset, first, line, templates.astype(np.float32), shifts, ends, stagger)
+
+
+def _on_mesh(case: Problem, box: Box, degree: int, parts: Any) -> MeshFit:
+    (offset, templates, shifts), (fields, cells), terms = parts, case.shape, term_count(box, degree)
+    shapes = offset.shape == (fields,) and templates.shape[1:] == (cells, fields) and shifts.shape[1:] == (cells, 2)
+    require(shapes and 0 < len(templates) <= terms and 0 < len(shifts) < terms, "the arrays of a fit do not match")
+    require(isinstance(case.grid, Mesh), "a fit needs a mesh")
+    return MeshFit(box, degree, case.grid, offset, templates.astype(np.float32), shifts.astype(np.float32))  # type: ignore[arg-type]

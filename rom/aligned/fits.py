@@ -1,5 +1,7 @@
 """What serves one stored time in one box of parameters: a fit without a map, one with, or the initial data."""
 
+from rom.schemes.mesh import Mesh
+from rom.schemes.walk import interpolate, locate
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -136,6 +138,49 @@ class MovingFit:
 
 
 @dataclass(frozen=True, eq=False)
+class MeshFit:
+    """u = offset + Σ_k P_k(μ) U_k(x − d(x; μ)) on triangles."""
+
+    box: Box
+    degree: int
+    mesh: Mesh
+    offset: Floats  # (fields,)
+    templates: Floats  # (terms, n, fields)
+    map: Floats  # (terms − 1, n, 2)
+
+    @property
+    def templates_count(self) -> int:
+        return len(self.templates)
+
+    @property
+    def operations(self) -> int:
+        return (self.templates.size + self.map.size) // 2 + 150 * self.mesh.cells  # most of it is the walk
+
+    def fill(self, mus: Floats, out: Floats) -> None:
+        for part in slices(len(mus), _LEAST_ROWS):
+            weights = chebyshev(self.box, self.degree, mus[part])[:, : len(self.templates)].astype(np.float32)
+            found = locate(self.mesh, self.displacements(mus[part]))
+            interpolate(np.tensordot(weights, self.templates, 1), *found, self.offset, out[part])
+
+    def at(self, mus: Floats, cells: Ints) -> Floats:
+        corners, shares = locate(self.mesh, self.displacements(mus, cells), cells)
+        weights = chebyshev(self.box, self.degree, mus)[:, : len(self.templates)]
+        near = np.einsum("kscnf,scn->skfc", self.templates[:, corners], shares)
+        return np.einsum("sk,skfc->sfc", weights, near) + self.offset[:, None]
+
+    def displacements(self, mus: Floats, cells: Ints | slice = slice(None)) -> Floats:
+        """(samples, cells, 2)."""
+        terms = centred(self.box, chebyshev(self.box, self.degree, mus), len(self.map))
+        return np.tensordot(terms.astype(np.float32), self.map[:, cells], 1)
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        return (self.offset + self.templates[0]).T, np.abs(self.templates[1:]).sum(axis=0).T
+
+    def cells_fed_by(self, places: Bools, cells: int) -> Bools:
+        return np.full(cells, places.any())
+
+
+@dataclass(frozen=True, eq=False)
 class InitialData:
     """The first frame of a case needs no fit, and it holds the sharpest jumps."""
 
@@ -154,4 +199,5 @@ class InitialData:
         return self.case.initial_states(mus, cells)
 
 
-Fit = StillFit | MovingFit | InitialData
+MappedFit = MovingFit | MeshFit
+Fit = StillFit | MappedFit | InitialData

@@ -67,6 +67,7 @@ class FittedModel(AlignedModel, Fitted):
             positivity=solves.positivity,
             solved=mus,
             solve_errors=at_runs,
+            forces=np.empty((*states.shape[:2], 0)),
             labels=tuple(labels),
             offset=solves.offset,
             runs=(states - solves.offset[:, None]).astype(np.float32),

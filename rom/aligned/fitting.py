@@ -1,5 +1,7 @@
 """Fits of one frame to the solves in a box. Solves that are held out choose the degree."""
 
+from rom.aligned.mesh_registration import MeshRegistration
+from rom.schemes.mesh import Mesh
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from rom.aligned.fits import MovingFit, StillFit
+from rom.aligned.fits import MeshFit, MovingFit, StillFit
 from rom.aligned.polynomials import chebyshev, highest_degree, term_count
 from rom.aligned.registration import Registration
 from rom.aligned.solves import Solves
@@ -21,6 +23,7 @@ _PER_STILL_TERM, _PER_MOVING_TERM = 1.4, 2.6
 # Beyond these, more degrees gain less than smaller boxes do, and they make every sample slower.
 _MOST_STILL_TERMS, _MOST_MAP_TERMS, _MOST_TEMPLATE_TERMS = 70, 20, 10
 _STILL_DEGREE, _TEMPLATE_DEGREE = 14, 4
+_PER_MESH_TERM, _MESH_DEGREE = 2.6, 3
 _AMPLE = 0.25  # of the tolerance: a degree that reaches this needs no successor
 _TRUNCATION = 0.03  # of the tolerance, for the modes that a still fit drops
 
@@ -52,7 +55,7 @@ class Task:
     @property
     def allows_map(self) -> bool:
         enough = len(self.fitted) >= 2 * term_count(self.box, 1)
-        return enough and self.box.dimension > 0 and self.solves.case.points.ndim == 1
+        return enough and self.box.dimension > 0
 
 
 def still_degrees(task: Task) -> range:
@@ -115,3 +118,15 @@ def fit_moving(
     for chosen in range(max(min(template_degree - 1, lowest), 1), template_degree + 1):
         templates = registration.templates(sums, chosen) * scales.astype(np.float32)
         yield MovingFit(box, degree, solves.offset, cells.start, line, templates, registration.map, ends, stagger)
+
+
+def fit_on_mesh(task: Task, start: MeshFit | None) -> Iterator[MeshFit]:
+    """The same on triangles. Finer templates gain nothing there, and higher degrees little."""
+    solves, box, mesh = task.solves, task.box, task.solves.case.grid
+    assert isinstance(mesh, Mesh)
+    degree = max(task.degree(_PER_MESH_TERM, _MOST_TEMPLATE_TERMS, _MESH_DEGREE), 1)
+    registration = MeshRegistration(mesh, box, solves.mus[task.fitted], task.data(task.fitted, slice(None)), degree)
+    registration.search(degree, start.map if start else None)
+    for chosen in range(max(degree - 1, 1), degree + 1):
+        templates = registration.templates(chosen) * solves.scales.astype(np.float32)
+        yield MeshFit(box, degree, mesh, solves.offset, templates, registration.map)

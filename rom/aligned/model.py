@@ -1,16 +1,19 @@
 """An aligned model: a fit for each stored time. It solves no equation, so nothing in it can diverge."""
 
+from rom.aligned.forces import force_polynomial, forces_of
+from rom.aligned.polynomials import chebyshev
+from rom.cases.outputs import Outputs
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from rom.aligned import files
-from rom.aligned.fits import Fit, MovingFit, StillFit
+from rom.aligned.fits import Fit, MappedFit, MeshFit, MovingFit, StillFit
 from rom.aligned.positivity import Positivity
 from rom.arrays import Bools, Floats, Ints
 from rom.basis import Basis
@@ -37,6 +40,7 @@ class AlignedModel(Aligning, Expanding, Partitioned):
     positivity: Positivity
     solved: Floats  # (solves, parameters)
     solve_errors: Floats  # at each, the worst that any frame was found to have
+    forces: Floats  # (solves, frames, the case's outputs of that kind)
 
     @property
     def stored_steps(self) -> Ints:
@@ -55,7 +59,7 @@ class AlignedModel(Aligning, Expanding, Partitioned):
 
     @property
     def size_in_words(self) -> str:
-        moving = sum(any(isinstance(fit, MovingFit) for fit in fits) for fits in self.frames)
+        moving = sum(any(isinstance(fit, MappedFit) for fit in fits) for fits in self.frames)
         frames = f"{len(self.frames)} frames, {moving or 'none'} with a map"
         if len(self.frames) == 1:
             frames = "with a map" if moving else "no map"
@@ -108,6 +112,24 @@ class AlignedModel(Aligning, Expanding, Partitioned):
             list(parallel_map(solve, parts))
         return out, valid
 
+    def try_outputs(self, outputs: Outputs, mus: Floats, step: int) -> tuple[Floats, Bools]:
+        own, frame, box = forces_of(self.case), self._frame(step), self.parameters.box
+        fitted = [name for name in outputs if name in own and outputs[name].definition == own[name].definition]
+        rest = {name: output for name, output in outputs.items() if name not in fitted}
+        if not fitted:
+            return super().try_outputs(outputs, mus, step)
+        values, valid = super().try_outputs(rest, mus, step) if rest else (mus[:, :0], np.ones(len(mus), dtype=bool))
+        columns = dict(zip(rest, values.T, strict=True))
+        for name in fitted:
+            degree, weights = self._force_polynomial(frame, list(own).index(name))
+            columns[name] = chebyshev(box, degree, mus) @ weights
+        return np.column_stack([columns[name] for name in outputs]), valid
+
+    @cached_property
+    def _force_polynomial(self) -> Callable[[int, int], tuple[int, Floats]]:
+        box, solved, forces = self.parameters.box, self.solved, self.forces
+        return cache(lambda frame, force: force_polynomial(box, solved, forces[:, frame, force]))
+
     def try_cells(self, mus: Floats, step: int, cells: Ints) -> tuple[Floats, Bools]:
         fits = self.frames[self._frame(step)]
         out, valid = np.empty((len(mus), len(self.fields), len(cells))), np.empty(len(mus), dtype=bool)
@@ -120,7 +142,7 @@ class AlignedModel(Aligning, Expanding, Partitioned):
         return out, valid
 
     def cost_of_cells(self, cells: Ints | None) -> int:
-        return self.case.size if cells is None else len(self.fields) * len(cells) + 8 * self.sizes[0]
+        return self.case.size if cells is None else len(self.fields) * len(cells) * (self.sizes[0] if self.points.ndim > 1 else 1) + 8 * self.sizes[0]
 
     def trajectory(self, mu: Floats, steps: Ints, with_indicator: bool = False) -> Trajectory:
         values = np.empty((len(steps), *self.case.shape))
@@ -160,6 +182,8 @@ class AlignedModel(Aligning, Expanding, Partitioned):
 
     def displacements(self, mu: Floats, mus: Floats, step: int) -> Floats | None:
         fit = self._fit_at(mu, step)
+        if isinstance(fit, MeshFit):
+            return fit.displacements(mus)
         if not isinstance(fit, MovingFit):
             return None
         return fit.displacements(mus, self.case.grid.cells) * np.diff(self.points[fit.cells]).mean()

@@ -1,13 +1,15 @@
 """How one frame gets better as solves come in: higher degrees, a map, and at last smaller boxes."""
 
+from typing import Any
+from rom.schemes.mesh import Mesh
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rom.aligned.fits import Fit, InitialData, MovingFit
-from rom.aligned.fitting import MapFreedom, Task, fit_moving, fit_still
+from rom.aligned.fits import Fit, InitialData, MappedFit
+from rom.aligned.fitting import MapFreedom, Task, fit_moving, fit_on_mesh, fit_still
 from rom.aligned.polynomials import term_count
 from rom.aligned.registration import LEAST_KNOTS
 from rom.aligned.solves import Solves
@@ -28,6 +30,7 @@ _PROGRESS = 0.8  # a try that leaves more of the error has failed, and the next 
 # Solves per term of a quadratic. With the first, a failure is no longer for want of solves. With the second, each
 # half of the box can carry a quadratic.
 _MATURE, _SOLVES_TO_SPLIT = 7, 12
+_FAR, _SMOOTH = 2, 0.1  # times the tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +42,7 @@ class Piece:
     errors: Floats
     unseen: int  # how many of them it was not fitted to
     tries: int = 0  # those that have failed although there were solves enough
-    start: MovingFit | None = None  # whose map the next try may begin with
+    start: MappedFit | None = None  # whose map the next try may begin with
 
     @property
     def error(self) -> float:
@@ -73,7 +76,7 @@ class Refinement:
         return improved
 
     def error_without_map(self, pieces: list[Piece], box: Box) -> float:
-        if not any(isinstance(piece.fit, MovingFit) for piece in pieces):
+        if not any(isinstance(piece.fit, MappedFit) for piece in pieces):
             return max(piece.error for piece in pieces)
         return self._still(self._task(box)).error
 
@@ -119,26 +122,35 @@ class Refinement:
     def _refitted(self, task: Task, old: Piece | None) -> Piece:
         """The first that passes of: no map, a map with lower templates, one with higher. Or else the best so far."""
         found = [self._still(task)]
-        if self._frame == 0 and isinstance(case := self._solves.case, Case) and found[0].cautious_error > self._tol:
+        if self._frame == 0 and isinstance(case := self._solves.case, Case) and not case.timeless and found[0].cautious_error > self._tol:
             return self._validated(task, InitialData(case, task.box))
         tries, start = (old.tries, old.start) if old else (0, None)
         # A fit that lacks only more validation gets one more step to find it, since a map costs far more.
         hopeful = found[0].error <= self._tol and not (old and old.error <= self._tol)
-        if found[0].cautious_error > self._tol and not hopeful and task.allows_map:
+        wanted = found[0].cautious_error > self._tol and not hopeful
+        if isinstance(self._solves.case.grid, Mesh):
+            # There a map takes seconds. A steady flow has one frame, and without one its shock is a staircase.
+            far = found[0].error > _FAR * self._tol or (wanted and tries > 0)
+            wanted = found[0].error > _SMOOTH * self._tol if self._solves.case.timeless else far
+        if wanted and task.allows_map:
             supple = (tries + (len(self._solves.scales) > 1)) % 2
             for fit in self._moving_fits(task, _SUPPLE if supple else _STIFF, tries, start):
                 found.append(self._validated(task, fit))
                 if found[-1].cautious_error <= self._tol:
                     break
             mapped = min(found[1:], key=lambda piece: piece.error, default=None)
-            start = mapped.fit if mapped and isinstance(mapped.fit, MovingFit) else start
+            start = mapped.fit if mapped and isinstance(mapped.fit, MappedFit) else start
         best = min(found, key=lambda piece: piece.cautious_error)
         failed = bool(old and best.error > max(_PROGRESS * old.error, _PROGRESS * self._tol))
         mature = len(task.fitted) >= _MATURE * term_count(task.box, 2)
         best = old if old and old.cautious_error < best.cautious_error else best
         return replace(best, tries=tries + (failed and mature), start=None if failed else start)
 
-    def _moving_fits(self, task: Task, freedom: MapFreedom, tries: int, start: MovingFit | None) -> Iterator[MovingFit]:
+    def _moving_fits(self, task: Task, freedom: MapFreedom, tries: int, start: Any) -> Iterator[MappedFit]:
+        if isinstance(self._solves.case.grid, Mesh):
+            with suppress(np.linalg.LinAlgError):
+                yield from fit_on_mesh(task, start)
+            return
         nodes, rigid_start = _NODES_PER_CELL[min(tries, 2)], start is not None and start.map.shape[1] == LEAST_KNOTS
         with suppress(np.linalg.LinAlgError):  # the solves determine no map: the fit without one stands
             if self._solves.is_smooth(self._frame):

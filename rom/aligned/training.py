@@ -3,6 +3,7 @@
 A step solves at new parameters, measures the true error there, and fits those frames again that miss.
 """
 
+from rom.aligned.forces import forces_of
 from functools import partial
 
 import numpy as np
@@ -22,7 +23,7 @@ from rom.record import FitReport, Settings, Step
 from rom.threads import parallel_map, slices
 from rom.workers import distribute
 
-_FRAMES = 40
+_FRAMES, _OPEN_FRAMES = 40, 12  # a flow through a mesh may need a map in each, which takes seconds
 _STORED_VALUES = 250_000_000  # a gigabyte of solves. A large case gets fewer frames and fewer solves
 _SOLVES_PER_PARAMETER = 250  # the budget, up to four parameters
 _FAR = 3  # times the tolerance. Beyond it the solves grow by two thirds in a step, and within it by a quarter
@@ -37,9 +38,10 @@ class Aligned(Training):
     def __init__(self, case: Case, settings: Settings) -> None:
         self._case, self._settings, self._box = case, settings, case.parameters.box
         first = padded(max(4 * self._box.dimension + 4, min(5 * term_count(self._box, 2) // 2, 64)))
-        self._steps = case.spaced_steps(int(np.clip(_STORED_VALUES // (4 * first * case.size), 1, _FRAMES)))
+        self._steps = case.spaced_steps(int(np.clip(_STORED_VALUES // (4 * first * case.size), 1, _OPEN_FRAMES if case.sides else _FRAMES)))
         room = _STORED_VALUES // (len(self._steps) * case.size)
         self._budget = max(min(_SOLVES_PER_PARAMETER * min(self._box.dimension, 4), room), 2 * first)
+        self._forces: list[Floats] = []
         self._excess: list[float] = []
         self._frames: list[list[Piece]] = [[] for _ in self._steps]
         # A glance without a map comes first: a model at once, and enough for many a smooth case.
@@ -112,6 +114,8 @@ class Aligned(Training):
         for batch, states[batch] in zip(batches, solving, strict=True):
             report("snapshots", self.full_solves + batch.stop, self.full_solves + len(mus))
         self.full_solves += len(mus)
+        frames = zip(states.swapaxes(0, 1), self._steps.tolist(), strict=True)
+        self._forces.append(np.stack([case.measure(forces_of(case), u, mus, step) for u, step in frames], axis=1))
         return states
 
     def _refine(self, first_new: int, first_unseen: int) -> None:
@@ -145,4 +149,5 @@ class Aligned(Training):
             positivity=solves.positivity,
             solved=solves.mus,
             solve_errors=at_solves,
+            forces=np.concatenate(self._forces),
         )

@@ -1,5 +1,6 @@
 """What a moving frame does to a set of solutions."""
 
+from rom.schemes.walk import interpolate, locate
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,8 +40,11 @@ def alignment(model: Aligning, mu: Floats, step: int, field: int) -> Alignment:
         else model.try_states(mus, step)[0]
     )
     values, shifts = states[:, field], model.displacements(mu, mus, step)
-    if shifts is None or not isinstance(case.grid, Grid):
+    if shifts is None:
         return Alignment(values, None, _spectrum(values), None, in_full)
+    if not isinstance(case.grid, Grid):  # a shift the other way undoes the map, to first order
+        interpolate(values[:, :, None].astype(np.float32), *locate(case.grid, -shifts), np.zeros(1), back := np.empty((len(mus), 1, case.grid.cells)))
+        return Alignment(values, shifts, _spectrum(values), _spectrum(back[:, 0]), in_full)
     x, period = case.points, case.grid.high - case.grid.low if "periodic" in case.grid.boundaries else None
     moved = [np.interp(x, np.maximum.accumulate(x - d), u, period=period) for d, u in zip(shifts, values, strict=True)]
     return Alignment(values, shifts, _spectrum(values), _spectrum(np.array(moved)), in_full)
