@@ -1,16 +1,22 @@
-"""Triangle meshes from Gmsh files. What has one sensible repair is mended; the rest is named."""
+"""Triangle meshes from Gmsh and SU2 files. What has one sensible repair is mended; the rest is named."""
 
 import numpy as np
 
 from rom.arrays import Ints
 from rom.cases.gmsh import GmshFile, read_gmsh
 from rom.cases.mesh_repair import check_points, mended, split_quadrilaterals
+from rom.cases.su2 import is_su2, read_su2
 from rom.errors import CaseError
 from rom.schemes.mesh import Mesh
 
 
+def read_elements(content: bytes, name: str) -> GmshFile:
+    """As the file has them, before any mending. The content tells the format."""
+    return read_su2(content, name) if is_su2(content) else read_gmsh(content, name)
+
+
 def parse_mesh(content: bytes, name: str) -> Mesh:
-    file = read_gmsh(content, name)
+    file = read_elements(content, name)
     surfaces = [block for block in file.blocks if block.shape != "line"]
     if not surfaces:
         raise CaseError(

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rom.arrays import Floats, Ints
-from rom.cases.gmsh import read_gmsh
-from rom.cases.mesh_file import parse_mesh
+from rom.cases.mesh_file import parse_mesh, read_elements
 from rom.errors import CaseError, FileError
 from rom.storage.run_file import RunFile
 
@@ -24,7 +23,7 @@ class Grid:
         self._source, self._nodes, self.triangles = first.name, None, first.triangles
         if mesh:
             try:
-                parsed, self._nodes = parse_mesh(*mesh), read_gmsh(*mesh).points[:, :2]
+                parsed, self._nodes = parse_mesh(*mesh), read_elements(*mesh).points[:, :2]
             except CaseError as error:
                 raise FileError(str(error)) from None
             self._source, self.points, self.triangles = mesh[1], parsed.points, parsed.triangles

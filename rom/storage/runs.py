@@ -57,14 +57,14 @@ def read_runs(table: str | os.PathLike[str], mesh: str | os.PathLike[str] | None
 
 
 def parse_runs_zip(content: bytes, name: str, most_values: int = limits.RUN_VALUES) -> Runs:
-    """A single .msh file in the zip is the mesh. A lower `most_values` also lowers the limit on the unpacked size."""
+    """A single .msh or .su2 file in it is the mesh. A lower `most_values` also lowers the limit on unpacked size."""
     return _from_zip(content, name, min(most_values, limits.RUN_VALUES), None)
 
 
 def _from_zip(content: bytes, name: str, most: int, mesh: tuple[bytes, str] | None) -> Runs:
     archive = Zip(content, name, min(limits.ZIP_BYTES, limits.RUN_TABLE_BYTES + _BYTES_PER_VALUE * most))
     table, listed = _only_table(((p, member.file_size) for p, member in archive.members.items()), archive.read, name)
-    meshes = [path for path in archive.members if path.lower().endswith(".msh")]
+    meshes = [path for path in archive.members if path.lower().endswith((".msh", ".su2"))]
     if meshes and not mesh:
         if len(meshes) > 1:
             raise FileError(f"'{name}' holds several meshes, '{meshes[0]}' and '{meshes[1]}'. Keep one.")
