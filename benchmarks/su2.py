@@ -58,7 +58,7 @@ def su2_forces(mesh: Mesh, mach: float, alpha: float) -> Floats | None:
         Path(folder, "mesh.su2").write_text(_mesh_text(mesh))
         Path(folder, "run.cfg").write_text("".join(f"{key}= {value}\n" for key, value in settings.items()))
         environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-        command = [Path(program).absolute(), "run.cfg"]
+        command = [str(Path(program).absolute()), "run.cfg"]
         run = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
         if run.returncode:
             raise RuntimeError(f"SU2 failed:\n{run.stdout[-1000:]}{run.stderr[-1000:]}")

@@ -98,7 +98,7 @@ def _divided(corners: Floats, counts: Ints) -> Floats:
 
 def _lattice(corners: Floats, size: float) -> Floats:
     """The corners of equilateral triangles inside, row by row, as a slim polygon fills little of its box."""
-    corners = corners / [size, size * _HEIGHT]
+    corners = corners / np.array([size, size * _HEIGHT])
     ways, levels = _ways(corners), np.ceil(corners[:, 1]).astype(np.int64)
     sides, steps = _runs(np.abs(np.roll(levels, -1) - levels))
     rows = np.minimum(levels, np.roll(levels, -1))[sides] + steps
