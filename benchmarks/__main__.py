@@ -6,6 +6,7 @@ import importlib
 SECTIONS = {
     "aligned": "The aligned method",
     "outputs": "Outputs, and your own runs",
+    "plane": "Steady flows on a mesh",
     "training": "Training",
     "reduction": "Reduced against full",
     "peers": "Against PyClaw and pyMOR",

@@ -83,7 +83,7 @@ def _study(state: State, request: Request) -> list[str]:
 
 def _schemes(state: State) -> list[str]:
     lab = state.laboratory
-    grid = "" if state.planar else f", cfl={lab.cfl:.6g}, cells={lab.cells}"
+    grid = "" if not state.has_laboratory else f", cfl={lab.cfl:.6g}, cells={lab.cells}"
     return [
         f"mu, solutions = {state.case.parameters.named(state.mu)!r}, []",
         f"for scheme in {[arguments_of(scheme_of(state.case, pick)) for pick in lab.picks if pick]!r}:",

@@ -155,7 +155,7 @@ class State(param.Parameterized):
         True, label="Sample points", doc="The only cells in which the reduced solver evaluates the flux."
     )
     below = param.Selector(objects={"Error": "error", "Shock lens": "lens"}, doc="What the lower plots show.")
-    field = param.Selector(objects=list(range(8)), label="Field", doc="The field that the lens or the pictures show.")
+    field = param.Selector(objects=list(range(64)), label="Field", doc="The field that the lens or the pictures show.")
     show_mesh = param.Boolean(label="Mesh", doc="Draw the triangles. Zoom in to see them.")
     shading = param.Selector(
         objects={"Colours": "colours", "Schlieren": "schlieren"},
@@ -175,6 +175,7 @@ class State(param.Parameterized):
     second_model = param.Parameter()
     second_activity = param.Parameter()
     comparison = param.Parameter(Comparison())
+    residuals = param.Parameter((), doc="Of the steady solve that is under way, or the last.")
     ranges = param.Parameter(doc="Of each field, over time and parameters.")
 
     samples = param.Number(label="Samples", doc="How many sets of parameter values are solved.")
@@ -215,6 +216,7 @@ class State(param.Parameterized):
     def __init__(self) -> None:
         super().__init__()
         self.laboratory = Laboratory()
+        self.param.watch(self._keep_field, "primitive", precedence=0)
 
     def release(self) -> None:
         self.param.update(**dict.fromkeys(_RESULTS), comparison=Comparison(), findings={})
@@ -226,7 +228,7 @@ class State(param.Parameterized):
         for knob in knobs.values():
             knob.param.watch(self._gather_values, "value")
         steps = frame_steps(case)
-        settings = {}
+        settings, is_open = {}, isinstance(case, Case) and bool(case.sides)
         if isinstance(case, Case):
             settings = asdict(make_settings(case, case.defaults.opening_method))
             with param.discard_events(self.laboratory):  # its tab starts afresh with the case
@@ -247,7 +249,9 @@ class State(param.Parameterized):
             knobs=knobs,
             **{name: value for name, value in settings.items() if name in self.param},
             second_choice="none",
-            field=0,
+            field=case.derived_fields.index("mach_number") if is_open else 0,
+            with_full=not is_open,
+            residuals=(),
             probe=0,
             findings={},
             earlier_curves=[],
@@ -256,9 +260,9 @@ class State(param.Parameterized):
             steps=steps,
             frame=len(steps) - 1,
             playing=False,
-            primitive=False,
+            primitive=is_open,
             comparison=Comparison(),
-            samples=1_000 if case.points.ndim == 1 else 50,
+            samples=1_000 if case.points.ndim == 1 or is_open or not settings else 50,
         )
 
     def take_models(self, **changes: Any) -> None:
@@ -280,6 +284,11 @@ class State(param.Parameterized):
     def has_solver(self) -> bool:
         """A model that was fitted to given runs has none behind it."""
         return isinstance(self.case, Case)
+
+    @property
+    def has_laboratory(self) -> bool:
+        """Whether the Schemes tab has plots for it."""
+        return self.has_solver and not (self.planar or self.case.timeless)
 
     @property
     def outputs(self) -> bool | dict[str, Any]:
@@ -327,7 +336,7 @@ class State(param.Parameterized):
 
     @property
     def fields(self) -> tuple[str, ...]:
-        return self.case.equation.primitives if self.primitive else self.case.fields
+        return self.case.derived_fields if self.primitive else self.case.fields
 
     @property
     def global_model(self) -> Truncatable | None:
@@ -336,6 +345,11 @@ class State(param.Parameterized):
 
     def warn(self, text: str) -> None:
         self.notice = Notice(text)
+
+    def _keep_field(self, _: object) -> None:
+        """A derived field has no conserved twin."""
+        if self.field >= len(self.fields):
+            self.field = 0
 
     def _gather_values(self, *_: object) -> None:
         self.values = tuple(knob.value for knob in self.knobs.values())

@@ -69,6 +69,7 @@ def train(
     tol: float | None = None,
     on_step: Callable[[Step], object] | None = None,
     *,
+    on_model: Callable[[Model], object] | None = None,
     on_progress: Listener | None = None,
     stop: threading.Event | None = None,
     threads: int | None = None,
@@ -77,17 +78,20 @@ def train(
 ) -> Model:
     """Train a reduced model of `case` until its error is within `tol`, or it can get no better.
 
-    `on_step` sees each greedy step. Setting `stop` ends the training with the best model so far.
+    `on_step` sees each greedy step, and `on_model` the best model after it.
+    Setting `stop` ends the training with the best model so far.
     `options` are criterion, basis, training, eim_tol, max_modes, max_points and max_boxes: see docs/python.md.
     """
     for name in options:
         check_choice("option", name, make_settings.__kwdefaults__ or ())
     settings = make_settings(case, method, tol, **options)
     with working(stop, on_progress, threads, scheduler):
-        return _train(case, settings, on_step)
+        return _train(case, settings, on_step, on_model)
 
 
-def _train(case: Case, settings: Settings, on_step: Callable[[Step], object] | None) -> Model:
+def _train(
+    case: Case, settings: Settings, on_step: Callable[[Step], object] | None, on_model: Callable[[Model], object] | None
+) -> Model:
     began = time.perf_counter()
     search: Training = METHODS[settings.method].start_training(case, settings)
     history: list[Step] = []
@@ -104,6 +108,8 @@ def _train(case: Case, settings: Settings, on_step: Callable[[Step], object] | N
         estimates.append(estimate)
         if on_step:
             on_step(history[-1])
+        if on_model and best[2] < math.inf:
+            on_model(best[1](Record(settings, tuple(history), StopReason.STOPPED, best[2], search.full_solves)))
         report("greedy", *_decades(estimates, settings.tol), error=search.error)
 
     try:

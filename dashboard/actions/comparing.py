@@ -15,13 +15,29 @@ from rom.analysis.runs import Comparison, FullRun, full_run, reduced_run
 from rom.arrays import Floats, Ints
 from rom.capabilities import Fitted
 from rom.cases.case import Case
+from rom.control import Progress, supervised
 from rom.model import Model
 
 # A full solve with more instructions takes some hundredths of a second: the reduced one does not wait for it.
 _SLOW_OPERATIONS = 1_000_000_000
+_RESIDUALS_AT_ONCE = 12
 _ALL_VISITORS = FifoLock(patience=0.1)
 
 Cut = tuple[Model, int, int]  # with the modes and points to keep; zeros keep all
+
+
+def _followed(case: Case, known: FullRun | None, mu: Floats, steps: Ints, job: Job) -> FullRun:
+    """The job's result is the residuals of a steady solve so far, until it is the run."""
+    residuals: list[float] = []
+
+    def hear(progress: Progress) -> None:
+        if progress.stage == "settling" and progress.error is not None:
+            residuals.append(progress.error)
+            if len(residuals) % _RESIDUALS_AT_ONCE == 0:
+                job.publish(tuple(residuals))
+
+    with supervised(on_progress=hear):
+        return known or full_run(case, mu, steps)
 
 
 def _beside_a_run(model: Fitted, number: int, mu: Floats, steps: Ints, _: Job) -> Comparison:
@@ -56,9 +72,9 @@ class Comparer:
             return
         if known is not None and tuple(known.mu) != state.values:
             known = None
-        slow = case.operations > _SLOW_OPERATIONS
+        slow = case.operations > _SLOW_OPERATIONS or case.timeless
         if slow and (known is None or self._slow.busy):
-            self._slow.start_latest(LIGHT, lambda _: known or full_run(case, mu, steps))
+            self._slow.start_latest(LIGHT, partial(_followed, case, known, mu, steps))
         cuts: list[Any] = [
             (m, state.modes, state.points) if m is state.global_model else (m, 0, 0)
             for m in (state.model, state.second_model)
@@ -104,8 +120,12 @@ class Comparer:
             )
 
     def _hear_slow(self, job: Job) -> None:
-        if self._succeeded(job) and self._steps is self._state.steps:
-            self._state.comparison = replace(self._state.comparison, full=job.result)
+        state, succeeded = self._state, self._succeeded(job)
+        if isinstance(job.result, tuple):
+            state.residuals = job.result
+        elif succeeded and self._steps is state.steps:
+            residuals = tuple(job.result.settling.residuals) if job.result.settling else ()
+            state.param.update(comparison=replace(state.comparison, full=job.result), residuals=residuals)
 
     def _hear_ranges(self, job: Job) -> None:
         if self._succeeded(job):

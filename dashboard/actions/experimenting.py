@@ -34,7 +34,7 @@ class Experimenter:
 
     def refresh(self) -> None:
         state, lab, case = self._state, self._lab, self._state.case
-        if state.planar or not state.has_solver:
+        if not state.has_laboratory:
             return
         experiment = Experiment(case, state.values, lab.cells, lab.cfl, tuple(state.steps / case.steps))
         schemes = {slot: scheme_of(case, pick) for slot, pick in enumerate(lab.picks) if pick}

@@ -1,6 +1,5 @@
 """What visitors bring: the text of a case, a mesh, a model, or a table of samples."""
 
-from rom.cases.loading import builtin_mesh
 import io
 from collections.abc import Callable
 from pathlib import PurePath
@@ -12,6 +11,7 @@ from dashboard.serving.jobs import HEAVY, Job
 from dashboard.state import State
 from rom.cases.case import Case
 from rom.cases.casefile import parse_case
+from rom.cases.loading import builtin_mesh
 from rom.cases.mesh_file import parse_mesh
 from rom.cases.problem import Problem
 from rom.cases.text import decode_case

@@ -10,7 +10,7 @@ from rom.analysis.speed import Speed, measure_speed
 from rom.cases.case import Case
 from rom.greedy import StopReason
 from rom.model import Model
-from rom.record import Settings
+from rom.record import Settings, Step
 
 # A model stays in memory for as long as some visitor holds it.
 _in_use: WeakValueDictionary[tuple[Case, Settings], Model] = WeakValueDictionary()
@@ -24,10 +24,15 @@ def stored_model(case: Case, settings: Settings, _: Job) -> Model | None:
 
 
 def trained_model(case: Case, settings: Settings, job: Job) -> Model:
-    """The job's result is the steps so far, until it is the model."""
-    job.publish(())
+    """The job's result is the steps and any model so far, until it is the finished model."""
+    job.publish(((), None))
+
+    def hear(news: Step | training_process.Interim) -> None:
+        steps, so_far = job.result
+        job.publish(((*steps, news), so_far) if isinstance(news, Step) else (steps, news.model.with_case(case)))
+
     train = training_process.train_in_child if limits.current.shared else training_process.train_and_keep
-    model = train(case, settings, lambda step: job.publish((*job.result, step)))
+    model = train(case, settings, hear)
     if model.record.reason != StopReason.STOPPED:
         _in_use[case, settings] = model
     return model

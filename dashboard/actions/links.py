@@ -65,7 +65,11 @@ def query_of(state: State) -> str:
         keys["second"] = state.second_choice
     if state.global_model and (state.modes, state.points) != state.global_model.sizes:
         keys |= {"modes": state.modes, "points": state.points}
-    keys |= {"field": state.field or None, "fields": "primitive" if state.primitive else None}
+    keys |= (
+        {"field": state.field, "fields": "primitive" if state.primitive else "conserved"}
+        if state.field or state.primitive or state.case.sides
+        else {}
+    )
     if state.tab == "uncertainty":
         keys |= {"samples": state.samples, "probe": state.probe if state.study == "quantiles" else None}
     if state.tab == "uncertainty" and state.study == "outputs":
@@ -114,6 +118,7 @@ def follow(visit: Visit, query: Mapping[str, str]) -> None:
     sizes: dict[str, int] = {name: settings.pop(name) for name in ("modes", "points") if name in settings}
     second, tab = settings.pop("second_choice", "none"), settings.pop("tab", "train")
     state.arrange(**{"tol": state.case.defaults.tol[settings.get("method", state.method)]} | settings)
+    state.field = state.field if state.field < len(state.fields) else 0
     visit.trainer.first_sizes = sizes
     visit.trainer.look_up() if tab == "schemes" else visit.trainer.obtain()  # that tab needs the cores, and no model
     state.param.update(second_choice=second, tab=tab, notice=None)
@@ -151,7 +156,7 @@ def _read(state: State, name: str, text: str) -> dict[str, Any]:
     if name == "time":
         return {"frame": int(np.argmin(np.abs(case.time_at(state.steps) - _number(text, 0, case.end))))}
     if name in ("field", "probe"):
-        return {name: int(_number(text, 0, case.shape[name == "probe"] - 1))}
+        return {name: int(_number(text, 0, (len(case.derived_fields), case.grid.cells)[name == "probe"] - 1))}
     if name == "fields":
         return {"primitive": _choice(text, ["conserved", "primitive"]) == "primitive"}
     raise ValueError(f"the key is unknown. {suggest(name[:40], [*state.knobs, *_KEYS])}")

@@ -100,7 +100,7 @@ class Sampler:
     def request(self) -> Request:
         """What the controls ask for. Studies that the chosen estimator cannot serve use plain samples."""
         state, study = self._state, self._state.study
-        shared = {"time": state.time, "primitive": state.primitive} | (
+        shared = {"time": state.time, "primitive": self._subject()[2]} | (
             {"outputs": state.outputs} if study == "outputs" else {}
         )
         with_full = state.with_full and state.has_solver and study == "moments"
@@ -155,7 +155,11 @@ class Sampler:
         self._state.param.update(findings={}, sampling_activity=None)
 
     def _subject(self) -> tuple[Any, ...]:
-        return self._state.study, self._state.time, self._state.primitive
+        return (
+            self._state.study,
+            self._state.time,
+            self._state.primitive and ("derived" if self._state.planar else True),
+        )
 
     def _hear(self, job: Job) -> None:
         state, found = self._state, job.result

@@ -57,6 +57,7 @@ class Trainer:
         self._second = _Fetcher(dispatcher, self._adopt_second, self._hear_second)
         self._timing = JobSubscription(dispatcher, self._hear_speed)
         self._previous: Model | None = None
+        self._interim: Model | None = None  # the tabs work with it while a first training goes on
         self.first_sizes: dict[str, int] = {}  # to which a link cuts the next global model
         state.param.watch(self._fetch_second, "second_choice")
 
@@ -104,11 +105,11 @@ class Trainer:
     def drop(self) -> None:
         for work in (self._main, self._second, self._timing):
             work.drop()
-        self._previous, self.first_sizes = None, {}
+        self._previous, self._interim, self.first_sizes = None, None, {}
 
     def adopt(self, model: Model, origin: str = "") -> None:
         state, curve = self._state, Curve(model.record.settings, model.record.history)
-        if model is not state.model:
+        if model is not state.model and state.model is not self._interim:
             self._previous = state.model
         state.take_models(
             model=model,
@@ -144,8 +145,12 @@ class Trainer:
     def _hear(self, job: Job) -> None:
         state = self._state
         if not job.done:
-            grown = isinstance(job.result, tuple) and len(job.result) > len(state.curve.steps)
-            changes = {"curve": Curve(state.curve.settings, job.result)} if grown else {}  # each costs a redraw
+            steps, so_far = job.result if isinstance(job.result, tuple) else ((), None)
+            # Each costs a redraw.
+            changes = {"curve": Curve(state.curve.settings, steps)} if len(steps) > len(state.curve.steps) else {}
+            if so_far and so_far is not state.model and state.model is self._interim:
+                self._interim = so_far
+                state.take_models(model=so_far, **self._sizes(so_far))
             state.param.update(training_activity=job.activity, **changes)
         elif not isinstance(job.result, Model):
             outcome = "The training ended without a model." + " The last one stays." * bool(state.model)

@@ -59,7 +59,7 @@ class Visit:
         if not (pick := lab.picks[lab.chosen]):
             state.warn("No scheme is on. Choose a flux first.")
             return
-        grid = {} if state.planar else {"cfl": round(lab.cfl, 6), "cells": lab.cells}
+        grid = {} if not state.has_laboratory else {"cfl": round(lab.cfl, 6), "cells": lab.cells}
         changes, base = arguments_of(scheme_of(state.case, pick)) | grid, state.case_key and load_case(state.case_key)
         self._rescheming.start(LIGHT, lambda _: (case_with_scheme(base or state.case, **changes), changes))
 

@@ -12,7 +12,7 @@ from rom.cases.problem import Problem
 from rom.schemes.mesh import Mesh
 
 _DRAWN = 24  # of the solves
-_PICTURES = 3
+_PICTURES = 2
 
 
 class AlignmentPlots:
@@ -43,6 +43,11 @@ class AlignmentPlots:
                 shapes = dict(enumerate(leading_shapes(found.values, _PICTURES)))
                 for k, picture in enumerate(self._pictures):
                     picture.update(f"{field_label(self._case.fields[field])}: mode {k + 1}", shapes.get(k))
+                if found.displacements is not None:
+                    reach = np.linalg.norm(found.displacements, axis=2).max(axis=0)
+                    self._pictures[-1].update(
+                        f"The map: shifts of up to {reach.max():.2g}", reach / (reach.max() or 1.0)
+                    )
             else:
                 self._draw_solves(found, field)
         if not isinstance(self._case.grid, Mesh):

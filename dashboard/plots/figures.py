@@ -33,6 +33,8 @@ _FIELD_LABELS = {
     "velocity_x": "Velocity u",
     "velocity_y": "Velocity v",
     "pressure": "Pressure p",
+    "mach_number": "Mach number M",
+    "pressure_coefficient": "Pressure coefficient Cp",
     "depth": "Depth h",
     "level": "Water level h + z",
     "discharge": "Discharge hu",

@@ -1,19 +1,15 @@
-"""Two-dimensional fields: images on linked axes, and values against the radius."""
+"""Two-dimensional fields: images on linked axes, drawn again on zoom."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from bokeh.models import BasicTicker, ColorBar, DataRange1d, LinearColorMapper
 
 from dashboard.plots import palette
-from dashboard.plots.figures import fill, make_figure, set_range, short_ticks, single, source
-from rom.analysis.pictures import raster_of
+from dashboard.plots.figures import fill, make_figure, short_ticks, single, source
+from rom.analysis.pictures import clipped, focus_of, raster_of
 from rom.arrays import Floats, Ints
 from rom.schemes.mesh import Mesh
-
-_MOST_DOTS = 7_000
-_DOTS = {"full": (palette.FULL, 4), "second": (palette.SECOND, 2), "reduced": (palette.REDUCED, 2)}
 
 
 def colour_scale(colours: tuple[str, ...]) -> Any:
@@ -34,18 +30,23 @@ class Picture:
             axis: getattr(linked.figure, axis) if linked else DataRange1d(range_padding=0.02, syncable=False)
             for axis in axes
         }
-        plot = make_figure(name, "x", "y", title=" ", match_aspect=True, **ranges)
+        plot = make_figure(name, "", "", title=" ", match_aspect=True, **ranges)
         self.figure: Any = plot
         # Equal borders give equal frames, which linked axes need to keep a disc round.
-        plot.update(min_border_left=54, min_border_right=72)
+        plot.update(min_border_left=40, min_border_right=62)
         plot.grid.visible = False
         plot.axis.ticker.desired_num_ticks = 3
         plot.tools[1].match_aspect = True
-        self._source = source(name, "image")
+        self._source = source(name, "image", "x", "y", "dw", "dh")
         self._shown: Floats = np.empty(0)
-        (x, y), (width, height) = self._raster.low, self._raster.extent
-        plot.quad(x, x + width, y + height, y, color=None, tags=["frame"])  # holds the axes while there is no image
-        self._image = plot.image("image", x, y, width, height, source=self._source, color_mapper=scale)
+        left, bottom, right, top = focus_of(mesh)
+        frame = plot.quad(left, right, top, bottom, color=None, tags=["frame"])
+        self._group: list[Picture] = linked._group if linked else []
+        self._group.append(self)
+        for axis_range in ranges.values():  # the image follows the axes, so they must not follow it
+            axis_range.renderers = [*(axis_range.renderers if linked else ()), frame]
+        plot.on_event("rangesupdate", self._zoom)
+        self._image = plot.image("image", "x", "y", "dw", "dh", source=self._source, color_mapper=scale)
         bar = ColorBar(
             color_mapper=scale, width=9, padding=4, formatter=short_ticks(), ticker=BasicTicker(desired_num_ticks=4)
         )
@@ -59,8 +60,22 @@ class Picture:
         self.figure.title.text = title
         self._image.glyph.global_alpha = 0.35 if stale else 1.0
         if values is None or not np.array_equal(values, self._shown):
-            fill(self._source, None if values is None else {"image": [single(self._raster(values))]})
             self._shown = np.empty(0) if values is None else values
+            self._paint()
+
+    def _paint(self) -> None:
+        place = {
+            name: [value]
+            for name, value in zip(("x", "y", "dw", "dh"), (*self._raster.low, *self._raster.extent), strict=True)
+        }
+        fill(self._source, {"image": [single(self._raster(self._shown))], **place} if len(self._shown) else None)
+
+    def _zoom(self, event: Any) -> None:
+        left, bottom, right, top = window = clipped(self._mesh, (event.x0, event.y0, event.x1, event.y1))
+        if min(right - left, top - bottom) > 1e-9 * np.ptp(self._mesh.points):
+            for picture in self._group:
+                picture._raster = raster_of(self._mesh, window)
+                picture._paint()
 
     def fade(self, title: str) -> None:
         self.figure.title.text = title
@@ -76,27 +91,3 @@ class Picture:
         xs, ys = np.round(self._mesh.points[self._mesh.triangles[triangles]], 6).transpose(2, 0, 1).tolist()
         if xs != self._triangles.data["xs"]:
             fill(self._triangles, {"xs": xs, "ys": ys})
-
-
-class RadialScatter:
-    def __init__(self, name: str, mesh: Mesh) -> None:
-        self._shown = slice(None, None, -(-mesh.cells // _MOST_DOTS))
-        radius = single(mesh.coordinates["r"][self._shown])
-        self.figure = plot = make_figure(name, "Radius r", title=" ")
-        plot.min_border_left = 54
-        set_range(plot.x_range, radius.min(), radius.max(), 0.01)
-        self._source = source(name, "r", *_DOTS)
-        fill(self._source, dict.fromkeys(_DOTS, radius * np.nan) | {"r": radius})
-        self._dots = {
-            curve: plot.scatter(
-                "r", curve, source=self._source, marker="square", size=size, fill_color=style.colour, line_color=None
-            )
-            for curve, (style, size) in _DOTS.items()
-        }
-
-    def update(self, title: str, curves: Mapping[str, Floats], stale: bool = False) -> None:
-        self.figure.title.text = title
-        self._dots["full"].glyph.fill_alpha = 0.1 if stale else 1.0
-        for curve, dots in self._dots.items():
-            dots.visible = curve in curves
-        self._source.data.update({curve: single(values[self._shown]) for curve, values in curves.items()})

@@ -47,5 +47,5 @@ def _check(what: str, asked: int, most: int) -> None:
 PRIVATE = Limits(
     False, 500_000_000, 200_000, engine.CELL_STEPS, engine.SAMPLES, engine.TRAINING, engine.MODES, 50_000_000
 )
-CLASSROOM = Limits(True, 60_000_000, 10_000, 10_000_000, 100_000, 128, 600, 3_000_000)
+CLASSROOM = Limits(True, 60_000_000, 10_000, 20_000_000, 100_000, 128, 600, 3_000_000)
 current = PRIVATE

@@ -6,12 +6,13 @@ import queue
 import subprocess
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import psutil
 
@@ -25,22 +26,40 @@ from rom.threads import thread_count
 from rom.training import train
 
 _BEAT_SECONDS = 0.2  # the child speaks at least this often, so its parent never waits long to see a Stop
+_INTERIM_SECONDS = 1.5
 _START = (
     "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:]; "
     "from dashboard.serving.training_process import _work; _work()"
 )
 
 
+class Interim(NamedTuple):
+    model: Model
+
+
 class LostTrainingError(RomError):
     """The process of a training ended without a word."""
 
 
-def train_and_keep(case: Case, settings: Settings, on_step: Callable[[Step], object], **options: Any) -> Model:
-    cache.keep(model := train(case, on_step=on_step, **asdict(settings), **options))
+def train_and_keep(
+    case: Case, settings: Settings, on_step: Callable[[Step | Interim], object], **options: Any
+) -> Model:
+    """`on_step` also gets the model so far, now and then, of a case whose solves take long."""
+    due = time.monotonic() + _INTERIM_SECONDS
+
+    def offer(model: Model) -> None:
+        nonlocal due
+        if time.monotonic() >= due and model.record.error > settings.tol:
+            on_step(Interim(model))
+            due = time.monotonic() + _INTERIM_SECONDS
+
+    cache.keep(
+        model := train(case, on_step=on_step, on_model=offer if case.is_costly else None, **asdict(settings), **options)
+    )
     return model
 
 
-def train_in_child(case: Case, settings: Settings, on_step: Callable[[Step], object]) -> Model:
+def train_in_child(case: Case, settings: Settings, on_step: Callable[[Step | Interim], object]) -> Model:
     """As `train_and_keep`, on the time that the server leaves over."""
     command = [sys.executable, "-c", _START, *(str(Path(folder).resolve()) for folder in sys.path)]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as child:
@@ -71,7 +90,7 @@ def _send(pipe: IO[bytes], message: object) -> None:
     pipe.flush()
 
 
-def _follow(orders: IO[bytes], news: IO[bytes], on_step: Callable[[Step], object]) -> Model:
+def _follow(orders: IO[bytes], news: IO[bytes], on_step: Callable[[Step | Interim], object]) -> Model:
     begun = False
     while not isinstance(message := pickle.load(news), Model):  # noqa: S301
         if isinstance(message, Exception):

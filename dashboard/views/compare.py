@@ -4,6 +4,7 @@ from html import escape
 
 from dashboard.actions.visit import Visit
 from dashboard.narration import duration, scientific
+from dashboard.plots.residuals import ResidualPlot
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
 from dashboard.views.compare_line import LineComparison
@@ -28,10 +29,12 @@ class CompareView(TabView):
         self._second, self._outputs = w.select(known.second_choice, margin=(10, 12, 4, 12)), OutputTable(self.state)
         self._run, self._player = w.select(known.run, margin=(10, 12, 4, 12)), Player(self.state).__panel__()
         self._run.param.watch(self._go_to_run, "value")
+        self._residuals, self._settling = ResidualPlot(), w.stack()
         self.controls[:] = [
             self._run,
             self._knobs,
             self._player,
+            self._settling,
             *self._sizes,
             self._outputs.panel,
             self._primitive,
@@ -42,6 +45,7 @@ class CompareView(TabView):
         self.react(self._fit_sizes, "model", "second_model")
         self.react(visit.comparer.refresh, "values", "model", "second_model", "modes", "points", "run")
         self.react(self._outputs.draw, "comparison", "frame", "gauges")
+        self.react(lambda: self._residuals.update(self.state.residuals), "residuals")
         self.react(self._offer_runs, "model")
         self.react(
             lambda: self._plots.draw(),
@@ -65,7 +69,9 @@ class CompareView(TabView):
         )
         self._knobs[:] = [w.knob_slider(knob) for knob in self.state.knobs.values()]
         self._primitive.visible = case.equation.primitives != case.fields
-        self._second.visible, self._player.visible = self.state.has_solver, not case.timeless
+        self._second.visible, self._player.visible = self.state.has_solver and not case.timeless, not case.timeless
+        steady = case.timeless and self.state.has_solver
+        self._settling[:] = [w.plot_pane(self._residuals.figure, height=130)] if steady else []
         self._options[:] = self._plots.controls
         self.layout[:] = [self._readout, *self._plots.panes]
 
@@ -121,7 +127,12 @@ class CompareView(TabView):
                 alone if error is None else w.figure_of("Error against this run, fitted without it", scientific(error))
             )
         elif reduced.failure is None:
-            said.append(w.figure_of("Error, worst over time", "…" if error is None else scientific(error)))
+            said.append(
+                w.figure_of(
+                    "Error" + ", worst over time" * (not state.case.timeless),
+                    "…" if error is None else scientific(error),
+                )
+            )
             said.append(w.figure_of("Indicator", scientific(reduced.indicator)))
             said.append(w.figure_of("Reduced solve", duration(reduced.seconds)))
         if comparison.second and (other := comparison.errors[1]) is not None:
@@ -133,6 +144,8 @@ class CompareView(TabView):
             )
         if full and state.has_solver:
             said.append(w.figure_of("Full solve", duration(full.seconds)))
+        if full and full.settling:
+            said.append(f"<span>Settled: {escape(full.settling.rule)}.</span>")
         text = f'<div class="figures">{"".join(said)}</div>'
         if reduced and reduced.failure is not None:
             explanation = escape(reduced.model.explain_failure(reduced.mu, reduced.failure))

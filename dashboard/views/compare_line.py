@@ -88,7 +88,7 @@ class LineComparison:
         )
         earlier = state.steps[state.steps < moment.step]
         history = np.concatenate([full.values[: len(earlier)], moment.states["full"][None]])
-        conserved = state.has_solver and not (case.source or case.bed)
+        conserved = state.has_solver and not (case.source or case.bed or case.timeless)
         totals = (
             expected_totals(case, full.mu, history, np.append(earlier, moment.step) * case.step) if conserved else None
         )
@@ -103,7 +103,7 @@ class LineComparison:
                     f"{front.overshoot:.2%}",
                     f"{front.variation:.4g}",
                 ]
-            unknown = "has a source" if state.has_solver else "no equation"
+            unknown = "–" if case.timeless or not state.has_solver else "has a source"
             drifted = unknown if totals is None else scientific(drift(case, moment.states[name], totals))
             columns[name] = [*measured, drifted]
         heads = {name: labels[name].replace("e-", "e-\N{WORD JOINER}") for name in columns}  # 1e-3 stays on one line

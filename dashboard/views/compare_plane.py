@@ -1,17 +1,22 @@
 """The plots of the Compare tab in two dimensions."""
 
 import numpy as np
-from bokeh.layouts import row
 
 from dashboard.plots import palette
-from dashboard.plots.figures import field_label, legend, set_range
-from dashboard.plots.pictures import Picture, RadialScatter, colour_scale, set_scale
+from dashboard.plots.columns import grid
+from dashboard.plots.cuts import CutPlot
+from dashboard.plots.figures import field_label, fill, legend, source
+from dashboard.plots.pictures import Picture, colour_scale, set_scale
 from dashboard.plots.profiles import STYLES
 from dashboard.state import State
 from dashboard.views import widgets as w
 from dashboard.views.moment import Moment, curve_labels
-from rom.analysis.pictures import schlieren, steepness, touched_triangles
+from rom.analysis.cuts import cut_of
+from rom.analysis.oblique_shock import ObliqueShock
+from rom.analysis.pictures import focus_of, schlieren, steepness, touched_triangles
 from rom.capabilities import Sampling
+
+_LONG = 2.2  # times as wide as high
 
 
 class PlaneComparison:
@@ -20,16 +25,38 @@ class PlaneComparison:
         self._scale, self._gap_scale = colour_scale(palette.FIELD), colour_scale(palette.SIGNED)
         self._full = Picture("full", mesh, self._scale)
         self._reduced = Picture("reduced", mesh, self._scale, self._full)
-        self._gap = Picture("difference", mesh, self._gap_scale, self._full)
+        self._gap = Picture("difference", mesh, self._gap_scale)
         for picture in (self._full, self._reduced):
-            picture.figure.on_event("tap", lambda event: state.add_gauge(state.fields[state.field], event.x, event.y))
-        self._scatter, self._legend = RadialScatter("radial", mesh), w.text_pane(min_height=22)
+            picture.figure.on_event(
+                "tap",
+                lambda event: state.add_gauge(
+                    state.fields[min(state.field, len(state.case.fields) - 1)], event.x, event.y
+                ),
+            )
+        self._profile, self._legend = CutPlot("profile", cut_of(state.case)), w.text_pane(min_height=22)
         self._field = w.select(known.field)
         self._points = w.switch(known.show_points, label="Samples")
         self.controls = [self._field, w.beside(self._points, w.switch(known.show_mesh))]
-        pictures = row([p.figure for p in (self._full, self._reduced, self._gap)], sizing_mode="stretch_both")
+        left, bottom, right, top = focus_of(mesh)
+        self._shock = source("exact-shock", "x", "y")
+        for picture in (self._full, self._reduced):
+            picture.figure.line(
+                "x",
+                "y",
+                source=self._shock,
+                color="white",
+                line_dash=palette.EXACT.dash,
+                line_width=2,
+                tags=["overlay"],
+            )
         head = w.beside(self._legend, w.choice(known.shading, width=200, sizing_mode=None, margin=(0, 12)))
-        self.panes = [head, w.plot_pane(pictures, 1.5), w.plot_pane(self._scatter.figure)]
+        pictures, rest = (self._full.figure, self._reduced.figure), (self._profile.figure, self._gap.figure)
+        if right - left > _LONG * (top - bottom):  # above each other, with the rest beside them
+            columns = w.filling(w.plot_pane(grid(*zip(pictures))), grow=1.9), w.filling(*map(w.plot_pane, rest))
+            self.panes = [head, w.filling(*columns, across=True)]
+        else:
+            below = w.filling(w.plot_pane(rest[0], 1.7), w.plot_pane(rest[1]), across=True)
+            self.panes = [head, w.plot_pane(grid(pictures), 1.75), below]
 
     def draw(self) -> None:
         state = self._state
@@ -38,10 +65,13 @@ class PlaneComparison:
         if state.ranges is None:
             return
         moment, stale, name = Moment.of(state), state.comparison.stale, field_label(state.fields[state.field])
-        curves = {curve: values[state.field] for curve, values in moment.shown(state).items()}
+        shown, along = moment.shown(state), self._profile.field(state.fields, state.field)
+        curves = {curve: values[state.field] for curve, values in shown.items()}
         limits, shaded = state.ranges[int(state.primitive), state.field], curves
-        self._scatter.update(f"{name} against the radius", curves, stale)
-        set_range(self._scatter.figure.y_range, limits[0], limits[1], 0.08)
+        self._profile.update(
+            state.fields[along], {curve: u[along] for curve, u in shown.items() if curve == "reduced" or not stale}
+        )
+        self._draw_shock(None if stale else state.comparison.full.exact)
         if state.shading == "schlieren" and curves:
             slopes = {curve: steepness(state.case.grid, values) for curve, values in curves.items()}
             strongest = next(iter(slopes.values())).max()
@@ -49,7 +79,13 @@ class PlaneComparison:
             name = f"schlieren of {name.split()[-1]}"
         self._scale.palette = palette.GREYS if state.shading == "schlieren" else palette.FIELD
         set_scale(self._scale, *limits)
-        self._full.update("Full: stale, catching up…" if stale else f"Full: {name}", shaded.get("full"), stale)
+        self._full.update(
+            ("Full: stale, catching up…" if state.has_solver else "No run here")
+            if stale
+            else f"{curve_labels(state)['full']}: {name}",
+            shaded.get("full"),
+            stale,
+        )
         self._reduced.update(f"Reduced: {name}", shaded.get("reduced"))
         self._draw_gap(curves, stale)
         for picture in (self._full, self._reduced):
@@ -57,9 +93,17 @@ class PlaneComparison:
         touched = touched_triangles(state.case, moment.cells) if len(moment.cells) else moment.cells
         self._reduced.show_triangles(touched)
         labels, total = curve_labels(state), len(state.case.grid.triangles)
-        keys = [(labels[curve], STYLES[curve], "dot") for curve in curves]
+        keys = [(labels[curve], STYLES[curve], "line") for curve in curves]
         keys += [(f"Sample triangles: {len(touched):,} of {total:,}", palette.REDUCED, "triangle")] * bool(len(touched))
         self._legend.object = legend(keys)
+
+    def _draw_shock(self, exact: ObliqueShock | None) -> None:
+        if exact is None:
+            fill(self._shock, None)
+            return
+        window = np.reshape(focus_of(self._state.case.grid), (2, 2))
+        length = ((window[1 * (exact.direction > 0), [0, 1]] - exact.corner) / exact.direction).min()
+        fill(self._shock, dict(zip("xy", exact.corner[:, None] + np.outer(exact.direction, [0, length]), strict=True)))
 
     def _draw_gap(self, curves: dict[str, np.ndarray], stale: bool) -> None:
         if stale or "reduced" not in curves:

@@ -60,7 +60,7 @@ class CaseEditor(Viewer):
                 "Apply", "check", "Check the case, and train its model.", apply, variant="contained", size="small"
             ),
             upload("Upload a case", ".toml,.txt", "A case file in TOML.", importer.upload_case),
-            upload("Upload a mesh", ".msh", "A Gmsh file, for [mesh] file.", importer.upload_mesh),
+            upload("Upload a mesh", ".msh,.su2", "A Gmsh or SU2 file, for [mesh] file.", importer.upload_mesh),
             upload(
                 "Fit your runs",
                 ".zip",

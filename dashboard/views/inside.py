@@ -47,11 +47,17 @@ class InsideView(TabView):
         state, self._asked = self.state, ()
         self._knobs[:] = [w.knob_slider(knob) for knob in state.knobs.values()]
         self._field.param.update(options=w.field_options(state.case.fields), visible=len(state.case.fields) > 1)
+        self._field.value = self._own_field
         self._plots: AlignmentPlots | None = None
+
+    @property
+    def _own_field(self) -> int:
+        """A model holds no derived fields."""
+        return self.state.field if self.state.field < len(self.state.case.fields) else 0
 
     def _ask(self) -> None:
         state = self.state
-        asked = state.model, state.values, state.step, state.field, state.mode
+        asked = state.model, state.values, state.step, self._own_field, state.mode
         if state.model and asked != self._asked:
             self._asked = asked
             self.visit.inspector.start_latest(LIGHT, partial(_inspect, state.model, state.mu, *asked[2:]))
@@ -61,7 +67,7 @@ class InsideView(TabView):
         root, keys = getattr(found, "root", None), getattr(found, "keys", [])
         if isinstance(found, Alignment):
             self._plots = self._plots or AlignmentPlots(state.case)
-            root, keys = self._plots.root, self._plots.update(found, state.field, state.morph)
+            root, keys = self._plots.root, self._plots.update(found, self._own_field, state.morph)
         if self._pane.object is not root:
             self._pane.object = root
         mapped = isinstance(found, Alignment) and found.displacements is not None

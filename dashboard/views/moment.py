@@ -40,8 +40,7 @@ class Moment:
             return dict(self.states)
         with np.errstate(all="ignore"):  # a vacuum has no velocity: the curve has a gap there
             return {
-                name: state.case.primitive(values[None], self.mus[name][None])[0]
-                for name, values in self.states.items()
+                name: state.case.derived(values[None], self.mus[name][None])[0] for name, values in self.states.items()
             }
 
 

@@ -35,6 +35,9 @@ class OutputTable:
 
         def value(name: str, output: Any, solver: str) -> str:
             try:
+                if solver == "reduced" and output.kind == "force":  # a model may have a better way to it
+                    run = state.comparison.reduced
+                    return f"{run.model.try_outputs({name: output}, run.mu[None], moment.step)[0].item():.4g}"
                 found = state.case.measure(
                     {name: output}, moment.states[solver][None], moment.mus[solver][None], moment.step
                 )

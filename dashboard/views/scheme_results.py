@@ -45,7 +45,7 @@ class SchemeResults:
         state, lab = self._state, self._lab
         if self._below.objects != [self._lower[lab.lower]]:
             self._below[:] = [self._lower[lab.lower]]
-        if lab.outcome is None or state.planar or not state.has_solver:
+        if lab.outcome is None or not state.has_laboratory:
             self._legend.object = f'<p class="hint" role="status">{escape(lab.note or "Solving…")}</p>'
             return
         experiment, runs = lab.outcome

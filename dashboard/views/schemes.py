@@ -19,7 +19,7 @@ from rom.schemes.scheme import LAX_WENDROFF
 
 _NO_SOLVER = "Schemes solve an equation, and these runs came without one. Choose another case."
 _PLANAR = (
-    "The plots of this tab are for one dimension. In two, choose a flux and a limiter above, and press "
+    "The plots of this tab follow a flow in 1D through time. For this case, choose a flux and a limiter above, and press "
     "“Reduce with this scheme” to see them on Compare."
 )
 
@@ -57,7 +57,7 @@ class SchemesView(TabView):
             self.layout[:] = [w.text_pane(f'<p class="task">{_NO_SOLVER}</p>', margin=16)]
             return
         self._knobs[:] = [w.knob_slider(knob) for knob in state.knobs.values()]
-        self._line_controls.visible = not state.planar
+        self._line_controls.visible = state.has_laboratory
         self._primitive.visible = state.case.equation.primitives != state.case.fields
         cards = [
             w.beside(
@@ -66,7 +66,9 @@ class SchemesView(TabView):
             for pair, style in zip(self._pickers, STYLES, strict=True)
         ]
         panes = (
-            [w.text_pane(f'<p class="task">{escape(_PLANAR)}</p>', margin=16)] if state.planar else self._results.panes
+            [w.text_pane(f'<p class="task">{escape(_PLANAR)}</p>', margin=16)]
+            if not state.has_laboratory
+            else self._results.panes
         )
         self.layout[:] = [w.beside(*cards, margin=(0, 7, 4, 7)), *panes]
 

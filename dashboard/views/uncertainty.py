@@ -135,6 +135,8 @@ class UncertaintyView(TabView):
             return OutputPlots({name: knob.title for name, knob in state.knobs.items()})
         if state.study not in makers:
             return ConvergencePlots()
+        if state.planar and state.study == "moments":
+            return PlaneMomentPlots(case)
         extra = {"quantiles": [self._pick], "sensitivity": [[knob.title for knob in state.knobs.values()]]}
         return makers[state.study][state.planar](*where, *extra.get(state.study, []))  # type: ignore[misc]
 
@@ -154,10 +156,16 @@ class UncertaintyView(TabView):
         if state.study not in self._plots:
             self._plots[state.study] = self._make_plots()
         plots = self._plots[state.study]
-        keys = self._update(plots)
+        keys = self._update(plots) if self._has_field() else []
         self._legend.object = legend(keys if state.study in state.findings else [])
         if self._pane.object is not (root := plots.root if state.study in state.findings else None):
             self._pane.object = root
+
+    def _has_field(self) -> bool:
+        """Statistics of the conserved fields may linger while those of a derived one are on their way."""
+        found = self.state.findings.get(self.state.study)
+        result = found and (found.reduced or found.sensitivities)
+        return not result or self.state.study == "outputs" or self.state.field < len(result.fields)
 
     def _update(self, plots: Any) -> list[Key]:
         state, found = self.state, self.state.findings.get(self.state.study)

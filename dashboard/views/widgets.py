@@ -23,8 +23,10 @@ def text_pane(text: str = "", **options: Any) -> Any:
     return pn.pane.HTML(text, stylesheets=[asset("panes.css")], disable_math=True, **defaults | options)
 
 
-def plot_pane(plot: Any = None, grow: float = 1) -> Any:
-    """`grow` is its share of the room."""
+def plot_pane(plot: Any = None, grow: float = 1, height: int = 0) -> Any:
+    """`grow` is its share of the room, unless it has a `height` of its own."""
+    if height:
+        return pn.pane.Bokeh(plot, sizing_mode="stretch_width", height=height, margin=(2, 6))
     styles = {
         "flex": f"{grow} 1 0",
         "min-height": "0",

@@ -55,7 +55,13 @@ def cross_validate(solves: Solves, frame: int) -> Validated:
     def measured(recipe: Recipe, count: int) -> Floats:
         """(candidates, runs of the first so many folds)."""
         missing = [fold for fold in range(count) if (recipe, fold) not in tried]
-        tried.update(zip([(recipe, fold) for fold in missing], parallel_map(recipe, [tasks[fold] for fold in missing]), strict=True))
+        tried.update(
+            zip(
+                [(recipe, fold) for fold in missing],
+                parallel_map(recipe, [tasks[fold] for fold in missing]),
+                strict=True,
+            )
+        )
         parts = [[solves.errors(frame, fit, folds[fold]) for fit in tried[recipe, fold]] for fold in range(count)]
         return np.hstack(parts)
 

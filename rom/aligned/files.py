@@ -1,13 +1,12 @@
 """The arrays of an aligned model in its file. The kernels trust their sizes, so every one read is checked."""
 
-from rom.aligned.forces import forces_of
-from rom.schemes.mesh import Mesh
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from rom.aligned.fits import Fit, InitialData, MeshFit, MovingFit, StillFit
+from rom.aligned.forces import forces_of
 from rom.aligned.polynomials import term_count
 from rom.aligned.positivity import Positivity
 from rom.aligned.warp import Line, stagger_of
@@ -15,6 +14,7 @@ from rom.basis import Basis
 from rom.cases.case import Case
 from rom.cases.parameters import Box
 from rom.cases.problem import Problem
+from rom.schemes.mesh import Mesh
 from rom.storage.archive import Archive, require, within
 
 _WHOLE = {"stored": "i", "frame_errors": "f", "solved": "f", "solve_errors": "f"}
@@ -59,7 +59,11 @@ def read(archive: Archive, description: Mapping[str, Any], case: Problem) -> dic
         present = f"{kind}.offset" in archive
         return zip(*(archive.read_many(f"{kind}.{name}", *form) for name, *form in layout if present), strict=True)  # type: ignore[arg-type]
 
-    kinds = {"still": arrays("still", _STILL), "moving": arrays("moving", _MOVING), "triangles": arrays("triangles", _MESH)}
+    kinds = {
+        "still": arrays("still", _STILL),
+        "moving": arrays("moving", _MOVING),
+        "triangles": arrays("triangles", _MESH),
+    }
 
     def fit(stored: Mapping[str, Any]) -> Fit:
         box, degree = Box(np.array(stored["low"], float), np.array(stored["high"], float)), int(stored["degree"])

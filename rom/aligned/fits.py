@@ -1,7 +1,5 @@
 """What serves one stored time in one box of parameters: a fit without a map, one with, or the initial data."""
 
-from rom.schemes.mesh import Mesh
-from rom.schemes.walk import interpolate, locate
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +11,8 @@ from rom.arrays import Bools, Floats, Ints
 from rom.basis import Basis
 from rom.cases.case import Case
 from rom.cases.parameters import Box
+from rom.schemes.mesh import Mesh
+from rom.schemes.walk import interpolate, locate
 from rom.threads import slices
 
 _CACHED_VALUES = 60_000  # so many stay in the processor's cache between the product and the warp

@@ -1,7 +1,5 @@
 """Fits of one frame to the solves in a box. Solves that are held out choose the degree."""
 
-from rom.aligned.mesh_registration import MeshRegistration
-from rom.schemes.mesh import Mesh
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,6 +8,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from rom.aligned.fits import MeshFit, MovingFit, StillFit
+from rom.aligned.mesh_registration import MeshRegistration
 from rom.aligned.polynomials import chebyshev, highest_degree, term_count
 from rom.aligned.registration import Registration
 from rom.aligned.solves import Solves
@@ -17,6 +16,7 @@ from rom.aligned.warp import stagger_of
 from rom.arrays import Floats, Ints
 from rom.basis import Basis
 from rom.cases.parameters import Box
+from rom.schemes.mesh import Mesh
 
 # Solves per term. Without a map, the held-out solves choose among all degrees; a map gets one try in each step.
 _PER_STILL_TERM, _PER_MOVING_TERM = 1.4, 2.6

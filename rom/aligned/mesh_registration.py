@@ -18,9 +18,11 @@ from rom.schemes.mesh import Mesh
 from rom.schemes.walk import locate
 
 _BLURS = (8, 4, 2, 1, 0, 0)  # in edges. The last two also sharpen a map that is nearly right
-_ROUNDS = 4
+_ROUNDS = 3
 _QUADRATIC_BLUR = 2
-_STIFFNESS = 0.5  # of the map, over the median weight of the steepest tenth of the nodes
+# The solves' weights are summed by their leverage, which bounds the true curvature. With less, the steps overshoot.
+_BOUND = 0.8
+_STIFFNESS = 0.8  # of the map, over the median weight of the steepest tenth of the nodes
 _DAMPING = 1e-4
 _RELAXATION = 1.3
 _ROUGHNESS = 1e-3, 1e-2  # the penalty on the differences of the first template and of the others, per solve
@@ -38,9 +40,13 @@ class _Operators:
         rows = np.repeat(np.arange(len(edges)), 2)
         rise = sparse.csr_array((np.tile([-1.0, 1.0], len(edges)), (rows, edges.ravel())))
         ends = (sparse.csr_array((mesh.gradient_weights[:, axis::2].ravel(), (edges.ravel(), rows))) for axis in (0, 1))
-        self.laplacian, self.gradients = (rise.T @ rise).astype(np.float32), [(e @ rise).astype(np.float32) for e in ends]
+        self.laplacian, self.gradients = (
+            (rise.T @ rise).astype(np.float32),
+            [(e @ rise).astype(np.float32) for e in ends],
+        )
         self.blurs = {blur: _factorised(sparse.eye_array(n) + blur**2 / 3 * self.laplacian) for blur in _BLURS if blur}
         self.sizes = np.sqrt(mesh.volumes)
+        self.tension = rise.T @ sparse.diags_array(self.sizes[edges].prod(axis=1) ** -1.0) @ rise
         # The map slides along the boundary, and holds its corners. This is the part of a shift that it forbids.
         lengths = np.bincount(mesh.outline.ravel(), np.repeat(np.hypot(*mesh.outward(mesh.outline).T), 2) / 2, n)
         normals = mesh.wall_normals / np.maximum(lengths, 1e-300)[:, None]
@@ -49,7 +55,11 @@ class _Operators:
 
     def blurred(self, values: Floats, blur: int) -> Floats:
         flat = values.reshape(len(values), -1)
-        return np.ascontiguousarray(self.blurs[blur].solve(flat.astype(np.float64)), np.float32).reshape(values.shape) if blur else values
+        return (
+            np.ascontiguousarray(self.blurs[blur].solve(flat.astype(np.float64)), np.float32).reshape(values.shape)
+            if blur
+            else values
+        )
 
 
 _operators = lru_cache(maxsize=2)(_Operators)
@@ -113,7 +123,7 @@ class MeshRegistration:
         operators, (n, count, _) = self._operators, data.shape
         p = self._polynomials[:, : term_count(self._box, 1)].astype(np.float32)
         q, r = np.linalg.qr(centred(self._box, self._polynomials, len(self.map)))
-        leverage, system, stiffness = np.square(q).mean(axis=1).astype(np.float32), None, 0.0
+        leverage, system, stiffness = (_BOUND * np.square(q).sum(axis=1)).astype(np.float32), None, 0.0
         for _ in range(_ROUNDS):
             checkpoint()
             warp = self._warp()
@@ -126,15 +136,29 @@ class MeshRegistration:
             gx, gy = ((gradient @ middle).reshape(data.shape) for gradient in operators.gradients)
             if system is None:
                 xx, xy, yy = (_dot(a, b) @ leverage for a, b in ((gx, gx), (gx, gy), (gy, gy)))
-                stiffness = _STIFFNESS * float(np.quantile(xx + yy, 0.95)) + 1e-12 * float((xx + yy).max()) + 1e-30
-                own = np.array([[xx, xy], [xy, yy]]).transpose(2, 0, 1) + stiffness * (_DAMPING * np.eye(2) + 1e3 * operators.forbidden)
+                stiffness = (
+                    _STIFFNESS
+                    * float(np.quantile(steep := (xx + yy) * operators.sizes**2, 0.95))
+                    / (_BOUND * len(self.map))
+                    + 1e-12 * float(steep.max())
+                    + 1e-30
+                )
+                own = np.array([[xx, xy], [xy, yy]]).transpose(2, 0, 1) + stiffness / operators.sizes[
+                    :, None, None
+                ] ** 2 * (_DAMPING * np.eye(2) + 1e3 * operators.forbidden)
                 blocks = sparse.bsr_array((own, np.arange(n), np.arange(n + 1)))
-                system = _factorised(blocks + stiffness * sparse.kron(operators.laplacian, sparse.eye_array(2)))
+                system = _factorised(blocks + stiffness * sparse.kron(operators.tension, sparse.eye_array(2)))
             pull = np.stack([_dot(gx, gap), _dot(gy, gap)], axis=1) @ q
-            tension = operators.laplacian @ np.tensordot(self.map, r, (0, 1)).reshape(n, -1)
-            step = _RELAXATION * system.solve(pull.reshape(2 * n, -1) - stiffness * tension.reshape(2 * n, -1)).reshape(n, 2, -1)
+            tension = operators.tension @ np.tensordot(self.map, r, (0, 1)).reshape(n, -1)
+            step = _RELAXATION * system.solve(pull.reshape(2 * n, -1) - stiffness * tension.reshape(2 * n, -1)).reshape(
+                n, 2, -1
+            )
             reach = np.sqrt(np.square(step).sum(axis=(1, 2)) / count) / (max(blur, 1) * operators.sizes)
-            step /= max(float(np.quantile(reach[xx + yy >= stiffness / _STIFFNESS / 2], 0.9)), 1.0) if xx.any() or yy.any() else 1.0
+            step /= (
+                max(float(np.quantile(reach[steep >= np.quantile(steep, 0.95)], 0.9)), 1.0)
+                if xx.any() or yy.any()
+                else 1.0
+            )
             self.map = self.map + np.moveaxis(step @ np.linalg.inv(r).T, 2, 0).astype(np.float32)
 
 

@@ -1,8 +1,5 @@
 """An aligned model: a fit for each stored time. It solves no equation, so nothing in it can diverge."""
 
-from rom.aligned.forces import force_polynomial, forces_of
-from rom.aligned.polynomials import chebyshev
-from rom.cases.outputs import Outputs
 import itertools
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import nullcontext
@@ -14,10 +11,13 @@ import numpy as np
 
 from rom.aligned import files
 from rom.aligned.fits import Fit, MappedFit, MeshFit, MovingFit, StillFit
+from rom.aligned.forces import force_polynomial, forces_of
+from rom.aligned.polynomials import chebyshev
 from rom.aligned.positivity import Positivity
 from rom.arrays import Bools, Floats, Ints
 from rom.basis import Basis
 from rom.capabilities import Aligning, Expanding, Expansion, Partitioned
+from rom.cases.outputs import Outputs
 from rom.cases.parameters import Box
 from rom.cases.problem import Problem
 from rom.greedy import StopReason
@@ -142,7 +142,11 @@ class AlignedModel(Aligning, Expanding, Partitioned):
         return out, valid
 
     def cost_of_cells(self, cells: Ints | None) -> int:
-        return self.case.size if cells is None else len(self.fields) * len(cells) * (self.sizes[0] if self.points.ndim > 1 else 1) + 8 * self.sizes[0]
+        return (
+            self.case.size
+            if cells is None
+            else len(self.fields) * len(cells) * (self.sizes[0] if self.points.ndim > 1 else 1) + 8 * self.sizes[0]
+        )
 
     def trajectory(self, mu: Floats, steps: Ints, with_indicator: bool = False) -> Trajectory:
         values = np.empty((len(steps), *self.case.shape))

@@ -1,10 +1,9 @@
 """How one frame gets better as solves come in: higher degrees, a map, and at last smaller boxes."""
 
-from typing import Any
-from rom.schemes.mesh import Mesh
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from rom.aligned.solves import Solves
 from rom.arrays import Floats, Ints
 from rom.cases.case import Case
 from rom.cases.parameters import Box
+from rom.schemes.mesh import Mesh
 
 # The worst of n solves understates the worst of the box. A fit passes if it is this much to spare: 1 + 6/n.
 _CAUTION = 6
@@ -122,7 +122,12 @@ class Refinement:
     def _refitted(self, task: Task, old: Piece | None) -> Piece:
         """The first that passes of: no map, a map with lower templates, one with higher. Or else the best so far."""
         found = [self._still(task)]
-        if self._frame == 0 and isinstance(case := self._solves.case, Case) and not case.timeless and found[0].cautious_error > self._tol:
+        if (
+            self._frame == 0
+            and isinstance(case := self._solves.case, Case)
+            and not case.timeless
+            and found[0].cautious_error > self._tol
+        ):
             return self._validated(task, InitialData(case, task.box))
         tries, start = (old.tries, old.start) if old else (0, None)
         # A fit that lacks only more validation gets one more step to find it, since a map costs far more.

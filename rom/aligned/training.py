@@ -3,12 +3,12 @@
 A step solves at new parameters, measures the true error there, and fits those frames again that miss.
 """
 
-from rom.aligned.forces import forces_of
 from functools import partial
 
 import numpy as np
 
 from rom.aligned import placement
+from rom.aligned.forces import forces_of
 from rom.aligned.model import AlignedModel
 from rom.aligned.polynomials import term_count
 from rom.aligned.refinement import Piece, Refinement
@@ -38,7 +38,9 @@ class Aligned(Training):
     def __init__(self, case: Case, settings: Settings) -> None:
         self._case, self._settings, self._box = case, settings, case.parameters.box
         first = padded(max(4 * self._box.dimension + 4, min(5 * term_count(self._box, 2) // 2, 64)))
-        self._steps = case.spaced_steps(int(np.clip(_STORED_VALUES // (4 * first * case.size), 1, _OPEN_FRAMES if case.sides else _FRAMES)))
+        self._steps = case.spaced_steps(
+            int(np.clip(_STORED_VALUES // (4 * first * case.size), 1, _OPEN_FRAMES if case.sides else _FRAMES))
+        )
         room = _STORED_VALUES // (len(self._steps) * case.size)
         self._budget = max(min(_SOLVES_PER_PARAMETER * min(self._box.dimension, 4), room), 2 * first)
         self._forces: list[Floats] = []

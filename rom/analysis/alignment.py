@@ -1,6 +1,5 @@
 """What a moving frame does to a set of solutions."""
 
-from rom.schemes.walk import interpolate, locate
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +9,7 @@ from rom.arrays import Floats
 from rom.capabilities import Aligning
 from rom.cases.case import Case
 from rom.schemes.grid import Grid
+from rom.schemes.walk import interpolate, locate
 
 _SOLVES = 48
 _RESOLUTION = 1e-7  # smaller singular values, relative to the first, are round-off
@@ -43,7 +43,12 @@ def alignment(model: Aligning, mu: Floats, step: int, field: int) -> Alignment:
     if shifts is None:
         return Alignment(values, None, _spectrum(values), None, in_full)
     if not isinstance(case.grid, Grid):  # a shift the other way undoes the map, to first order
-        interpolate(values[:, :, None].astype(np.float32), *locate(case.grid, -shifts), np.zeros(1), back := np.empty((len(mus), 1, case.grid.cells)))
+        interpolate(
+            values[:, :, None].astype(np.float32),
+            *locate(case.grid, -shifts),
+            np.zeros(1),
+            back := np.empty((len(mus), 1, case.grid.cells)),
+        )
         return Alignment(values, shifts, _spectrum(values), _spectrum(back[:, 0]), in_full)
     x, period = case.points, case.grid.high - case.grid.low if "periodic" in case.grid.boundaries else None
     moved = [np.interp(x, np.maximum.accumulate(x - d), u, period=period) for d, u in zip(shifts, values, strict=True)]

@@ -20,11 +20,19 @@ def value_ranges(case: Case | Fitted) -> Floats:
         reached = np.array([[run.min(axis=(0, 2)), run.max(axis=(0, 2))] for run in runs])
         return np.array([np.stack([reached.min(axis=(0, 1)), reached.max(axis=(0, 1))], axis=-1)] * 2)
     if case not in _known:
-        steps = np.unique(np.linspace(0, 1, 9) ** 2 * case.steps).astype(np.int64)
+        steps = (
+            case.stored_steps if case.timeless else np.unique(np.linspace(0, 1, 9) ** 2 * case.steps).astype(np.int64)
+        )
+        box = case.parameters.box
         extremes = []
-        for mu in np.vstack([balanced_corners(case.parameters.box), case.parameters.box.centre]):
+        for mu in (
+            [box.high, box.low][: 1 + case.timeless]
+            if case.is_costly
+            else np.vstack([balanced_corners(box), box.centre])
+        ):
             states = case.states(mu[None], np.unique(steps))[0]
-            kinds = [states, case.primitive(states, mu[None])]
+            derived = case.derived(states, mu[None])
+            kinds = [np.pad(states, ((0, 0), (0, derived.shape[1] - states.shape[1]), (0, 0))), derived]
             if case.bed:
                 kinds.append(case.with_level(states * (np.arange(len(states)) > 0)[:, None, None], mu))
             both = np.array(kinds)

@@ -8,12 +8,15 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from rom.analysis.exact import Exact, exact_solution
+from rom.analysis.oblique_shock import ObliqueShock, oblique_shock
 from rom.analysis.speed import THREAD_CLOCK, alternate
 from rom.arrays import Floats, Ints
 from rom.capabilities import Sampling
 from rom.cases.case import Case
 from rom.cases.problem import Problem
+from rom.cases.steady import SteadyCase
 from rom.model import Model
+from rom.schemes.settling import Settling
 
 _FRAMES = 80
 _VALUES = 1_400_000
@@ -37,7 +40,8 @@ class Run:
 
 @dataclass(frozen=True, eq=False)
 class FullRun(Run):
-    exact: Exact | None
+    exact: Exact | ObliqueShock | None
+    settling: Settling | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +59,12 @@ class ReducedRun(Run):
 
 
 def full_run(case: Case, mu: Floats, steps: Ints) -> FullRun:
+    began = THREAD_CLOCK()
+    if isinstance(case, SteadyCase):
+        state, settling = case.settle(mu, telling=True)
+        return FullRun(mu, state[None], THREAD_CLOCK() - began, oblique_shock(case, mu), settling)
     values = case.states(mu[None], steps)[0]
-    seconds = _timed(case, lambda: case.solve_many(mu[None]))
+    seconds = THREAD_CLOCK() - began if case.is_costly else _timed(case, lambda: case.solve_many(mu[None]))
     return FullRun(mu, values, seconds, exact_solution(case, mu))
 
 

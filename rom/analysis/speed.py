@@ -52,8 +52,9 @@ def measure_speed(model: Model) -> Speed:
     case, box = model.full_solver("A speed-up"), model.parameters.box
     mus = box.scale(np.random.default_rng(0).random((int(np.clip(_VALUES // case.size, LANES, _BATCH)), len(box.low))))
     full, reduced = (mus[: max(_OPERATIONS // solver.operations // LANES, 1) * LANES] for solver in (case, model))
+    full, rounds = (full[: case.batch_size], 1) if case.is_costly else (full, 5)
     solve = partial(model.try_states, step=case.steps)
     with use_threads(1):
-        single = alternate([partial(case.solve_many, mus[:1]), partial(solve, mus[:1])], 25, 0.4, THREAD_CLOCK)
-        batch = alternate([partial(case.solve_many, full), partial(solve, reduced)], 5, 1.2, THREAD_CLOCK)
+        single = alternate([partial(case.solve_many, mus[:1]), partial(solve, mus[:1])], 5 * rounds, 0.4, THREAD_CLOCK)
+        batch = alternate([partial(case.solve_many, full), partial(solve, reduced)], rounds, 1.2, THREAD_CLOCK)
     return Speed((single[0], single[1]), (batch[0] / len(full), batch[1] / len(reduced)))

@@ -1,6 +1,5 @@
 """A case: a problem with its data and its scheme, and so with a full solver."""
 
-from rom.schemes.mesh_boundaries import Opening
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -25,12 +24,14 @@ from rom.schemes.grid import Grid
 from rom.schemes.hydrostatic import hydrostatic
 from rom.schemes.marching import NO_INCREMENTS, FullSolver, Increments
 from rom.schemes.mesh import Mesh
+from rom.schemes.mesh_boundaries import Opening
 from rom.schemes.pipeline import Coefficients, Pipeline
 from rom.schemes.residual_distribution import residual_distribution
 from rom.schemes.scheme import Scheme
 from rom.schemes.weno import weno
 from rom.threads import parallel_map, slices
 
+_COSTLY_OPERATIONS = 10_000_000_000
 _VALUES_AT_ONCE = 4_000_000
 _INFLOW_TIMES = 257  # at which an inflow is checked ahead of a run
 # Steps between two checks of a run. A check costs a small part of a step, and an instability takes dozens to grow.
@@ -67,7 +68,11 @@ class Case(Problem):
     def identity(self) -> bytes:
         """Equal for cases that have the same solutions."""
         mesh = self.points.tobytes() + self.grid.triangles.tobytes() if isinstance(self.grid, Mesh) else b""
-        mesh += b"".join(self.grid.sides[name].tobytes() for name in sorted(self.grid.sides)) if isinstance(self.grid, Mesh) else b""
+        mesh += (
+            b"".join(self.grid.sides[name].tobytes() for name in sorted(self.grid.sides))
+            if isinstance(self.grid, Mesh)
+            else b""
+        )
         described = f"{self.name} {self.steps} {self.scheme} {self.equation.definition} {self.text}"
         return hashlib.sha256(described.encode() + mesh).digest()
 
@@ -185,6 +190,34 @@ class Case(Problem):
             values = inflow_state(self.equation, self.inflow[side], self.bed, inside, position, c)
         return np.stack([np.broadcast_to(value, (len(mus), len(times))) for value in values], axis=1)
 
+    def free_stream(self, mus: Floats) -> Floats | None:
+        """(samples, fields, 1): the primitive state in the middle of a mesh's first inflow, at the start."""
+        if not (self.sides and self.inflow):
+            return None
+        side = next(iter(self.inflow))
+        nodes = np.unique(self.grid.sides[side])  # type: ignore[union-attr]
+        inside = np.broadcast_to(self.initial_states(mus, nodes[[len(nodes) // 2]]), (len(mus), *self.shape))
+        return self.primitive(self.inflow_states(side, inside, mus, np.zeros(1), False), mus)
+
+    @cached_property
+    def derived_fields(self) -> tuple[str, ...]:
+        stream = self.free_stream(self.parameters.box.corners())
+        moving = stream is not None and np.hypot(stream[:, 1], stream[:, 2]).all()
+        return (
+            *self.equation.primitives,
+            *["mach_number"] * isinstance(self.grid, Mesh),
+            *["pressure_coefficient"] * bool(moving),
+        )
+
+    def derived(self, states: Floats, mus: Floats) -> Floats:
+        w = self.primitive(states, mus)
+        if not isinstance(self.grid, Mesh):
+            return w
+        more = [np.sqrt((w[:, 1] ** 2 + w[:, 2] ** 2) * w[:, 0] / (self.physics_at(mus)["gamma"] * w[:, 3]))]
+        if "pressure_coefficient" in self.derived_fields and (stream := self.free_stream(mus)) is not None:
+            more.append((w[:, 3] - stream[:, 3]) / (0.5 * stream[:, 0] * (stream[:, 1] ** 2 + stream[:, 2] ** 2)))
+        return np.concatenate([w, np.stack(more, axis=1)], axis=1)
+
     def bed_at(self, mu: Floats) -> Floats:
         return self._data(mu[None]).bed(self.points)[0]
 
@@ -221,6 +254,11 @@ class Case(Problem):
     def openings(self) -> dict[str, Opening]:
         outside = {name: partial(inflow_state, self.equation, formulas, None) for name, formulas in self.inflow.items()}
         return {name: Opening(outside.get(name)) for name, kind in self.sides.items() if kind != "wall"}
+
+    @property
+    def is_costly(self) -> bool:
+        """A solve takes about a second, or more."""
+        return self.operations > _COSTLY_OPERATIONS
 
     @property
     def batch_size(self) -> int:

@@ -1,7 +1,5 @@
 """From the text of a case file to a checked case. docs/case-files.md describes the format."""
 
-from rom.cases.layout import GRID_KEYS, MESH_KEYS, MeshFinder, read_grid, read_mesh, read_sides, side_named
-from rom.cases.steady import SteadyCase
 import math
 import tomllib
 from collections.abc import Callable, Collection, Mapping
@@ -12,10 +10,12 @@ from rom.cases import limits
 from rom.cases.case import Case, ModelDefaults
 from rom.cases.distributions import KINDS, make_distribution
 from rom.cases.formula import Formula, canonical, is_name
+from rom.cases.layout import GRID_KEYS, MESH_KEYS, MeshFinder, read_grid, read_mesh, read_sides, side_named
 from rom.cases.meaning import cautions, parameter_for
 from rom.cases.outputs import read_outputs
 from rom.cases.parameters import Parameter, Parameters
 from rom.cases.stability import check_case, check_size, stable_step
+from rom.cases.steady import SteadyCase
 from rom.cases.table import Table
 from rom.equations import EQUATIONS
 from rom.equations.equation import Equation
@@ -28,7 +28,8 @@ from rom.schemes.mesh import Mesh
 from rom.schemes.scheme import FLUX_NAMES, LIMITER_NAMES, Scheme, check_scheme, choices, chosen_scheme
 from rom.schemes.weno import LEAST_CELLS
 
-_SECTIONS = ("boundary", 
+_SECTIONS = (
+    "boundary",
     "parameters",
     "physics",
     "grid",
@@ -140,7 +141,9 @@ def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, 
     check_scheme(case.scheme, case.equation)
     if steady:
         if timed := [formula for formula in formulas if "t" in formula.names]:
-            raise CaseError(f"{timed[0].place} uses t, and a steady case has no time. Remove it, or give [time] an end.")
+            raise CaseError(
+                f"{timed[0].place} uses t, and a steady case has no time. Remove it, or give [time] an end."
+            )
         check_case(case := SteadyCase.of(case))
         return case
     step = case.end / steps if steps else time.number("step", positive=True) if "step" in time else stable_step(case)
@@ -252,12 +255,20 @@ def _state(
 
 
 def _inflow(
-    content: Any, grid: Grid | Mesh, kinds: Mapping[str, str], equation: Equation, known: Collection[str], initial: dict[str, Formula]
+    content: Any,
+    grid: Grid | Mesh,
+    kinds: Mapping[str, str],
+    equation: Equation,
+    known: Collection[str],
+    initial: dict[str, Formula],
 ) -> dict[str, dict[str, Formula]]:
     """An inflow boundary without a state of its own holds the initial state there."""
     if isinstance(grid, Mesh) and isinstance(content, Mapping):
         content = {side_named(grid, name, "[inflow]"): state for name, state in content.items()}
-    table, where = Table(content, "[inflow]", grid.sides if isinstance(grid, Mesh) else SIDES), "[boundary]" if isinstance(grid, Mesh) else "[grid]"
+    table, where = (
+        Table(content, "[inflow]", grid.sides if isinstance(grid, Mesh) else SIDES),
+        "[boundary]" if isinstance(grid, Mesh) else "[grid]",
+    )
     for side in grid.sides if isinstance(grid, Mesh) else SIDES:
         if side in table and (kind := kinds.get(side, "wall")) != "inflow":
             raise CaseError(f'[inflow.{side}] is given, but that boundary is "{kind}". Make it "inflow" in {where}.')

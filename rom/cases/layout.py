@@ -52,7 +52,10 @@ def read_mesh(table: Table, meshes: MeshFinder | None) -> Mesh:
     if "polygon" not in table:
         return disc(table.number("radius", 1.0, positive=True), nodes)
     corners, names = table.get("polygon"), table.get("sides", [])
-    if not (isinstance(corners, list) and all(isinstance(c, list) and len(c) == 2 for c in corners)) or len(corners) > _MOST_CORNERS:
+    if (
+        not (isinstance(corners, list) and all(isinstance(c, list) and len(c) == 2 for c in corners))
+        or len(corners) > _MOST_CORNERS
+    ):
         raise CaseError(f"[mesh] polygon must list at most {_MOST_CORNERS:,} corners, as in [[0, 0], [1, 0], [0, 1]].")
     if not (isinstance(names, list) and all(isinstance(name, str) for name in names)):
         raise CaseError('[mesh] sides must list a name for each side, as in ["floor", "exit", "inlet"].')
@@ -85,7 +88,9 @@ def read_sides(content: Any, mesh: Mesh) -> dict[str, str]:
         kinds[name] = _SIDES[spelling.as_choice(name, kind, _SIDES)]
         for edge in map(tuple, mesh.sides[name].tolist()):
             if owners.setdefault(edge, name) != name:
-                raise CaseError(f"[boundary] gives some edges twice, as '{owners[edge]}' and '{name}'. Remove one. {own}")
+                raise CaseError(
+                    f"[boundary] gives some edges twice, as '{owners[edge]}' and '{name}'. Remove one. {own}"
+                )
     left = [edge for edge in map(tuple, mesh.outline.tolist()) if edge not in owners]
     if missing := [name for name, edges in mesh.sides.items() if set(left) & set(map(tuple, edges.tolist()))]:
         raise CaseError(f'[boundary] lacks {", ".join(missing)}. Make each "wall", "outflow" or "inflow". {own}')

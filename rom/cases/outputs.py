@@ -1,6 +1,5 @@
 """Outputs: single numbers taken from a solution. docs/outputs.md describes their kinds."""
 
-from rom.cases.layout import side_named
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
@@ -11,6 +10,7 @@ import numpy as np
 from rom.arrays import Floats, Ints
 from rom.cases import limits
 from rom.cases.formula import Formula
+from rom.cases.layout import side_named
 from rom.cases.table import Table
 from rom.compiled.caching import kernel
 from rom.errors import CaseError
@@ -112,7 +112,9 @@ def read_outputs(content: Any, grid: Grid | Mesh, names: Collection[str]) -> dic
 def _force(entry: Any, table: Table, grid: Grid | Mesh, names: Collection[str]) -> Output:
     """∫ p n·d ds / scale, with n out of the flow: a sum over the side's nodes, whose normals the formula knows."""
     if not isinstance(grid, Mesh):
-        raise CaseError(f"{table.place('a force')} acts on a boundary of a mesh. In 1D, take the value of the pressure.")
+        raise CaseError(
+            f"{table.place('a force')} acts on a boundary of a mesh. In 1D, take the value of the pressure."
+        )
     edges, direction = grid.sides[side_named(grid, table.get("on"), table.place("on"))], table.get("direction")
     if not isinstance(direction, list | tuple) or len(direction) != 2:
         raise CaseError(f"{table.place('direction')} must be a pair, as in [1, 0], not {direction!r}.")
@@ -120,7 +122,14 @@ def _force(entry: Any, table: Table, grid: Grid | Mesh, names: Collection[str]) 
     x, y = (Formula(part, known, table.place("direction")).text for part in direction)
     text = f"pressure * (NORMAL_X * ({x}) + NORMAL_Y * ({y})) / hypot({x}, {y}) / ({table.formula('scale', known, 1).text})"
     cells, of = np.unique(edges), Formula(text, dict.fromkeys([*names, *_NORMALS]), table.place("force"))
-    return Output(entry, "force", of, cells, np.ones(len(cells)), dict(zip(_NORMALS, grid.nodal_normals(edges)[cells].T, strict=True)))
+    return Output(
+        entry,
+        "force",
+        of,
+        cells,
+        np.ones(len(cells)),
+        dict(zip(_NORMALS, grid.nodal_normals(edges)[cells].T, strict=True)),
+    )
 
 
 def _around(table: Table, grid: Grid | Mesh) -> tuple[Ints, Floats]:

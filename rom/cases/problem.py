@@ -148,6 +148,14 @@ class Problem:
         """The primitive fields of (samples, fields, n) conserved ones."""
         return np.stack(list(self.equation.to_primitive(list(states.swapaxes(0, 1)), self.physics_at(mus))), 1)
 
+    @property
+    def derived_fields(self) -> tuple[str, ...]:
+        """The primitive ones, and what else people look at."""
+        return self.equation.primitives
+
+    def derived(self, states: Floats, mus: Floats) -> Floats:
+        return self.primitive(states, mus)
+
     def wave_speeds(self, states: Floats, mus: Floats) -> Floats:
         """The fastest wave of each sample."""
         with np.errstate(all="ignore"):

@@ -1,12 +1,12 @@
 """The result of one solve."""
 
-from rom.schemes.settling import Settling
 from dataclasses import dataclass, field
 from typing import Any
 
 from rom.arrays import Floats
 from rom.cases.datasets import dataset
 from rom.cases.problem import Problem
+from rom.schemes.settling import Settling
 
 
 @dataclass(frozen=True, eq=False)

@@ -74,7 +74,9 @@ def stable_step(case: Case) -> float:
     check_size(case, case.end * fastest / case.grid.spacing)  # before the pilot: it can only get worse
     courant = given or (_COURANT if isinstance(case.grid, Grid) else _MESH_COURANT)
     steps = max(_steps_for_forcing(case), 10.0)
-    if isinstance(case.grid, Grid) or case.source or given:  # a mesh has no coarser twin, so it is spared what it can be
+    if (
+        isinstance(case.grid, Grid) or case.source or given
+    ):  # a mesh has no coarser twin, so it is spared what it can be
         rate = max(_source_rate(case, case.initial_states(mus), mus, 0) for mus in _probes(case))
         start = fastest
         fastest, rate = _pilot(case, fastest, max(steps, _steps_for_source(case, rate, _STABLE)))

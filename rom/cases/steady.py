@@ -51,17 +51,18 @@ class SteadyCase(Case):
 
     def solve(self, mu: dict[str, float], *, extrapolate: bool = False) -> Solution:  # type: ignore[override]
         (values,) = self.parameters.checked([mu], bounded=False)
-        state, settling = self.settle(values)
+        state, settling = self.settle(values, telling=True)
         return Solution(self.times.copy(), state[None], self.parameters.named(values), self, False, settling)
 
     def solve_into(self, mus: Floats, steps: Ints, out: Floats, increments: Increments = NO_INCREMENTS) -> None:
         for mu, frames in zip(mus, out, strict=True):
             frames[:] = self.settle(mu)[0]
 
-    def settle(self, mu: Floats) -> tuple[Floats, Settling]:
+    def settle(self, mu: Floats, telling: bool = False) -> tuple[Floats, Settling]:
         """Raises unless it settles."""
         start = self.checked_initial_states(mu[None])
-        state, settling = self._by_iteration(start, mu) if isinstance(self.grid, Mesh) else self._by_marching(start, mu)
+        settling = Settling(_MOST_STEPS if isinstance(self.grid, Mesh) else _CROSSINGS, telling)
+        state = (self.iterate if isinstance(self.grid, Mesh) else self._march)(start, mu, settling)
         if not settling.rule:
             raise StabilityError(
                 f"The flow does not settle for {self.parameters.describe(mu)}: after {len(settling.residuals) - 1:,} "
@@ -70,14 +71,15 @@ class SteadyCase(Case):
             )
         return state, settling
 
-    def _by_iteration(self, start: Floats, mu: Floats) -> tuple[Floats, Settling]:
+    def iterate(self, start: Floats, mu: Floats, settling: Settling) -> Floats:
+        """On a mesh, from (1, fields, n), for as long as `settling` says."""
         with use_threads(), np.errstate(all="ignore"):
-            w = self._iteration.solve(self.primitive(start, mu[None])[0], self.coefficients(mu[None])[0], settling := Settling(_MOST_STEPS))
-        return np.vstack(self.equation.to_conserved(list(w[:, None]), self.physics_at(mu[None]))), settling
+            w = self._iteration.solve(self.primitive(start, mu[None])[0], self.coefficients(mu[None])[0], settling)
+        return np.vstack(self.equation.to_conserved(list(w[:, None]), self.physics_at(mu[None])))
 
-    def _by_marching(self, start: Floats, mu: Floats) -> tuple[Floats, Settling]:
+    def _march(self, start: Floats, mu: Floats, settling: Settling) -> Floats:
         """In true time, since on a line conservation alone may decide where a shock stands."""
-        case, state, settling, change, shortened = self._crossing, start, Settling(_CROSSINGS), np.inf, 0
+        case, state, shortened = self._crossing, start, 0
         while True:
             try:
                 case.advance(state.copy(), mu[None], 0, np.array([1, case.steps]), out := np.empty((1, 2, *self.shape)))
@@ -91,7 +93,7 @@ class SteadyCase(Case):
             residual, change = (float(np.sqrt(np.mean(((later - state[0]) / sizes) ** 2))) for later in out[0])
             state = out[:, 1]
             if not settling.goes_on(residual, change):
-                return state[0], settling
+                return state[0]
 
     @cached_property
     def _iteration(self) -> SteadySolver:
@@ -103,7 +105,9 @@ class SteadyCase(Case):
         """The unsteady case, for about as long as its fastest wave takes to cross it."""
         mus = np.vstack([self.parameters.box.corners(), self.parameters.box.centre])
         states = self.initial_states(mus)
-        states = np.concatenate([states, *(self.inflow_states(side, states, mus, np.zeros(1)) for side in self.inflow)], 2)
+        states = np.concatenate(
+            [states, *(self.inflow_states(side, states, mus, np.zeros(1)) for side in self.inflow)], 2
+        )
         end = self.grid.cells * self.grid.spacing / (self.wave_speeds(states, mus).max() or 1.0)
         case = Case(**{part.name: getattr(self, part.name) for part in fields(self)} | {"end": _PILOT_CROSSINGS * end})
         return replace(case, end=end, steps=math.ceil(end / stable_step(case)))

@@ -30,7 +30,13 @@ def face_flux(name: str, left: State, right: State, unit: State, c: Coefficients
 
 
 def outside_flux(
-    equation: Euler2D, flux: str, opening: Opening | None, w: State, unit: State, position: Mapping[str, Any], c: Coefficients
+    equation: Euler2D,
+    flux: str,
+    opening: Opening | None,
+    w: State,
+    unit: State,
+    position: Mapping[str, Any],
+    c: Coefficients,
 ) -> State:
     """A wall passes the pressure alone. At an inflow, the upwind flux picks the waves that enter, at any Mach number."""
     if opening is None:

@@ -7,9 +7,8 @@
 u is a conserved state and w the same in primitive fields: density, the two velocities, pressure.
 """
 
-from functools import partial
-from rom.schemes.mesh_boundaries import Opening, face_flux, half_edges, outside_flux, wall_edges
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,11 +17,15 @@ from rom.equations.equation import State, advanced, difference
 from rom.equations.euler2d import Euler2D
 from rom.schemes.limiters import LIMITERS
 from rom.schemes.mesh import Mesh
+from rom.schemes.mesh_boundaries import Opening, face_flux, half_edges, outside_flux, wall_edges
 from rom.schemes.pipeline import CHANGE, STATE, Coefficients, Local, Pipeline, Stage
 from rom.schemes.scheme import Scheme
 
 _SIDES = ((0, 1), (1, 2), (2, 0))  # of a triangle, by their corners
 _GENTLE = 0.5  # a half step that takes more of the density or the pressure than this is left out
+# A stream that enters can meet a wall in a very strong shock. So on an open mesh, a node's gradients fade where the
+# pressure changes across its cell by more than this share of itself.
+_STRONG = 0.7
 
 
 class _Node(NamedTuple):
@@ -65,7 +68,12 @@ def _columns(values: np.ndarray) -> list[np.ndarray]:
 
 
 def residual_distribution(
-    equation: Euler2D, mesh: Mesh, scheme: Scheme, coefficients: Coefficients, source: Local | None, openings: Mapping[str, Opening]
+    equation: Euler2D,
+    mesh: Mesh,
+    scheme: Scheme,
+    coefficients: Coefficients,
+    source: Local | None,
+    openings: Mapping[str, Opening],
 ) -> Pipeline:
     """The paper distributes by Lax-Friedrichs. Any other flux acts between the corners."""
     fields, nodes = len(equation.fields), np.arange(mesh.cells)
@@ -73,7 +81,7 @@ def residual_distribution(
     if papers := scheme.flux == "lax-friedrichs":
         buffers, stages = _lax_friedrichs(equation, mesh)
     else:
-        buffers, stages = _limited_upwind(equation, mesh, scheme, source if midpoint else None)
+        buffers, stages = _limited_upwind(equation, mesh, scheme, source if midpoint else None, bool(openings))
 
     def assemble(values: list[list[Any]], geometry: list[Any], c: Coefficients) -> list[State]:
         (shares, u, node), (inverse_volume, normal_x, normal_y, *position) = values, geometry
@@ -95,7 +103,9 @@ def residual_distribution(
 
     for name, opening in openings.items():
         if opening.outside:
-            stages.append(half_edges(mesh, mesh.sides[name], partial(inflow, opening), STATE if papers else "node", "shares"))
+            stages.append(
+                half_edges(mesh, mesh.sides[name], partial(inflow, opening), STATE if papers else "node", "shares")
+            )
     walls = mesh.nodal_normals(wall_edges(mesh, openings)) if openings else mesh.wall_normals
     geometry = [1 / mesh.volumes, *_columns(walls), *(mesh.coordinates.values() if source else ())]
     stages.append(Stage(assemble, [("shares", nodes), (STATE, nodes), ("node", nodes)], [(CHANGE, nodes)], geometry))
@@ -153,7 +163,7 @@ def _lax_friedrichs(equation: Euler2D, mesh: Mesh) -> tuple[dict[str, int], list
 
 
 def _limited_upwind(
-    equation: Euler2D, mesh: Mesh, scheme: Scheme, source: Local | None
+    equation: Euler2D, mesh: Mesh, scheme: Scheme, source: Local | None, flattened: bool
 ) -> tuple[dict[str, int], list[Stage]]:
     """MUSCL-Hancock on the median dual, as a distribution:  Φ_i = Σ_j (F_ij − f(u_i)·n_ij).
 
@@ -172,7 +182,11 @@ def _limited_upwind(
 
     def predict(values: list[list[Any]], geometry: list[Any], c: Coefficients) -> list[State]:
         (w, integrals), (inverse_volume, *position) = values, geometry
-        along_x, along_y = _groups([total * inverse_volume for total in integrals], 2)
+        share = inverse_volume
+        if flattened:
+            steepness = (integrals[fields - 1] ** 2 + integrals[-1] ** 2) * inverse_volume / (_STRONG * w[-1]) ** 2
+            share = inverse_volume / (1 + steepness**2)
+        along_x, along_y = _groups([total * share for total in integrals], 2)
         if scheme.order == 1:
             return [[*w, *along_x, *along_y]]
         rates = equation.primitive_rates(w, along_x, along_y, c.physics)

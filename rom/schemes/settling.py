@@ -15,6 +15,7 @@ _WINDOW, _SMALL, _STILL = 30, 1e-5, 1e-4
 @dataclass(eq=False)
 class Settling:
     most: int  # steps
+    telling: bool = field(default=False, repr=False)  # of its progress
     residuals: list[float] = field(default_factory=list)
     rule: str = ""  # empty while it has not settled
     _changes: list[float] = field(default_factory=list)
@@ -24,7 +25,8 @@ class Settling:
         checkpoint()
         self.residuals.append(residual)
         self._changes.append(change)
-        report("settling", len(self.residuals), error=residual)
+        if self.telling:
+            report("settling", len(self.residuals), error=residual)
         stalled = len(self.residuals) > _WINDOW and residual > 0.5 * max(self.residuals[-_WINDOW:])
         if residual <= RESIDUAL:
             self.rule = f"the residual fell below {RESIDUAL:g}"

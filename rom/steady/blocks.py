@@ -103,7 +103,9 @@ def substitute(pattern: Pattern, blocks: Floats, x: Floats) -> None:
         for count in range(len(diagonal)):
             i = np.uint64(len(diagonal) - 1 - count if upper else count)
             p, q, r, s = x[i, 0], x[i, 1], x[i, 2], x[i, 3]
-            for at in range(diagonal[i] + np.uint32(1) if upper else starts[i], starts[i + np.uint64(1)] if upper else diagonal[i]):
+            for at in range(
+                diagonal[i] + np.uint32(1) if upper else starts[i], starts[i + np.uint64(1)] if upper else diagonal[i]
+            ):
                 m, j = blocks[np.uint64(at)], columns[np.uint64(at)]
                 a, b, c, d = x[j, 0], x[j, 1], x[j, 2], x[j, 3]
                 p -= (m[0] * a + m[4] * b) + (m[8] * c + m[12] * d)

@@ -45,7 +45,12 @@ def _derivatives(function: Callable[[State], State], w: State) -> list[Any]:
 
 
 def pipelines(
-    equation: Euler2D, mesh: Mesh, scheme: Scheme, c: Coefficients, source: Local | None, openings: Mapping[str, Opening]
+    equation: Euler2D,
+    mesh: Mesh,
+    scheme: Scheme,
+    c: Coefficients,
+    source: Local | None,
+    openings: Mapping[str, Opening],
 ) -> tuple[Pipeline, Pipeline]:
     """One that fills "residual", and one that fills "couplings", "own" and "inertia" of the Jacobian."""
     nodes, (first, second), normals = np.arange(mesh.cells), mesh.edges[0].T, mesh.dual_normals
@@ -88,7 +93,9 @@ def pipelines(
 
     def forcing(values: list[list[Any]], geometry: list[Any], c: Coefficients) -> list[State]:
         assert source
-        rates = source(equation.to_conserved(values[0], c.physics), dict(zip(mesh.coordinates, geometry[1:], strict=True)), c)
+        rates = source(
+            equation.to_conserved(values[0], c.physics), dict(zip(mesh.coordinates, geometry[1:], strict=True)), c
+        )
         return [[-geometry[0] * rate for rate in rates], [0.0] * 4]
 
     def both(buffer: str) -> list[Any]:
@@ -142,7 +149,10 @@ class Workspace:
 
     def __init__(self, compiled: Compiled, coefficients: Floats) -> None:
         self._compiled, pipeline = compiled, compiled.pipeline
-        self._work, self._coefficients = aligned_zeros(work_size(pipeline, compiled.plan)), np.repeat(coefficients, LANES)
+        self._work, self._coefficients = (
+            aligned_zeros(work_size(pipeline, compiled.plan)),
+            np.repeat(coefficients, LANES),
+        )
         rows = self._work.reshape(sum(pipeline.buffers.values()), -1)
         self.rows = {name: rows[first : first + pipeline.buffers[name]] for name, first in pipeline.rows.items()}
         self.state = self.rows[STATE][:, : pipeline.cells]

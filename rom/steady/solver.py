@@ -65,7 +65,13 @@ def _capped(change: Floats) -> tuple[Floats, float]:
 
 class SteadySolver:
     def __init__(
-        self, equation: Euler2D, mesh: Mesh, scheme: Scheme, c: Coefficients, source: Local | None, openings: Mapping[str, Opening]
+        self,
+        equation: Euler2D,
+        mesh: Mesh,
+        scheme: Scheme,
+        c: Coefficients,
+        source: Local | None,
+        openings: Mapping[str, Opening],
     ) -> None:
         # Neighbours get near numbers: the factors lose less, and the loops find their data in the cache.
         graph = sparse.csr_array((np.ones(len(mesh.edges[0])), tuple(mesh.edges[0].T)), (mesh.cells,) * 2)
@@ -83,7 +89,15 @@ class SteadySolver:
         flow, slopes = Workspace(self._residual, coefficients), Workspace(self._jacobian, coefficients)
         w, anderson = flow.state, _Anderson(start.size)
         w[:] = best = start[:, self._order]
-        courant, most, least_size, waited, age, moved, change = _FIRST_COURANT, _MOST_COURANT, np.inf, 0, 0, np.inf, np.inf
+        courant, most, least_size, waited, age, moved, change = (
+            _FIRST_COURANT,
+            _MOST_COURANT,
+            np.inf,
+            0,
+            0,
+            np.inf,
+            np.inf,
+        )
         while True:
             if moved > _LARGEST_CHANGE or age >= _OLDEST:
                 cycle, sizes, weights = self._linearised(slopes, w, courant)

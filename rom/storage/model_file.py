@@ -158,9 +158,14 @@ def _mesh(archive: Archive) -> Mesh:
     require(mesh.areas.min() > 0 and mesh.volumes.min() > 0, "its mesh has inverted triangles or loose nodes")
     if "mesh.names" not in archive:
         return mesh
-    sides = dict(zip(map(str, archive.read_json("mesh.names")["sides"]), archive.read_many("mesh.sides", "i", 2), strict=True))
+    sides = dict(
+        zip(map(str, archive.read_json("mesh.names")["sides"]), archive.read_many("mesh.sides", "i", 2), strict=True)
+    )
     outline = set(map(tuple, mesh.outline.tolist()))
-    require(all(len(edges) and set(map(tuple, edges.tolist())) <= outline for edges in sides.values()), "its sides are wrong")
+    require(
+        all(len(edges) and set(map(tuple, edges.tolist())) <= outline for edges in sides.values()),
+        "its sides are wrong",
+    )
     return Mesh(mesh.points, mesh.triangles, {name: edges.astype(np.int64) for name, edges in sides.items()})
 
 

@@ -55,7 +55,7 @@ def collocation(
     *,
     distributions: Mapping[str, Any] | None = None,
     time: float | None = None,
-    primitive: bool = False,
+    primitive: bool | str = False,
     outputs: bool | Mapping[str, Any] = False,
     on_progress: Listener | None = None,
     stop: threading.Event | None = None,

@@ -36,7 +36,7 @@ def monte_carlo(
     sampler: str = "random",
     distributions: Mapping[str, Any] | None = None,
     time: float | None = None,
-    primitive: bool = False,
+    primitive: bool | str = False,
     outputs: bool | Mapping[str, Any] = False,
     quantiles: bool = False,
     extrapolate: bool = False,

@@ -46,11 +46,11 @@ class Solved:
 class Quantity:
     solver: Solver
     step: int
-    primitive: bool
+    primitive: bool | str  # or "derived", for the Mach number and the pressure coefficient too
     outputs: Outputs | None = None  # each then stands as a field of one cell
 
     @classmethod
-    def of(cls, solver: Any, time: Any, primitive: bool, outputs: Any = False) -> "Quantity":
+    def of(cls, solver: Any, time: Any, primitive: bool | str, outputs: Any = False) -> "Quantity":
         """At the step nearest to `time`, or at the last."""
         if not isinstance(solver, Solver):
             raise SettingError(f"Give a case from rom.load_case or a model from rom.train, not {solver!r}.")
@@ -62,7 +62,7 @@ class Quantity:
         if isinstance(solver, Model) and (caveat := solver.caveat(step := solver.nearest_step(step))):
             warnings.warn(caveat, RomWarning, stacklevel=3)
         if outputs is False or outputs is None:
-            return cls(solver, step, bool(primitive))
+            return cls(solver, step, primitive if primitive == "derived" else bool(primitive))
         return cls(solver, step, False, case.chosen_outputs(outputs))
 
     def coverage_caveat(self, inputs: Inputs, table: Floats | None = None) -> str:
@@ -92,7 +92,7 @@ class Quantity:
 
     @property
     def shape(self) -> tuple[int, int]:
-        return (len(self.outputs), 1) if self.outputs else self.case.shape
+        return len(self.fields), 1 if self.outputs else self.case.grid.cells
 
     @property
     def size(self) -> int:
@@ -110,6 +110,8 @@ class Quantity:
     def fields(self) -> tuple[str, ...]:
         if self.outputs:
             return tuple(self.outputs)
+        if self.primitive == "derived":
+            return self.case.derived_fields
         return self.case.equation.primitives if self.primitive else self.case.fields
 
     @property
@@ -193,7 +195,8 @@ class Quantity:
         for chunk in slices(len(solved.samples), self._chunk_size):
             samples, values = solved.samples[chunk], solved.values[chunk]
             states = values if solved.basis is None else self.basis(solved.basis).lift(values)
-            yield samples, self.case.primitive(states, mus[samples]) if self.primitive else states
+            convert = self.case.derived if self.primitive == "derived" else self.case.primitive
+            yield samples, convert(states, mus[samples]) if self.primitive else states
 
     def evaluate(self, mus: Floats) -> tuple[Floats, int]:
         """(samples, fields, n), and how many of them the full solver had to take over."""

@@ -120,7 +120,7 @@ def sobol_indices(
     sampler: str = "sobol",
     distributions: Mapping[str, Any] | None = None,
     time: float | None = None,
-    primitive: bool = False,
+    primitive: bool | str = False,
     outputs: bool | Mapping[str, Any] = False,
     on_update: Callable[[Sensitivities], object] | None = None,
     on_progress: Listener | None = None,

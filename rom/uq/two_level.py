@@ -71,7 +71,9 @@ def _best_pairs(model: Model, case: Case, quantity: Quantity, pilot: _Pairs, sam
     """
     scatters = pilot.moments.pooled()[1].reshape(3, *quantity.shape).sum(axis=2)
     scatters = scatters @ (
-        1 / np.maximum(scatters[0] + scatters[1], 1e-300) if quantity.outputs else model.norm.scales**-2.0
+        1 / np.maximum(scatters[0] + scatters[1], 1e-300)
+        if quantity.outputs or quantity.shape != model.case.shape
+        else model.norm.scales**-2.0
     )
     costs = model.operations / (model.operations + case.operations)
     share = math.sqrt(scatters[2] / scatters[1] * costs) if scatters[1] > 0 else float(scatters[2] > 0)
@@ -109,7 +111,7 @@ def two_level(
     sampler: str = "random",
     distributions: Mapping[str, Any] | None = None,
     time: float | None = None,
-    primitive: bool = False,
+    primitive: bool | str = False,
     outputs: bool | Mapping[str, Any] = False,
     on_update: Callable[[Statistics], object] | None = None,
     on_progress: Listener | None = None,

@@ -87,8 +87,8 @@ def test_a_coarse_mesh_plays_and_pauses_at_once(open_tab, tmp_path):
     tab.text("Sample triangles")
     tab.slider("Density shift").press("End")
     expected = case.solve_many([[0.225, 1.5]])[0, 0]
-    tab.until_close("radial", "full", expected)
-    np.testing.assert_allclose(tab.column("radial", "reduced"), expected, atol=5e-3)
+    tab.until_close("profile", "full", expected)
+    np.testing.assert_allclose(tab.column("profile", "reduced"), expected, atol=5e-3)
     tab.press("Schlieren")
     tab.page.get_by_role("switch", name="Mesh").check()
     tab.until(lambda: len(tab.column("full-mesh", "x")) == 3 * len(case.grid.edges[0]))

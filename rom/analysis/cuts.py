@@ -1,0 +1,51 @@
+"""The profile that suits a case in 2D: along a body's wall, against the radius of a disc, or along a line."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rom.analysis.pictures import Raster, focus_of
+from rom.arrays import Floats, Ints
+from rom.cases.case import Case
+from rom.cases.problem import Problem
+from rom.schemes.mesh import Mesh
+
+_POINTS, _HEIGHT = 400, 0.35  # of a line, and where it lies in the picture
+_MOST_DOTS = 7_000
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    kind: str  # "wall", "radius" or "line"
+    where: str  # in words
+    abscissa: Floats
+    nodes: Ints | None = None
+    line: Raster | None = None
+
+    def __call__(self, values: Floats) -> Floats:
+        return self.line(values)[0] if self.line else values[self.nodes]
+
+
+def _loop(mesh: Mesh, edges: Ints) -> Ints | None:
+    """The nodes in order, from the rearmost round to it again, if the edges close."""
+    following = dict(edges.tolist())
+    nodes = [int(edges[mesh.points[edges[:, 0], 0].argmax(), 0])]
+    while nodes[-1] in following:
+        nodes.append(following.pop(nodes[-1]))
+    return np.array(nodes) if nodes[0] == nodes[-1] and not following else None
+
+
+def cut_of(case: Problem) -> Cut:
+    mesh = case.grid
+    assert isinstance(mesh, Mesh)
+    for name, kind in case.sides.items() if isinstance(case, Case) and case.inflow else ():
+        if kind == "wall" and (nodes := _loop(mesh, mesh.sides[name])) is not None:
+            return Cut("wall", f"along the wall “{name}”", mesh.points[nodes, 0], nodes)
+    radius = mesh.coordinates["r"]
+    if np.ptp(radius[mesh.boundary]) < 1e-3 * radius.max():
+        nodes = np.arange(mesh.cells)[:: -(-mesh.cells // _MOST_DOTS)]
+        return Cut("radius", "against the radius", radius[nodes], nodes)
+    left, bottom, right, top = focus_of(mesh)
+    y, half = bottom + _HEIGHT * (top - bottom), 0.5 * (right - left) / _POINTS
+    line = Raster(mesh, (left, y - half, right, y + half), _POINTS)
+    return Cut("line", f"along y = {y:.3g}", np.linspace(left + half, right - half, _POINTS), line=line)
