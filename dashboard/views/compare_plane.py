@@ -55,8 +55,8 @@ class PlaneComparison:
             columns = w.filling(w.plot_pane(grid(*zip(pictures))), grow=1.9), w.filling(*map(w.plot_pane, rest))
             self.panes = [head, w.filling(*columns, across=True)]
         else:
-            below = w.filling(w.plot_pane(rest[0], 1.7), w.plot_pane(rest[1]), across=True)
-            self.panes = [head, w.plot_pane(grid(pictures), 1.75), below]
+            below = w.filling(w.filling(w.plot_pane(rest[0]), grow=1.6), w.filling(w.plot_pane(rest[1])), across=True)
+            self.panes = [head, w.filling(w.plot_pane(grid(pictures)), grow=1.5), below]
 
     def draw(self) -> None:
         state = self._state

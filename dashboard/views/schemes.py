@@ -19,7 +19,7 @@ from rom.schemes.scheme import LAX_WENDROFF
 
 _NO_SOLVER = "Schemes solve an equation, and these runs came without one. Choose another case."
 _PLANAR = (
-    "The plots of this tab follow a flow in 1D through time. For this case, choose a flux and a limiter above, and press "
+    "The plots of this tab are for unsteady 1D flows. Here, choose a flux and a limiter above, and press "
     "“Reduce with this scheme” to see them on Compare."
 )
 

@@ -90,4 +90,4 @@ def _moving(freedom: MapFreedom, task: Task) -> list[Fit]:
 
 
 def _on_mesh(task: Task) -> list[Fit]:
-    return list(fit_on_mesh(task, None))
+    return list(fit_on_mesh(task))

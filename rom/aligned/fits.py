@@ -16,6 +16,7 @@ from rom.schemes.walk import interpolate, locate
 from rom.threads import slices
 
 _CACHED_VALUES = 60_000  # so many stay in the processor's cache between the product and the warp
+_MESH_ROWS = 2  # more would not stay in the cache
 _LEAST_ROWS = 8  # of a product, or reading the templates would take most of its time
 
 
@@ -157,7 +158,7 @@ class MeshFit:
         return (self.templates.size + self.map.size) // 2 + 150 * self.mesh.cells  # most of it is the walk
 
     def fill(self, mus: Floats, out: Floats) -> None:
-        for part in slices(len(mus), _LEAST_ROWS):
+        for part in slices(len(mus), _MESH_ROWS):
             weights = chebyshev(self.box, self.degree, mus[part])[:, : len(self.templates)].astype(np.float32)
             found = locate(self.mesh, self.displacements(mus[part]))
             interpolate(np.tensordot(weights, self.templates, 1), *found, self.offset, out[part])

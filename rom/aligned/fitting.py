@@ -23,7 +23,7 @@ _PER_STILL_TERM, _PER_MOVING_TERM = 1.4, 2.6
 # Beyond these, more degrees gain less than smaller boxes do, and they make every sample slower.
 _MOST_STILL_TERMS, _MOST_MAP_TERMS, _MOST_TEMPLATE_TERMS = 70, 20, 10
 _STILL_DEGREE, _TEMPLATE_DEGREE = 14, 4
-_PER_MESH_TERM, _MESH_DEGREE = 2.6, 3
+_PER_MESH_TERM, _MESH_DEGREE = 2.2, 3
 _AMPLE = 0.25  # of the tolerance: a degree that reaches this needs no successor
 _TRUNCATION = 0.03  # of the tolerance, for the modes that a still fit drops
 
@@ -120,13 +120,13 @@ def fit_moving(
         yield MovingFit(box, degree, solves.offset, cells.start, line, templates, registration.map, ends, stagger)
 
 
-def fit_on_mesh(task: Task, start: MeshFit | None) -> Iterator[MeshFit]:
+def fit_on_mesh(task: Task) -> Iterator[MeshFit]:
     """The same on triangles. Finer templates gain nothing there, and higher degrees little."""
     solves, box, mesh = task.solves, task.box, task.solves.case.grid
     assert isinstance(mesh, Mesh)
     degree = max(task.degree(_PER_MESH_TERM, _MOST_TEMPLATE_TERMS, _MESH_DEGREE), 1)
     registration = MeshRegistration(mesh, box, solves.mus[task.fitted], task.data(task.fitted, slice(None)), degree)
-    registration.search(degree, start.map if start else None)
+    registration.search(degree)
     for chosen in range(max(degree - 1, 1), degree + 1):
         templates = registration.templates(chosen) * solves.scales.astype(np.float32)
         yield MeshFit(box, degree, mesh, solves.offset, templates, registration.map)

@@ -1,6 +1,6 @@
 """Finding the map on triangles. As on a line, templates and map are fitted in turn, from blurred solves to sharp ones.
 
-Both are nodal values. Distances count edges, through the Laplacian L of the mesh's graph, so a graded mesh needs no care.
+Both are nodal values. Distances count edges, through the Laplacian L of the mesh's graph, which suits a graded mesh.
 """
 
 from functools import lru_cache
@@ -17,13 +17,16 @@ from rom.control import checkpoint
 from rom.schemes.mesh import Mesh
 from rom.schemes.walk import locate
 
-_BLURS = (8, 4, 2, 1, 0, 0)  # in edges. The last two also sharpen a map that is nearly right
+_BLURS = (8, 4, 2, 1, 0)  # in edges
 _ROUNDS = 3
+_SLOPE_BLUR = 2  # times that of the solves
 _QUADRATIC_BLUR = 2
 # The solves' weights are summed by their leverage, which bounds the true curvature. With less, the steps overshoot.
 _BOUND = 0.8
 _STIFFNESS = 0.8  # of the map, over the median weight of the steepest tenth of the nodes
 _DAMPING = 1e-4
+_RIDGE = 3e-4  # lets the map die out some tens of cells from a front
+_NO_SHIFT = 1.0  # in cells. A node that never moves further stays, and needs no walk
 _RELAXATION = 1.3
 _ROUGHNESS = 1e-3, 1e-2  # the penalty on the differences of the first template and of the others, per solve
 _CONJUGATE_STEPS = 12
@@ -47,6 +50,7 @@ class _Operators:
         self.blurs = {blur: _factorised(sparse.eye_array(n) + blur**2 / 3 * self.laplacian) for blur in _BLURS if blur}
         self.sizes = np.sqrt(mesh.volumes)
         self.tension = rise.T @ sparse.diags_array(self.sizes[edges].prod(axis=1) ** -1.0) @ rise
+        self.tension += sparse.diags_array(_RIDGE / mesh.volumes)
         # The map slides along the boundary, and holds its corners. This is the part of a shift that it forbids.
         lengths = np.bincount(mesh.outline.ravel(), np.repeat(np.hypot(*mesh.outward(mesh.outline).T), 2) / 2, n)
         normals = mesh.wall_normals / np.maximum(lengths, 1e-300)[:, None]
@@ -73,12 +77,13 @@ class MeshRegistration:
         self._data, self._polynomials = np.ascontiguousarray(data.transpose(2, 0, 1)), chebyshev(box, degree, mus)
         self.map: Floats = np.zeros((0, mesh.cells, 2), np.float32)
 
-    def search(self, degree: int, start: Floats | None) -> None:
-        self.map = self.map if start is None else start
-        for blur in _BLURS if start is None else _BLURS[-2:]:
+    def search(self, degree: int) -> None:
+        """Always from no map: starting from an older one ends worse."""
+        for blur in _BLURS:
             terms = term_count(self._box, degree if not blur else min(degree, 1 + (blur <= _QUADRATIC_BLUR))) - 1
             self.map = np.pad(self.map[:terms], ((0, max(terms - len(self.map), 0)), (0, 0), (0, 0)))
             self._settle(self._operators.blurred(self._data, blur), blur)
+        self.map[:, np.linalg.norm(self.map, axis=2).sum(axis=0) < _NO_SHIFT * self._operators.sizes] = 0.0
 
     def templates(self, degree: int) -> Floats:
         """(terms, n, fields), by conjugate gradients on the normal equations."""
@@ -129,7 +134,7 @@ class MeshRegistration:
             warp = self._warp()
             gram, right = self._lumped(warp, p) + 1e-3 * np.eye(len(p.T), dtype=np.float32), p.T @ _times(warp.T, data)
             # The templates' dependence on μ must stay smooth over the blur, or it would stand in for the shift.
-            slopes = operators.blurred(np.linalg.solve(gram, right)[:, 1:], min(2 * max(blur, 1), _BLURS[0]))
+            slopes = operators.blurred(np.linalg.solve(gram, right)[:, 1:], min(_SLOPE_BLUR * max(blur, 1), _BLURS[0]))
             mean = (right[:, :1] - gram[:, :1, 1:] @ slopes) / gram[:, :1, :1]
             fitted = _times(warp, p @ np.concatenate([mean, slopes], axis=1))
             gap, middle = fitted - data, (0.5 * (fitted + data)).reshape(n, -1)

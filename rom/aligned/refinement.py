@@ -154,7 +154,7 @@ class Refinement:
     def _moving_fits(self, task: Task, freedom: MapFreedom, tries: int, start: Any) -> Iterator[MappedFit]:
         if isinstance(self._solves.case.grid, Mesh):
             with suppress(np.linalg.LinAlgError):
-                yield from fit_on_mesh(task, start)
+                yield from fit_on_mesh(task)
             return
         nodes, rigid_start = _NODES_PER_CELL[min(tries, 2)], start is not None and start.map.shape[1] == LEAST_KNOTS
         with suppress(np.linalg.LinAlgError):  # the solves determine no map: the fit without one stands

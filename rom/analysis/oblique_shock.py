@@ -46,7 +46,7 @@ def oblique_shock(case: Case, mu: Floats) -> ObliqueShock | None:
         return None
     gamma, (rho, *velocity, pressure) = float(np.ravel(case.physics_at(mu[None])["gamma"])[0]), stream[0, :, 0]
     ahead, start = (
-        np.array(case.equation.to_conserved(stream[0, :, 0], {"gamma": gamma})),
+        np.array(case.equation.to_conserved(list(stream[0, :, 0]), {"gamma": gamma})),
         case.initial_states(mu[None]),
     )
     uniform = all(

@@ -120,7 +120,8 @@ def _force(entry: Any, table: Table, grid: Grid | Mesh, names: Collection[str]) 
         raise CaseError(f"{table.place('direction')} must be a pair, as in [1, 0], not {direction!r}.")
     known = dict.fromkeys(names)
     x, y = (Formula(part, known, table.place("direction")).text for part in direction)
-    text = f"pressure * (NORMAL_X * ({x}) + NORMAL_Y * ({y})) / hypot({x}, {y}) / ({table.formula('scale', known, 1).text})"
+    scale = table.formula("scale", known, 1).text
+    text = f"pressure * (NORMAL_X * ({x}) + NORMAL_Y * ({y})) / hypot({x}, {y}) / ({scale})"
     cells, of = np.unique(edges), Formula(text, dict.fromkeys([*names, *_NORMALS]), table.place("force"))
     return Output(
         entry,

@@ -1,7 +1,7 @@
 """A case whose solution is its steady state. Its initial data are only where the search begins."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -31,7 +31,7 @@ class SteadyCase(Case):
 
     @classmethod
     def of(cls, case: Case) -> "SteadyCase":
-        return cls(**{part.name: getattr(case, part.name) for part in fields(case)} | {"end": 0.0, "steps": 1})
+        return replace(cls(**case.__getstate__()), end=0.0, steps=1)
 
     def spaced_steps(self, most: int) -> Ints:
         return np.ones(1, np.int64)
@@ -109,5 +109,5 @@ class SteadyCase(Case):
             [states, *(self.inflow_states(side, states, mus, np.zeros(1)) for side in self.inflow)], 2
         )
         end = self.grid.cells * self.grid.spacing / (self.wave_speeds(states, mus).max() or 1.0)
-        case = Case(**{part.name: getattr(self, part.name) for part in fields(self)} | {"end": _PILOT_CROSSINGS * end})
+        case = replace(Case(**self.__getstate__()), end=_PILOT_CROSSINGS * end)
         return replace(case, end=end, steps=math.ceil(end / stable_step(case)))

@@ -79,7 +79,7 @@ class Mesh:
 
     @cached_property
     def gradient_weights(self) -> Floats:
-        """(edges, 4): times the rise along an edge, its part of the mean gradient at its first end and at its second."""
+        """(edges, 4): times the rise along an edge, its part of the mean gradient at each of its ends."""
         rising = (self.triangles < np.roll(self.triangles, -1, axis=1))[..., None]
         own, following = self.normals / 6, np.roll(self.normals, -1, axis=1) / 6
         first, second = (self._on_edges(np.where(rising, *pair)) for pair in ((following, own), (own, following)))

@@ -38,7 +38,7 @@ def outside_flux(
     position: Mapping[str, Any],
     c: Coefficients,
 ) -> State:
-    """A wall passes the pressure alone. At an inflow, the upwind flux picks the waves that enter, at any Mach number."""
+    """A wall passes the pressure alone. At an inflow, the upwind flux picks what enters, at any Mach number."""
     if opening is None:
         return equation.wall_flux(w, unit)
     u = equation.to_conserved(w, c.physics)

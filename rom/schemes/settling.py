@@ -29,7 +29,7 @@ class Settling:
             report("settling", len(self.residuals), error=residual)
         stalled = len(self.residuals) > _WINDOW and residual > 0.5 * max(self.residuals[-_WINDOW:])
         if residual <= RESIDUAL:
-            self.rule = f"the residual fell below {RESIDUAL:g}"
+            self.rule = f"the residual fell below {RESIDUAL:g}".replace("e-0", "e-")
         elif stalled and residual <= _SMALL and max(self._changes[-_WINDOW:]) <= _STILL:
             self.rule = f"the state stopped changing, with the residual at {residual:.1g}"
         return not self.rule and len(self.residuals) <= self.most and bool(np.isfinite(residual))

@@ -54,6 +54,10 @@ def _walk(atlas: Atlas, nodes: Ints, shifts: Floats, corners: Ints, weights: Flo
     for sample in range(len(shifts)):
         for i in range(len(nodes)):
             node, dx, dy = np.uint32(nodes[i]), shifts[sample, i, 0], shifts[sample, i, 1]
+            if dx == 0 and dy == 0:
+                for k in range(3):
+                    corners[sample, i, k], weights[sample, i, k] = node, k == 0
+                continue
             x, y, at = atlas.points[node, 0] - dx, atlas.points[node, 1] - dy, atlas.homes[node]
             if 0.5 < (abs(dx) + abs(dy)) * density < 1e9:
                 column, row = int((x - atlas.origin[0]) * density), int((y - atlas.origin[1]) * density)

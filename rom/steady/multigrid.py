@@ -59,7 +59,7 @@ class Multigrid:
     def __call__(self, right: Floats) -> Floats:
         level, left_over = self._level, right.copy()
         x = 0 * right
-        if self._coarse and level.sum_nodes is not None:
+        if self._coarse and level.sum_nodes is not None and level.cells is not None:
             x = np.take(self._coarse(level.sum_nodes @ right), level.cells, axis=0)
             subtract_product(level.pattern, self._blocks, x, right, left_over)
         substitute(level.pattern, self._factors, left_over)

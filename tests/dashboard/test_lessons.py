@@ -9,6 +9,7 @@ from dashboard.actions import links
 from dashboard.app import Workbench
 from dashboard.lessons import read_lessons
 from rom.analysis import anatomy
+from rom.analysis.cuts import cut_of
 from rom.analysis.fronts import Lens
 from tests.support import trained
 
@@ -92,7 +93,30 @@ def glitch(state):
     return step(100, 0) > 3 * step(100, 1) and step(800, 1) < 0.3 * step(100, 1) and step(800, 0) > 0.5 * step(100, 0)
 
 
+def one_sharp_shock(state):
+    nodes = cut_of(state.case).nodes
+    full, reduced = (
+        np.sort(np.abs(np.diff(run.values[0, 0, nodes[5:80]])))
+        for run in (state.comparison.full, state.comparison.reduced)
+    )
+    return reduced[-3:].sum() > 0.75 * full[-3:].sum()
+
+
+def spread_at_the_shock(state):
+    nodes, found = cut_of(state.case).nodes, state.findings["moments"].reduced
+    x, std = state.case.points[nodes, 0], found.std[-1, nodes]
+    return 0.5 < x[std.argmax()] < 0.8 and std[x < 0.05].max() < 0.2 * std.max()
+
+
+def drag_follows_mach(state):
+    found = state.findings["outputs"]
+    return found.reduced.quantile(1)[1] > 2 * found.reduced.quantile(0)[1] and found.sensitivities.first[0, 1] > 0.88
+
+
 CLAIMS = {
+    "The shock moves": one_sharp_shock,
+    "The mean has no shock": spread_at_the_shock,
+    "The drag": drag_follows_mach,
     "Smear or ring": smear_or_ring,
     "One cell in a step": lambda state: max(errors(state)) < 1e-10,
     "Limiters at a jump": lambda state: np.argsort(errors(state)).tolist() == [2, 1, 0] and np.max(finals(state)) <= 1,
@@ -132,7 +156,7 @@ def settled(state):
     if state.tab == "schemes":
         return state.laboratory.reference
     busy = state.training_activity or state.second_activity or state.sampling_activity
-    solved = state.comparison.reduced and (state.comparison.second or not state.second_model)
+    solved = state.comparison.full and state.comparison.reduced and (state.comparison.second or not state.second_model)
     return (
         state.model
         and not busy
