@@ -145,7 +145,9 @@ class Refinement:
                     break
             mapped = min(found[1:], key=lambda piece: piece.error, default=None)
             start = mapped.fit if mapped and isinstance(mapped.fit, MappedFit) else start
-        best = min(found, key=lambda piece: piece.cautious_error)
+        best = (
+            found[-1] if found[-1].cautious_error <= self._tol else min(found, key=lambda piece: piece.cautious_error)
+        )
         failed = bool(old and best.error > max(_PROGRESS * old.error, _PROGRESS * self._tol))
         mature = len(task.fitted) >= _MATURE * term_count(task.box, 2)
         best = old if old and old.cautious_error < best.cautious_error else best

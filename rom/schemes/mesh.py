@@ -79,12 +79,15 @@ class Mesh:
 
     @cached_property
     def gradient_weights(self) -> Floats:
-        """(edges, 4): times the rise along an edge, its part of the mean gradient at each of its ends."""
-        rising = (self.triangles < np.roll(self.triangles, -1, axis=1))[..., None]
-        own, following = self.normals / 6, np.roll(self.normals, -1, axis=1) / 6
-        first, second = (self._on_edges(np.where(rising, *pair)) for pair in ((following, own), (own, following)))
-        volumes = self.volumes[self.edges[0]]
-        return np.hstack([first / volumes[:, :1], -second / volumes[:, 1:]])
+        """(edges, 4): times the rise along an edge, its part of the gradient at each of its ends.
+
+        By least squares, with near neighbours counting most: on a graded mesh, a mean by area would favour far ones.
+        """
+        edges = self.edges[0]
+        offsets = self.points[edges[:, 1]] - self.points[edges[:, 0]]
+        weighted, moments = offsets / np.vecdot(offsets, offsets)[:, None], np.zeros((self.cells, 2, 2))
+        np.add.at(moments, edges, (weighted[:, :, None] * offsets[:, None])[:, None])
+        return (np.linalg.pinv(moments)[edges] @ weighted[:, None, :, None]).reshape(-1, 4)
 
     def _on_edges(self, vectors: Floats) -> Floats:
         return np.stack([np.bincount(self.edge_numbers.ravel(), vectors[..., axis].ravel()) for axis in (0, 1)], axis=1)

@@ -26,7 +26,7 @@ from rom.schemes.scheme import Scheme
 
 # Differences below this share of a field's local size pass van Albada's limiter. That spares smooth extrema, and it
 # makes the residual differentiable, without which it would stall.
-_SMOOTH = 0.05
+_SMOOTH = 0.07
 _NUDGE = 1e-7
 
 
@@ -58,7 +58,7 @@ def pipelines(
     face = [*(normals.T / length), length]
 
     def gradient(w: list[list[Any]], weights: list[Any], _: Coefficients) -> list[State]:
-        """Green and Gauss. Each end gets the rise along the edge, times its own share of the dual boundary."""
+        """Each end gets the rise along the edge, times its own weights."""
         rises = difference(w[1], w[0])
         return [[weight * rise for weight in weights[at : at + 2] for rise in rises] for at in (0, 2)]
 
