@@ -42,12 +42,20 @@ _THEME = {
         "typography": {"fontSize": 13, "button": {"textTransform": "none"}},
         "chart_style": "standard",
         "components": {
-            # Beside its button, a tooltip would cover the next one.
+            # Beside its button, a tooltip would cover the next one. And it must not take the place of its name.
             "MuiTooltip": {
-                "defaultProps": {"disableInteractive": True, "slotProps": {"popper": {"placement": "bottom"}}}
+                "defaultProps": {
+                    "describeChild": True,
+                    "disableInteractive": True,
+                    "slotProps": {"popper": {"placement": "bottom"}},
+                }
             },
             # A gliding thumb would lag behind the plots, and take the browser's time from them.
             "MuiSlider": {"styleOverrides": {key: {"transition": "none"} for key in ("thumb", "track")}},
+            # Or a button would spell out its icon's name until its own style sheet arrives.
+            "MuiIcon": {
+                "styleOverrides": {"root": {"fontFamily": "Material Icons", "lineHeight": 1, "letterSpacing": "normal"}}
+            },
             "MuiToggleButton": {"styleOverrides": {"root": {"color": "inherit"}}},
         },
     }

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from rom.control import Progress
 from rom.methods import METHODS
+from rom.notation import scientific
 
 METHOD_NAMES = {name: method.title for name, method in METHODS.items()}
 METHOD_CHOICES = {method.title + " (the paper's)" * method.in_paper: name for name, method in METHODS.items()}
@@ -61,13 +62,6 @@ class Narrator:
             left = (now - began) * (progress.total - progress.done) / (progress.done - first)
             text += f" · about {duration(math.ceil(left))} left"
         return Activity(text, progress.done / progress.total)
-
-
-def scientific(value: float) -> str:
-    if not math.isfinite(value):
-        return "∞"
-    mantissa, exponent = f"{value:.1e}".split("e")
-    return f"{mantissa.removesuffix('.0')}e{int(exponent)}" if value else "0"
 
 
 def rounded(value: float) -> str:

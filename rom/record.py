@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from rom.greedy import StopReason
+from rom.notation import scientific
 
 
 @dataclass(frozen=True)
@@ -57,8 +58,8 @@ class Record:
     @property
     def summary(self) -> str:
         """Why the training ended, and what it reached."""
-        tol = f"{self.settings.tol:.2g}"
-        reached = f"its error is {self.error:.2g}" if self.error < float("inf") else "it still diverges"
+        tol = f"{scientific(self.settings.tol)}"
+        reached = f"its error is {scientific(self.error)}" if self.error < float("inf") else "it still diverges"
         missed = f"The tolerance {tol} was not met"
         kept = f"The best model so far is kept: {reached}."
         return {

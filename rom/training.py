@@ -2,7 +2,6 @@
 
 import math
 import threading
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 
 from rom.cases import limits
 from rom.cases.case import Case
+from rom.compiled.clock import working_time
 from rom.control import Listener, report
 from rom.errors import SettingError, StoppedError, check_choice, check_count, check_tolerance
 from rom.greedy import StopReason, greedy
@@ -92,7 +92,7 @@ def train(
 def _train(
     case: Case, settings: Settings, on_step: Callable[[Step], object] | None, on_model: Callable[[Model], object] | None
 ) -> Model:
-    began = time.perf_counter()
+    began = working_time()
     search: Training = METHODS[settings.method].start_training(case, settings)
     history: list[Step] = []
     estimates: list[float] = []
@@ -102,9 +102,7 @@ def _train(
         nonlocal best
         if search.improves_always or estimate <= max(best[0], settings.tol):
             best = (estimate, search.model, search.error)
-        history.append(
-            replace(search.describe(worst), seconds=time.perf_counter() - began, full_solves=search.full_solves)
-        )
+        history.append(replace(search.describe(worst), seconds=working_time() - began, full_solves=search.full_solves))
         estimates.append(estimate)
         if on_step:
             on_step(history[-1])

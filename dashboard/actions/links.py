@@ -13,7 +13,7 @@ from dashboard.laboratory import CELLS, COURANT, LOWER_PLOTS, SLOTS, arguments_o
 from dashboard.state import Knob, State
 from rom.cases.case import Case
 from rom.cases.distributions import KINDS, make_distribution
-from rom.cases.loading import BUILTIN, load_case
+from rom.cases.loading import BUILTIN, OPENING, load_case
 from rom.errors import ParameterError, RomError, suggest
 from rom.methods import METHODS
 from rom.training import make_settings
@@ -96,10 +96,10 @@ def _distribution_of(knob: Knob) -> str | None:
 def follow(visit: Visit, query: Mapping[str, str]) -> None:
     """Start afresh from a link. Each bad key is reported, and the others still apply."""
     state, problems = visit.state, []
-    key = query.get("case", BUILTIN[0])
+    key = query.get("case", OPENING)
     if key not in BUILTIN:
         problems.append(f"Unknown case '{key[:60]}'. {suggest(key[:60], BUILTIN)}")
-        key = BUILTIN[0]
+        key = OPENING
     case, changes = load_case(key), {}
     try:
         changes = _scheme_changes(case, *query["scheme"].split(",")) if "scheme" in query else {}

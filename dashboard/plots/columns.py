@@ -3,13 +3,16 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from bokeh.layouts import column, row
 from bokeh.models import Range1d
 
 from dashboard.plots.figures import fill, make_figure, set_range, single, source
+from rom.analysis.ranges import busy_span
 from rom.arrays import Floats
 
 _MOST_POINTS = 4_000
+_MOSTLY = 0.8  # of the line: a wider span is shown whole
 
 
 def thinned(cells: int) -> slice:
@@ -22,9 +25,18 @@ def grid(*rows: Sequence[Any]) -> Any:
 
 
 class FieldColumns:
-    def __init__(self, x: Floats, fields: int) -> None:
+    def __init__(self, x: Floats, fields: int, own_focus: bool = True) -> None:
+        """With `own_focus`, the first curves set it."""
+        self._own_focus = own_focus
         self._x, self._fields, self._range = x, fields, Range1d()
         set_range(self._range, x[0], x[-1])
+        self._focused = False
+
+    def focus(self, span: slice) -> None:
+        """Open on the cells where something happens, once. Reset shows all."""
+        if not self._focused and len(x := self._x[span]) < _MOSTLY * len(self._x):
+            self._range.update(start=x[0], end=x[-1])
+        self._focused = True
 
     def figures(self, name: str, y_label: str = "", **options: Any) -> list[Any]:
         """Only the first of the row carries the `y_label`."""
@@ -43,6 +55,8 @@ class FieldColumns:
 
     def fill(self, target: Any, curves: Mapping[str, Floats] | None) -> None:
         """Curves that are not given are blank."""
+        if curves and self._own_focus and not self._focused:
+            self.focus(busy_span(np.nan_to_num(list(curves.values()))))
         x = single(self._x[thinned(len(self._x))])
         fill(
             target,

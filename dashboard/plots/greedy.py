@@ -1,7 +1,7 @@
 """The plots of a training: the error as it falls, the sizes as they grow, and the parameters that were picked."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +15,7 @@ from rom.arrays import Floats
 from rom.cases.parameters import Box, Parameters
 from rom.methods import METHODS
 
+_LABEL_ROOM = 0.13  # of the box
 _TEXT = {"text_color": palette.NEUTRAL.colour, "text_font_size": "0.95em", "text_font_style": "bold"}
 
 
@@ -174,6 +175,17 @@ class FramePlot:
         set_range(self.figure.y_range, high / 400, high)
 
 
+def _first_picks(orders: Mapping[tuple[float, ...], list[int]], span: Sequence[tuple[float, float]]) -> list[str]:
+    """When each point was first picked. A number that would touch an earlier one is left out."""
+    widths, labels = np.array([high - low or 1.0 for low, high in span]), []
+    taken: list[tuple[float, ...]] = []
+    for place, steps in orders.items():
+        free = all((np.abs(np.subtract(place, other)) > _LABEL_ROOM * widths).any() for other in taken)
+        labels.append(str(steps[0]) * free)
+        taken += [place] * free
+    return labels
+
+
 class PickPlot:
     """The parameter box seen along two of its axes. A single parameter is drawn against the step."""
 
@@ -214,16 +226,14 @@ class PickPlot:
         for number, step in enumerate(steps, 1):
             for mu in step.fit.added if step.fit else [tuple(step.parameter.values())]:
                 orders[(*(mu[column] for column in columns), number)[:2]].append(number)
-        text = [
-            "" if len(axes) < 2 or fits else ",".join(map(str, n[:2])) + "…" * (len(n) > 2) for n in orders.values()
-        ]
+        text = _first_picks(orders, spans[0]) if len(axes) > 1 and not fits else [""] * len(orders)
         latest = [not fits or (n[-1] == len(steps) and wanted is None) for n in orders.values()]
         for mu in () if wanted is None or not axes else wanted:
             orders[(*mu[columns], 2)[:2]], text, latest = [], [*text, "next"], [*latest, True]
         colours = [(palette.TRUE_ERROR if new else palette.FULL).colour for new in latest]
         fill(self._picks, {"x": [x for x, _ in orders], "y": [y for _, y in orders], "order": text, "colour": colours})
         self._dots.glyph.size = 5 if fits else 8
-        self.figure.title.text = "Solves, the latest in orange" if fits else "Picks, in order"
+        self.figure.title.text = "Solves, the latest in orange" if fits else "Picks, by their first step"
         if wanted is not None:
             self.figure.title.text = "The runs, and where more would help"
         edges = np.array(spans, dtype=float).reshape(-1, 4).T

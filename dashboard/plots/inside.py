@@ -10,10 +10,11 @@ from bokeh.models import FixedTicker
 from dashboard.narration import scientific
 from dashboard.plots import palette
 from dashboard.plots.columns import grid, thinned
-from dashboard.plots.figures import Key, equip, field_label, short_ticks, single, stroke
+from dashboard.plots.figures import Key, equip, field_label, short_ticks, single
 from dashboard.plots.pictures import Picture, colour_scale, set_scale
 from rom.analysis import anatomy
 from rom.analysis.pictures import touched_triangles
+from rom.analysis.ranges import busy_span
 from rom.analysis.runs import frame_steps, full_run, reduced_run
 from rom.arrays import Floats
 from rom.capabilities import Partitioned, Sampling, Truncatable
@@ -24,11 +25,6 @@ MODES_SHOWN = 4
 _rendering = threading.Lock()  # HoloViews keeps its options in one global store
 _BAR = {"colorbar": True, "colorbar_opts": {"width": 9, "padding": 4}}
 _BOKEH = hv.renderer("bokeh")
-
-
-def _stroke(style: palette.Style) -> dict[str, Any]:
-    look = stroke(style)
-    return {"color": look.pop("line_color"), **look, "line_width": 1.8}
 
 
 def _blank() -> Any:
@@ -72,17 +68,22 @@ class Anatomy:
 
     def _modes(self) -> tuple[Any, ...]:
         modes = anatomy.leading_modes(self._patch.basis, self._field, MODES_SHOWN)
-        shown, x = thinned(len(self._case.points)), self._case.points
+        # One above the other, and only where they vary: a patch's modes are all sharp at the same few fronts.
+        span = busy_span(modes) if len(modes) else slice(None)
+        x, modes = self._case.points[span], modes[:, span] * 0.45 + np.arange(1, len(modes) + 1)[:, None]
+        shown = thinned(len(x))
         self.keys += [(f"Mode {k + 1}", palette.SERIES[k], "line") for k in range(len(modes))]
 
         def compose() -> list[Any]:
             curves = [
-                hv.Curve((x[shown], m[shown]), "x", f"mode_{k + 1}").opts(**_stroke(palette.SERIES[k]))
+                hv.Curve((x[shown], m[shown]), "x", f"mode_{k + 1}").opts(
+                    color=palette.SERIES[k].colour, line_width=1.5
+                )
                 for k, m in enumerate(modes)
             ]
             return curves or [_blank()]
 
-        return "modes", f"Modes{self._span()}", ("Position x", "Amplitude"), compose
+        return "modes", f"Modes{self._span()}", ("Position x", "Mode number"), compose
 
     def _pictures(self, mode: int) -> tuple[Any, Any]:
         """One mode, and the triangles that the patch evaluates. These two keep the mesh's shape as in Compare."""

@@ -17,7 +17,8 @@ _ERROR_FLOOR = 1e-9  # of a field's range
 
 class Profiles:
     def __init__(self, x: Floats, fields: int) -> None:
-        self._x, self._columns = x, FieldColumns(x, fields)
+        self._x, self._columns = x, FieldColumns(x, fields, own_focus=False)
+        self.focus = self._columns.focus
         self._floors = np.zeros((fields, 1))
         self._source = self._columns.source("profiles", *STYLES, "error_reduced", "error_second")
         self._marks, self._waves = source("sample-points", "x", "y"), source("waves", "x", "y", "kind")
@@ -48,7 +49,9 @@ class Profiles:
 
     def label(self, fields: Sequence[str], ranges: Floats) -> None:
         for i, (name, (low, high)) in enumerate(zip(fields, ranges, strict=True)):
-            self.solutions[i].title.text = field_label(name)
+            self.solutions[i].title.text = label = field_label(name)
+            symbol = label.split(maxsplit=1 + (name == "level"))[-1]
+            self.solutions[i].yaxis.axis_label, self.errors[i].yaxis.axis_label = symbol, f"Error in {symbol}"
             set_range(self.solutions[i].y_range, low, high, margin=0.09)
             size = 10.0 ** np.ceil(np.log10(high - low or 1.0))
             self._floors[i] = _ERROR_FLOOR * size

@@ -30,6 +30,13 @@ class CasePanel(Viewer):
         self._show()
         self._picker.param.watch(self._pick, "value")
         self._state.param.watch(self._show, "knobs")
+        self._state.param.watch(self._make_room, ["knobs", "tab"])
+        self._make_room()
+
+    def _make_room(self, *_: object) -> None:
+        """A system's equations take a third of the sidebar, which the tabs with many controls need."""
+        state = self._state
+        self._formulas.visible = len(state.case.fields) == 1 or state.tab not in ("compare", "uncertainty", "schemes")
 
     def __panel__(self) -> Any:
         edit = pmui.Button(

@@ -13,6 +13,7 @@ from dashboard.state import State
 from dashboard.views import widgets as w
 from dashboard.views.moment import Moment, curve_labels
 from rom.analysis.fronts import Lens, drift, expected_totals
+from rom.analysis.ranges import busy_cells
 from rom.arrays import Floats
 from rom.capabilities import Sampling
 
@@ -69,6 +70,7 @@ class LineComparison:
             names[0], ranges[0] = "level", state.ranges[2, 0]
             curves = {name: state.case.with_level(values, moment.mus[name]) for name, values in curves.items()}
         self._profiles.label(names, ranges)
+        self._profiles.focus(busy_cells(state.case if state.has_solver else state.model))
         if bed:
             self._profiles.show_bed(state.case.bed_at(state.mu))
         self._profiles.update(curves, moment.cells, moment.waves, state.below == "error" and not stale)

@@ -37,6 +37,7 @@ class SchemeResults:
         self._lower = {name: w.plot_pane(plot) for name, plot in self._plots.lower.items()}
         self._below = w.filling(grow=1.15)
         self._drawn: object = None
+        self._framed: object = None
         beside = w.filling(w.choice(self._lab.param.lower, margin=(2, 12)), self._table)
         below = w.filling(self._below, beside, across=True)
         self.panes = [self._legend, self._failures, w.plot_pane(self._plots.upper, 1.1), below]
@@ -76,10 +77,11 @@ class SchemeResults:
     def _frame_plot(self, experiment: Experiment, pilot: Floats, broken: list[Floats], true: Any) -> None:
         """The axes hold all times, so that they rest during Play."""
         plot, x = self._plots.upper, experiment.case.points
-        ends = np.linspace(x[0], x[-1], pilot.shape[1])[busy_span(experiment.pilot)][[0, -1]]
-        follow(plot.x_range, ends[0], ends[1], 0.0) if np.ptp(ends) < 0.7 * np.ptp(x) else set_range(
-            plot.x_range, x[0], x[-1]
-        )
+        if self._framed is not experiment.original:  # Reset shows all
+            self._framed, grid = experiment.original, experiment.case.grid
+            set_range(plot.x_range, grid.low, grid.high)  # type: ignore[union-attr]
+            start, end = np.linspace(x[0], x[-1], pilot.shape[1])[busy_span(experiment.pilot)][[0, -1]]
+            plot.x_range.update(start=start, end=end)
         values = np.concatenate([pilot.ravel(), *broken, true[1] if true else []])
         follow(plot.y_range, float(np.nanmin(values)), float(np.nanmax(values)), 0.18)
 

@@ -18,7 +18,7 @@ from dashboard.views import widgets as w
 _LINKED = [
     *("tab", "knobs", "comparison", "inspection", "findings", "frame", "model", "training_activity", "second_choice"),
     *("modes", "points", "primitive", "field", "probe", "below", "shading", "study", "estimator", "samples", "seed"),
-    "morph",
+    *("morph", "gauges", "output", "threshold"),
 ]
 _LOOK = {
     "color": "#fff",
@@ -59,6 +59,7 @@ class Sharing(Viewer):
             "Present", "co_present", "Large type and thick lines, for a projector.", self._toggle
         )
         self._state.param.watch(self._relink, _LINKED, precedence=3)
+        self._state.laboratory.param.watch(self._relink, ["outcome", "chosen"], precedence=3)
 
     def __panel__(self) -> Any:
         link = self._button("Copy link", "link", "A link that restores this view.", self._copy_link)

@@ -1,17 +1,21 @@
 """The Train tab: the greedy error as it falls."""
 
 import io
+from functools import partial
 from html import escape
 
+import panel as pn
 import panel_material_ui as pmui
 
+from dashboard.actions import links
 from dashboard.actions.visit import Visit
 from dashboard.narration import counted, duration
 from dashboard.plots.figures import legend
 from dashboard.plots.greedy import ErrorPlot, FramePlot, PickPlot, SizePlot
 from dashboard.plots.run_errors import run_errors
 from dashboard.serving import limits
-from dashboard.state import Notice
+from dashboard.serving.document import batched
+from dashboard.state import TABS, Notice
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
 from dashboard.views.files import download, upload
@@ -19,6 +23,14 @@ from rom import cache
 from rom.capabilities import Fitted, Partitioned
 from rom.errors import SettingError
 from rom.methods import METHODS
+
+_PAPER = (
+    ("Burgers", "burgers", "pod-greedy"),
+    ("Burgers, 3 parameters", "burgers3", "pod-greedy"),
+    ("Smooth Euler", "euler-smooth", "podeim"),
+    ("Sod", "sod", "podeim"),
+    ("Sod in 2D", "sod2d", "podeim"),
+)
 
 
 class TrainView(TabView):
@@ -59,6 +71,7 @@ class TrainView(TabView):
             w.number(known.tol, margin=(12, 12, 6, 12)),
             w.beside(self._train, self._stop),
             self._against,
+            *self._experiments(),
             w.folded("Expert settings", *self._options.values(), *self._axes),
         )
         self._no_solver = w.text_pane(
@@ -73,7 +86,20 @@ class TrainView(TabView):
         self._frames, self._lower = FramePlot(), w.plot_pane()
         side = w.filling(w.plot_pane(self._picks.figure), self._lower)
         main = w.filling(self._legend, self._main, grow=1.9)
-        self.layout[:] = [w.filling(main, side, across=True), self._outcome]
+        look = {"variant": "contained", "size": "small", "sizing_mode": None, "align": "center", "margin": (0, 4)}
+        self._onward = w.beside(
+            w.text_pane(
+                '<p class="task">The model is ready. Now drag its sliders, or sample it:</p>',
+                align="center",
+                sizing_mode=None,
+            ),
+            *(
+                w.button(tab, "arrow_forward", "", partial(self.state.param.update, tab=TABS[tab]), **look)
+                for tab in ("Compare", "Uncertainty")
+            ),
+            margin=(4, 0),
+        )
+        self.layout[:] = [self._onward, w.filling(main, side, across=True), self._outcome]
         self.react(self._draw, "curve", "earlier_curves", "against", "model")
         self.react(self._tell, "training_activity", "outcome", "method", "curve")
 
@@ -82,6 +108,20 @@ class TrainView(TabView):
         names = {knob.title: name for name, knob in self.state.knobs.items()}
         for axis, name in zip(self._axes, [*names.values(), None, None], strict=False):
             axis.param.update(options=names, value=name, visible=len(names) > 2)
+
+    def _experiments(self) -> list[object]:
+        """Each trains as the paper does."""
+
+        def start(key: str, method: str) -> None:
+            with batched():
+                links.follow(self.visit, {"case": key, "method": method})
+
+        look = {"size": "small", "sizing_mode": None, "margin": (2, 3), "sx": {"px": "7px", "minWidth": 0}}
+        buttons = [w.button(label, None, "", partial(start, *rest), **look) for label, *rest in _PAPER]
+        return [
+            w.text_pane('<p class="hint">The paper\'s five experiments</p>', margin=(8, 12, 0, 12)),
+            pn.FlexBox(*buttons, margin=(0, 9, 4, 9), sizing_mode="stretch_width"),
+        ]
 
     def _file_controls(self) -> list[object]:
         controls = [
@@ -156,6 +196,7 @@ class TrainView(TabView):
         state = self.state
         steps = list(state.curve.steps) if state.curve else []
         self._stop.disabled = state.training_activity is None
+        self._onward.visible = bool(state.model) and state.training_activity is None
         method = METHODS[state.method]
         for name, control in self._options.items():
             control.visible = name in method.options and (name != "basis" or len(state.case.fields) > 1)

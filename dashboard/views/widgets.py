@@ -12,6 +12,7 @@ from dashboard.assets import asset
 from dashboard.narration import Activity
 from dashboard.plots.figures import field_label
 from dashboard.state import Knob
+from rom.notation import scientific
 
 WIDE = {"sizing_mode": "stretch_width", "margin": (6, 12)}
 _FIELD = {"size": "small", **WIDE}
@@ -75,7 +76,8 @@ def number(parameter: Any, whole: bool = False, **options: Any) -> Any:
     def show(*_: object) -> None:
         value = getattr(owner, name)
         if value != typed() and not math.isnan(value):
-            field.value = f"{value:.12g}"
+            short = name == "tol" and math.isfinite(value) and float(scientific(value)) == value
+            field.value = scientific(value) if short else f"{value:.12g}"
 
     show()
     field.param.watch(lambda _: setattr(owner, name, typed()), "value")
@@ -142,7 +144,7 @@ def knob_slider(knob: Knob) -> Any:
     return _prompt(slider)
 
 
-def button(label: str, icon: str, tip: str, action: Callable[[], object], **options: Any) -> Any:
+def button(label: str, icon: str | None, tip: str, action: Callable[[], object], **options: Any) -> Any:
     look = {"variant": "outlined", "disable_elevation": True, **WIDE}
     return pmui.Button(label=label, icon=icon, description=tip, on_click=lambda _: action(), **look | options)
 

@@ -22,6 +22,7 @@ from rom.control import report
 from rom.greedy import StopReason
 from rom.methods import BASES, CRITERIA, QUICK_METHOD
 from rom.norm import Norm
+from rom.notation import scientific
 from rom.record import FitReport, Record, Settings, Step
 from rom.storage.archive import Archive, require
 from rom.threads import parallel_map
@@ -88,12 +89,13 @@ class FittedModel(AlignedModel, Fitted):
 
     @property
     def stop_reason(self) -> str:
+        median = float(np.median(self.solve_errors))
         places = "; ".join(
             ", ".join(f"{k} = {v:.4g}" for k, v in self.parameters.named(mu).items()) for mu in self.suggested_runs
         )
         return (
-            f"Fitted to {len(self.solved)} runs. Its cross-validated error is {self.record.error:.2g} at worst "
-            f"({self.labels[self.solve_errors.argmax()]}), and {np.median(self.solve_errors):.2g} in the median. "
+            f"Fitted to {len(self.solved)} runs. Its cross-validated error is {scientific(self.record.error)} at worst "
+            f"({self.labels[self.solve_errors.argmax()]}), and {scientific(median)} in the median. "
             f"Further runs would help most at {places}."
         )
 

@@ -23,6 +23,7 @@ from rom.cases.problem import Problem
 from rom.greedy import StopReason
 from rom.model import Trajectory
 from rom.norm import Norm
+from rom.notation import scientific
 from rom.record import Record
 from rom.storage.archive import Archive
 from rom.threads import parallel_map, slices, use_threads
@@ -79,12 +80,13 @@ class AlignedModel(Aligning, Expanding, Partitioned):
             if is_missed:
                 frames = list(run)
                 span = " to ".join(dict.fromkeys(f"{times[frames[end]]:.4g}" for end in (0, -1)))
-                spans.append(f"t = {span} (up to {self.frame_errors[frames].max():.2g})")
+                spans.append(f"t = {span} (up to {scientific(self.frame_errors[frames].max())})")
         listed = ", ".join(spans[:_LISTED_SPANS]) + " and later" * (len(spans) > _LISTED_SPANS)
         others = "" if missed.all() else " The other frames are within it."
         return (
-            f"The tolerance {tol:.2g} was not met at {missed.sum()} of {len(missed)} frames, after {len(self.solved)} "
-            f"solves: {listed}. At worst its error is {self.record.error:.2g}.{others} {self.record.advice}"
+            f"The tolerance {scientific(tol)} was not met at {missed.sum()} of {len(missed)} frames, after "
+            f"{len(self.solved)} solves: {listed}. "
+            f"At worst its error is {scientific(self.record.error)}.{others} {self.record.advice}"
         ).strip()
 
     def caveat(self, step: int) -> str:
@@ -92,7 +94,10 @@ class AlignedModel(Aligning, Expanding, Partitioned):
         if self.frame_errors[frame] <= tol:
             return ""
         time, error = self.case.time_at(self.stored[frame]), self.frame_errors[frame]
-        return f"At t = {time:.4g} the model misses its tolerance {tol:.2g}: its error there is up to {error:.2g}."
+        return (
+            f"At t = {time:.4g} the model misses its tolerance {scientific(tol)}: "
+            f"its error there is up to {scientific(error)}."
+        )
 
     def try_states(self, mus: Floats, step: int) -> tuple[Floats, Bools]:
         fits = self.frames[self._frame(step)]

@@ -11,6 +11,7 @@ from rom.cases.designs import balanced_corners
 
 _FLAT = 1e-4  # of a curve's range: a smaller step between two cells cannot be seen
 _known: WeakKeyDictionary[Case | Fitted, Floats] = WeakKeyDictionary()
+_spans: WeakKeyDictionary[Case | Fitted, slice] = WeakKeyDictionary()
 
 
 def value_ranges(case: Case | Fitted) -> Floats:
@@ -24,7 +25,7 @@ def value_ranges(case: Case | Fitted) -> Floats:
             case.stored_steps if case.timeless else np.unique(np.linspace(0, 1, 9) ** 2 * case.steps).astype(np.int64)
         )
         box = case.parameters.box
-        extremes = []
+        extremes, spans = [], []
         for mu in (
             [box.high, box.low][: 1 + case.timeless]
             if case.is_costly
@@ -36,9 +37,20 @@ def value_ranges(case: Case | Fitted) -> Floats:
             if case.bed:
                 kinds.append(case.with_level(states * (np.arange(len(states)) > 0)[:, None, None], mu))
             both = np.array(kinds)
+            spans.append(busy_span(states))
             extremes += [both.min(axis=(1, 3)), both.max(axis=(1, 3))]
+        _spans[case] = slice(min(span.start for span in spans), max(span.stop for span in spans))
         _known[case] = np.stack([np.min(extremes, axis=0), np.max(extremes, axis=0)], axis=-1)
     return _known[case]
+
+
+def busy_cells(case: Case | Fitted) -> slice:
+    """In 1D, where anything happens at any time."""
+    if case not in _spans and isinstance(case, Fitted):
+        _spans[case] = busy_span(np.array([case.run(number)[0][[0, -1]] for number in range(len(case.solved))]))
+    elif case not in _spans:
+        value_ranges(case)
+    return _spans[case]
 
 
 def busy_span(values: Floats) -> slice:

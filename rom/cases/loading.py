@@ -16,6 +16,7 @@ from rom.schemes.mesh import Mesh
 
 _FOLDER = Path(__file__).parent / "builtin"
 _MESHES = ("naca0012.msh",)
+OPENING = "sod"  # the case that the page opens with
 EXAMPLES = ("dam-break", "traffic-light", "lax", "shu-osher")
 GROUPS = {
     "The paper": ("burgers", "burgers3", "euler-smooth", "sod", "sod2d"),

@@ -12,6 +12,7 @@ from rom.cases.solution import Solution
 from rom.cases.stability import stable_step
 from rom.equations.euler2d import Euler2D
 from rom.errors import StabilityError
+from rom.notation import scientific
 from rom.schemes.marching import NO_INCREMENTS, Increments
 from rom.schemes.mesh import Mesh
 from rom.schemes.settling import Settling
@@ -66,8 +67,8 @@ class SteadyCase(Case):
         if not settling.rule:
             raise StabilityError(
                 f"The flow does not settle for {self.parameters.describe(mu)}: after {len(settling.residuals) - 1:,} "
-                f"rounds its residual is still {settling.residuals[-1]:.1g}. It may have no steady state: give [time] "
-                "an end to watch it. Or start from [initial] data nearer to it, or use a lower order."
+                f"rounds its residual is still {scientific(settling.residuals[-1])}. It may have no steady state: "
+                "give [time] an end to watch it. Or start from [initial] data nearer to it, or use a lower order."
             )
         return state, settling
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rom.control import checkpoint, report
+from rom.notation import scientific
 
 RESIDUAL = 1e-9  # the share by which an explicit step still changes the state, as a root mean square
 # A limiter can keep the residual up. It has stalled when so many steps do not halve it, and that will do if it is small
@@ -29,7 +30,7 @@ class Settling:
             report("settling", len(self.residuals), error=residual)
         stalled = len(self.residuals) > _WINDOW and residual > 0.5 * max(self.residuals[-_WINDOW:])
         if residual <= RESIDUAL:
-            self.rule = f"the residual fell below {RESIDUAL:g}".replace("e-0", "e-")
+            self.rule = f"the residual fell below {scientific(RESIDUAL)}"
         elif stalled and residual <= _SMALL and max(self._changes[-_WINDOW:]) <= _STILL:
-            self.rule = f"the state stopped changing, with the residual at {residual:.1g}"
+            self.rule = f"the state stopped changing, with the residual at {scientific(residual)}"
         return not self.rule and len(self.residuals) <= self.most and bool(np.isfinite(residual))

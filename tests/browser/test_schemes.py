@@ -18,4 +18,4 @@ def test_from_the_schemes_tab_to_a_model(open_tab):
     tab.text("Reached the tolerance")
     tab.text("Square wave, Godunov · minmod")
     tab.pick("Case", "Smooth hump")
-    tab.text("Reached the tolerance 0.001")
+    tab.text("Reached the tolerance 1e-3")
