@@ -48,7 +48,7 @@ class CasePanel(Viewer):
             margin=(17, 8, 0, 0),
         )
         edit.on_click(lambda _: self._state.param.update(editing=True))
-        return w.stack(w.beside(self._picker, edit), self._formulas)
+        return w.stack(w.beside(self._picker, edit), self._formulas, margin=(0, 0, 6, 0))
 
     def _pick(self, event: Any) -> None:
         if event.new and (event.new != self._state.case_key or self._state.scheme_changes):

@@ -73,7 +73,7 @@ class AlignedModel(Aligning, Expanding, Partitioned):
     @property
     def stop_reason(self) -> str:
         tol, missed = self.record.settings.tol, self.frame_errors > self.record.settings.tol
-        if self.converged or self.record.reason == StopReason.STOPPED or not missed.any():
+        if self.converged or self.case.timeless or self.record.reason == StopReason.STOPPED or not missed.any():
             return super().stop_reason
         times, spans = self.case.time_at(self.stored), []
         for is_missed, run in itertools.groupby(range(len(missed)), missed.__getitem__):
@@ -94,10 +94,8 @@ class AlignedModel(Aligning, Expanding, Partitioned):
         if self.frame_errors[frame] <= tol:
             return ""
         time, error = self.case.time_at(self.stored[frame]), self.frame_errors[frame]
-        return (
-            f"At t = {time:.4g} the model misses its tolerance {scientific(tol)}: "
-            f"its error there is up to {scientific(error)}."
-        )
+        when = "The" if self.case.timeless else f"At t = {time:.4g} the"
+        return f"{when} model misses its tolerance {scientific(tol)}: its error is up to {scientific(error)}."
 
     def try_states(self, mus: Floats, step: int) -> tuple[Floats, Bools]:
         fits = self.frames[self._frame(step)]
