@@ -4,6 +4,7 @@ import pytest
 import rom
 from rom.cases.casefile import parse_case
 from rom.cases.loading import EXAMPLES
+from rom.notation import scientific
 from tests.support import run_python, trained, unseen, variant_text
 
 BASE = variant_text("sod", cells=40, step=0.01, name="Tubé")
@@ -92,4 +93,4 @@ def test_examples_hold_twice_their_tolerance(name):
 
 def test_a_tolerance_out_of_reach_is_reported():
     model = rom.train(parse_case(BASE), "local", 1e-13, max_boxes=2)
-    assert not model.converged and f"its error is {model.record.error:.2g}" in model.stop_reason
+    assert not model.converged and f"its error is {scientific(model.record.error)}" in model.stop_reason

@@ -77,7 +77,7 @@ def test_a_bad_key_is_reported_and_the_rest_apply(visit, bad):
 def test_a_link_never_opens_a_path(visit, tmp_path):
     (path := tmp_path / "case.toml").write_text(variant_text("sod"))
     links.follow(visit, {"case": str(path)})
-    assert visit.state.case_key == "burgers" and "Unknown case" in visit.state.notice.text
+    assert visit.state.case_key == "sod" and "Unknown case" in visit.state.notice.text
 
 
 def test_a_case_on_the_page_never_opens_a_path(visit):

@@ -43,6 +43,13 @@ def test_a_model_of_format_2_opens_whole(path):
     assert model.converged and model.error(model.parameters.named(probe(model))) <= 2 * model.record.settings.tol
 
 
+def test_a_model_of_given_runs_opens_whole():
+    """Its runs are tanh((x − a) / 0.05)."""
+    model = rom.load_model(FOLDER / "runs-format2.h5")
+    np.testing.assert_allclose(model.solve_many([[0.47]])[0, 0], np.tanh((model.points - 0.47) / 0.05), atol=0.02)
+    np.testing.assert_allclose(model.run(0)[0][0, 0], np.tanh((model.points - 0.3) / 0.05), atol=1e-6)
+
+
 def test_a_changed_default_leaves_a_stored_scheme_alone(monkeypatch):
     trained(small_burgers()).save(file := io.BytesIO())
     monkeypatch.setitem(scheme._USUAL, "burgers", scheme.Scheme("godunov", "minmod", 2))
