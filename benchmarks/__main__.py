@@ -13,6 +13,7 @@ SECTIONS = {
     "scaling": "Threads, cells and samples",
     "release": "Against the last release",
     "page": "The page",
+    "standalone": "A page with no server",
     "classroom": "A class on one server",
 }
 

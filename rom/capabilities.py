@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 from rom.arrays import Bools, Floats, Ints
 from rom.basis import Basis
@@ -85,6 +85,14 @@ class Aligning(Model):
     @abstractmethod
     def displacements(self, mu: Floats, mus: Floats, step: int) -> Floats | None:
         """(samples, n), or in 2D (samples, n, 2): the map d for `mus` in that box. None where it has no map."""
+
+
+class Portable(Aligning):
+    """On a line, its states follow from arrays and arithmetic alone, so that another language can work them out."""
+
+    @abstractmethod
+    def portable(self) -> tuple[dict[str, Any], dict[int, list[dict[str, Any]]]]:
+        """Its physics, and the fits of each step that needs no formula, as assets/standalone/model.js reads them."""
 
 
 class Fitted(Model):

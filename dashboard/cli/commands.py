@@ -10,6 +10,7 @@ import rom
 from dashboard.cli.inputs import assignments, check_output, deliver, load, messages, progress_bar, read_output_file
 from dashboard.narration import counted, duration, percent, scientific
 from dashboard.serving import server
+from dashboard.standalone import standalone_page
 from rom import cache as model_cache
 from rom.cases.loading import BUILTIN, builtin_names, builtin_text
 from rom.errors import check_choice
@@ -18,6 +19,7 @@ from rom.methods import METHODS
 from rom.model import Model
 from rom.record import Step
 from rom.schemes.scheme import FLUX_NAMES
+from rom.storage.atomic import replacing
 from rom.storage.runs import read_runs
 from rom.storage.samples_table import read_samples
 from rom.training import make_settings
@@ -216,6 +218,28 @@ def fit(
     check_output(out, force)
     model.save(out)
     messages.print(f"{model.stop_reason} Wrote {out}.")
+
+
+@app.command(epilog=_examples("page sod.h5 --out sod.html"))
+def page(
+    model: Annotated[str, Argument(metavar="MODEL", help="The file of an aligned model in 1D.")],
+    out: Annotated[Path, Option(metavar="FILE", help="The .html file to write.")],
+    force: Force = False,
+) -> None:
+    """Write a model as one web page that needs no server."""
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise rom.FileError(f"A browser would not open '{out}' as a page. End its name with .html.")
+    check_output(out, force)
+    if not isinstance(found := load(model), Model):
+        raise rom.SettingError(
+            f"'{model}' is a case, and a page needs a model. "
+            "Train one with: shockrom train CASE --method aligned --out MODEL."
+        )
+    content = standalone_page(found)
+    check_output(out, force)
+    with replacing(out) as scratch:
+        scratch.write_bytes(content)
+    messages.print(f"Wrote {out} ({len(content) / 1e6:.2f} MB).")
 
 
 @app.command(epilog=_examples("cache --fill", "cache --fill sod sod2d", "cache --clear"))

@@ -10,6 +10,7 @@ import panel_material_ui as pmui
 from panel.viewable import Viewer
 
 from dashboard.serving import limits
+from dashboard.standalone import has_page, standalone_page
 from dashboard.state import State
 from dashboard.views import widgets as w
 from rom.errors import RomError
@@ -68,6 +69,10 @@ class ResultDownloads(Viewer):
         )
         self._offer()
         state.param.watch(self._offer, "knobs")
+        tip = "This model as one HTML file with sliders. It needs no server and no Python."
+        self._page = download(state, "Page for students", tip, lambda: (".html", standalone_page(state.model)))
+        self._offer_page()
+        state.param.watch(self._offer_page, "model")
 
     def __panel__(self) -> Any:
         buttons = [
@@ -75,7 +80,10 @@ class ResultDownloads(Viewer):
             for name in ("reduced", "full")
         ]
         hint = w.text_pane('<p class="hint">Each plot has tools for its own picture and data: point at it.</p>')
-        return w.folded("Download", self._format, w.beside(*buttons), hint)
+        return w.folded("Download", self._format, w.beside(*buttons), self._page, hint)
+
+    def _offer_page(self, *_: object) -> None:
+        self._page.visible = has_page(self._state.model)
 
     def _offer(self, *_: object) -> None:
         self._format.param.update(

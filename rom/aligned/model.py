@@ -13,10 +13,11 @@ from rom.aligned import files
 from rom.aligned.fits import Fit, MappedFit, MeshFit, MovingFit, StillFit
 from rom.aligned.forces import force_polynomial, forces_of
 from rom.aligned.polynomials import chebyshev
+from rom.aligned.portable import plain_fit, plain_physics
 from rom.aligned.positivity import Positivity
 from rom.arrays import Bools, Floats, Ints
 from rom.basis import Basis
-from rom.capabilities import Aligning, Expanding, Expansion, Partitioned
+from rom.capabilities import Expanding, Expansion, Partitioned, Portable
 from rom.cases.outputs import Outputs
 from rom.cases.parameters import Box
 from rom.cases.problem import Problem
@@ -33,7 +34,7 @@ _LISTED_SPANS = 4  # of times that miss the tolerance
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class AlignedModel(Aligning, Expanding, Partitioned):
+class AlignedModel(Portable, Expanding, Partitioned):
     stored: Ints  # the step of each frame
     frames: tuple[tuple[Fit, ...], ...]  # for each, fits whose boxes divide the whole one
     frame_errors: Floats  # the worst that validation found in each
@@ -191,6 +192,14 @@ class AlignedModel(Aligning, Expanding, Partitioned):
         if not isinstance(fit, MovingFit):
             return None
         return fit.displacements(mus, self.case.grid.cells) * np.diff(self.points[fit.cells]).mean()
+
+    def portable(self) -> tuple[dict[str, Any], dict[int, list[dict[str, Any]]]]:
+        frames = {
+            step: plain
+            for step, fits in zip(self.stored.tolist(), self.frames, strict=True)
+            if (plain := [plain_fit(fit) for fit in fits if isinstance(fit, StillFit | MovingFit)])
+        }
+        return plain_physics(self.case, self.positivity), frames
 
     def to_archive(self, archive: Archive) -> dict[str, Any]:
         return files.write(archive, self)

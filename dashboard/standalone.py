@@ -1,0 +1,135 @@
+"""A model on a line as one HTML file, which needs no server."""
+
+import hashlib
+import html
+import json
+from base64 import b64encode
+from string import Template
+from typing import Any
+
+import numpy as np
+
+from dashboard.assets import asset
+from dashboard.narration import percent
+from dashboard.plots import palette
+from dashboard.plots.figures import field_label
+from rom.analysis.ranges import busy_span
+from rom.arrays import Floats
+from rom.capabilities import Fitted, Portable
+from rom.cases.case import Case
+from rom.cases.distributions import make_distribution
+from rom.errors import SettingError
+from rom.model import Model
+
+_QUANTILES = 2048
+_PROBES = 48  # parameters from which the axes are chosen
+_SCRIPTS = ("physics", "model", "sampling", "plots", "page")
+
+
+def has_page(model: object) -> bool:
+    return isinstance(model, Portable) and model.points.ndim == 1
+
+
+def standalone_page(model: Model) -> bytes:
+    if model.points.ndim > 1:
+        raise SettingError("A page shows flows in 1D, and this model is in 2D. Show it with shockrom serve.")
+    if not isinstance(model, Portable):
+        raise SettingError(
+            f"A page needs an aligned model, and this one is {model.record.settings.method}. "
+            "Train one with: shockrom train CASE --method aligned --out MODEL."
+        )
+    style = asset("standalone/page.css")
+    script = '"use strict";\n' + "\n".join(asset(f"standalone/{name}.js") for name in _SCRIPTS)
+    page = Template(asset("standalone/page.html")).substitute(
+        policy=f"default-src 'none'; script-src {_digest(script)}; style-src {_digest(style)}; img-src data:; "
+        "base-uri 'none'; form-action 'none'",
+        name=html.escape(model.case.name),
+        description=html.escape(model.case.description),
+        accuracy=html.escape(_accuracy(model)),
+        style=style,
+        script=script,
+        # Without a "<", no text can end the element or open a comment.
+        data=json.dumps(_data(model), default=_packed, separators=(",", ":")).replace("<", "\\u003c"),
+    )
+    return page.encode(errors="replace")
+
+
+def _digest(text: str) -> str:
+    return f"'sha256-{b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
+
+
+def _packed(array: Floats) -> dict[str, str]:
+    return {"float32": b64encode(array.astype("<f4").tobytes()).decode()}
+
+
+def _accuracy(model: Portable) -> str:
+    error, count = percent(model.record.error), len(model.solved)
+    if isinstance(model, Fitted):
+        return (
+            f"This is a fit to {count} runs, not a solver. Its cross-validated relative error is {error} at worst. "
+            "Far from those runs, its error is not known."
+        )
+    return (
+        f"This is a fit to {count} full solves, not a solver. Its relative error against that solver was measured "
+        f"as {error} at worst, for a tolerance of {percent(model.record.settings.tol)}."
+    )
+
+
+def _data(model: Portable) -> dict[str, Any]:
+    case, (physics, frames) = model.case, model.portable()
+    steady_bed = isinstance(case, Case) and case.bed and not case.bed.names & set(model.parameters)
+    bed = case.bed_at(model.parameters.box.centre) if isinstance(case, Case) and steady_bed else None
+    parameters, quantiles = _parameters(model)
+    kinds = [case.fields, case.equation.primitives]
+    return {
+        "x": model.points.tolist(),
+        "bed": bed,
+        "physics": physics,
+        "parameters": parameters,
+        "labels": [[field_label(f if i or bed is None else "level") for i, f in enumerate(kind)] for kind in kinds],
+        "frames": [
+            {"time": float(case.time_at(step)), "caveat": model.caveat(step), "fits": fits}
+            for step, fits in frames.items()
+        ],
+        "colours": {"curve": palette.REDUCED.colour, "variance": palette.FULL.colour, "bed": palette.BED.colour},
+        **_axes(model, list(frames), quantiles, bed),
+    }
+
+
+def _parameters(model: Model) -> tuple[list[dict[str, Any]], Floats]:
+    """Their descriptions, and (parameters, quantiles) at the middles of equally likely intervals."""
+    described, quantiles = [], np.empty((len(model.parameters), _QUANTILES))
+    for row, (name, own) in zip(quantiles, model.parameters.items(), strict=True):
+        law = make_distribution(name, own.low, own.high, own.distribution)
+        row[:] = law.quantile((np.arange(_QUANTILES) + 0.5) / _QUANTILES)
+        label = f"{own.label} ({name})" if own.label else name
+        shares = (row - own.low) / (own.high - own.low or 1.0)
+        described.append({"label": label, "low": own.low, "high": own.high, "law": law.description, "shares": shares})
+    return described, quantiles
+
+
+def _axes(model: Model, steps: list[int], quantiles: Floats, bed: Floats | None) -> dict[str, Any]:
+    """Ranges over all times and parameters, for conserved and for primitive fields, so that axes can hold still."""
+    strata = np.tile((np.arange(_PROBES) * 2 + 1) * _QUANTILES // (2 * _PROBES), (len(quantiles), 1))
+    likely = np.take_along_axis(quantiles, np.random.default_rng(0).permuted(strata, axis=1), axis=1).T
+    mus = np.vstack([likely, model.parameters.box.corners()])
+    lows, highs, variances = [], [], []
+    for step in steps:
+        states, valid = model.try_states(mus, step)
+        if not (drawn := valid[:_PROBES].sum()):
+            raise SettingError(model.explain_failure(mus[0], step))
+        both = np.array([states[valid], model.case.primitive(states[valid], mus[valid])])
+        both[:, :, 0] += 0.0 if bed is None else bed
+        mean, std = both[:, :drawn].mean(axis=1), both[:, :drawn].std(axis=1)
+        lows.append(np.minimum(both.min(axis=1), mean - std))
+        highs.append(np.maximum(both.max(axis=1), mean + std))
+        variances.append(std.max(axis=-1) ** 2)
+    low, high = np.min(lows, axis=(0, -1)), np.max(highs, axis=(0, -1))
+    if bed is not None:
+        low[:, 0] = np.minimum(low[:, 0], bed.min())
+    busy = busy_span(np.array([lows, highs]))
+    return {
+        "ranges": np.stack([low, high], axis=-1).tolist(),
+        "variances": np.max(variances, axis=0).tolist(),
+        "busy": [int(busy.start), int(busy.stop) - 1],
+    }

@@ -1,0 +1,145 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+import rom
+from dashboard.cli.commands import app
+from dashboard.standalone import has_page, standalone_page
+from rom.aligned.fits import InitialData
+from tests.support import case_of, small_burgers, small_sod, trained, variant
+
+HOSTILE = "</script><!--<img src=x onerror=alert(1)> $data &amp;"
+CURVES = """([frame, mu, primitive]) => {
+    const out = newFields();
+    return evaluate(frame, mu, primitive, out) && out.map((row) => [...row]);
+}"""
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    page, file, problems = browser.new_page(viewport={"width": 1366, "height": 768}), tmp_path / "page.html", []
+    page.on("request", lambda request: request.url == file.as_uri() or problems.append(request.url))
+    page.on("pageerror", lambda error: problems.append(error))
+    page.on("console", lambda message: message.type != "error" or problems.append(message.text))
+
+    def open_page(model):
+        file.write_bytes(standalone_page(model))
+        page.goto(file.as_uri())
+        return page
+
+    yield open_page
+    page.close()
+    assert not problems
+
+
+def given_runs(**options):
+    x, a = np.linspace(0, 1, 150) ** 1.3, np.linspace(0, 1, 14)
+    return rom.fit({"a": a}, np.tanh((x - 0.3 - 0.4 * a[:, None]) / 0.02)[:, None], x, **options)
+
+
+def several_boxes():
+    lines = "parameters.a = { low = -1, high = 1 }", 'initial.u = "abs(a) * sin(6 * x) + 2"'
+    model = trained(case_of("advection", *lines, end=0.05), "aligned", 1e-4)
+    assert len(model.boxes) > 1
+    return model
+
+
+def river():
+    lines = "parameters.a = { low = 0.5, high = 0.7 }", 'physics.bed = "0.3 * x"', "initial.velocity = 0"
+    return trained(case_of("shallow-water", *lines, 'initial.depth = "where(x < 0.4, a, 0)"', end=0.08), "aligned")
+
+
+MODELS = {
+    "gas": lambda: trained(small_sod(), "aligned"),
+    "runs": given_runs,
+    "boxes": several_boxes,
+    "river": river,
+    "periodic": lambda: trained(variant("square-wave"), "aligned"),
+    "thin": lambda: trained(variant("toro-123"), "aligned"),
+    "bump": lambda: trained("bump", "aligned"),
+}
+
+
+@pytest.mark.parametrize(
+    "kind", [kind if kind in ("gas", "runs") else pytest.param(kind, marks=pytest.mark.slow) for kind in MODELS]
+)
+def test_curves_equal_pythons(show, kind):
+    page = show(model := MODELS[kind]())
+    case, mus = model.case, model.parameters.box.cover(9, seed=3)
+    steps = [s for s, fits in zip(model.stored, model.frames, strict=True) if not isinstance(fits[0], InitialData)]
+    assert page.get_by_role("slider", name="Time").count() == (len(steps) > 1)
+    for frame in {0, len(steps) // 2, len(steps) - 1}:
+        states, valid = model.try_states(mus, steps[frame])
+        assert valid.all()
+        for primitive, values in enumerate([states, case.primitive(states, mus)]):
+            for mu, expected in zip(mus, values, strict=True):
+                expected = case.with_level(expected, mu) if getattr(case, "bed", None) else expected
+                found = np.array(page.evaluate(CURVES, [frame, mu.tolist(), primitive]))
+                assert (np.abs(found - expected).max(axis=1) <= 1e-5 * np.abs(expected).max(axis=1)).all()
+
+
+def test_monte_carlo_agrees_with_pythons(show):
+    law = '{ low = 0.08, high = 0.2, distribution = "normal", mean = 0.1, std = 0.02 }'
+    case = case_of("burgers", f"parameters.a = {law}", 'initial.u = "where(x < 0.3, 1 + 3 * a, a)"', end=0.3)
+    page = show(model := trained(case, "aligned"))
+    page.get_by_label("Uncertainty").check()
+    page.get_by_label("Samples").select_option("10000")
+    page.get_by_text("Monte Carlo: 10,000 samples").wait_for()
+    mean, variance = map(np.array, page.evaluate("[view.run.mean, view.run.variance].map((f) => [[...f[0]]])"))
+    expected = rom.monte_carlo(model, 50_000, 1)
+    assert (np.abs(mean - expected.mean) <= 0.05 * np.sqrt(expected.variance) + 1e-5).all()
+    assert np.abs(variance - expected.variance).max() < 0.1 * expected.variance.max()
+
+
+def test_keys_and_play_change_the_picture(show):
+    page = show(trained(small_sod(), "aligned"))
+    before = page.locator("#plots").screenshot()
+    page.get_by_role("slider", name="Density shift").press("End")
+    assert page.locator("#plots").screenshot() != before
+    page.get_by_role("button", name="Play").click()
+    page.wait_for_function("() => time.value > 0 && time.value < last")
+    assert page.evaluate("document.documentElement.scrollHeight <= innerHeight")
+
+
+def test_text_stays_text_and_a_miss_is_told(show):
+    model = given_runs(fields=[HOSTILE], outputs={})
+    model = replace(model, case=replace(model.case, name=HOSTILE, description=HOSTILE), frame_errors=np.ones(1))
+    page = show(model)
+    assert page.title() == page.inner_text("h1") == page.inner_text("header p") == HOSTILE
+    assert HOSTILE in page.inner_text("figcaption")
+    assert not page.locator("img").count()
+    page.get_by_text(model.caveat(1)).wait_for()
+
+
+def test_the_command_writes_and_refuses(tmp_path):
+    given_runs().save(source := tmp_path / "model.h5")
+    arguments = ["page", str(source), "--out", str(tmp_path / "page.html")]
+    assert CliRunner().invoke(app, arguments).exit_code == 0
+    assert "--force" in str(CliRunner().invoke(app, arguments).exception)
+    assert CliRunner().invoke(app, [*arguments, "--force"]).exit_code == 0
+    assert "shockrom train" in str(CliRunner().invoke(app, ["page", "sod", *arguments[2:], "--force"]).exception)
+
+
+@pytest.mark.slow
+def test_other_methods_are_refused():
+    model = trained(small_burgers(), "local")
+    assert not has_page(model)
+    with pytest.raises(rom.RomError, match="--method aligned"):
+        standalone_page(model)
+
+
+@pytest.mark.slow
+def test_sod_is_small():
+    assert len(standalone_page(trained("sod", "aligned"))) < 10e6
+
+
+@pytest.mark.slow
+def test_the_button_gives_the_page(open_tab):
+    page = open_tab("?case=sod&tab=compare").page
+    page.get_by_text("Speed-up").first.wait_for(timeout=60_000)
+    page.get_by_text("Download", exact=True).locator("visible=true").first.click()
+    with page.expect_download() as download:
+        page.get_by_text("Page for students").locator("visible=true").first.click()
+    assert download.value.suggested_filename == "sod.html"
