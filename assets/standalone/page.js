@@ -1,6 +1,6 @@
 // The controls, and what they show.
 
-const SLICE = 12; // milliseconds of sampling between two repaints
+const SLICE = 25; // milliseconds of sampling between two repaints
 const PLAY = 6000; // milliseconds for all frames
 const PLAY_SAMPLES = 500; // Play waits for so many at each frame
 

@@ -5,9 +5,10 @@ const roundStep = (least) => {
   return power * [1, 2, 5, 10].find((factor) => factor * power >= least * (1 - 1e-9));
 };
 
-function written(value, digits = 10) {
-  const short = Number(value.toPrecision(digits)), size = Math.abs(short);
-  return (size && (size < 1e-3 || size >= 1e7) ? short.toExponential() : String(short)).replaceAll("-", "−");
+// An axis gives its largest value as the `scale`, so that all its ticks are written alike.
+function written(value, digits = 10, scale = value) {
+  const short = Number(value.toPrecision(digits)), size = Math.abs(scale);
+  return (short && (size < 1e-3 || size >= 1e7) ? short.toExponential() : String(short)).replaceAll("-", "−");
 }
 
 function ticks([low, high], most) {
@@ -37,7 +38,8 @@ class Plot {
     const pen = (this.pen = canvas.getContext("2d")), ink = getComputedStyle(canvas).color;
     pen.scale(devicePixelRatio, devicePixelRatio);
     Object.assign(pen, { font: "12px system-ui, sans-serif", fillStyle: ink, textBaseline: "middle" });
-    const levels = ticks(up, height / 28), widest = Math.max(...levels.map((y) => pen.measureText(written(y)).width));
+    const label = (value, range) => written(value, 10, Math.max(...range.map(Math.abs)));
+    const levels = ticks(up, height / 28), widest = Math.max(...levels.map((y) => pen.measureText(label(y, up)).width));
     const left = Math.max(52, widest + 10), right = width - 22, top = 6, bottom = height - 22;
     this.x = (x) => left + ((x - across[0]) / (across[1] - across[0])) * (right - left);
     this.y = (y) => bottom - ((y - up[0]) / (up[1] - up[0])) * (bottom - top);
@@ -49,12 +51,12 @@ class Plot {
     pen.textAlign = "right";
     for (const y of levels) {
       rule(0.15, left, this.y(y), right - left, 1);
-      pen.fillText(written(y), left - 6, this.y(y));
+      pen.fillText(label(y, up), left - 6, this.y(y));
     }
     pen.textAlign = "center";
     for (const x of ticks(across, (right - left) / 56)) {
       rule(0.15, this.x(x), top, 1, bottom - top);
-      pen.fillText(written(x), this.x(x), bottom + 13);
+      pen.fillText(label(x, across), this.x(x), bottom + 13);
     }
     rule(0.7, left, bottom, right - left, 1);
     rule(0.7, left, top, 1, bottom - top);
