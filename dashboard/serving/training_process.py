@@ -1,5 +1,6 @@
 """Training in a process of its own, which shares no interpreter lock with the visitors' sliders."""
 
+import errno
 import os
 import pickle  # through a pipe to our own child; never to a file
 import queue
@@ -86,8 +87,13 @@ def _lower_priority(pid: int) -> None:
 
 
 def _send(pipe: IO[bytes], message: object) -> None:
-    pickle.dump(message, pipe, pickle.HIGHEST_PROTOCOL)
-    pipe.flush()
+    try:
+        pickle.dump(message, pipe, pickle.HIGHEST_PROTOCOL)
+        pipe.flush()
+    except OSError as error:
+        if error.errno == errno.EINVAL:  # a broken pipe, on Windows
+            raise BrokenPipeError from error
+        raise
 
 
 def _follow(orders: IO[bytes], news: IO[bytes], on_step: Callable[[Step | Interim], object]) -> Model:
@@ -109,9 +115,19 @@ def _follow(orders: IO[bytes], news: IO[bytes], on_step: Callable[[Step | Interi
     return message
 
 
+def _take_input() -> IO[bytes]:
+    """On Windows, a library that loads inspects standard input, and waits there behind any pending read."""
+    orders = os.fdopen(os.dup(0), "rb")
+    with Path(os.devnull).open("rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    import scipy.linalg  # noqa: F401 (the library known to wait, loaded before any read)
+
+    return orders
+
+
 def _work() -> None:
     """The child. The end of its input stops it, so it never outlives the server."""
-    orders = os.fdopen(os.dup(0), "rb")
+    orders = _take_input()
     case, settings, threads = pickle.load(orders)  # noqa: S301
     stop = threading.Event()
     latest: deque[Progress | None] = deque([None], maxlen=1)

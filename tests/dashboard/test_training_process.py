@@ -1,5 +1,8 @@
 """A class's trainings, each in a process of its own."""
 
+import errno
+import subprocess
+import sys
 import threading
 from dataclasses import replace
 
@@ -69,3 +72,20 @@ def test_the_error_of_a_training_reaches_the_caller():
     settings = replace(make_settings(small_burgers()), basis="sheared")
     with pytest.raises(SettingError, match="Did you mean 'shared'"):
         training_process.train_in_child(small_burgers(), settings, print)
+
+
+def test_the_child_waits_for_orders_elsewhere_than_on_standard_input():
+    code = (
+        "import sys; from dashboard.serving.training_process import _take_input; orders = _take_input(); "
+        "print('scipy.linalg' in sys.modules, sys.stdin.buffer.read(), orders.read())"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], input="go", text=True) == "True b'' b'go'\n"
+
+
+def test_a_broken_pipe_of_windows_is_explained(monkeypatch):
+    def dump(*_):
+        raise OSError(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr(training_process.pickle, "dump", dump)
+    with pytest.raises(training_process.LostTrainingError):
+        training_process.train_in_child(small_burgers(), make_settings(small_burgers()), print)
