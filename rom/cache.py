@@ -64,10 +64,17 @@ def keep(model: Model) -> None:
     _trim(MOST_BYTES)
 
 
+def _files(pattern: str) -> list[Path]:
+    try:
+        return list(folder().glob(pattern))
+    except OSError:  # as within a folder that we may not enter
+        return []
+
+
 def entries() -> list[tuple[Path, os.stat_result]]:
     """The most recently used first. Another process may remove any of them at any time."""
     found = []
-    for path in folder().glob(_ENTRY):
+    for path in _files(_ENTRY):
         with suppress(OSError):
             found.append((path, path.stat()))
     return sorted(found, key=lambda entry: -entry[1].st_mtime)
@@ -83,7 +90,7 @@ def _trim(room: int) -> None:
         if room < 0 or not status.st_size:
             with suppress(OSError):
                 path.unlink()
-    for path in folder().glob(f".*{PARTIAL}"):
+    for path in _files(f".*{PARTIAL}"):
         with suppress(OSError):
             if time.time() - path.stat().st_mtime > _ABANDONED_SECONDS:
                 path.unlink()

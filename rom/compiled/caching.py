@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,16 @@ class _CompileNotice(numba.core.event.Listener):
 numba.core.event.register("numba:compile", _CompileNotice())
 
 
+def cached(compiler: Callable[..., Any], function: Callable[..., Any]) -> Any:
+    """Where no folder can be written, each process compiles anew."""
+    try:
+        return compiler(cache=True)(function)
+    except RuntimeError as error:
+        if "no locator available" not in str(error):
+            raise
+        return compiler(cache=False)(function)
+
+
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that allocates nothing, without the GIL and without reference counts.
 
@@ -37,4 +48,4 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """
     function.__qualname__ += f"_{fingerprint()}"
     options = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}, "_nrt": False}
-    return numba.njit(cache=True, nogil=True, **options)(function)
+    return cached(partial(numba.njit, nogil=True, **options), function)

@@ -10,7 +10,7 @@ items of one sample, or one item of eight samples; then each slot is eight numbe
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numba
@@ -20,7 +20,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from rom.compiled import instructions as vector
-from rom.compiled.caching import fingerprint
+from rom.compiled.caching import cached, fingerprint
 from rom.compiled.instructions import LANES, MANY_REGISTERS, OPERATIONS
 from rom.compiled.tracing import Instruction
 
@@ -152,7 +152,7 @@ def compile_loop(loop: Loop) -> Any:
         _loop_body(key, (work, stride, table, geometry, coefficients, count))
 
     run.__qualname__ = f"loop_{key}"
-    return numba.cfunc(_SIGNATURE, cache=True)(run)
+    return cached(partial(numba.cfunc, _SIGNATURE), run)
 
 
 @intrinsic
