@@ -10,7 +10,7 @@ from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import TypeVar
 
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
 from rom.control import checkpoint
 from rom.errors import check_count
@@ -27,7 +27,7 @@ def thread_count() -> int:
 
 
 class _SerialBlas:
-    """Holds BLAS to one thread while any caller is inside: its own pool would fight ours."""
+    """Holds the libraries with one limit for the whole process to one thread, while any caller is inside."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -37,7 +37,7 @@ class _SerialBlas:
     def __enter__(self) -> None:
         with self._lock:
             if self._callers == 0:
-                self._limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+                self._limit.enter_context(_one_thread(_libraries(per_thread=False)))
             self._callers += 1
 
     def __exit__(self, *_: object) -> None:
@@ -48,10 +48,34 @@ class _SerialBlas:
 
 
 @cache
-def _controller() -> ThreadpoolController:
+def _libraries(per_thread: bool) -> list[LibController]:
+    """The BLAS libraries whose limit holds for the thread that sets it, or else the others."""
     import scipy.linalg  # noqa: F401 (it brings a BLAS of its own, which must be loaded to be found)
 
-    return ThreadpoolController()
+    return [
+        library
+        for library in ThreadpoolController().select(user_api="blas").lib_controllers
+        if per_thread == (library.internal_api == "mkl" or getattr(library, "threading_layer", "") == "openmp")
+    ]
+
+
+@contextmanager
+def _one_thread(libraries: list[LibController]) -> Iterator[None]:
+    """BLAS's own pool would fight ours. A limit of one may be another caller's, so it is never restored."""
+    before = [(library, count) for library in libraries if (count := library.get_num_threads() or 1) > 1]
+    for library, _ in before:
+        _set_limit(library, 1)
+    try:
+        yield
+    finally:
+        for library, count in before:
+            _set_limit(library, count)
+
+
+def _set_limit(library: LibController, count: int) -> None:
+    library.set_num_threads(count)
+    if hasattr(library, "clear_controlling_thread"):  # or OpenBLAS would heed no other thread from now on
+        library.clear_controlling_thread()
 
 
 _serial_blas = _SerialBlas()
@@ -62,7 +86,7 @@ def use_threads(count: int | None = None) -> Iterator[None]:
     """Within the block the engine uses `count` threads, and BLAS adds none of its own."""
     token = _threads.set(_threads.get() if count is None else check_count("threads", count, 1, 1024))
     try:
-        with _serial_blas:
+        with _serial_blas, _one_thread(_libraries(per_thread=True)):
             yield
     finally:
         _threads.reset(token)
@@ -77,7 +101,8 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> I
 
     def run_alone(item: Item) -> Result:
         _threads.set(1)
-        return run(item)
+        with _one_thread(_libraries(per_thread=True)):
+            return run(item)
 
     if (isinstance(items, Sequence) and len(items) < 2) or (workers := thread_count()) == 1:
         yield from map(run, items)
