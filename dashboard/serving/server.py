@@ -10,11 +10,12 @@ import warnings
 import webbrowser
 from collections.abc import Sequence
 from typing import Any
+from urllib.parse import urlsplit
 
 import psutil
 
 from dashboard.assets import ASSETS
-from dashboard.serving import limits, memory
+from dashboard.serving import limits, memory, sockets
 from dashboard.serving.jobs import HEAVY, LIGHT
 from rom.errors import RomWarning, SettingError
 
@@ -39,19 +40,43 @@ def _free_port(address: str, port: int | None) -> int:
                 return int(probe.getsockname()[1])
         except OSError as error:
             cause = (error.strerror or "").partition(" (")[0]
-    raise SettingError(
-        f"Cannot listen on {address}, port {port or USUAL_PORT}: {cause}. Choose another --port or --address."
-    )
+    where = f"{address or 'all addresses'}, port {port or USUAL_PORT}"
+    raise SettingError(f"Cannot listen on {where}: {cause}. Choose another --port or --address.")
 
 
 def _names(address: str) -> list[str]:
     """Those by which a browser may reach us, the likeliest first."""
     if address in ("127.0.0.1", "::1", "localhost"):
         return ["localhost", "127.0.0.1"]
-    if address not in ("0.0.0.0", "::", ""):
-        return [address]
+    if address not in ("0.0.0.0", ""):
+        return [address.lower()]
     own = [a.address for interface in psutil.net_if_addrs().values() for a in interface if a.family == socket.AF_INET]
     return ["localhost", *sorted(own, key=_is_loopback), socket.gethostname().lower()]
+
+
+def _hosts(origin: str, port: int) -> list[str]:
+    """As Bokeh compares them: in lower case, and on port 80 wherever a browser leaves the port out, as it does 443."""
+    try:
+        parts = urlsplit(origin if "://" in origin else f"//{origin}")
+        name, given = parts.hostname, parts.port
+    except ValueError:
+        name = given = None
+    if not name or ":" in name:
+        raise SettingError(f"Cannot use --origin '{origin}'. Give a host name, HOST:PORT or a URL.")
+    if given not in (None, 80, 443):
+        return [f"{name}:{given}"]
+    return [name, f"{name}:{given or port}"]
+
+
+def _keep_login_within_prefix() -> None:
+    """Panel's login redirects to the root of the host. Behind a proxy's path prefix, only a relative path is right."""
+    from panel.auth import BasicLoginHandler
+    from tornado.web import RequestHandler
+
+    def redirect(handler: RequestHandler, url: str) -> None:
+        RequestHandler.redirect(handler, f".{url}" if url.startswith("/") else url)
+
+    BasicLoginHandler.redirect = redirect
 
 
 def _quieten() -> None:
@@ -68,6 +93,8 @@ def _start(address: str, port: int, password: str | None, origins: list[str]) ->
     from dashboard.app import create_page
 
     _quieten()
+    _keep_login_within_prefix()
+    sockets.allow_many()
     login = {
         "basic_auth": {"visitor": password},
         "login_template": str(ASSETS / "login.html"),
@@ -81,6 +108,7 @@ def _start(address: str, port: int, password: str | None, origins: list[str]) ->
             title="ShockROM",
             websocket_origin=origins,
             check_unused_sessions_milliseconds=_EXPIRY_CHECK_MILLISECONDS,
+            http_server_kwargs={"idle_connection_timeout": sockets.IDLE_SECONDS},
             sign_sessions=True,
             secret_key=secrets.token_bytes(),
             **(login if password else {}),
@@ -97,9 +125,10 @@ def serve(
     origins: Sequence[str] = (),
 ) -> None:
     """Runs until Ctrl-C. `origins` are further names under which visitors reach it, as through a proxy."""
+    address = "" if address == "::" else address  # Tornado takes "::" for IPv6 alone, and "" for both kinds
     port, names = _free_port(address, port), _names(address)
     limits.current = limits.PRIVATE if _is_loopback(address) and not origins else limits.CLASSROOM
-    extra = [host for name in origins for host in (name, *([] if ":" in name else [f"{name}:{port}"]))]
+    extra = [host for origin in origins for host in _hosts(origin, port)]
     server = _start(address, port, password, [*(f"{name}:{port}" for name in names), *extra])
     if limits.current.shared:
         HEAVY.give_way()  # to everyone's sliders
