@@ -1,7 +1,9 @@
-"""A class on one server, on loopback: thirty visitors at once, and what closed tabs leave behind."""
+"""A class on one server, on loopback: thirty to a hundred visitors at once, and what closed tabs leave behind."""
 
 import asyncio
 import itertools
+import resource
+from collections.abc import Sequence
 
 import numpy as np
 import psutil
@@ -9,17 +11,21 @@ import psutil
 from benchmarks.common import Ratio, over, ratio_table, table
 from benchmarks.serving import DASHBOARD, served
 from benchmarks.visitor import Visitor
+from dashboard.serving import sockets
 
 _VISITORS, _PERIOD, _MOVES = 30, 2.0, 15
+_CROWDS, _CROWD_MOVES, _CROWD_SECONDS = (60, 100), 10, 300
+_MAC_OPEN_FILES = 256
+_CLASS = (*DASHBOARD, "--origin", "localhost")  # which turns on the settings for a class
 _CLOSED_TABS = 20
 _EXPIRY_SECONDS = 25
 
 
-async def _drag(visitor: Visitor, seed: int) -> list[tuple[float, bool]]:
+async def _drag(visitor: Visitor, seed: int, moves: int = _MOVES) -> list[tuple[float, bool]]:
     """Each response's time, and whether it shows this visitor's own value."""
     rng, loop, answers = np.random.default_rng(seed), asyncio.get_running_loop(), []
     start = loop.time() + _PERIOD * rng.random()
-    for move, y1 in enumerate(rng.uniform(-0.02, 0.02, _MOVES).tolist()):
+    for move, y1 in enumerate(rng.uniform(-0.02, 0.02, moves).tolist()):
         await asyncio.sleep(start + _PERIOD * (move + rng.uniform(0, 0.2)) - loop.time())
         seconds, density = await visitor.move("Density shift y1", y1)
         answers.append((seconds, abs(density[-1] - 0.125 - y1) < 2e-4))
@@ -41,35 +47,65 @@ async def _keep_training(url: str) -> None:
             trainer.close()
 
 
-async def _load(url: str) -> str:
-    visitors = [await _seat(url)]
+async def _first(url: str) -> tuple[Visitor, list[tuple[float, bool]]]:
+    """A lone visitor, and their responses."""
+    visitor = await _seat(url)
     await asyncio.sleep(5)  # the speed-up is measured meanwhile
-    for y1 in np.linspace(-0.02, 0.02, _MOVES).tolist():  # a box's first solve is slow, and would flatter the ratio
-        await visitors[0].move("Density shift y1", y1)
-    alone = await _drag(visitors[0], 0)
+    for y1 in np.linspace(-0.02, 0.02, _MOVES).tolist():  # the first solves are slow, and would flatter the ratio
+        await visitor.move("Density shift y1", y1)
+    return visitor, await _drag(visitor, 0)
+
+
+async def _drag_all(visitors: list[Visitor], moves: int = _MOVES) -> list[tuple[float, bool]]:
+    drags = await asyncio.gather(*(_drag(visitor, seed + 1, moves) for seed, visitor in enumerate(visitors)))
+    return list(itertools.chain(*drags))
+
+
+def _slowdown(who: str, together: list[tuple[float, bool]], alone: list[tuple[float, bool]], target: str) -> Ratio:
+    if wrong := sum(not right for _, right in together):
+        raise SystemExit(f"With {who}, {wrong} of {len(together)} answers were wrong or another's.")
+    crowded, lone = (float(np.quantile([seconds for seconds, _ in answers], 0.95)) for answers in (together, alone))
+    detail = f"{over(crowded, lone)}; 0 of {len(together)} answers were wrong or another's"
+    return Ratio(f"95th-percentile response, {who} over one visitor", crowded / lone, target, detail)
+
+
+async def _load(url: str) -> Ratio:
+    first, alone = await _first(url)
+    visitors = [first]
     visitors += [await _seat(url) for _ in range(_VISITORS - 1)]
     training = asyncio.create_task(_keep_training(url))
     await asyncio.sleep(2)
-    drags = await asyncio.gather(*(_drag(visitor, seed + 1) for seed, visitor in enumerate(visitors)))
-    together = list(itertools.chain(*drags))
+    together = await _drag_all(visitors)
     if training.done():
         training.result()
     training.cancel()
     for visitor in visitors:
         visitor.close()
-    crowded, lone = (float(np.quantile([seconds for seconds, _ in answers], 0.95)) for answers in (together, alone))
-    wrong = sum(not right for _, right in together)
-    detail = f"{over(crowded, lone)}; {wrong} of {len(together)} answers were wrong or another's"
-    return ratio_table(
-        [
-            Ratio(
-                f"95th-percentile response, {_VISITORS} visitors and a training over one visitor",
-                crowded / lone,
-                "≤ 5",
-                detail,
-            )
-        ]
-    )
+    return _slowdown(f"{_VISITORS} visitors and a training", together, alone, "≤ 5")
+
+
+async def _crowds(url: str, sizes: Sequence[int]) -> list[Ratio]:
+    first, alone = await _first(url)
+    visitors, rows = [first], []
+    for size, target in zip(sizes, ("≤ 5", ""), strict=True):
+        visitors += [await _seat(url) for _ in range(size - len(visitors))]
+        await asyncio.sleep(2)
+        rows.append(_slowdown(f"{size} visitors", await _drag_all(visitors, _CROWD_MOVES), alone, target))
+    for visitor in visitors:
+        visitor.close()
+    return rows
+
+
+def crowds(sizes: tuple[int, int] = _CROWDS) -> list[Ratio]:
+    """On a server that starts with a Mac's limit of open files. The second crowd only informs."""
+    before = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (_MAC_OPEN_FILES, before[1]))  # the server inherits it
+    try:
+        with served(*_CLASS) as server:
+            sockets.allow_many()  # for the visitors' ends
+            return asyncio.run(asyncio.wait_for(_crowds(server.url, sizes), _CROWD_SECONDS))
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, before)
 
 
 async def _closing(url: str, process: psutil.Process) -> str:
@@ -91,6 +127,7 @@ async def _closing(url: str, process: psutil.Process) -> str:
 
 
 def run() -> str:
-    with served(*DASHBOARD, "--origin", "localhost") as server:  # which turns on the settings for a class
-        process = psutil.Process(server.process.pid)
-        return f"{asyncio.run(_load(server.url))}\n\n{asyncio.run(_closing(server.url, process))}"
+    with served(*_CLASS) as server:
+        load = asyncio.run(_load(server.url))
+        closing = asyncio.run(_closing(server.url, psutil.Process(server.process.pid)))
+    return f"{ratio_table([load, *crowds()])}\n\n{closing}"

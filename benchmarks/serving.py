@@ -18,7 +18,7 @@ DASHBOARD = ("launch.py", "serve", "--port", "0", "--no-browser")
 def _scratch() -> tempfile.TemporaryDirectory[str]:
     folder = tempfile.TemporaryDirectory()
     os.environ["SHOCKROM_CACHE"] = folder.name
-    model_cache.keep(trained("sod", "local")[0])
+    model_cache.keep(trained("sod", "aligned")[0])
     model_cache.keep(trained("burgers", "pod-greedy")[0])
     return folder
 

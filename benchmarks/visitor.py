@@ -7,12 +7,14 @@ import re
 import time
 from collections.abc import Iterator
 from typing import Any
+from urllib.parse import urlsplit
 
 import numpy as np
 from tornado.httpclient import AsyncHTTPClient, HTTPRequest
 from tornado.websocket import websocket_connect
 
 _PATIENCE = 120  # seconds
+_IDLE_CONNECTIONS = 6  # a browser keeps those that brought the page's files
 
 
 def _objects(node: Any) -> Iterator[dict[str, Any]]:
@@ -25,6 +27,10 @@ def _objects(node: Any) -> Iterator[dict[str, Any]]:
 class Visitor:
     async def open(self, url: str, query: str) -> None:
         page = await AsyncHTTPClient().fetch(f"{url}?{query}", request_timeout=_PATIENCE)
+        address = urlsplit(url)
+        self._idle = [
+            (await asyncio.open_connection(address.hostname, address.port))[1] for _ in range(_IDLE_CONNECTIONS)
+        ]
         token = re.findall(r'"token": ?"([^"]+)"', page.body.decode())[0]
         request = HTTPRequest(url.replace("http", "ws") + "ws", headers={"Origin": url.rstrip("/")})
         self._socket = await websocket_connect(request, subprotocols=["bokeh", token], max_message_size=10**9)
@@ -42,7 +48,8 @@ class Visitor:
         self._send("PATCH-DOC", {"events": [{"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": ready}]})
 
     def close(self) -> None:
-        self._socket.close()
+        for connection in (self._socket, *self._idle):
+            connection.close()
 
     async def until(self, text: str) -> None:
         while text not in json.dumps((await self._receive())[0]):
