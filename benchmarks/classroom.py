@@ -24,6 +24,7 @@ _EXPIRY_SECONDS = 25
 async def _drag(visitor: Visitor, seed: int, moves: int = _MOVES) -> list[tuple[float, bool]]:
     """Each response's time, and whether it shows this visitor's own value."""
     rng, loop, answers = np.random.default_rng(seed), asyncio.get_running_loop(), []
+    await visitor.catch_up()
     start = loop.time() + _PERIOD * rng.random()
     for move, y1 in enumerate(rng.uniform(-0.02, 0.02, moves).tolist()):
         await asyncio.sleep(start + _PERIOD * (move + rng.uniform(0, 0.2)) - loop.time())

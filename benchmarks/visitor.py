@@ -55,6 +55,11 @@ class Visitor:
         while text not in json.dumps((await self._receive())[0]):
             pass
 
+    async def catch_up(self) -> None:
+        """Reads all that was sent so far. A page that opens may draw twice, which would pass for a move's answer."""
+        self._send("SERVER-INFO-REQ", {})
+        await self.until("version_info")
+
     async def move(self, label: str, value: float) -> tuple[float, np.ndarray]:
         """The seconds until new curves come, and the reduced density among them."""
         began = time.perf_counter()
