@@ -3,31 +3,34 @@ import re
 import pytest
 
 import rom
-from rom.cases.loading import builtin_names
+from rom.cases.loading import GROUPS, builtin_names
 from tests.browser.driver import Server
 from tests.support import trained
 
 
 @pytest.mark.slow
-def test_every_case_and_tab(open_tab):
+@pytest.mark.parametrize("group", GROUPS)
+def test_every_case_and_tab(open_tab, group):
     signs = {
         "Train": "Reached the tolerance",
-        "Compare": "worst over time",
-        "Uncertainty": "differ by",
+        "Compare": "Full solve",
+        "Uncertainty": "Mean known to",
         "Inside": re.compile("Their stencils|as the solves stand"),
+        "Schemes": re.compile("Run time|The plots of this tab"),
         "Lessons": "Three modes",
     }
-    tab = open_tab("?case=burgers&tab=lessons")
-    for case, title in builtin_names().items():
+    tab = open_tab("?case=lax&tab=lessons" if "burgers" in GROUPS[group] else "?case=burgers&tab=lessons")
+    for case in GROUPS[group]:
         trained(case, rom.load_case(case).defaults.opening_method)  # once, for all tests
-        tab.pick("Case", re.compile(f"^{re.escape(title)}$"))
+        tab.pick("Case", re.compile(f"^{re.escape(builtin_names()[case])}$"))
         tab.until(lambda case=case: f"case={case}&" in tab.page.url)
         for name, sign in signs.items():
             tab.go(name)
-            if name == "Uncertainty" and case not in ("burgers", "burgers3", "burgers-shock"):  # slow full solves
-                tab.type("Samples", 8)
-                tab.press("Run")
             tab.text(sign, 120)
+            if name == "Uncertainty":
+                tab.press("Outputs")
+                tab.text("Std", 120)
+                tab.press("Mean ± std")
         assert not tab.problems and not tab.page.get_by_text("Dismiss").is_visible(), case
 
 
