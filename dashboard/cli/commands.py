@@ -151,6 +151,10 @@ def solve(
         except rom.ParameterError as error:
             raise rom.ParameterError(str(error).replace("extrapolate=True", "--extrapolate")) from None
         solution = solver.solve(mu, extrapolate=extrapolate)
+    if solution.settling:
+        messages.print(
+            f"Settled after {counted(len(solution.settling.residuals) - 1, 'round')}: {solution.settling.rule}."
+        )
     deliver(solution, out, force)
 
 

@@ -37,7 +37,7 @@ def test_edit_upload_and_download(open_tab, tmp_path):
     assert path.read_bytes().startswith(b"\x89PNG")
 
     tab.go("Train")
-    tab.unfold("Model files")
+    tab.unfold("your own runs")
     name, path = tab.download(lambda: tab.press("Download the model"))
     model = rom.load_model(path)
     assert model.case.name == "<b>x</b>"
