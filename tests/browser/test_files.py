@@ -7,7 +7,7 @@ from tests.support import variant_text
 
 @pytest.mark.slow
 def test_edit_upload_and_download(open_tab, tmp_path):
-    tab = open_tab("?tab=compare")
+    tab = open_tab("?case=burgers&tab=compare")
     text = variant_text("burgers3", cells=100, step=0.01, name="<b>x</b>", description="<img src=x>").replace(
         "Phase", "<i>p</i>"
     )

@@ -55,7 +55,7 @@ def test_a_lesson_sets_the_controls_and_the_link_restores_them(open_tab):
 
 @pytest.mark.slow
 def test_the_keyboard_the_dark_theme_and_presenting(open_tab):
-    tab = open_tab("?theme=dark", size=(1024, 768))
+    tab = open_tab("?case=burgers&theme=dark", size=(1024, 768))
     tab.text("Reached the tolerance")
     tab.page.get_by_role("tab", name="Train").focus()
     for key in ("ArrowRight", "Enter"):
@@ -102,12 +102,12 @@ def test_two_tabs_train_while_their_controls_change(open_tab):
 
 @pytest.mark.slow
 def test_a_click_on_the_heels_of_a_change(open_tab):
-    tab = open_tab("?tab=compare")
+    tab = open_tab("?case=burgers&tab=compare")
     tab.text("worst over time")
     tab.slider("Time t").press("Home")
     tab.until(lambda: "time=0" in tab.page.url.partition("?")[2].split("&"))
     controls = [tab.page.get_by_role("switch").element_handle()]
-    controls.append(tab.page.get_by_role("button", name="Run through time").element_handle())
+    controls.append(tab.page.get_by_role("button", name="Play", exact=True).element_handle())
     tab.page.evaluate("(controls) => controls.forEach((control) => control.click())", controls)
     tab.until(lambda: not len(tab.column("sample-points", "x")) and int(tab.slider("Time t").input_value()) > 3, 20)
 
