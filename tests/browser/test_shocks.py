@@ -97,7 +97,7 @@ def test_a_coarse_mesh_plays_and_pauses_at_once(open_tab, tmp_path):
         return int(tab.slider("Time t").input_value())
 
     # The page itself pauses: on a busy machine the film could end before a click from here arrives.
-    tab.page.get_by_role("button", name="Run through time").evaluate(
+    tab.page.get_by_role("button", name="Play", exact=True).evaluate(
         """async (button, slider) => {
             button.click();
             while (!(3 < slider.value && slider.value < 40)) await new Promise(requestAnimationFrame);

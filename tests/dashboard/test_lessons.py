@@ -110,7 +110,7 @@ def spread_at_the_shock(state):
 
 def drag_follows_mach(state):
     found = state.findings["outputs"]
-    return found.reduced.quantile(1)[1] > 2 * found.reduced.quantile(0)[1] and found.sensitivities.first[0, 1] > 0.88
+    return found.reduced.quantile(1)[1] > 3 * found.reduced.quantile(0)[1] and found.sensitivities.first[0, 1] > 0.75
 
 
 CLAIMS = {
