@@ -15,7 +15,7 @@ from rom.analysis.exact import exact_solution
 from rom.training import make_settings
 
 case = rom.load_case("sod")
-model = cache.find(case, make_settings(case))
+model = cache.find(case, make_settings(case, "aligned"))
 
 
 def columns(y1: float) -> dict[str, np.ndarray]:
