@@ -10,7 +10,6 @@ import rom
 from dashboard.cli.inputs import assignments, check_output, deliver, load, messages, progress_bar, read_output_file
 from dashboard.narration import counted, duration, percent, scientific
 from dashboard.serving import server
-from dashboard.standalone import standalone_page
 from rom import cache as model_cache
 from rom.cases.loading import BUILTIN, builtin_names, builtin_text
 from rom.errors import check_choice
@@ -231,6 +230,8 @@ def page(
     force: Force = False,
 ) -> None:
     """Write a model as one web page that needs no server."""
+    from dashboard.standalone import standalone_page  # it needs Bokeh, which is slow to import
+
     if out.suffix.lower() not in (".html", ".htm"):
         raise rom.FileError(f"A browser would not open '{out}' as a page. End its name with .html.")
     check_output(out, force)
