@@ -112,7 +112,7 @@ def test_a_coarse_mesh_plays_and_pauses_at_once(open_tab, tmp_path):
 
     tab.go("Uncertainty")
     tab.until_close(
-        "variance-radial", "full", rom.monte_carlo(case, 50, time=paused * 7 * case.step).variance[0], atol=1e-9
+        "variance-profile", "full", rom.monte_carlo(case, 50, time=paused * 7 * case.step).variance[0], atol=1e-9
     )
     for study, said in (("Quantiles", "Click a position"), ("Sensitivity", "Sobol indices:")):
         tab.press(study)
