@@ -9,6 +9,7 @@ from bokeh.models import ColorBar, LinearColorMapper, Span
 from dashboard.plots import palette
 from dashboard.plots.columns import grid
 from dashboard.plots.figures import Key, fill, line, make_figure, set_range, short_ticks, single, source, stroke
+from dashboard.plots.quantiles import bars
 from rom.uq.output_statistics import OutputStatistics
 from rom.uq.response import Response
 from rom.uq.sensitivity import Sensitivities
@@ -62,11 +63,7 @@ class OutputPlots:
     def update(
         self, found: OutputStatistics, response: Response | None, indices: Sensitivities | None, name: str, level: float
     ) -> list[Key]:
-        edges, counts = found.histogram(name)
-        starts = np.arange(0, len(counts), -(-len(counts) // _BARS))
-        edges, counts = np.append(edges[starts], edges[-1]), np.add.reduceat(counts, starts)
-        if edges[0] == edges[-1]:  # every sample has one value
-            edges = edges + np.array([-0.002, 0.002]) * (abs(edges[0]) or 1.0)
+        edges, counts = bars(*found.histogram(name), _BARS)
         colours = np.where(edges[:-1] + edges[1:] > 2 * level, _THRESHOLD.colour, palette.REDUCED.colour).tolist()
         fill(self._bars, {"left": edges[:-1], "right": edges[1:], "count": counts.astype(float), "colour": colours})
         self._histogram.title.text, self._histogram.xaxis.axis_label = f"The distribution of {name}", name

@@ -22,13 +22,22 @@ from dashboard.plots.figures import (
     stroke,
 )
 from dashboard.plots.pictures import Picture, colour_scale, set_scale
-from rom.arrays import Floats
+from rom.arrays import Floats, Ints
 from rom.schemes.mesh import Mesh
 from rom.uq.statistics import Statistics
 
 _LEVELS = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 _BARS = 32
 _STD = replace(palette.SECOND, width=1.5)
+
+
+def bars(edges: Floats, counts: Ints, most: int) -> tuple[Floats, Ints]:
+    """A histogram's bins, merged into at most so many."""
+    starts = np.arange(0, len(counts), -(-len(counts) // most))
+    edges, counts = np.append(edges[starts], edges[-1]), np.add.reduceat(counts, starts)
+    if edges[0] == edges[-1]:  # every sample has one value
+        edges = edges + np.array([-0.002, 0.002]) * (abs(edges[0]) or 1.0)
+    return edges, counts
 
 
 class HistogramPlot:
@@ -56,11 +65,7 @@ class HistogramPlot:
             fill(self._bars, None)
             fill(self._marks, None)
             return
-        edges, counts = found.histogram(found.fields[field], cell)
-        starts = np.arange(0, len(counts), -(-len(counts) // _BARS))
-        edges, counts = np.append(edges[starts], edges[-1]), np.add.reduceat(counts, starts)
-        if edges[0] == edges[-1]:  # every sample has one value
-            edges = edges + np.array([-0.002, 0.002]) * (abs(edges[0]) or 1.0)
+        edges, counts = bars(*found.histogram(found.fields[field], cell), _BARS)
         marks = found.mean[field, cell] + np.array([-1, 1]) * found.std[field, cell]
         fill(self._bars, {"left": edges[:-1], "right": edges[1:], "count": counts.astype(float)})
         fill(self._marks, {"x": marks})
