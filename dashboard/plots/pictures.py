@@ -30,10 +30,10 @@ class Picture:
             axis: getattr(linked.figure, axis) if linked else DataRange1d(range_padding=0.02, syncable=False)
             for axis in axes
         }
-        plot = make_figure(name, "", "", title=" ", match_aspect=True, **ranges)
+        plot = make_figure(name, "x", "y", title=" ", match_aspect=True, **ranges)
         self.figure: Any = plot
         # Equal borders give equal frames, which linked axes need to keep a disc round.
-        plot.update(min_border_left=40, min_border_right=62)
+        plot.update(min_border_left=54, min_border_right=62)
         plot.grid.visible = False
         plot.axis.ticker.desired_num_ticks = 3
         plot.tools[1].match_aspect = True
