@@ -9,7 +9,7 @@ from panel.util import edit_readonly
 from dashboard.actions import links
 from dashboard.actions.visit import Visit
 from dashboard.assets import ASSETS, asset
-from dashboard.serving.document import batched, lock_all_callbacks, tolerate_closed_tabs
+from dashboard.serving.document import batched, lock_all_callbacks, overrule_echoes, tolerate_closed_tabs
 from dashboard.state import TABS
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
@@ -136,6 +136,7 @@ class Workbench:
 def create_page() -> Any:
     pn.extension("mathjax")
     lock_all_callbacks()
+    overrule_echoes()
     tolerate_closed_tabs()
     visit = Visit()
     if pn.state.curdoc and pn.state.curdoc.session_context:
@@ -168,6 +169,7 @@ def create_inline(source: Any, tab: str) -> Any:
     """The tabs without the page around them."""
     check_choice("tab", tab, TABS.values())
     pn.extension(inline=True)  # or a notebook would fetch the scripts from the web
+    overrule_echoes()
     visit = Visit()
     if isinstance(source, Model):
         visit.open_model(source)

@@ -8,13 +8,33 @@ from typing import Any
 import panel as pn
 from bokeh.document.events import ColumnDataChangedEvent, DocumentPatchedEvent, ModelChangedEvent
 from panel.reactive import Syncable
+from panel_material_ui.base import MaterialComponent
 from tornado.websocket import WebSocketClosedError, WebSocketHandler
+
+# The properties of a control that only the server sets.
+_SERVERS_OWN = (
+    *("disabled", "disabled_options", "options", "items", "start", "end", "step"),
+    *("label", "value_label", "format", "description", "icon", "variant", "color"),
+)
 
 
 def lock_all_callbacks() -> None:
     """Panel handles a click that overtakes another change outside the document's lock, and loses both."""
     for handler in (Syncable._event_coroutine, Syncable._change_coroutine):
         handler.lock = True  # the mark that `pn.io.with_lock` sets
+
+
+def overrule_echoes() -> None:
+    """A control that we change twice in one repaint falls back to the first value, and sends it as the visitor's."""
+    MaterialComponent._process_events = _process_changes
+
+
+def _process_changes(control: Any, changes: dict[str, Any]) -> None:
+    echoed = [name for name in changes if name in _SERVERS_OWN and name in control.param]
+    visitors = {name: new for name, new in changes.items() if name not in echoed}
+    super(MaterialComponent, control)._process_events(visitors)
+    if echoed:
+        control.param.trigger(*echoed)  # which sends the true values again
 
 
 def tolerate_closed_tabs() -> None:

@@ -113,6 +113,20 @@ def test_a_click_on_the_heels_of_a_change(open_tab):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("label", "name", "stale"),
+    [("Estimator", "disabled_options", ["Gauss collocation"]), ("Run", "disabled", True), ("Time t", "end", 3)],
+)
+def test_a_stale_property_that_the_browser_sends_back_is_set_right(open_tab, label, name, stale):
+    tab = open_tab("?case=burgers&tab=uncertainty")
+    tab.text("Mean known to")
+    control = f"[...Bokeh.documents[0].all_models].find((m) => m.label === '{label}').{name}"
+    true = tab.page.evaluate(control)
+    assert tab.page.evaluate(f"(stale) => {control} = stale", stale) != true
+    tab.until(lambda: tab.page.evaluate(control) == true, 20)
+
+
+@pytest.mark.slow
 def test_a_password_and_a_lost_connection(open_tab, tmp_path):
     server = Server(tmp_path / "log", "launch.py", "serve", "--port", "0", "--no-browser", "--password", "shock")
     try:
