@@ -17,6 +17,7 @@ import psutil
 from dashboard.assets import ASSETS
 from dashboard.serving import limits, memory, sockets
 from dashboard.serving.jobs import HEAVY, LIGHT
+from dashboard.serving.training_process import compiling_ahead
 from rom.errors import RomWarning, SettingError
 
 USUAL_PORT = 5006
@@ -129,22 +130,31 @@ def serve(
     port, names = _free_port(address, port), _names(address)
     limits.current = limits.PRIVATE if _is_loopback(address) and not origins else limits.CLASSROOM
     extra = [host for origin in origins for host in _hosts(origin, port)]
-    server = _start(address, port, password, [*(f"{name}:{port}" for name in names), *extra])
+    with compiling_ahead():
+        server = _start(address, port, password, [*(f"{name}:{port}" for name in names), *extra])
+        _tune(server)
+        url = f"http://{names[0]}:{port}/"
+        print(f"ShockROM is running at {url}  (Ctrl-C ends it)", flush=True)
+        if limits.current.shared:
+            others = [*(f"http://{name}:{port}/" for name in names if not _is_loopback(name)), *origins]
+            access = "They need the password." if password else "There is no password."
+            print(f"Visitors reach it as {', '.join(others)}  {access}", flush=True)
+        server.start()
+        if browser:
+            threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+        _run(server)
+
+
+def _tune(server: Any) -> None:
     if limits.current.shared:
         HEAVY.give_way()  # to everyone's sliders
         memory.avoid_pauses(lambda: len(server.get_sessions()))
     else:
         sys.setswitchinterval(_SWITCH_SECONDS)
     memory.settle()
-    url = f"http://{names[0]}:{port}/"
-    print(f"ShockROM is running at {url}  (Ctrl-C ends it)", flush=True)
-    if limits.current.shared:
-        others = [*(f"http://{name}:{port}/" for name in names if not _is_loopback(name)), *origins]
-        access = "They need the password." if password else "There is no password."
-        print(f"Visitors reach it as {', '.join(others)}  {access}", flush=True)
-    server.start()
-    if browser:
-        threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+
+
+def _run(server: Any) -> None:
     try:
         server.io_loop.start()
     except KeyboardInterrupt:

@@ -9,8 +9,8 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -19,18 +19,19 @@ import psutil
 
 from rom import cache
 from rom.cases.case import Case
+from rom.cases.loading import OPENING, load_case
 from rom.control import Progress, checkpoint, report
 from rom.errors import RomError, StoppedError
 from rom.model import Model
 from rom.record import Settings, Step
 from rom.threads import thread_count
-from rom.training import train
+from rom.training import make_settings, train
 
 _BEAT_SECONDS = 0.2  # the child speaks at least this often, so its parent never waits long to see a Stop
 _INTERIM_SECONDS = 1.5
 _START = (
     "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:]; "
-    "from dashboard.serving.training_process import _work; _work()"
+    "from dashboard.serving.training_process import {0}; {0}()"
 )
 
 
@@ -62,8 +63,7 @@ def train_and_keep(
 
 def train_in_child(case: Case, settings: Settings, on_step: Callable[[Step | Interim], object]) -> Model:
     """As `train_and_keep`, on the time that the server leaves over."""
-    command = [sys.executable, "-c", _START, *(str(Path(folder).resolve()) for folder in sys.path)]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as child:
+    with subprocess.Popen(_command(_work), stdin=subprocess.PIPE, stdout=subprocess.PIPE) as child:
         assert child.stdin and child.stdout
         try:
             _lower_priority(child.pid)
@@ -77,6 +77,32 @@ def train_in_child(case: Case, settings: Settings, on_step: Callable[[Step | Int
             child.kill()
             with suppress(OSError):
                 child.stdin.close()
+
+
+@contextmanager
+def compiling_ahead() -> Iterator[None]:
+    """At a first start, another core compiles what the first training needs while Panel and the browser load."""
+    case = load_case(OPENING)
+    if cache.find(case, make_settings(case, case.defaults.opening_method)):
+        yield
+        return
+    silent = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)  # the server meets any failure itself
+    with subprocess.Popen(_command(_compile), **silent) as child:  # type: ignore[call-overload]
+        threading.Thread(target=child.wait, daemon=True).start()
+        try:
+            yield
+        finally:
+            child.kill()
+
+
+def _compile() -> None:
+    """The model is not kept: the visitor is to see its training."""
+    case = load_case(OPENING)
+    train(case, case.defaults.opening_method, threads=1)
+
+
+def _command(task: Callable[[], None]) -> list[str]:
+    return [sys.executable, "-c", _START.format(task.__name__), *(str(Path(folder).resolve()) for folder in sys.path)]
 
 
 def _lower_priority(pid: int) -> None:
