@@ -14,7 +14,7 @@ from benchmarks.visitor import Visitor
 from dashboard.serving import sockets
 
 _VISITORS, _PERIOD, _MOVES = 30, 2.0, 15
-_CROWDS, _CROWD_MOVES, _CROWD_SECONDS = (60, 100), 10, 300
+_CROWDS, _CROWD_MOVES, _CROWD_SECONDS = (60, 100), 10, 600
 _MAC_OPEN_FILES = 256
 _CLASS = (*DASHBOARD, "--origin", "localhost")  # which turns on the settings for a class
 _CLOSED_TABS = 20

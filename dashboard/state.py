@@ -33,7 +33,7 @@ STUDIES = {
 TABS = {name: name.lower() for name in ("Train", "Compare", "Uncertainty", "Inside", "Schemes", "Lessons")}
 
 _MOST_GAUGES = 3
-_SYMBOLS = {"gamma": "γ", "rho": "ρ", "alpha": "α", "beta": "β", "mu": "μ", "sigma": "σ"}
+_SYMBOLS = {"gamma": "γ", "rho": "ρ", "alpha": "α", "beta": "β", "mu": "μ", "sigma": "σ", "mach": "M"}
 _RESULTS = ("model", "second_model", "speed", "curve", "ranges", "inspection", "table")
 
 

@@ -13,6 +13,7 @@ _SYMBOLS = {
     **{"velocity": "u", "velocity_x": "u", "velocity_y": "v", "pressure": "p", "energy": "E", "depth": "h"},
     **{"momentum": r"(\rho u)", "momentum_x": r"(\rho u)", "momentum_y": r"(\rho v)", "discharge": "(hu)"},
     **{"speed": "a", "gravity": "g", "mobility": "M", "bed": "z", "density": r"\rho", "saturation": "s"},
+    "mach": "M",
 }
 # Each operator with how tightly it binds.
 _INFIX: dict[type, tuple[str, int]] = {

@@ -4,7 +4,7 @@ import numpy as np
 
 from dashboard.plots import palette
 from dashboard.plots.columns import grid, thinned
-from dashboard.plots.figures import Key, field_label, fill, log_limits, make_figure, set_range, single, source
+from dashboard.plots.figures import Key, field_label, fill, log_limits, make_figure, open_on, set_range, single, source
 from dashboard.plots.pictures import Picture, colour_scale, set_scale
 from rom.analysis.alignment import Alignment, leading_shapes
 from rom.analysis.ranges import busy_span
@@ -19,6 +19,7 @@ class AlignmentPlots:
     def __init__(self, case: Problem) -> None:
         self._case, self._spectra = case, source("spectra", "number", "before", "after")
         self._shown: Alignment | None = None
+        self._span: slice | None = None
         self._decay = decay = make_figure("singular-values", "Mode number", "Over the largest", " ", y_axis_type="log")
         decay.scatter("number", "before", source=self._spectra, size=6, color=palette.FULL.colour)
         decay.scatter("number", "after", source=self._spectra, size=7, marker="triangle", color=palette.REDUCED.colour)
@@ -61,7 +62,9 @@ class AlignmentPlots:
         if found.after is not None:
             after[: len(found.after)] = found.after[: len(after)]
         fill(self._spectra, {"number": np.arange(1.0, len(after) + 1), "before": found.before, "after": after})
-        self._decay.title.text = f"Singular values of {len(found.values)} solves"
+        self._decay.title.text = (
+            f"Singular values of {len(found.values)} {'solves' if found.solved_in_full else 'solutions'}"
+        )
         set_range(self._decay.x_range, 0, max(len(after), 8) + 1)
         set_range(self._decay.y_range, *log_limits([*found.before, *after, 1e-3]))
 
@@ -77,6 +80,8 @@ class AlignmentPlots:
         self._solves.title.text = f"{len(values)} {whose}, over each other"
         self._solves.yaxis.axis_label = field_label(self._case.fields[field])
         self._map.title.text = "The map of each" if shifts.any() else "At this time, no map is needed"
-        set_range(self._solves.x_range, x[span][0], x[span][-1])
+        if span != self._span:
+            self._span = span
+            open_on(self._solves.x_range, x, span)
         set_range(self._solves.y_range, values.min(), values.max(), 0.06)
         set_range(self._map.y_range, shifts[:, span].min(), shifts[:, span].max(), 0.08)

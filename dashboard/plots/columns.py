@@ -7,12 +7,11 @@ import numpy as np
 from bokeh.layouts import column, row
 from bokeh.models import Range1d
 
-from dashboard.plots.figures import fill, make_figure, set_range, single, source
+from dashboard.plots.figures import fill, make_figure, open_on, set_range, single, source
 from rom.analysis.ranges import busy_span
 from rom.arrays import Floats
 
 _MOST_POINTS = 4_000
-_MOSTLY = 0.8  # of the line: a wider span is shown whole
 
 
 def thinned(cells: int) -> slice:
@@ -33,9 +32,9 @@ class FieldColumns:
         self._focused = False
 
     def focus(self, span: slice) -> None:
-        """Open on the cells where something happens, once. Reset shows all."""
-        if not self._focused and len(x := self._x[span]) < _MOSTLY * len(self._x):
-            self._range.update(start=x[0], end=x[-1])
+        """Only the first call counts, so that the visitor's zoom survives."""
+        if not self._focused:
+            open_on(self._range, self._x, span)
         self._focused = True
 
     def figures(self, name: str, y_label: str = "", **options: Any) -> list[Any]:

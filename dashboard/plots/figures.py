@@ -11,7 +11,9 @@ from bokeh.models import (
     ColumnDataSource,
     CustomAction,
     CustomJS,
+    CustomJSTicker,
     CustomJSTickFormatter,
+    LogAxis,
     PanTool,
     Range1d,
     ResetTool,
@@ -22,6 +24,7 @@ from bokeh.plotting import figure
 
 from dashboard.assets import asset
 from dashboard.plots.palette import Style
+from rom.arrays import Floats
 
 _FIELD_LABELS = {
     "rho": "Density ρ",
@@ -40,6 +43,7 @@ _FIELD_LABELS = {
     "discharge": "Discharge hu",
     "u": "Solution u",
 }
+_MOSTLY = 0.8  # of the line: a wider span is shown whole
 _FAINT = 1e-3  # single precision resolves such a share of a value in 10,000 levels
 _TABLE_ICON = "data:image/svg+xml;base64," + base64.b64encode(asset("table.svg").encode()).decode()
 _SHORT_TICKS = """
@@ -48,10 +52,26 @@ _SHORT_TICKS = """
     const rounded = Number(tick.toPrecision(9)), most = Math.max(...ticks.map(Math.abs));
     return most < 0.005 || most >= 1e6 ? rounded.toExponential().replace("e+", "e") : String(rounded);
 """
+# Bokeh's own are evenly spaced within two decades, and so leave the lower part of the axis bare.
+_LOG_TICKS = """
+    const [low, high] = [cb_data.start, cb_data.end].map(Math.log10).sort((a, b) => a - b), span = high - low;
+    const digits = span > 2.5 ? [1] : span > 0.9 ? [1, 2, 5] : [1, 1.5, 2, 3, 4, 5, 6, 8];
+    const stride = Math.ceil(span / 7), ticks = [];
+    for (let power = stride * Math.floor(low / stride); isFinite(span) && power <= high; power += stride)
+        ticks.push(...digits.map((digit) => Number(`${digit}e${power}`)));
+    return ticks.filter((tick) => low <= Math.log10(tick) && Math.log10(tick) <= high);
+"""
+_LOG_LABELS = (
+    'return tick >= 1 && tick < 1e5 ? String(tick) : Number(tick.toPrecision(3)).toExponential().replace("+", "")'
+)
 
 
 def field_label(name: str) -> str:
     return _FIELD_LABELS.get(name, name.replace("_", " ").capitalize() if name.islower() and len(name) > 3 else name)
+
+
+def output_label(name: str) -> str:
+    return name.replace("_", "\N{NO-BREAK SPACE}")  # so that "a_b" and "a b" stay two choices
 
 
 def place_label(point: Any) -> str:
@@ -60,6 +80,18 @@ def place_label(point: Any) -> str:
 
 def short_ticks() -> Any:
     return CustomJSTickFormatter(code=_SHORT_TICKS)
+
+
+def log_labels() -> Any:
+    """As errors are written everywhere: 1e-3."""
+    return CustomJSTickFormatter(code=_LOG_LABELS)
+
+
+def set_ticks(axis: Any, count: int) -> None:
+    if isinstance(axis, LogAxis):
+        axis.update(ticker=CustomJSTicker(major_code=_LOG_TICKS), formatter=log_labels())
+    else:
+        axis.formatter, axis.ticker.desired_num_ticks = short_ticks(), count
 
 
 def equip(plot: Any) -> Any:
@@ -103,10 +135,8 @@ def make_figure(name: str, x_label: str, y_label: str = "", title: str = "", **o
     equip(plot)
     if title:
         plot.title.standoff = 2
-    for axis, key in ((plot.xaxis, "x_axis_type"), (plot.yaxis, "y_axis_type")):
-        if options.get(key) != "log":
-            axis.formatter = short_ticks()
-            axis.ticker.desired_num_ticks = 5
+    for axis in (*plot.xaxis, *plot.yaxis):
+        set_ticks(axis, 5)
     return plot
 
 
@@ -150,6 +180,13 @@ def set_range(axis_range: Any, low: float, high: float, margin: float = 0.0) -> 
     start, end = float(low - margin * span), float(high + margin * span)
     if (axis_range.reset_start, axis_range.reset_end) != (start, end):
         axis_range.update(start=start, end=end, reset_start=start, reset_end=end, syncable=False)
+
+
+def open_on(axis_range: Any, x: Floats, span: slice) -> None:
+    """Show the cells where something happens. Reset shows all."""
+    set_range(axis_range, x[0], x[-1])
+    shown = x[span] if len(x[span]) < _MOSTLY * len(x) else x
+    axis_range.update(start=shown[0], end=shown[-1])
 
 
 def follow(axis_range: Range1d, low: float, high: float, margin: float) -> None:

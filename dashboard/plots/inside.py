@@ -5,16 +5,16 @@ from typing import Any, cast
 
 import holoviews as hv
 import numpy as np
-from bokeh.models import FixedTicker
+from bokeh.models import FixedTicker, LogColorMapper
 
 from dashboard.narration import scientific
 from dashboard.plots import palette
 from dashboard.plots.columns import grid, thinned
-from dashboard.plots.figures import Key, equip, field_label, short_ticks, single
+from dashboard.plots.figures import Key, equip, field_label, log_labels, open_on, set_ticks, single
 from dashboard.plots.pictures import Picture, colour_scale, set_scale
 from rom.analysis import anatomy
 from rom.analysis.pictures import touched_triangles
-from rom.analysis.ranges import busy_span
+from rom.analysis.ranges import busy_cells, busy_span
 from rom.analysis.runs import frame_steps, full_run, reduced_run
 from rom.arrays import Floats
 from rom.capabilities import Partitioned, Sampling, Truncatable
@@ -57,9 +57,13 @@ class Anatomy:
         plot.title.text_font_size = "1em"
         for bar in plot.right:
             bar.title = None
+            if isinstance(bar.color_mapper, LogColorMapper):
+                bar.formatter = log_labels()
         for axis in (*plot.xaxis, *plot.yaxis):
-            if type(axis).__name__ == "LinearAxis" and not isinstance(axis.ticker, FixedTicker):
-                axis.formatter, axis.ticker.desired_num_ticks = short_ticks(), 4
+            if not isinstance(axis.ticker, FixedTicker):
+                set_ticks(axis, 4)
+        if labels == ("Position x", "Time t"):
+            open_on(plot.x_range, self._case.points, busy_cells(self._case))
         return equip(plot)
 
     def _span(self) -> str:
@@ -72,7 +76,6 @@ class Anatomy:
         span = busy_span(modes) if len(modes) else slice(None)
         x, modes = self._case.points[span], modes[:, span] * 0.45 + np.arange(1, len(modes) + 1)[:, None]
         shown = thinned(len(x))
-        self.keys += [(f"Mode {k + 1}", palette.SERIES[k], "line") for k in range(len(modes))]
 
         def compose() -> list[Any]:
             curves = [

@@ -8,7 +8,18 @@ from bokeh.models import ColorBar, LinearColorMapper, Span
 
 from dashboard.plots import palette
 from dashboard.plots.columns import grid
-from dashboard.plots.figures import Key, fill, line, make_figure, set_range, short_ticks, single, source, stroke
+from dashboard.plots.figures import (
+    Key,
+    fill,
+    line,
+    make_figure,
+    output_label,
+    set_range,
+    short_ticks,
+    single,
+    source,
+    stroke,
+)
 from dashboard.plots.quantiles import bars
 from rom.uq.output_statistics import OutputStatistics
 from rom.uq.response import Response
@@ -64,15 +75,16 @@ class OutputPlots:
         self, found: OutputStatistics, response: Response | None, indices: Sensitivities | None, name: str, level: float
     ) -> list[Key]:
         edges, counts = bars(*found.histogram(name), _BARS)
+        column, label = found.outputs.index(name), output_label(name)
         colours = np.where(edges[:-1] + edges[1:] > 2 * level, _THRESHOLD.colour, palette.REDUCED.colour).tolist()
         fill(self._bars, {"left": edges[:-1], "right": edges[1:], "count": counts.astype(float), "colour": colours})
-        self._histogram.title.text, self._histogram.xaxis.axis_label = f"The distribution of {name}", name
+        self._histogram.title.text, self._histogram.xaxis.axis_label = f"The distribution of {label}", label
         set_range(self._histogram.x_range, edges[0], edges[-1], 0.06 if len(counts) > 1 else 8)
         set_range(self._histogram.y_range, 0, 1.08 * counts.max())
         for span in self._spans:
             span.location = level
-        self._show_response(response, found.outputs.index(name), name, level)
-        self._show_indices(indices, found.outputs.index(name))
+        self._show_response(response, column, label, level)
+        self._show_indices(indices, column)
         return [
             ("Threshold", _THRESHOLD, "line"),
             ("Index alone", palette.FULL, "line"),

@@ -20,6 +20,12 @@ def set_scale(scale: Any, low: float, high: float) -> None:
     scale.update(low=float(low), high=float(high if high > low else low + (abs(low) or 1.0)))
 
 
+def _polyline(mesh: Mesh, edges: Ints) -> Floats:
+    """x and y, with a gap after each edge."""
+    ends = mesh.points[edges]
+    return single(np.concatenate([ends, ends[:, :1] * np.nan], axis=1).reshape(-1, 2).T)
+
+
 class Picture:
     """Given another as `linked`, it zooms with that one."""
 
@@ -47,6 +53,9 @@ class Picture:
             axis_range.renderers = [*(axis_range.renderers if linked else ()), frame]
         plot.on_event("rangesupdate", self._zoom)
         self._image = plot.image("image", "x", "y", "dw", "dh", source=self._source, color_mapper=scale)
+        # The ends of a colour scale can look like the page, in either theme.
+        outline = dict(zip("xy", _polyline(mesh, mesh.boundary), strict=True))
+        plot.line(**outline, color=palette.NEUTRAL.colour, line_width=1, tags=["overlay"])
         bar = ColorBar(
             color_mapper=scale, width=9, padding=4, formatter=short_ticks(), ticker=BasicTicker(desired_num_ticks=4)
         )
@@ -83,8 +92,7 @@ class Picture:
 
     def show_mesh(self, shown: bool) -> None:
         if shown != bool(len(self._edges.data["x"])):
-            ends = self._mesh.points[self._mesh.edges[0]]
-            x, y = single(np.concatenate([ends, ends[:, :1] * np.nan], axis=1).reshape(-1, 2).T)
+            x, y = _polyline(self._mesh, self._mesh.edges[0])
             fill(self._edges, {"x": x, "y": y} if shown else None)
 
     def show_triangles(self, triangles: Ints) -> None:

@@ -1,15 +1,18 @@
 """Outputs on the page: their table on Compare, and the controls of their study."""
 
+from collections import deque
 from html import escape
 from typing import Any
 
 import numpy as np
 
-from dashboard.narration import percent, scientific
+from dashboard.narration import counted, percent, scientific
+from dashboard.plots.figures import output_label
 from dashboard.plots.profiles import STYLES
 from dashboard.state import State
 from dashboard.views import widgets as w
 from dashboard.views.moment import Moment, curve_labels
+from rom.arrays import Floats
 from rom.errors import RomError
 from rom.uq.output_statistics import OutputStatistics
 
@@ -46,7 +49,11 @@ class OutputTable:
             return f"{found.item():.4g}"
 
         rows = [
-            (name, " ".join(map(str, output.definition.values())), [value(name, output, solver) for solver in solvers])
+            (
+                output_label(name),
+                " ".join(map(str, output.definition.values())),
+                [value(name, output, solver) for solver in solvers],
+            )
             for name, output in state.measures.items()
         ]
         table = w.table([(labels[name], STYLES[name].colour) for name in solvers], rows) if rows and solvers else ""
@@ -59,28 +66,43 @@ class OutputControls:
         self._state, self._setting = state, False
         self._output = w.select(state.param.output)
         self._threshold = w.slider(state.param.threshold, 0, 1, 0.01, linked=False)
-        self._threshold.param.watch(self._drag, "value")
+        self._threshold.param.watch(self._drag, ["value", "value_throttled"])
+        self._defaults: deque[float] = deque(maxlen=64)
         self._output.param.watch(lambda _: self._setting or state.param.update(threshold=None), "value")
         self.panel = w.stack(self._output, self._threshold)
 
-    def _drag(self, event: Any) -> None:
-        if not self._setting:
+    def _drag(self, *events: Any) -> None:
+        """The default moves as samples come in, and a busy browser sends old ones back. Only a visitor lets go."""
+        event = events[-1]
+        if not self._setting and (event.name == "value_throttled" or event.new not in self._defaults):
             self._state.threshold = float(f"{event.new:.9g}")
 
     def chosen(self, found: OutputStatistics) -> tuple[str, float]:
         """The output and its threshold. By default, that is passed one time in ten."""
-        state, self._setting = self._state, True
+        state = self._state
         name = state.output if state.output in found.outputs else found.outputs[0]
-        edges = found.histogram(name)[0]
-        step = 10.0 ** np.floor(np.log10((edges[-1] - edges[0] or abs(edges[0]) or 1.0) / _THRESHOLD_STEPS))
-        usual = round(found.quantile(0.9)[found.outputs.index(name)] / step) * step
-        level = float(f"{usual:.9g}") if state.threshold is None else state.threshold
+        if state.threshold is not None:
+            return name, state.threshold
+        step = _threshold_step(found.histogram(name)[0])
+        return name, float(f"{round(found.quantile(0.9)[found.outputs.index(name)] / step) * step:.9g}")
+
+    def show(self, found: OutputStatistics) -> tuple[str, float]:
+        """Sets the controls to what is chosen, and returns that."""
+        name, level = self.chosen(found)
+        step = _threshold_step(edges := found.histogram(name)[0])
         ends = {"start": (np.floor(edges[0] / step) - 5) * step, "end": (np.ceil(edges[-1] / step) + 5) * step}
-        self._output.param.update(options=list(found.outputs), value=name)
+        self._setting = True
+        self._output.param.update(options={output_label(known): known for known in found.outputs}, value=name)
         self._threshold.param.update(**ends, step=step, value=float(np.clip(level, *ends.values())))
+        if self._state.threshold is None:
+            self._defaults.append(self._threshold.value)
         w.show_value(self._threshold, f"{level:g}")
         self._setting = False
         return name, level
+
+
+def _threshold_step(edges: Floats) -> float:
+    return 10.0 ** np.floor(np.log10((edges[-1] - edges[0] or abs(edges[0]) or 1.0) / _THRESHOLD_STEPS))
 
 
 def describe_output(found: OutputStatistics, name: str, level: float, checked: bool, fitted: bool) -> list[str]:
@@ -91,18 +113,18 @@ def describe_output(found: OutputStatistics, name: str, level: float, checked: b
         else f"below {percent(high)}: no sample passed it"
     )
     band = "" if found.mean_band is None else f" ± {found.mean_band[index]:.2g}"
+    event = escape(f"{output_label(name)} > {level:g}")
     said = [
-        f'<span class="answer" title="95% interval">P({escape(name)} &gt; {level:g}) = <b>{chance}</b></span>',
+        f'<span class="answer" title="95% interval">P({event}) = <b>{chance}</b></span>',
         w.figure_of("Mean", f"{found.mean[index]:.5g}{band}"),
         w.figure_of("Std", f"{found.std[index]:.3g}"),
+        w.figure_of("From", counted(found.samples, "sample")),
     ]
     if checked:
         error = found.model_error[index]
         source = "cross-validated" if fitted else "against full solves"
         ends = [percent(found.exceedance(name, level + way * error)[0]) for way in (1, -1)]
-        effect = (
-            "The intervals leave that out" + f": it could make P {ends[0]} to {ends[1]}" * (ends[0] != ends[1]) + "."
-        )
-        effect = "Two-level corrects for it." if found.full_samples else effect
+        shift = f": it could make P {ends[0]} to {ends[1]}" * (ends[0] != ends[1])
+        effect = "Two-level corrects for it." if found.full_samples else f"The intervals leave that out{shift}."
         said.append(f"<span>The model's own error, {source}, is up to <b>{scientific(error)}</b>. {effect}</span>")
     return said

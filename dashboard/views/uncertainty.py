@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from dashboard.actions.visit import Visit
-from dashboard.narration import counted
 from dashboard.plots.convergence import ConvergencePlots
 from dashboard.plots.figures import Key, legend, place_label
 from dashboard.plots.moments import MomentPlots
@@ -23,6 +22,7 @@ from dashboard.views.findings import describe
 from dashboard.views.outputs import OutputControls, describe_output
 from dashboard.views.player import TimeSlider
 from rom.errors import SettingError
+from rom.schemes.mesh import Mesh
 from rom.uq.statistics import Statistics
 
 
@@ -124,21 +124,19 @@ class UncertaintyView(TabView):
         )
 
     def _make_plots(self) -> Any:
-        state, case = self.state, self.state.case
-        where = (case.grid,) if state.planar else (case.points, len(case.fields))
-        makers: dict[str, Any] = {
-            "moments": (MomentPlots, PlaneMomentPlots),
-            "quantiles": (QuantilePlots, PlaneQuantilePlots),
-            "sensitivity": (SensitivityPlots, PlaneSensitivityPlots),
-        }
-        if state.study == "outputs":
-            return OutputPlots({name: knob.title for name, knob in state.knobs.items()})
-        if state.study not in makers:
-            return ConvergencePlots()
-        if state.planar and state.study == "moments":
-            return PlaneMomentPlots(case)
-        extra = {"quantiles": [self._pick], "sensitivity": [[knob.title for knob in state.knobs.values()]]}
-        return makers[state.study][state.planar](*where, *extra.get(state.study, []))  # type: ignore[misc]
+        case, titles = self.state.case, {name: knob.title for name, knob in self.state.knobs.items()}
+        mesh, line = case.grid if isinstance(case.grid, Mesh) else None, (case.points, len(case.fields))
+        match self.state.study:
+            case "moments":
+                return PlaneMomentPlots(case) if mesh else MomentPlots(*line)
+            case "quantiles":
+                return PlaneQuantilePlots(mesh, self._pick) if mesh else QuantilePlots(*line, self._pick)
+            case "sensitivity":
+                labels = list(titles.values())
+                return PlaneSensitivityPlots(mesh, labels) if mesh else SensitivityPlots(*line, labels)
+            case "outputs":
+                return OutputPlots(titles)
+        return ConvergencePlots()
 
     def _statistics(self, reduced: bool) -> Statistics:
         found = self.state.findings.get(self.state.study if self.state.study in ("quantiles", "outputs") else "moments")
@@ -174,7 +172,7 @@ class UncertaintyView(TabView):
             return plots.update(reduced, found and found.full, state.field)
         if state.study == "outputs":
             return (
-                plots.update(reduced, found.response, found.sensitivities, *self._outputs.chosen(reduced))
+                plots.update(reduced, found.response, found.sensitivities, *self._outputs.show(reduced))
                 if reduced
                 else []
             )
@@ -199,7 +197,6 @@ class UncertaintyView(TabView):
         if state.study == "outputs" and found and found.reduced:
             chosen = self._outputs.chosen(found.reduced)
             said = describe_output(found.reduced, *chosen, checked=bool(found.response), fitted=not state.has_solver)
-            said.append(w.figure_of("From", counted(found.reduced.samples, "sample")))
         elif state.study == "outputs" and not state.measures:
             said.append(
                 "<span>This case has no outputs. Click a plot on Compare to add a gauge, or edit the case.</span>"

@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from rom.aligned.fits import Fit, InitialData, MappedFit
+from rom.aligned.fits import Fit, InitialData, MappedFit, MovingFit
 from rom.aligned.fitting import MapFreedom, Task, fit_moving, fit_on_mesh, fit_still
 from rom.aligned.polynomials import term_count
 from rom.aligned.registration import LEAST_KNOTS
@@ -130,14 +129,7 @@ class Refinement:
         ):
             return self._validated(task, InitialData(case, task.box))
         tries, start = (old.tries, old.start) if old else (0, None)
-        # A fit that lacks only more validation gets one more step to find it, since a map costs far more.
-        hopeful = found[0].error <= self._tol and not (old and old.error <= self._tol)
-        wanted = found[0].cautious_error > self._tol and not hopeful
-        if isinstance(self._solves.case.grid, Mesh):
-            # There a map takes seconds. A steady flow has one frame, and without one its shock is a staircase.
-            far = found[0].error > _FAR * self._tol or (wanted and tries > 0)
-            wanted = found[0].error > _SMOOTH * self._tol if self._solves.case.timeless else far
-        if wanted and task.allows_map:
+        if self._wants_map(found[0], old) and task.allows_map:
             supple = (tries + (len(self._solves.scales) > 1)) % 2
             for fit in self._moving_fits(task, _SUPPLE if supple else _STIFF, tries, start):
                 found.append(self._validated(task, fit))
@@ -153,11 +145,22 @@ class Refinement:
         best = old if old and old.cautious_error < best.cautious_error else best
         return replace(best, tries=tries + (failed and mature), start=None if failed else start)
 
-    def _moving_fits(self, task: Task, freedom: MapFreedom, tries: int, start: Any) -> Iterator[MappedFit]:
+    def _wants_map(self, still: Piece, old: Piece | None) -> bool:
+        # A fit that lacks only more validation gets one more step to find it, since a map costs far more.
+        hopeful = still.error <= self._tol and not (old and old.error <= self._tol)
+        missed = still.cautious_error > self._tol and not hopeful
+        if not isinstance(self._solves.case.grid, Mesh):
+            return missed
+        if self._solves.case.timeless:  # it has one frame, and without a map its shock is a staircase
+            return still.error > _SMOOTH * self._tol
+        return still.error > _FAR * self._tol or bool(missed and old and old.tries)  # on a mesh a map takes seconds
+
+    def _moving_fits(self, task: Task, freedom: MapFreedom, tries: int, start: MappedFit | None) -> Iterator[MappedFit]:
         if isinstance(self._solves.case.grid, Mesh):
             with suppress(np.linalg.LinAlgError):
                 yield from fit_on_mesh(task)
             return
+        assert start is None or isinstance(start, MovingFit)
         nodes, rigid_start = _NODES_PER_CELL[min(tries, 2)], start is not None and start.map.shape[1] == LEAST_KNOTS
         with suppress(np.linalg.LinAlgError):  # the solves determine no map: the fit without one stands
             if self._solves.is_smooth(self._frame):

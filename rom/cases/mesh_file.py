@@ -21,7 +21,7 @@ def parse_mesh(content: bytes, name: str) -> Mesh:
     if not surfaces:
         raise CaseError(
             f"The mesh '{name}' holds {'only lines, and ' if file.blocks else ''}no triangles or quadrilaterals. "
-            "Mesh the surface in 2D, and put it in a physical group."
+            "Mesh the surface in 2D. In Gmsh, also put it in a physical group."
         )
     check_points(file.points[np.unique(np.concatenate([block.corners.ravel() for block in surfaces]))], name)
     points, triangles, ranks = file.points[:, :2], [], []

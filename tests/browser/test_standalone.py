@@ -9,7 +9,7 @@ from dashboard.cli.commands import app
 from dashboard.standalone import has_page, standalone_page
 from rom.aligned.fits import InitialData
 from rom.cases.parameters import Parameter, Parameters
-from tests.support import case_of, small_burgers, small_sod, trained, variant
+from tests.support import ROOT, case_of, small_burgers, small_sod, trained, variant
 
 HOSTILE = "</script><!--<img src=x onerror=alert(1)> $data &amp;"
 CURVES = """([frame, mu, primitive]) => {
@@ -137,6 +137,26 @@ def test_other_methods_are_refused():
     assert not has_page(model)
     with pytest.raises(rom.RomError, match="--method aligned"):
         standalone_page(model)
+
+
+def test_a_model_in_2d_is_refused():
+    model = rom.load_model(ROOT / "tests/storage/format2-triangles.h5")
+    assert not has_page(model)
+    with pytest.raises(rom.RomError, match=r"in 2D.*shockrom serve"):
+        standalone_page(model)
+
+
+@pytest.mark.slow
+def test_a_gamma_with_a_kink_is_refused():
+    case = case_of(
+        "euler",
+        "parameters.a = { low = -0.01, high = 0.01 }",
+        'physics.gamma = "1.4 + abs(a)"',
+        'initial = { rho = 1, velocity = 0, pressure = "2 - (x > 0.5)" }',
+        end=0.1,
+    )
+    with pytest.raises(rom.RomError, match="Make gamma a parameter"):
+        standalone_page(rom.train(case, "aligned", 0.05))
 
 
 @pytest.mark.slow

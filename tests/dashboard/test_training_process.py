@@ -89,3 +89,13 @@ def test_a_broken_pipe_of_windows_is_explained(monkeypatch):
     monkeypatch.setattr(training_process.pickle, "dump", dump)
     with pytest.raises(training_process.LostTrainingError):
         training_process.train_in_child(small_burgers(), make_settings(small_burgers()), print)
+
+
+def test_only_a_first_start_compiles_ahead_and_its_process_ends_with_the_server(monkeypatch):
+    monkeypatch.setattr(cache, "find", lambda *_: None)
+    with training_process.compiling_ahead():
+        assert ["_compile" in " ".join(child.cmdline()) for child in children()] == [True]
+    assert not children()
+    monkeypatch.setattr(cache, "find", lambda *_: True)
+    with training_process.compiling_ahead():
+        assert not children()

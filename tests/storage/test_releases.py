@@ -55,3 +55,10 @@ def test_a_changed_default_leaves_a_stored_scheme_alone(monkeypatch):
     monkeypatch.setitem(scheme._USUAL, "burgers", scheme.Scheme("godunov", "minmod", 2))
     for source in (file, FOLDER / "format1-pod-greedy.h5"):
         assert rom.load_model(source).case.scheme.order == 1
+
+
+def test_a_map_on_triangles_opens_whole():
+    """Its 12 runs are tanh((x − a) / 0.03)."""
+    model = rom.load_model(FOLDER / "runs-map-format2.h5")
+    expected = np.tanh((model.points[:, 0] - 0.47) / 0.03)
+    np.testing.assert_allclose(model.solve_many([[0.47]])[0, 0], expected, atol=0.04)
