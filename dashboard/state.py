@@ -250,7 +250,7 @@ class State(param.Parameterized):
             **{name: value for name, value in settings.items() if name in self.param},
             second_choice="none",
             field=case.derived_fields.index("mach_number") if is_open else 0,
-            with_full=not is_open,
+            with_full=not (is_open or case.timeless),
             residuals=(),
             probe=0,
             findings={},

@@ -79,7 +79,8 @@ class AlignmentPlots:
         whose = "full solves" if found.solved_in_full else "solutions of the model"
         self._solves.title.text = f"{len(values)} {whose}, over each other"
         self._solves.yaxis.axis_label = field_label(self._case.fields[field])
-        self._map.title.text = "The map of each" if shifts.any() else "At this time, no map is needed"
+        unmoved = "No map is needed" + " at this time" * (not self._case.timeless)
+        self._map.title.text = "The map of each" if shifts.any() else unmoved
         if span != self._span:
             self._span = span
             open_on(self._solves.x_range, x, span)

@@ -61,9 +61,10 @@ _LOG_TICKS = """
         ticks.push(...digits.map((digit) => Number(`${digit}e${power}`)));
     return ticks.filter((tick) => low <= Math.log10(tick) && Math.log10(tick) <= high);
 """
-_LOG_LABELS = (
-    'return tick >= 1 && tick < 1e5 ? String(tick) : Number(tick.toPrecision(3)).toExponential().replace("+", "")'
-)
+_LOG_LABELS = """
+    const rounded = Number(tick.toPrecision(6));
+    return rounded >= 1 && rounded < 1e5 ? String(rounded) : rounded.toExponential().replace("+", "");
+"""
 
 
 def field_label(name: str) -> str:

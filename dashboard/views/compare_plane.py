@@ -113,4 +113,4 @@ class PlaneComparison:
         # A whole power of ten, so that the scale seldom moves.
         reach = 10.0 ** np.ceil(np.log10(max(np.abs(gap).max(), 1e-12)) - 0.3)
         set_scale(self._gap_scale, -reach, reach)
-        self._gap.update("Reduced − full", gap)
+        self._gap.update("Reduced − " + ("full" if self._state.has_solver else "run"), gap)

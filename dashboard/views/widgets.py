@@ -57,8 +57,15 @@ def _prompt(widget: Any) -> Any:
     return widget
 
 
+def relabelling(control: Any) -> Any:
+    """The browser knows a choice by its label. Panel does not send the new label of a value that stays."""
+    convert = control._process_param_change
+    control._process_param_change = lambda news: convert({"value": control.value} | news if "options" in news else news)
+    return control
+
+
 def select(parameter: Any, **options: Any) -> Any:
-    return pmui.Select.from_param(parameter, **_FIELD | options)
+    return relabelling(pmui.Select.from_param(parameter, **_FIELD | options))
 
 
 def number(parameter: Any, whole: bool = False, **options: Any) -> Any:
@@ -99,7 +106,7 @@ def choice(parameter: Any, **options: Any) -> Any:
         "variant": "outlined",
         "sx": {"& .MuiToggleButton-root": {"py": "3px", "fontSize": "0.85rem", "whiteSpace": "nowrap"}},
     }
-    return pmui.RadioButtonGroup.from_param(parameter, **_FIELD | look | options)
+    return relabelling(pmui.RadioButtonGroup.from_param(parameter, **_FIELD | look | options))
 
 
 def count_slider(parameter: Any, **options: Any) -> Any:

@@ -35,10 +35,9 @@ def value_ranges(case: Case | Fitted) -> Floats:
             derived = case.derived(states, mu[None])
             kinds = [np.pad(states, ((0, 0), (0, derived.shape[1] - states.shape[1]), (0, 0))), derived]
             if case.bed:
-                kinds.append(case.with_level(states * (np.arange(len(states)) > 0)[:, None, None], mu))
-            both = np.array(kinds)
+                kinds.append(case.with_level(np.concatenate([states, 0 * states]), mu))
             spans.append(busy_span(states))
-            extremes += [both.min(axis=(1, 3)), both.max(axis=(1, 3))]
+            extremes += [[extreme(kind, axis=(0, 2)) for kind in kinds] for extreme in (np.min, np.max)]
         _spans[case] = slice(min(span.start for span in spans), max(span.stop for span in spans))
         _known[case] = np.stack([np.min(extremes, axis=0), np.max(extremes, axis=0)], axis=-1)
     return _known[case]

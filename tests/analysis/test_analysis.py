@@ -4,6 +4,8 @@ import pytest
 import rom
 from rom.analysis.fronts import Lens, drift, expected_totals
 from rom.analysis.pictures import raster_of, steepness
+from rom.analysis.ranges import value_ranges
+from rom.cases.casefile import parse_case
 from rom.schemes.mesh import disc
 
 
@@ -38,3 +40,12 @@ def test_pictures_are_exact_for_a_linear_field():
     np.testing.assert_allclose(image[inside], (3 * x + 4 * y[:, None])[inside], atol=1e-12)
     assert np.isnan(image[np.hypot(x, y[:, None]) > 1]).all()
     np.testing.assert_allclose(steepness(mesh, field), 5)
+
+
+@pytest.mark.parametrize("time", ["end = 0.01", "steady = true"])
+def test_the_axis_of_a_river_reaches_from_its_bed_to_its_level(time):
+    lake = parse_case(
+        f'equation = "shallow-water"\ntime.{time}\nphysics.bed = "0.1 + 0.2 * (x > 0.5)"\n'
+        'grid = { domain = [0, 1], cells = 20, boundary = "wall" }\ninitial = { level = 1, velocity = 0 }'
+    )
+    assert value_ranges(lake)[2, 0] == pytest.approx([0.1, 1])

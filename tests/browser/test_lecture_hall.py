@@ -140,3 +140,12 @@ def test_a_password_and_a_lost_connection(open_tab, tmp_path):
         server.close()
     assert "Reconnect" in tab.text("connection to the server is lost")
     assert "Traceback" not in server.log
+
+
+@pytest.mark.slow
+def test_a_choice_takes_its_new_name_in_another_case(open_tab):
+    tab = open_tab("?case=sod&tab=inside")
+    for case, field in (("Dam break", "Depth h"), ("Lax", "Density ρ")):
+        tab.text("as the solves stand")
+        tab.pick("Case", case)
+        tab.page.get_by_role("combobox").filter(has_text=field).wait_for()
