@@ -7,4 +7,4 @@ def scientific(value: float) -> str:
     if not math.isfinite(value):
         return "∞"
     mantissa, exponent = f"{value:.1e}".split("e")
-    return f"{mantissa.removesuffix('.0')}e{int(exponent)}" if value else "0"
+    return mantissa.removesuffix(".0") + f"e{int(exponent)}" * bool(int(exponent))

@@ -25,6 +25,7 @@ class CasePanel(Viewer):
             size="small",
             **w.WIDE | {"margin": (14, 4, 2, 12)},
         )
+        w.relabelling(self._picker)
         look = {"renderer": "mathjax", "stylesheets": [asset("formulas.css")], **w.WIDE, "margin": (4, 12, 8, 12)}
         self._typeset, self._formulas = typeset, pn.pane.LaTeX(**look) if typeset else w.text_pane()
         self._show()

@@ -112,7 +112,7 @@ def describe_output(found: OutputStatistics, name: str, level: float, checked: b
         if share
         else f"below {percent(high)}: no sample passed it"
     )
-    band = "" if found.mean_band is None else f" ± {found.mean_band[index]:.2g}"
+    band = "" if found.mean_band is None else f" ± {scientific(found.mean_band[index])}"
     event = escape(f"{output_label(name)} > {level:g}")
     said = [
         f'<span class="answer" title="95% interval">P({event}) = <b>{chance}</b></span>',

@@ -56,7 +56,7 @@ class TrainView(TabView):
             )
             for side in ("across", "up")
         ]
-        for axis in self._axes:
+        for axis in map(w.relabelling, self._axes):
             axis.param.watch(lambda _: self._draw_picks(), "value")
         method = w.select(known.method)
         method.param.watch(self._on_method, "value", precedence=1)

@@ -60,7 +60,11 @@ def _prompt(widget: Any) -> Any:
 def relabelling(control: Any) -> Any:
     """The browser knows a choice by its label. Panel does not send the new label of a value that stays."""
     convert = control._process_param_change
-    control._process_param_change = lambda news: convert({"value": control.value} | news if "options" in news else news)
+
+    def with_value(news: dict[str, Any]) -> dict[str, Any]:
+        return convert({"value": control.value} | news if news.keys() & {"options", "groups"} else news)
+
+    control._process_param_change = with_value
     return control
 
 
