@@ -10,9 +10,12 @@ function element(tag, properties, ...children) {
   return made;
 }
 
+function pageSettings() {
+  return Bokeh.documents[0].roots().find((root) => root.class_name === "Page")?.data;
+}
+
 function linkTo(query) {
-  const theme = new URLSearchParams(location.search).get("theme");
-  return `${location.origin}${location.pathname}?${query}${theme === "dark" ? "&theme=dark" : ""}`;
+  return `${location.origin}${location.pathname}?${query}${pageSettings()?.dark_theme ? "&theme=dark" : ""}`;
 }
 
 async function offer({ title, text, query, note }) {
@@ -71,10 +74,12 @@ function showLoss(model) {
 
 export function render({ model }) {
   let addressTimer, scaleTimer;
-  model.on("query", () => {
+  const showAddress = () => {
     clearTimeout(addressTimer);
     addressTimer = setTimeout(() => history.replaceState(null, "", linkTo(model.query)), 400);
-  });
+  };
+  model.on("query", showAddress);
+  pageSettings()?.properties.dark_theme.change.connect(showAddress);
   model.on("msg:custom", offer);
   model.on("presenting", () => {
     document.documentElement.classList.toggle("presenting", model.presenting);

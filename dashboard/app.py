@@ -63,7 +63,9 @@ _THEME = {
 }
 _NOT_STRETCHED = {"max-height": "max(720px, 90vw)"}
 _INLINE_HEIGHT = 620
+# Its type is in pixels: if it grew with Present, the way back would leave a small projector's screen.
 _HEADER = {
+    "& .MuiAppBar-root .title": {"fontSize": "24px"},
     "& .MuiAppBar-root": {"background": "#12304A", "color": "#fff", "boxShadow": "none"},
     "@media (max-width: 1000px)": {"& .MuiAppBar-root .title": {"display": "none"}},
 }
@@ -82,7 +84,7 @@ _UPRIGHT = {
     }
 }
 _TAB_LOOK = {
-    "& .MuiTab-root": {"color": "#ffffffc4", "fontSize": "1rem", "minWidth": 0},
+    "& .MuiTab-root": {"color": "#ffffffc4", "fontSize": "16px", "minWidth": 0},
     "& .MuiTab-root.Mui-selected": {"color": "#fff"},
     "& .MuiTab-root.Mui-focusVisible": {"outline": "2px solid #fff", "outlineOffset": "-4px"},
     "& .MuiTabs-indicator": {"backgroundColor": "#F59331", "height": "3px"},

@@ -264,6 +264,7 @@ class State(param.Parameterized):
             comparison=Comparison(),
             samples=1_000 if case.points.ndim == 1 or is_open or not settings else 50,
         )
+        self.laboratory.param.trigger("cfl", "lower")  # their controls have heard nothing yet
 
     def take_models(self, **changes: Any) -> None:
         """A model may hold only some times. Then the time slider keeps to those, as near as it can to where it was."""

@@ -233,7 +233,7 @@ class PickPlot:
         colours = [(palette.TRUE_ERROR if new else palette.FULL).colour for new in latest]
         fill(self._picks, {"x": [x for x, _ in orders], "y": [y for _, y in orders], "order": text, "colour": colours})
         self._dots.glyph.size = 5 if fits else 8
-        self.figure.title.text = "Solves, the latest in orange" if fits else "Picks, by their first step"
+        self.figure.title.text = "Solves, the latest in orange" if fits else "Picks, by first step"
         if wanted is not None:
             self.figure.title.text = "The runs, and where more would help"
         edges = np.array(spans, dtype=float).reshape(-1, 4).T

@@ -34,8 +34,10 @@ class OutputPlots:
         """`titles` are those of the parameters, by name."""
         self._titles = titles
         self._histogram = make_figure("output-histogram", "", "Samples", title=" ", min_border_left=60)
-        self._bars = source("output-bars", "left", "right", "count", "colour")
-        self._histogram.quad("left", "right", "count", 0, source=self._bars, color="colour", alpha=0.7, line_width=0)
+        self._bars = source("output-bars", "left", "right", "count", "above")
+        for top, bottom, style in (("count", "above", palette.REDUCED), ("above", 0, _THRESHOLD)):
+            look = {"color": style.colour, "alpha": 0.7, "line_width": 0}
+            self._histogram.quad("left", "right", top, bottom, source=self._bars, **look)
         self._spans = [Span(dimension=way, **stroke(_THRESHOLD)) for way in ("height", "width")]
         self._histogram.add_layout(self._spans[0])
 
@@ -76,8 +78,10 @@ class OutputPlots:
     ) -> list[Key]:
         edges, counts = bars(*found.histogram(name), _BARS)
         column, label = found.outputs.index(name), output_label(name)
-        colours = np.where(edges[:-1] + edges[1:] > 2 * level, _THRESHOLD.colour, palette.REDUCED.colour).tolist()
-        fill(self._bars, {"left": edges[:-1], "right": edges[1:], "count": counts.astype(float), "colour": colours})
+        # Filled from the right, so that the bar at the threshold shows its true share too.
+        further = counts.sum() - counts.cumsum()
+        above = np.clip(found.exceedance(name, level)[0] * counts.sum() - further, 0, counts)
+        fill(self._bars, {"left": edges[:-1], "right": edges[1:], "count": counts.astype(float), "above": above})
         self._histogram.title.text, self._histogram.xaxis.axis_label = f"The distribution of {label}", label
         set_range(self._histogram.x_range, edges[0], edges[-1], 0.06 if len(counts) > 1 else 8)
         set_range(self._histogram.y_range, 0, 1.08 * counts.max())

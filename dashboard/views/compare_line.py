@@ -54,8 +54,7 @@ class LineComparison:
         state = self._state
         if self._below.objects != self._lower[state.below]:
             self._below[:] = self._lower[state.below]
-        options = w.field_options(state.fields)
-        self._field.param.update(options=options, visible=state.below == "lens" and len(options) > 1)
+        w.offer_fields(self._field, state.fields, state.field, state.below == "lens")
         self._points.visible = isinstance(state.model, Sampling)
         if state.ranges is None:
             return

@@ -60,7 +60,7 @@ class PlaneComparison:
 
     def draw(self) -> None:
         state = self._state
-        self._field.options = w.field_options(state.fields)
+        w.offer_fields(self._field, state.fields, state.field)
         self._points.visible = isinstance(state.model, Sampling)
         if state.ranges is None:
             return

@@ -46,8 +46,7 @@ class InsideView(TabView):
     def build(self) -> None:
         state, self._asked = self.state, ()
         self._knobs[:] = [w.knob_slider(knob) for knob in state.knobs.values()]
-        self._field.param.update(options=w.field_options(state.case.fields), visible=len(state.case.fields) > 1)
-        self._field.value = self._own_field
+        w.offer_fields(self._field, state.case.fields, self._own_field)
         self._plots: AlignmentPlots | None = None
 
     @property

@@ -46,6 +46,8 @@ class SchemeResults:
         state, lab = self._state, self._lab
         if self._below.objects != [self._lower[lab.lower]]:
             self._below[:] = [self._lower[lab.lower]]
+        for pane in self.panes[1:]:  # they may still hold another case
+            pane.styles = pane.styles | {"opacity": "1" if lab.outcome else "0"}
         if lab.outcome is None or not state.has_laboratory:
             self._legend.object = f'<p class="hint" role="status">{escape(lab.note or "Solving…")}</p>'
             return

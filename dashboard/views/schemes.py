@@ -113,6 +113,4 @@ class SchemesView(TabView):
         }
         chosen = lab.chosen if lab.picks[lab.chosen] else next(iter(titles.values()), 0)
         self._chosen.param.update(options=titles or {"None": 0}, value=chosen)
-        self._field.param.update(
-            options=w.field_options(state.fields), visible=len(state.fields) > 1 and not state.planar
-        )
+        w.offer_fields(self._field, state.fields, state.field, state.has_laboratory)

@@ -24,6 +24,7 @@ _LOOK = {
     "color": "#fff",
     "whiteSpace": "nowrap",
     "minWidth": 0,
+    "fontSize": "13px",
     "&.Mui-focusVisible": {"outline": "2px solid #fff"},
     "@media (max-width: 1200px)": {"fontSize": 0},
 }

@@ -9,7 +9,7 @@ import panel_material_ui as pmui
 
 from dashboard.actions import links
 from dashboard.actions.visit import Visit
-from dashboard.narration import counted, duration
+from dashboard.narration import METHOD_NAMES, counted, duration
 from dashboard.plots.figures import legend
 from dashboard.plots.greedy import ErrorPlot, FramePlot, PickPlot, SizePlot
 from dashboard.plots.run_errors import run_errors
@@ -89,7 +89,7 @@ class TrainView(TabView):
         look = {"variant": "contained", "size": "small", "sizing_mode": None, "align": "center", "margin": (0, 4)}
         self._onward = w.beside(
             w.text_pane(
-                '<p class="task">The model is ready. Now drag its sliders, or sample it:</p>',
+                '<p class="task">The model is ready. Drag its sliders, or sample it:</p>',
                 align="center",
                 sizing_mode=None,
             ),
@@ -196,16 +196,18 @@ class TrainView(TabView):
         state = self.state
         steps = list(state.curve.steps) if state.curve else []
         self._stop.disabled = state.training_activity is None
-        self._onward.visible = bool(state.model) and state.training_activity is None
-        method = METHODS[state.method]
+        method, drawn = METHODS[state.method], METHODS[state.curve.settings.method if state.curve else state.method]
+        self._onward.visible = bool(state.model) and state.training_activity is None and drawn is method
         for name, control in self._options.items():
             control.visible = name in method.options and (name != "basis" or len(state.case.fields) > 1)
         self._against.options = {
-            "Against " + ("solves" if method.fits_solutions else "size" if method.size else "step"): "size",
+            "Against " + ("solves" if drawn.fits_solutions else "size" if drawn.size else "step"): "size",
             "Against time": "time",
         }
         self._about.object = f'<p class="hint">{method.summary}</p>'
         said = [f"<b>{escape(state.outcome)}</b>"] if state.outcome else []
+        if drawn is not method and state.has_solver:
+            said.insert(0, f"Press Train for a model by {METHOD_NAMES[state.method]}. This is the former one:")
         if steps and state.has_solver:
             said.append(f"{counted(len(steps), 'step')} in {duration(steps[-1].seconds)}.")
         if any(step.error == float("inf") for step in steps):

@@ -118,10 +118,8 @@ class UncertaintyView(TabView):
         )
         self._outputs.panel.visible = state.study == "outputs" and bool(state.measures)
         self._primitive.visible = state.case.fields != state.case.equation.primitives and state.study != "outputs"
-        self._field.param.update(
-            options=w.field_options(state.fields),
-            visible=state.planar and state.study not in ("convergence", "outputs"),
-        )
+        pictured = state.planar and state.study not in ("convergence", "outputs")
+        w.offer_fields(self._field, state.fields, state.field, pictured)
 
     def _make_plots(self) -> Any:
         case, titles = self.state.case, {name: knob.title for name, knob in self.state.knobs.items()}

@@ -129,8 +129,12 @@ def show_value(slider: Any, text: str) -> None:
     slider.param.update(value_label=text, format=text)
 
 
-def field_options(fields: Sequence[str]) -> dict[str, int]:
-    return {field_label(name): index for index, name in enumerate(fields)}
+def offer_fields(control: Any, fields: Sequence[str], chosen: int, visible: bool = True) -> None:
+    """The value goes with the options, as the control has refused one that was not yet among them."""
+    options = {field_label(name): index for index, name in enumerate(fields)}
+    control.param.update(
+        options=options, value=chosen if chosen < len(fields) else 0, visible=visible and len(fields) > 1
+    )
 
 
 def knob_step(knob: Knob) -> float:

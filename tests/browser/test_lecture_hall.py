@@ -5,7 +5,7 @@ import pytest
 import rom
 from rom.cases.loading import GROUPS, builtin_names
 from tests.browser.driver import Server
-from tests.support import trained
+from tests.support import trained, variant_text
 
 
 @pytest.mark.slow
@@ -68,6 +68,9 @@ def test_the_keyboard_the_dark_theme_and_presenting(open_tab):
     for key, time in (("Home", "0"), ("End", "0.159")):
         tab.slider("Time").press(key)
         tab.text(re.compile(f"^Time t: {time}(?![.\\d])"), 10)
+    assert "theme=dark" in tab.page.url
+    tab.page.get_by_role("button", name="Toggle theme").click()
+    tab.until(lambda: "theme" not in tab.page.url, 20)
 
 
 @pytest.mark.slow
@@ -143,9 +146,28 @@ def test_a_password_and_a_lost_connection(open_tab, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_choice_takes_its_new_name_in_another_case(open_tab):
+def test_controls_follow_a_change_of_case(open_tab):
+    def chosen(label):
+        return tab.page.get_by_role("combobox").filter(has_text=label).wait_for()
+
+    trained("wedge")
     tab = open_tab("?case=sod&tab=inside")
-    for case, field in (("Dam break", "Depth h"), ("Lax", "Density ρ")):
-        tab.text("as the solves stand")
-        tab.pick("Case", case)
-        tab.page.get_by_role("combobox").filter(has_text=field).wait_for()
+    tab.text("as the solves stand")
+    tab.pick("Case", "Dam break")
+    chosen("Depth h")
+    tab.go("Uncertainty")
+    tab.text("Mean known to")
+    tab.pick("Case", "Wedge")
+    chosen("Mach number M")
+
+    tab = open_tab("?case=sod&tab=schemes&cfl=0.5&lower=variation")
+    tab.text("Run time")
+    tab.pick("Case", "Dam break")
+    tab.text("Courant number: 0.80")
+    tab.page.get_by_role("button", name="Lens", pressed=True).wait_for()
+    for name in ("First tube", "Second tube"):
+        tab.press("Edit")
+        tab.page.get_by_label("Case file").first.fill(variant_text("hump", name=name))
+        tab.press("Apply")
+        chosen(f"Yours: {name}")
+        tab.page.get_by_label("Case file").first.wait_for(state="hidden")

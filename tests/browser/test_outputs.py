@@ -16,6 +16,7 @@ def test_a_gauge_from_a_click_to_a_probability(open_tab):
     tab.text("own error")
     tab.pick("Output", name)
     tab.text(f"P({name}")
+    tab.until(lambda: 50 < tab.column("output-bars", "above").sum() < 150, 20)  # by default, one in ten
     tab.slider("Threshold").press("End")
     tab.text("no sample passed it")
     assert tab.column("output-bars", "count").sum() == 1000
