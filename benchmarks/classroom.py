@@ -40,8 +40,9 @@ async def _seat(url: str) -> Visitor:
 
 
 async def _keep_training(url: str) -> None:
+    """By a slow method, or else it would be the opening of pages that is measured."""
     for turn in itertools.count():
-        await (trainer := Visitor()).open(url, f"case=sod&tol={1e-3 - 1e-6 * (turn + 1)}")
+        await (trainer := Visitor()).open(url, f"case=sod&method=local&tol={1e-3 - 1e-6 * (turn + 1)}")
         try:
             await trainer.until("Reached the tolerance")
         finally:

@@ -21,7 +21,8 @@ from rom.model import Model
 # A full solve with more instructions takes some hundredths of a second: the reduced one does not wait for it.
 _SLOW_OPERATIONS = 1_000_000_000
 _RESIDUALS_AT_ONCE = 12
-_ALL_VISITORS = FifoLock(patience=0.1)
+# For all visitors. A full solve leaves the interpreter free, so it runs beside the reduced one of whoever came before.
+_FULL_TURN, _REDUCED_TURN = FifoLock(patience=0.1), FifoLock(patience=0.1)
 
 Cut = tuple[Model, int, int]  # with the modes and points to keep; zeros keep all
 
@@ -86,7 +87,6 @@ class Comparer:
             subscription.drop()
         self._cut = None
 
-    @_ALL_VISITORS.turn()
     def _solve(
         self,
         case: Case | None,
@@ -96,11 +96,12 @@ class Comparer:
         steps: Ints,
         _: Job,
     ) -> Comparison:
-        full = None if case is None else known or full_run(case, mu, steps)
-        comparison = Comparison(
-            full, *(reduced_run(self._shortened(*cut), mu, steps) if cut[0] else None for cut in cuts)
-        )
-        comparison.errors  # noqa: B018 (computed here, off the page's thread)
+        with _FULL_TURN.turn():
+            full = None if case is None else known or full_run(case, mu, steps)
+        with _REDUCED_TURN.turn():
+            reduced = (reduced_run(self._shortened(*cut), mu, steps) if cut[0] else None for cut in cuts)
+            comparison = Comparison(full, *reduced)
+            comparison.errors  # noqa: B018 (computed here, off the page's thread)
         return comparison
 
     def _shortened(self, model: Model, modes: int, points: int) -> Model:

@@ -23,6 +23,7 @@ class Profiles:
         self._source = self._columns.source("profiles", *STYLES, "error_reduced", "error_second")
         self._marks, self._waves = source("sample-points", "x", "y"), source("waves", "x", "y", "kind")
         self._gauges = source("gauges", "x")
+        self._labelled: object = None
         self._present: set[str] | None = None
         self._lines: dict[str, list] = {curve: [] for curve in STYLES}
         self.solutions = self._columns.figures("solution")
@@ -48,6 +49,9 @@ class Profiles:
         self.lower = row(self.errors, sizing_mode="stretch_both")
 
     def label(self, fields: Sequence[str], ranges: Floats) -> None:
+        if self._labelled == (asked := (list(fields), ranges.tolist())):
+            return
+        self._labelled = asked
         for i, (name, (low, high)) in enumerate(zip(fields, ranges, strict=True)):
             self.solutions[i].title.text = label = field_label(name)
             symbol = label.split(maxsplit=1 + (name == "level"))[-1]

@@ -18,7 +18,7 @@ class Moment:
     waves: list[tuple[str, float]]  # of the exact solution
 
     @classmethod
-    def of(cls, state: State) -> "Moment":
+    def of(cls, state: State, with_exact: bool = True) -> "Moment":
         """Past the failure of the reduced solve, it is that solve's last good step."""
         comparison, step = state.comparison, state.step
         frame, reduced = int(np.searchsorted(state.steps, step)), comparison.reduced
@@ -29,7 +29,7 @@ class Moment:
         cells = reduced.sample_cells(step) if reduced and state.show_points else np.empty(0, dtype=np.int64)
         mus, waves = {name: (runs[name] or reduced).mu for name in states}, []
         exact, time = comparison.full and comparison.full.exact, state.case.time_at(step)
-        if exact and time <= exact.until:
+        if with_exact and exact and time <= exact.until:
             states["exact"], mus["exact"] = exact.states(state.case.points, time), comparison.full.mu
             waves = exact.positions(time)
         return cls(step, states, mus, cells, waves)

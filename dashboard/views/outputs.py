@@ -33,7 +33,7 @@ class OutputTable:
         self._state.gauges = ()
 
     def draw(self) -> None:
-        state, moment = self._state, Moment.of(self._state)
+        state, moment = self._state, Moment.of(self._state, with_exact=False)
         solvers, labels = [name for name in ("full", "reduced") if name in moment.states], curve_labels(state)
 
         def value(name: str, output: Any, solver: str) -> str:

@@ -18,10 +18,19 @@ WIDE = {"sizing_mode": "stretch_width", "margin": (6, 12)}
 _FIELD = {"size": "small", **WIDE}
 
 
+class _Text(pn.pane.HTML):
+    """With each new text Panel works out all of a pane's properties again, which is slow at a slider's pace."""
+
+    priority = False
+
+    def _update(self, ref: str, model: Any) -> None:
+        model.text = self._transform_object(self.object)["object"]
+
+
 def text_pane(text: str = "", **options: Any) -> Any:
     """HTML that we wrote; whatever a user wrote goes through `escape` first."""
     defaults = {"sizing_mode": "stretch_width", "margin": (2, 12)}
-    return pn.pane.HTML(text, stylesheets=[asset("panes.css")], disable_math=True, **defaults | options)
+    return _Text(text, stylesheets=[asset("panes.css")], disable_math=True, **defaults | options)
 
 
 def plot_pane(plot: Any = None, grow: float = 1, height: int = 0) -> Any:

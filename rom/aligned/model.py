@@ -154,9 +154,9 @@ class AlignedModel(Portable, Expanding, Partitioned):
 
     def trajectory(self, mu: Floats, steps: Ints, with_indicator: bool = False) -> Trajectory:
         values = np.empty((len(steps), *self.case.shape))
-        for index, step in enumerate(steps.tolist()):
-            if not self._fill(self._fit_at(mu, step), mu[None], values[index : index + 1])[0]:
-                return Trajectory(values[:index], step, np.inf)
+        for index, frame in enumerate(np.abs(self.stored - steps[:, None]).argmin(axis=1).tolist()):
+            if not self._fill(self._fit_in(frame, mu), mu[None], values[index : index + 1])[0]:
+                return Trajectory(values[:index], int(steps[index]), np.inf)
         return Trajectory(values, None, self._indicator(mu) if with_indicator else None)
 
     def explain_failure(self, mu: Floats, step: int) -> str:
@@ -217,7 +217,10 @@ class AlignedModel(Portable, Expanding, Partitioned):
         return int(np.abs(self.stored - step).argmin())
 
     def _fit_at(self, mu: Floats, step: int) -> Fit:
-        fits = self.frames[self._frame(step)]
+        return self._fit_in(self._frame(step), mu)
+
+    def _fit_in(self, frame: int, mu: Floats) -> Fit:
+        fits = self.frames[frame]
         return fits[next(self._by_fit(fits, mu[None]))[0]] if len(fits) > 1 else fits[0]
 
     def _by_fit(self, fits: tuple[Fit, ...], mus: Floats) -> Iterator[tuple[int, Ints]]:

@@ -28,11 +28,25 @@ def _exponents(dimension: int, degree: int) -> Ints:
 
 def chebyshev(box: Box, degree: int, mus: Floats) -> Floats:
     """(samples, terms). Within the box, each lies between −1 and 1."""
+    if len(mus) == 1 and box.dimension:
+        return _chebyshev_of_one(box, degree, mus[0])
     single = np.ones((degree + 2, box.dimension, len(mus)))
     single[1] = z = (2 * box.unit(mus) - 1).T
     for k in range(1, degree):
         single[k + 1] = 2 * z * single[k] - single[k - 1]
     return single[_exponents(box.dimension, degree), np.arange(box.dimension)].prod(axis=1).T
+
+
+def _chebyshev_of_one(box: Box, degree: int, mu: Floats) -> Floats:
+    """Plain Python is quicker for one sample, and a slider's move asks this of every frame."""
+    single = []
+    for value, low, high in zip(mu.tolist(), box.low.tolist(), box.high.tolist(), strict=True):
+        if high > low:
+            row = [1.0, z := 2 * ((value - low) / (high - low)) - 1]
+            for _ in range(1, degree):
+                row.append(2 * z * row[-1] - row[-2])
+            single.append(row)
+    return np.multiply.reduce(np.array(single)[np.arange(len(single)), _exponents(len(single), degree)], 1)[None]
 
 
 @cache

@@ -1,6 +1,7 @@
 """Each tuned part of the aligned method against plain NumPy."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -95,3 +96,10 @@ def test_the_polynomials_are_chebyshevs_on_the_varying_axes():
     values = chebyshev(box, 2, np.array([[0.75, 5, -2], box.centre]))
     np.testing.assert_allclose(values[0], [1, 0.5, -1, -0.5, -0.5, 1])
     assert term_count(box, 2) == 6 and not centred(box, values, 5)[1].any()
+
+
+@pytest.mark.parametrize("degree", [0, 1, 5])
+def test_one_sample_has_the_polynomials_of_a_batch(degree):
+    box = Box(np.array([0.0, 2, -1]), np.array([1.0, 2, 3]))
+    mus = box.scale(np.random.default_rng(0).uniform(-1, 2, (6, 3)))
+    np.testing.assert_allclose([chebyshev(box, degree, mu[None])[0] for mu in mus], chebyshev(box, degree, mus))
