@@ -16,7 +16,6 @@ from rom.schemes.walk import interpolate, locate
 from rom.threads import slices
 
 _CACHED_VALUES = 60_000  # so many stay in the processor's cache between the product and the warp
-_MESH_ROWS = 2  # more would not stay in the cache
 _LEAST_ROWS = 8  # of a product, or reading the templates would take most of its time
 
 
@@ -158,10 +157,11 @@ class MeshFit:
         return (self.templates.size + self.map.size) // 2 + 150 * self.mesh.cells  # most of it is the walk
 
     def fill(self, mus: Floats, out: Floats) -> None:
-        for part in slices(len(mus), _MESH_ROWS):
-            weights = chebyshev(self.box, self.degree, mus[part])[:, : len(self.templates)].astype(np.float32)
-            found = locate(self.mesh, self.displacements(mus[part]))
-            interpolate(np.tensordot(weights, self.templates, 1), *found, self.offset, out[part])
+        polynomials, (terms, *shape) = chebyshev(self.box, self.degree, mus), self.templates.shape
+        weights, templates = polynomials[:, :terms].astype(np.float32), self.templates.reshape(terms, -1)
+        for part in slices(len(mus), _LEAST_ROWS):
+            found = locate(self.mesh, self._shifts(polynomials[part], self.map))
+            interpolate((weights[part] @ templates).reshape(-1, *shape), *found, tuple(self.offset.tolist()), out[part])
 
     def at(self, mus: Floats, cells: Ints) -> Floats:
         corners, shares = locate(self.mesh, self.displacements(mus, cells), cells)
@@ -171,14 +171,18 @@ class MeshFit:
 
     def displacements(self, mus: Floats, cells: Ints | slice = slice(None)) -> Floats:
         """(samples, cells, 2)."""
-        terms = centred(self.box, chebyshev(self.box, self.degree, mus), len(self.map))
-        return np.tensordot(terms.astype(np.float32), self.map[:, cells], 1)
+        return self._shifts(chebyshev(self.box, self.degree, mus), self.map[:, cells])
 
     def bounds(self) -> tuple[Floats, Floats]:
         return (self.offset + self.templates[0]).T, np.abs(self.templates[1:]).sum(axis=0).T
 
     def cells_fed_by(self, places: Bools, cells: int) -> Bools:
         return np.full(cells, places.any())
+
+    def _shifts(self, polynomials: Floats, part_of_map: Floats) -> Floats:
+        terms, nodes, _ = part_of_map.shape
+        weights = centred(self.box, polynomials, terms).astype(np.float32)
+        return (weights @ part_of_map.reshape(terms, 2 * nodes)).reshape(len(weights), nodes, 2)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,16 +1,18 @@
 """A fit knows nothing of physics, and may dip below zero where a gas or a layer of water is thin. This mends that."""
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from rom.aligned.fits import Fit, InitialData
+from rom.aligned.fits import Fit, InitialData, MappedFit, MeshFit, StillFit
 from rom.arrays import Bools, Floats
 from rom.cases.problem import Problem
 
 _THIN = 0.01  # of a field's largest value. Below it, a fit's error can be as large as the value
 _SLACK = 0.1  # of a range, since unseen parameters may pass what the solves have reached
+_FEW_TERMS = 6  # whose signs can all be tried
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +39,8 @@ class Positivity:
         """Those that may be thin somewhere in the fit's box. The others never need a look, as the set is convex."""
         if isinstance(fit, InitialData):
             return np.zeros(case.grid.cells, dtype=bool)
-        centre, reach = fit.bounds()
-        choices = [(-1.0,) if field in case.equation.positive else (-1.0, 1.0) for field in range(len(centre))]
-        corners = (centre + np.array(signs)[:, None] * reach for signs in itertools.product(*choices))
-        return fit.cells_fed_by(np.any([self._thin(case, corner) for corner in corners], axis=0), case.grid.cells)
+        thin = np.any([self._thin(case, corner) for corner in _corners(case, fit)], axis=0)
+        return fit.cells_fed_by(thin, case.grid.cells)
 
     def mend(self, case: Problem, states: Floats, mus: Floats, cells: Bools) -> Bools:
         """Changes (samples, fields, n) in place, within `cells`. Returns which samples are then admissible."""
@@ -62,3 +62,14 @@ class Positivity:
 
     def _thin(self, case: Problem, states: Floats) -> Bools:
         return ~case.admissible(states - self.margin[:, None])
+
+
+def _corners(case: Problem, fit: StillFit | MappedFit) -> Iterator[Floats]:
+    """States (fields, places) whose hull holds the worst that the fit can give within its box."""
+    if isinstance(fit, MeshFit) and fit.templates_count <= _FEW_TERMS:
+        # This hull is the tighter: it knows that momentum and energy rise together.
+        choices = itertools.product((-1.0, 1.0), repeat=fit.templates_count - 1)
+        return ((fit.offset + np.tensordot([1.0, *signs], fit.templates, 1)).T for signs in choices)
+    centre, reach = fit.bounds()
+    ways = [(-1.0,) if field in case.equation.positive else (-1.0, 1.0) for field in range(len(centre))]
+    return (centre + np.array(signs)[:, None] * reach for signs in itertools.product(*ways))

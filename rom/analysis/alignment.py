@@ -46,7 +46,7 @@ def alignment(model: Aligning, mu: Floats, step: int, field: int) -> Alignment:
         interpolate(
             values[:, :, None].astype(np.float32),
             *locate(case.grid, -shifts),
-            np.zeros(1),
+            (0.0,),
             back := np.empty((len(mus), 1, case.grid.cells)),
         )
         return Alignment(values, shifts, _spectrum(values), _spectrum(back[:, 0]), in_full)

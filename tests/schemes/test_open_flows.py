@@ -8,6 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rom
+from rom.aligned.fits import MeshFit
+from rom.aligned.positivity import Positivity
 from rom.analysis.oblique_shock import oblique_shock, weak_shock_angle
 from rom.cases.casefile import parse_case
 from rom.cases.loading import builtin_text
@@ -126,6 +128,26 @@ def test_the_walk_finds_the_triangle(seed):
     targets = rng.uniform([0.1, 0.3], [1.4, 0.9], mesh.points.shape)
     (corners,), (weights,) = locate(mesh, (mesh.points - targets)[None])
     np.testing.assert_allclose(np.einsum("nc,ncd->nd", weights, mesh.points[corners]), targets, atol=1e-5)
+    field, (plain_corners, plain_weights) = rng.random(mesh.cells), mesh.locate(targets[0])
+    assert weights[0] @ field[corners[0]] == pytest.approx(plain_weights @ field[plain_corners], abs=1e-4)
+
+
+@pytest.mark.parametrize("shift", [5.0, -1e30, np.inf, np.nan])
+def test_a_walk_to_nowhere_ends_on_the_mesh(shift):
+    mesh = small_wedge().grid
+    corners, _ = locate(mesh, np.full((1, mesh.cells, 2), shift))
+    assert np.isin(corners, np.arange(mesh.cells)).all()
+
+
+@given(st.integers(0, 2**32), st.integers(1, 7))
+def test_a_fit_on_triangles_is_a_gas_unless_it_is_in_doubt(seed, degree):
+    case, rng = small_wedge(), np.random.default_rng(seed)
+    box, n = case.parameters.box, case.grid.cells
+    templates = np.repeat(rng.normal(0, 0.5 / degree, (degree + 1, 1, 4)), n, axis=1).astype(np.float32)
+    shifts = rng.normal(0, 0.05, (degree, n, 2)).astype(np.float32)
+    fit = MeshFit(box, degree, case.grid, np.array([1.0, 1.0, 0.0, 2.0]), templates, shifts)
+    fit.fill(np.linspace(box.low, box.high, 21), states := np.empty((21, *case.shape)))
+    assert Positivity(*np.zeros((3, 4))).doubtful_cells(case, fit).all() or case.admissible(states).all()
 
 
 @pytest.mark.slow
