@@ -13,6 +13,8 @@ from rom.compiled.caching import kernel
 
 SIZE = 4
 
+Column = tuple[float, float, float, float]
+
 
 class Pattern(NamedTuple):
     """Compressed rows, for a matrix that couples the two ends of each edge."""
@@ -50,49 +52,59 @@ def assemble(pattern: Pattern, edges: Ints, couplings: Floats, own: Floats, bloc
 
 
 @kernel
-def _invert(block: Floats, rows: Floats) -> None:
-    """In place, by Gauss and Jordan with pivoting. `rows` (4, 8) is scratch."""
-    for i in range(SIZE):
-        for j in range(SIZE):
-            rows[i, j], rows[i, SIZE + j] = block[SIZE * j + i], i == j
-    for k in range(SIZE):
-        pivot = k
-        for i in range(k + 1, SIZE):
-            pivot = i if abs(rows[i, k]) > abs(rows[pivot, k]) else pivot
-        scale = 1 / rows[pivot, k]
-        for j in range(2 * SIZE):
-            value = rows[pivot, j] * scale
-            rows[pivot, j], rows[k, j] = rows[k, j], value
-        for i in range(SIZE):
-            factor = rows[i, k] * (i != k)
-            for j in range(2 * SIZE):
-                rows[i, j] -= factor * rows[k, j]
-    for i in range(SIZE):
-        for j in range(SIZE):
-            block[SIZE * j + i] = rows[i, SIZE + j]
+def _column(block: Floats, j: int) -> Column:
+    """As a tuple, it stays in registers while other blocks are written."""
+    return block[SIZE * j], block[SIZE * j + 1], block[SIZE * j + 2], block[SIZE * j + 3]
 
 
 @kernel
-def factorise(pattern: Pattern, blocks: Floats, rows: Floats) -> None:
+def _cross(u: Column, v: Column, w: Column) -> Column:
+    """Normal to all three, so that its product with any t is det(t, u, v, w). In double precision."""
+    a, b, c, d = np.float64(v[0]), np.float64(v[1]), np.float64(v[2]), np.float64(v[3])
+    m01, m02, m03 = a * w[1] - b * w[0], a * w[2] - c * w[0], a * w[3] - d * w[0]
+    m12, m13, m23 = b * w[2] - c * w[1], b * w[3] - d * w[1], c * w[3] - d * w[2]
+    return (
+        u[1] * m23 - u[2] * m13 + u[3] * m12,
+        u[2] * m03 - u[0] * m23 - u[3] * m02,
+        u[0] * m13 - u[1] * m03 + u[3] * m01,
+        u[1] * m02 - u[0] * m12 - u[2] * m01,
+    )
+
+
+@kernel
+def _invert(block: Floats) -> None:
+    """In place, by Cramer's rule, which needs no pivots and so no branches."""
+    t, u, v, w = _column(block, 0), _column(block, 1), _column(block, 2), _column(block, 3)
+    p, q, r, s = _cross(u, v, w), _cross(v, t, w), _cross(t, u, w), _cross(u, t, v)
+    scale = 1 / (t[0] * p[0] + t[1] * p[1] + t[2] * p[2] + t[3] * p[3])
+    for j in range(SIZE):
+        at = SIZE * j
+        block[at], block[at + 1], block[at + 2], block[at + 3] = scale * p[j], scale * q[j], scale * r[j], scale * s[j]
+
+
+@kernel
+def factorise(pattern: Pattern, blocks: Floats) -> None:
     """In place: L below the diagonal, U above it, and the inverse of U's own block on it."""
     starts, columns, diagonal = pattern.starts, pattern.columns, pattern.diagonal
     for i in range(len(diagonal)):
         for at in range(starts[i], diagonal[i]):
             k, low = columns[at], blocks[at]
-            inverse = blocks[diagonal[k]]
-            for r in range(SIZE):
-                a, b, c, d = low[r], low[4 + r], low[8 + r], low[12 + r]
-                for j in range(0, 16, SIZE):
-                    low[j + r] = a * inverse[j] + b * inverse[j + 1] + c * inverse[j + 2] + d * inverse[j + 3]
+            t, u, v, w = _column(low, 0), _column(low, 1), _column(low, 2), _column(low, 3)
+            for j in range(SIZE):
+                a, b, c, d = _column(blocks[diagonal[k]], j)
+                for r in range(SIZE):
+                    low[SIZE * j + r] = t[r] * a + u[r] * b + v[r] * c + w[r] * d
+            t, u, v, w = _column(low, 0), _column(low, 1), _column(low, 2), _column(low, 3)
+            target, last = np.uint64(at), np.uint64(starts[i + 1] - 1)
             for source in range(diagonal[k] + 1, starts[k + 1]):
-                for target in range(at + 1, starts[i + 1]):
-                    if columns[target] == columns[source]:
-                        up, out = blocks[source], blocks[target]
-                        for j in range(0, 16, SIZE):
-                            a, b, c, d = up[j], up[j + 1], up[j + 2], up[j + 3]
-                            for r in range(SIZE):
-                                out[j + r] -= low[r] * a + low[4 + r] * b + low[8 + r] * c + low[12 + r] * d
-        _invert(blocks[diagonal[i]], rows)
+                while target < last and columns[target] < columns[source]:  # both rows ascend
+                    target += np.uint64(1)
+                if columns[target] == columns[source]:
+                    for j in range(SIZE):
+                        a, b, c, d = _column(blocks[source], j)
+                        for r in range(SIZE):
+                            blocks[target, SIZE * j + r] -= t[r] * a + u[r] * b + v[r] * c + w[r] * d
+        _invert(blocks[diagonal[i]])
 
 
 @kernel

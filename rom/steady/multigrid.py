@@ -53,7 +53,7 @@ class Multigrid:
 
     def __init__(self, levels: list[Level], blocks: Floats) -> None:
         self._level, self._blocks, self._factors = (level := levels[0]), blocks, blocks.copy()
-        factorise(level.pattern, self._factors, np.empty((4, 8)))
+        factorise(level.pattern, self._factors)
         self._coarse = None if level.sum_blocks is None else Multigrid(levels[1:], level.sum_blocks @ blocks)
 
     def __call__(self, right: Floats) -> Floats:

@@ -107,14 +107,14 @@ def test_a_flow_that_never_settles_says_so():
 def test_incomplete_factors_of_a_chain_are_exact():
     rng, edges = np.random.default_rng(0), np.column_stack([np.arange(5), np.arange(1, 6)])
     pattern, matrix = blocks.pattern_of(edges, 6), np.empty((16, 16), np.float32)
-    own = rng.random((16, 6)) + 9 * np.eye(4)[::-1].reshape(16, 1)  # it needs pivoting
+    own = rng.random((16, 6)) + 9 * np.eye(4)[::-1].reshape(16, 1)  # its diagonal is small
     blocks.assemble(pattern, edges.astype(np.uint32), rng.random((32, 5)), own, matrix)
     dense = np.zeros((6, 4, 6, 4))
     dense[np.repeat(np.arange(6), np.diff(pattern.starts)), :, pattern.columns] = matrix.reshape(-1, 4, 4).swapaxes(
         1, 2
     )
     right, factors = rng.random((6, 4), np.float32), matrix.copy()
-    blocks.factorise(pattern, factors, np.empty((4, 8)))
+    blocks.factorise(pattern, factors)
     blocks.substitute(pattern, factors, x := right.copy())
     blocks.subtract_product(pattern, matrix, x, right, left_over := 0 * x)
     np.testing.assert_allclose(
