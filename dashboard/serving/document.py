@@ -6,7 +6,9 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 import panel as pn
+from bokeh.core.serialization import Serializer
 from bokeh.document.events import ColumnDataChangedEvent, DocumentPatchedEvent, ModelChangedEvent
+from bokeh.protocol.messages.patch_doc import patch_doc
 from panel.reactive import Syncable
 from panel_material_ui.base import MaterialComponent
 from tornado.websocket import WebSocketClosedError, WebSocketHandler
@@ -81,13 +83,20 @@ def _release(document: Any) -> None:
     for event in patches:
         event.callback_invoker = None
     locked = session is not None and session._pending_writes is not None
-    if locked and patches and all(map(_is_plain, patches)):
+    unsent = document.models._new_models
+    if locked and patches and all(_is_plain(event) and event.model not in unsent for event in patches):
         held[:] = [event for event in held if not isinstance(event, DocumentPatchedEvent)]
         for connection in session._subscribed_connections:
-            session._pending_writes.append(
-                connection._socket.send_message(connection.protocol.create("PATCH-DOC", patches))
-            )
+            session._pending_writes.append(connection._socket.send_message(_plain_message(patches)))
     document.unhold()
+
+
+def _plain_message(patches: list[Any]) -> patch_doc:
+    """They name no model but their own, so the others need not be listed."""
+    serializer = Serializer(references={event.model for event in patches})
+    message = patch_doc(patch_doc.create_header(), {}, {"events": serializer.encode(patches)})
+    message.add_buffers(*serializer.buffers)
+    return message
 
 
 def _is_plain(event: Any) -> bool:

@@ -21,7 +21,7 @@ from dashboard.serving.training_process import compiling_ahead
 from rom.errors import RomWarning, SettingError
 
 USUAL_PORT = 5006
-_SWITCH_SECONDS = 1e-3  # how long a training may keep Python from a visitor; the default is 5 ms
+_SWITCH_SECONDS = 1e-3  # how long one thread may keep Python from a visitor's; the default is 5 ms
 _EXPIRY_CHECK_MILLISECONDS = 3_000
 
 
@@ -149,8 +149,7 @@ def _tune(server: Any) -> None:
     if limits.current.shared:
         HEAVY.give_way()  # to everyone's sliders
         memory.avoid_pauses(lambda: len(server.get_sessions()))
-    else:
-        sys.setswitchinterval(_SWITCH_SECONDS)
+    sys.setswitchinterval(_SWITCH_SECONDS)
     memory.settle()
 
 
