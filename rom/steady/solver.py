@@ -25,7 +25,8 @@ from rom.steady.residual import Compiled, Workspace, local_sizes, pipelines
 
 _FIRST_COURANT, _MOST_COURANT = 5.0, 1000.0
 _GROWTH, _RETREAT = 1.5, 0.7  # of the Courant number, after a mild step and after a wild one
-_LARGEST_CHANGE = 0.3  # of a node's state in one step, and between two Jacobians
+_LARGEST_CHANGE = 0.3  # of a node's state in one step
+_STALE = 0.5  # the change between two Jacobians. With more, the extra steps cost more than is saved
 _OLDEST = 20  # steps that one Jacobian serves
 _DEPTH, _MIXING_FROM = 10, 1e-3  # the steps that are mixed, from this residual on
 _PATIENCE = 60  # steps without a new best residual, after which it goes on with more care
@@ -99,7 +100,7 @@ class SteadySolver:
             np.inf,
         )
         while True:
-            if moved > _LARGEST_CHANGE or age >= _OLDEST:
+            if moved > _STALE or age >= _OLDEST:
                 cycle, sizes, weights = self._linearised(slopes, w, courant)
                 age, moved = 0, 0.0
                 anderson.forget()
