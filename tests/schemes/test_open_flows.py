@@ -104,11 +104,15 @@ def test_a_flow_that_never_settles_says_so():
         parse_case(f'equation = "advection"\n{lines}').solve({})
 
 
-def test_incomplete_factors_of_a_chain_are_exact():
-    rng, edges = np.random.default_rng(0), np.column_stack([np.arange(5), np.arange(1, 6)])
-    pattern, matrix = blocks.pattern_of(edges, 6), np.empty((16, 16), np.float32)
+@pytest.mark.parametrize("reach", [1, 2, 5])
+def test_incomplete_factors_of_a_band_are_exact(reach):
+    rng, edges = (
+        np.random.default_rng(0),
+        np.array([(i, j) for i in range(6) for j in range(i + 1, 6) if j - i <= reach]),
+    )
+    pattern, matrix = blocks.pattern_of(edges, 6), np.empty((6 + 2 * len(edges), 16), np.float32)
     own = rng.random((16, 6)) + 9 * np.eye(4)[::-1].reshape(16, 1)  # its diagonal is small
-    blocks.assemble(pattern, edges.astype(np.uint32), rng.random((32, 5)), own, matrix)
+    blocks.assemble(pattern, edges.astype(np.uint32), rng.random((32, len(edges))), own, matrix)
     dense = np.zeros((6, 4, 6, 4))
     dense[np.repeat(np.arange(6), np.diff(pattern.starts)), :, pattern.columns] = matrix.reshape(-1, 4, 4).swapaxes(
         1, 2
