@@ -19,12 +19,12 @@ from playwright.sync_api import sync_playwright
 
 ROOT = Path(__file__).resolve().parent.parent
 MAIN_JOB = """
-import sys, rom, rom.cache
+import sys, rom, rom.storage.cache
 assert rom.__file__.startswith(sys.prefix), rom.__file__
 model = rom.train(rom.load_case("sod"), "aligned")
 assert model.record.error <= model.record.settings.tol, model.stop_reason
 rom.monte_carlo(model, 200)
-rom.cache.keep(model)
+rom.storage.cache.keep(model)
 """
 
 
@@ -41,7 +41,7 @@ def install(source: Path | str, venv: Path, python: str | None) -> None:
         # Dependencies are borrowed to save a minute. The checkout is not: their folder's own .pth files go unread.
         (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     assets = [Path("dashboard", path.relative_to(ROOT)) for path in (ROOT / "assets").rglob("*")]
-    missing = [path for path in (*assets, "rom/cases/builtin/naca0012.msh") if not (packages / path).exists()]
+    missing = [path for path in (*assets, "rom/casefile/builtin/naca0012.msh") if not (packages / path).exists()]
     assert not missing, missing
 
 

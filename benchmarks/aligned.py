@@ -16,8 +16,8 @@ from rom.aligned.solves import Solves
 from rom.analysis.speed import alternate
 from rom.arrays import Floats
 from rom.cases.case import Case
-from rom.model import Model
-from rom.threads import slices, use_threads
+from rom.models.model import Model
+from rom.runtime.threads import slices, use_threads
 from rom.uq.statistics import relative_difference
 
 # The tolerance; then at most so many full solves, at most such a cost in full solves, and at least such a speed-up.

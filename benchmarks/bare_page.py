@@ -10,9 +10,9 @@ import rom
 from dashboard.plots.figures import line, single
 from dashboard.plots.palette import TRUE_ERROR
 from dashboard.plots.profiles import STYLES
-from rom import cache
 from rom.analysis.exact import exact_solution
-from rom.training import make_settings
+from rom.models.training import make_settings
+from rom.storage import cache
 
 case = rom.load_case("sod")
 model = cache.find(case, make_settings(case, "aligned"))

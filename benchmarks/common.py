@@ -12,9 +12,9 @@ import numpy as np
 import rom
 from dashboard.narration import duration, rounded
 from rom.arrays import Floats
+from rom.casefile.parsing import parse_case
 from rom.cases.case import Case
-from rom.cases.casefile import parse_case
-from rom.model import Model
+from rom.models.model import Model
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from benchmarks.common import Ratio, over, peak_bytes, ratio_table, samples
 from dashboard.narration import scientific
 from rom.analysis.speed import alternate
 from rom.arrays import Floats
-from rom.fitting import fit_runs
-from rom.storage.runs import read_runs
-from rom.threads import use_threads
+from rom.models.fitting import fit_runs
+from rom.runs.reading import read_runs
+from rom.runtime.threads import use_threads
 
 _RUNS, _UNSEEN, _CELLS = 40, 64, 400
 

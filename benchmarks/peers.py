@@ -15,9 +15,9 @@ from benchmarks.common import Ratio, over, ratio_table, samples, warm_up, worst_
 from dashboard.narration import scientific
 from rom.analysis.speed import alternate
 from rom.arrays import Floats
-from rom.norm import Norm
+from rom.models.norm import Norm
+from rom.runtime.threads import use_threads
 from rom.schemes.scheme import choices
-from rom.threads import use_threads
 
 _SOLVES = 32
 _PYMOR_SIZES = 11, 48  # the paper's modes and points

@@ -15,9 +15,9 @@ from dashboard.narration import scientific
 from rom.analysis.speed import alternate
 from rom.arrays import Floats
 from rom.cases.steady import SteadyCase
-from rom.control import Progress
-from rom.schemes.settling import Settling
-from rom.threads import use_threads
+from rom.runtime.control import Progress
+from rom.runtime.threads import use_threads
+from rom.steady.convergence import ConvergenceMonitor
 
 _SETTLED, _UNSEEN, _ROUNDS = 1e-3, 12, 3
 _RUNS = "SHOCKROM_AIRFOIL_RUNS"  # names an .npz of another solver's runs: mach, alpha, values, points, triangles
@@ -35,7 +35,7 @@ def _beside_su2(case: SteadyCase) -> list[Ratio]:
     start = case.initial_states(mu[None])
 
     def forces_after(rounds: int) -> Floats:
-        return case.measure(case.measures, case.iterate(start, mu, Settling(rounds))[None], mu[None], 1)[0]
+        return case.measure(case.measures, case.iterate(start, mu, ConvergenceMonitor(rounds))[None], mu[None], 1)[0]
 
     final, rounds = forces_after(1000), 80
     while (np.abs(forces_after(rounds - 1) / final - 1) <= _SETTLED).all():

@@ -10,7 +10,7 @@ from benchmarks.common import Ratio, over, ratio_table, samples, table, trained,
 from benchmarks.peak import peak_multiply_adds
 from dashboard.narration import duration, rounded, scientific
 from rom.analysis.speed import Speed, alternate
-from rom.threads import thread_count, use_threads
+from rom.runtime.threads import thread_count, use_threads
 
 BATCH = 1_024
 _BATCH_TARGETS = {

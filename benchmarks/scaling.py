@@ -12,7 +12,7 @@ from benchmarks.peak import peak_multiply_adds
 from dashboard.narration import duration, scientific
 from rom.analysis.speed import alternate
 from rom.projection.offline.snapshots import Snapshots
-from rom.threads import use_threads
+from rom.runtime.threads import use_threads
 
 
 def _two_threads(what: str, work: Callable[[], object]) -> Ratio:

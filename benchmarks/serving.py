@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 
 from benchmarks.common import trained
-from rom import cache as model_cache
+from rom.storage import cache as model_cache
 from tests.browser.driver import Server
 
 DASHBOARD = ("launch.py", "serve", "--port", "0", "--no-browser")

@@ -10,7 +10,7 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.errors import CaseError
-from rom.schemes.mesh import Mesh
+from rom.geometry.mesh import Mesh
 
 _SIDES = ("airfoil", "farfield")
 # The time step, the linear solver and the multigrid cycle follow SU2's NACA 0012 quick start.

@@ -23,10 +23,10 @@ from dashboard.views.sharing import Arrival, Sharing
 from dashboard.views.strip import Strip
 from dashboard.views.train import TrainView
 from dashboard.views.uncertainty import UncertaintyView
+from rom.casefile.loading import BUILTIN, load_case
 from rom.cases.case import Case
-from rom.cases.loading import BUILTIN, load_case
 from rom.errors import check_choice
-from rom.model import Model
+from rom.models.model import Model
 
 _VIEWS = {
     "train": TrainView,

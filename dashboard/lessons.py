@@ -6,7 +6,7 @@ from pathlib import Path
 from urllib.parse import parse_qsl
 
 from dashboard.assets import ASSETS
-from rom.cases.text import decode
+from rom.tables.text import decode
 
 _BUTTON = re.compile(r"\[([^\]]+)\]\(\?([^)\s]*)\)(.*)", re.DOTALL)
 

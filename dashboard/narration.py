@@ -4,9 +4,9 @@ import math
 import time
 from dataclasses import dataclass
 
-from rom.control import Progress
-from rom.methods import METHODS
+from rom.models.methods import METHODS
 from rom.notation import scientific
+from rom.runtime.control import Progress
 
 METHOD_NAMES = {name: method.title for name, method in METHODS.items()}
 METHOD_CHOICES = {method.title + " (the paper's)" * method.in_paper: name for name, method in METHODS.items()}

@@ -7,9 +7,9 @@ import numpy as np
 from dashboard.actions.sampling import Request
 from dashboard.laboratory import arguments_of, scheme_of
 from dashboard.state import State
-from rom.model import Model
-from rom.record import Settings
-from rom.training import make_settings
+from rom.models.model import Model
+from rom.models.record import Settings
+from rom.models.training import make_settings
 
 
 def _arguments(options: dict[str, object]) -> str:

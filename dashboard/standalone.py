@@ -15,11 +15,11 @@ from dashboard.plots import palette
 from dashboard.plots.figures import field_label
 from rom.analysis.ranges import busy_span
 from rom.arrays import Floats
-from rom.capabilities import Fitted, Portable
 from rom.cases.case import Case
-from rom.cases.distributions import make_distribution
 from rom.errors import SettingError
-from rom.model import Model
+from rom.models.capabilities import Fitted, Portable
+from rom.models.model import Model
+from rom.parameters.distributions import make_distribution
 
 _QUANTILES = 2048
 _PROBES = 48  # parameters from which the axes are chosen

@@ -13,15 +13,15 @@ from dashboard.laboratory import Laboratory
 from dashboard.narration import ESTIMATOR_NAMES, METHOD_CHOICES
 from rom.analysis.runs import Comparison, frame_steps
 from rom.arrays import Floats
-from rom.capabilities import Truncatable
 from rom.cases.case import Case
-from rom.cases.distributions import KINDS
 from rom.cases.outputs import Outputs
-from rom.cases.parameters import Parameter
 from rom.cases.problem import Problem
 from rom.errors import RomError
-from rom.record import Settings, Step
-from rom.training import make_settings
+from rom.models.capabilities import Truncatable
+from rom.models.record import Settings, Step
+from rom.models.training import make_settings
+from rom.parameters.distributions import KINDS
+from rom.parameters.parameters import Parameter
 
 STUDIES = {
     "Mean ± std": "moments",

@@ -1,6 +1,6 @@
 """Reduced-order models of flows with shocks, and uncertainty quantification with them."""
 
-from rom.cases.loading import load_case
+from rom.casefile.loading import load_case
 from rom.equations import add_equation
 from rom.errors import (
     CaseError,
@@ -14,9 +14,9 @@ from rom.errors import (
     StabilityError,
     StoppedError,
 )
-from rom.fitting import fit
-from rom.model import load_model
-from rom.training import train
+from rom.models.fitting import fit
+from rom.models.model import load_model
+from rom.models.training import train
 from rom.uq.collocation import collocation
 from rom.uq.monte_carlo import monte_carlo
 from rom.uq.sensitivity import sobol_indices

@@ -11,9 +11,9 @@ import numpy as np
 from filelock import FileLock
 
 import rom
-from rom import cache as model_cache
-from rom.cases.casefile import parse_case
-from rom.training import make_settings
+from rom.casefile.parsing import parse_case
+from rom.models.training import make_settings
+from rom.storage import cache as model_cache
 
 ROOT = Path(__file__).parent.parent
 

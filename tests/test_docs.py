@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from rom.cases.casefile import parse_case
+from rom.casefile.parsing import parse_case
 from tests.support import ROOT
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import rom
-from rom.cases.parameters import Parameter, Parameters
 from rom.cases.problem import Problem
 from rom.equations import EQUATIONS
-from rom.model import Model, Trajectory
-from rom.norm import Norm
-from rom.schemes.grid import Grid
+from rom.geometry.grid import Grid
+from rom.models.model import Model, Trajectory
+from rom.models.norm import Norm
+from rom.parameters.parameters import Parameter, Parameters
 
 
 class Ramp(Model):

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import rom
-from rom.cases.casefile import parse_case
-from rom.cases.designs import balanced_corners
-from rom.cases.loading import BUILTIN
-from rom.cases.parameters import Box
-from rom.methods import METHODS
-from rom.norm import Norm
+from rom.casefile.loading import BUILTIN
+from rom.casefile.parsing import parse_case
+from rom.models.methods import METHODS
+from rom.models.norm import Norm
+from rom.parameters.box import Box
+from rom.parameters.designs import balanced_corners
 from rom.uq.statistics import relative_difference
 from tests.support import case_of, fault, small_burgers, small_sod, still_case, trained, unseen
 

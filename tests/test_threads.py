@@ -4,7 +4,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
-from rom import threads
+from rom.runtime import threads
 
 
 class PerThread(threading.local):

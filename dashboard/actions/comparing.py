@@ -13,10 +13,10 @@ from dashboard.state import State
 from rom.analysis.ranges import value_ranges
 from rom.analysis.runs import Comparison, FullRun, full_run, reduced_run
 from rom.arrays import Floats, Ints
-from rom.capabilities import Fitted
 from rom.cases.case import Case
-from rom.control import Progress, supervised
-from rom.model import Model
+from rom.models.capabilities import Fitted
+from rom.models.model import Model
+from rom.runtime.control import Progress, supervised
 
 # A full solve with more instructions takes some hundredths of a second: the reduced one does not wait for it.
 _SLOW_OPERATIONS = 1_000_000_000

@@ -9,17 +9,17 @@ from dashboard.actions.subscriptions import JobSubscription, UpdateDispatcher
 from dashboard.serving import limits
 from dashboard.serving.jobs import HEAVY, Job
 from dashboard.state import State
+from rom.casefile.loading import builtin_mesh
+from rom.casefile.parsing import parse_case
 from rom.cases.case import Case
-from rom.cases.casefile import parse_case
-from rom.cases.loading import builtin_mesh
-from rom.cases.mesh_file import parse_mesh
 from rom.cases.problem import Problem
-from rom.cases.text import decode_case
 from rom.errors import RomError
-from rom.fitting import fit_runs
-from rom.model import Model, load_model
-from rom.storage.runs import parse_runs_zip
-from rom.storage.samples_table import parse_samples
+from rom.geometry.files.mesh_file import parse_mesh
+from rom.models.fitting import fit_runs
+from rom.models.model import Model, load_model
+from rom.runs.reading import parse_runs_zip
+from rom.tables.samples import parse_samples
+from rom.tables.text import decode_case
 
 
 class Importer:

@@ -5,12 +5,12 @@ from weakref import WeakKeyDictionary, WeakValueDictionary
 
 from dashboard.serving import limits, training_process
 from dashboard.serving.jobs import Job
-from rom import cache
 from rom.analysis.speed import Speed, measure_speed
 from rom.cases.case import Case
-from rom.greedy import StopReason
-from rom.model import Model
-from rom.record import Settings, Step
+from rom.models.greedy import StopReason
+from rom.models.model import Model
+from rom.models.record import Settings, Step
+from rom.storage import cache
 
 # A model stays in memory for as long as some visitor holds it.
 _in_use: WeakValueDictionary[tuple[Case, Settings], Model] = WeakValueDictionary()

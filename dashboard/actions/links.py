@@ -11,12 +11,12 @@ from dashboard.actions.experimenting import case_with_scheme
 from dashboard.actions.visit import Visit
 from dashboard.laboratory import CELLS, COURANT, LOWER_PLOTS, SLOTS, arguments_of, check_pick, pick_of, scheme_of
 from dashboard.state import Knob, State
+from rom.casefile.loading import BUILTIN, OPENING, load_case
 from rom.cases.case import Case
-from rom.cases.distributions import KINDS, make_distribution
-from rom.cases.loading import BUILTIN, OPENING, load_case
 from rom.errors import ParameterError, RomError, suggest
-from rom.methods import METHODS
-from rom.training import make_settings
+from rom.models.methods import METHODS
+from rom.models.training import make_settings
+from rom.parameters.distributions import KINDS, make_distribution
 
 # Each key with the attribute of the state that it sets.
 _CHOICES = {name: name for name in ("tab", "method", "criterion", "basis", "below", "shading", "study", "estimator")}

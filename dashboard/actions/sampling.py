@@ -13,8 +13,8 @@ from dashboard.narration import Activity
 from dashboard.serving import limits
 from dashboard.serving.jobs import HEAVY, Job
 from dashboard.state import State
-from rom.control import report, supervised
-from rom.model import Model
+from rom.models.model import Model
+from rom.runtime.control import report, supervised
 from rom.uq.convergence import Point, convergence
 from rom.uq.quantity import Quantity, Solver
 from rom.uq.response import Response, response

@@ -9,13 +9,13 @@ from dashboard.narration import Activity
 from dashboard.serving import limits
 from dashboard.serving.jobs import HEAVY, LIGHT, Job
 from dashboard.state import Curve, State
-from rom.capabilities import Truncatable
 from rom.cases.case import Case
 from rom.errors import RomError
-from rom.methods import METHODS
-from rom.model import Model
-from rom.record import Settings
-from rom.training import make_settings
+from rom.models.capabilities import Truncatable
+from rom.models.methods import METHODS
+from rom.models.model import Model
+from rom.models.record import Settings
+from rom.models.training import make_settings
 
 _EARLIER_CURVES = 5
 

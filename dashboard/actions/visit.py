@@ -13,10 +13,10 @@ from dashboard.actions.training import Trainer
 from dashboard.laboratory import arguments_of, scheme_of
 from dashboard.serving.jobs import LIGHT, Job
 from dashboard.state import State
+from rom.casefile.loading import load_case
 from rom.cases.case import Case
-from rom.cases.loading import load_case
 from rom.cases.problem import Problem
-from rom.model import Model
+from rom.models.model import Model
 
 
 class Visit:

@@ -10,18 +10,18 @@ import rom
 from dashboard.cli.inputs import assignments, check_output, deliver, load, messages, progress_bar, read_output_file
 from dashboard.narration import counted, duration, percent, scientific
 from dashboard.serving import server
-from rom import cache as model_cache
-from rom.cases.loading import BUILTIN, builtin_names, builtin_text
+from rom.casefile.loading import BUILTIN, builtin_names, builtin_text
 from rom.errors import check_choice
-from rom.fitting import fit_runs
-from rom.methods import METHODS
-from rom.model import Model
-from rom.record import Step
+from rom.models.fitting import fit_runs
+from rom.models.methods import METHODS
+from rom.models.model import Model
+from rom.models.record import Step
+from rom.models.training import make_settings
+from rom.runs.reading import read_runs
 from rom.schemes.scheme import FLUX_NAMES
+from rom.storage import cache as model_cache
 from rom.storage.atomic import replacing
-from rom.storage.runs import read_runs
-from rom.storage.samples_table import read_samples
-from rom.training import make_settings
+from rom.tables.samples import read_samples
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 

@@ -12,16 +12,15 @@ from rich.progress import BarColumn, Progress, TextColumn
 
 import rom
 from dashboard.narration import Narrator
-from rom import control
-from rom.cases import limits
+from rom.casefile.loading import BUILTIN
+from rom.casefile.parsing import parse_toml
 from rom.cases.case import Case
-from rom.cases.casefile import parse_toml
-from rom.cases.loading import BUILTIN
 from rom.cases.problem import Problem
-from rom.cases.text import decode_case, read_bytes
-from rom.model import Model
+from rom.models.model import Model
+from rom.runtime import control, limits
 from rom.storage.atomic import replacing
 from rom.storage.results import Result, encode, format_of
+from rom.tables.text import decode_case, read_bytes
 
 messages = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 

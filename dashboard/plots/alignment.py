@@ -9,7 +9,7 @@ from dashboard.plots.pictures import Picture, colour_scale, set_scale
 from rom.analysis.alignment import Alignment, leading_shapes
 from rom.analysis.ranges import busy_span
 from rom.cases.problem import Problem
-from rom.schemes.mesh import Mesh
+from rom.geometry.mesh import Mesh
 
 _DRAWN = 24  # of the solves
 _PICTURES = 2

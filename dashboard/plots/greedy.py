@@ -12,8 +12,9 @@ from dashboard.plots import palette
 from dashboard.plots.figures import Key, fill, line, log_limits, make_figure, set_range, source, stroke
 from dashboard.state import Curve, Knob
 from rom.arrays import Floats
-from rom.cases.parameters import Box, Parameters
-from rom.methods import METHODS
+from rom.models.methods import METHODS
+from rom.parameters.box import Box
+from rom.parameters.parameters import Parameters
 
 _LABEL_ROOM = 0.13  # of the box
 _TEXT = {"text_color": palette.NEUTRAL.colour, "text_font_size": "0.95em", "text_font_style": "bold"}

@@ -17,9 +17,9 @@ from rom.analysis.pictures import touched_triangles
 from rom.analysis.ranges import busy_cells, busy_span
 from rom.analysis.runs import frame_steps, full_run, reduced_run
 from rom.arrays import Floats
-from rom.capabilities import Partitioned, Sampling, Truncatable
-from rom.cases.parameters import Box
-from rom.schemes.mesh import Mesh
+from rom.geometry.mesh import Mesh
+from rom.models.capabilities import Partitioned, Sampling, Truncatable
+from rom.parameters.box import Box
 
 MODES_SHOWN = 4
 _rendering = threading.Lock()  # HoloViews keeps its options in one global store

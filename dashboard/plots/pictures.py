@@ -9,7 +9,7 @@ from dashboard.plots import palette
 from dashboard.plots.figures import fill, make_figure, short_ticks, single, source
 from rom.analysis.pictures import clipped, focus_of, raster_of
 from rom.arrays import Floats, Ints
-from rom.schemes.mesh import Mesh
+from rom.geometry.mesh import Mesh
 
 
 def colour_scale(colours: tuple[str, ...]) -> Any:

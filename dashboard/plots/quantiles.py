@@ -23,7 +23,7 @@ from dashboard.plots.figures import (
 )
 from dashboard.plots.pictures import Picture, colour_scale, set_scale
 from rom.arrays import Floats, Ints
-from rom.schemes.mesh import Mesh
+from rom.geometry.mesh import Mesh
 from rom.uq.statistics import Statistics
 
 _LEVELS = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}

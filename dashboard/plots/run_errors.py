@@ -6,7 +6,7 @@ import numpy as np
 
 from dashboard.plots import palette
 from dashboard.plots.figures import Key, log_limits, make_figure, set_range, stroke
-from rom.capabilities import Fitted
+from rom.models.capabilities import Fitted
 
 
 def run_errors(model: Fitted) -> tuple[Any, list[Key]]:

@@ -9,7 +9,7 @@ from dashboard.plots.columns import FieldColumns, grid
 from dashboard.plots.figures import Key, field_label, line, set_range
 from dashboard.plots.pictures import Picture, colour_scale
 from rom.arrays import Floats
-from rom.schemes.mesh import Mesh
+from rom.geometry.mesh import Mesh
 from rom.uq.sensitivity import Sensitivities
 
 _KINDS = {"first": "First-order", "total": "Total"}

@@ -9,9 +9,9 @@ from typing import Any
 
 from dashboard.narration import Activity, Narrator
 from dashboard.serving import memory
-from rom.control import Progress, supervised
 from rom.errors import RomError, StoppedError
-from rom.threads import thread_count, use_threads
+from rom.runtime.control import Progress, supervised
+from rom.runtime.threads import thread_count, use_threads
 
 _log = logging.getLogger(__name__)
 _PROGRESS_SECONDS = 0.2

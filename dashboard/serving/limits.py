@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from rom.cases import limits as engine
 from rom.cases.problem import Problem
 from rom.errors import SettingError
-from rom.record import Settings
+from rom.models.record import Settings
+from rom.runtime import limits as engine
 
 
 @dataclass(frozen=True)

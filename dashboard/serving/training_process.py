@@ -17,15 +17,15 @@ from typing import IO, Any, NamedTuple
 
 import psutil
 
-from rom import cache
+from rom.casefile.loading import OPENING, load_case
 from rom.cases.case import Case
-from rom.cases.loading import OPENING, load_case
-from rom.control import Progress, checkpoint, report
 from rom.errors import RomError, StoppedError
-from rom.model import Model
-from rom.record import Settings, Step
-from rom.threads import thread_count
-from rom.training import make_settings, train
+from rom.models.model import Model
+from rom.models.record import Settings, Step
+from rom.models.training import make_settings, train
+from rom.runtime.control import Progress, checkpoint, report
+from rom.runtime.threads import thread_count
+from rom.storage import cache
 
 _BEAT_SECONDS = 0.2  # the child speaks at least this often, so its parent never waits long to see a Stop
 _INTERIM_SECONDS = 1.5

@@ -12,7 +12,7 @@ from dashboard.assets import asset
 from dashboard.serving.document import batched
 from dashboard.typeset import typeset
 from dashboard.views import widgets as w
-from rom.cases.loading import GROUPS, builtin_names
+from rom.casefile.loading import GROUPS, builtin_names
 
 
 class CasePanel(Viewer):

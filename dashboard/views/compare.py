@@ -12,9 +12,9 @@ from dashboard.views.compare_plane import PlaneComparison
 from dashboard.views.files import ResultDownloads
 from dashboard.views.outputs import OutputTable
 from dashboard.views.player import Player
-from rom.capabilities import Fitted
 from rom.cases.solution import Solution
 from rom.errors import SettingError
+from rom.models.capabilities import Fitted
 
 
 class CompareView(TabView):

@@ -15,7 +15,7 @@ from dashboard.views.moment import Moment, curve_labels
 from rom.analysis.fronts import Lens, drift, expected_totals
 from rom.analysis.ranges import busy_cells
 from rom.arrays import Floats
-from rom.capabilities import Sampling
+from rom.models.capabilities import Sampling
 
 _ROWS = (
     ("Position x", "Where the front crosses half its height."),

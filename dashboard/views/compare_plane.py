@@ -14,7 +14,7 @@ from dashboard.views.moment import Moment, curve_labels
 from rom.analysis.cuts import cut_of
 from rom.analysis.oblique_shock import ObliqueShock
 from rom.analysis.pictures import focus_of, schlieren, steepness, touched_triangles
-from rom.capabilities import Sampling
+from rom.models.capabilities import Sampling
 
 _LONG = 2.2  # times as wide as high
 

@@ -9,8 +9,8 @@ from panel.viewable import Viewer
 from dashboard.plots import palette
 from dashboard.state import Knob
 from dashboard.views import widgets as w
-from rom.cases.distributions import Distribution, make_distribution
 from rom.errors import RomError
+from rom.parameters.distributions import Distribution, make_distribution
 
 
 class DistributionEditor(Viewer):

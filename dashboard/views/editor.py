@@ -10,7 +10,7 @@ from panel.viewable import Viewer
 from dashboard.actions.visit import Visit
 from dashboard.views import widgets as w
 from dashboard.views.files import download, upload
-from rom.cases import limits
+from rom.runtime import limits
 
 _MONOSPACE = {"& textarea": {"fontFamily": "monospace", "fontSize": "0.85rem", "lineHeight": 1.35}}
 

@@ -4,7 +4,7 @@ from dashboard.actions.sampling import Findings
 from dashboard.narration import counted, duration, rounded, scientific
 from dashboard.views.widgets import figure_of
 from rom.analysis.speed import Speed
-from rom.model import Model
+from rom.models.model import Model
 from rom.uq.convergence import MOST_SEEDS, REFERENCE_FACTOR
 from rom.uq.statistics import Statistics, relative_difference
 

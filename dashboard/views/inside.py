@@ -12,7 +12,7 @@ from dashboard.views.base import TabView
 from dashboard.views.player import TimeSlider
 from rom.analysis.alignment import Alignment, alignment
 from rom.arrays import Floats
-from rom.capabilities import Aligning, Partitioned
+from rom.models.capabilities import Aligning, Partitioned
 
 _HINTS = {
     Aligning: "Each solve is shifted by its map. Their fronts then meet, and a few modes describe them all.",

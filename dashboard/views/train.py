@@ -19,10 +19,10 @@ from dashboard.state import TABS, Notice
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
 from dashboard.views.files import download, upload
-from rom import cache
-from rom.capabilities import Fitted, Partitioned
 from rom.errors import SettingError
-from rom.methods import METHODS
+from rom.models.capabilities import Fitted, Partitioned
+from rom.models.methods import METHODS
+from rom.storage import cache
 
 _PAPER = (
     ("Burgers", "burgers", "pod-greedy"),

@@ -22,7 +22,7 @@ from dashboard.views.findings import describe
 from dashboard.views.outputs import OutputControls, describe_output
 from dashboard.views.player import TimeSlider
 from rom.errors import SettingError
-from rom.schemes.mesh import Mesh
+from rom.geometry.mesh import Mesh
 from rom.uq.statistics import Statistics
 
 

@@ -12,7 +12,7 @@ from rom.aligned.fits import Fit
 from rom.aligned.fitting import MapFreedom, Task, fit_moving, fit_on_mesh, fit_still, still_degrees
 from rom.aligned.solves import Solves
 from rom.arrays import Floats, Ints
-from rom.threads import parallel_map
+from rom.runtime.threads import parallel_map
 
 TOLERANCE = 1e-5  # what a fit may neglect
 _FOLDS, _MESH_FOLDS = 10, 5

@@ -10,11 +10,11 @@ from rom.aligned.forces import forces_of
 from rom.aligned.polynomials import term_count
 from rom.aligned.positivity import Positivity
 from rom.aligned.warp import Line, stagger_of
-from rom.basis import Basis
 from rom.cases.case import Case
-from rom.cases.parameters import Box
 from rom.cases.problem import Problem
-from rom.schemes.mesh import Mesh
+from rom.geometry.mesh import Mesh
+from rom.models.basis import Basis
+from rom.parameters.box import Box
 from rom.storage.archive import Archive, require, within
 
 _WHOLE = {"stored": "i", "frame_errors": "f", "solved": "f", "solve_errors": "f"}

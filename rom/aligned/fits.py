@@ -8,12 +8,12 @@ import numpy as np
 from rom.aligned.polynomials import centred, chebyshev
 from rom.aligned.warp import Line, displacements, read_templates, scratch_for, warp
 from rom.arrays import Bools, Floats, Ints
-from rom.basis import Basis
 from rom.cases.case import Case
-from rom.cases.parameters import Box
-from rom.schemes.mesh import Mesh
-from rom.schemes.walk import interpolate, locate
-from rom.threads import slices
+from rom.geometry.mesh import Mesh
+from rom.geometry.walk import interpolate, locate
+from rom.models.basis import Basis
+from rom.parameters.box import Box
+from rom.runtime.threads import slices
 
 _CACHED_VALUES = 60_000  # so many stay in the processor's cache between the product and the warp
 _LEAST_ROWS = 8  # of a product, or reading the templates would take most of its time

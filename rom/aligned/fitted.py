@@ -16,16 +16,16 @@ from rom.aligned.polynomials import chebyshev, highest_degree
 from rom.aligned.refinement import Piece
 from rom.aligned.solves import Solves
 from rom.arrays import Floats
-from rom.capabilities import Fitted
 from rom.cases.problem import Problem
-from rom.control import report
-from rom.greedy import StopReason
-from rom.methods import BASES, CRITERIA, QUICK_METHOD
-from rom.norm import Norm
+from rom.models.capabilities import Fitted
+from rom.models.greedy import StopReason
+from rom.models.methods import BASES, CRITERIA, QUICK_METHOD
+from rom.models.norm import Norm
+from rom.models.record import FitReport, Record, Settings, Step
 from rom.notation import scientific
-from rom.record import FitReport, Record, Settings, Step
+from rom.runtime.control import report
+from rom.runtime.threads import parallel_map
 from rom.storage.archive import Archive, require
-from rom.threads import parallel_map
 
 _SUGGESTED = 3
 # Cross-validation has tried each run from the others. A point is covered if it is not much further out than that:

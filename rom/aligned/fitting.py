@@ -14,9 +14,9 @@ from rom.aligned.registration import Registration
 from rom.aligned.solves import Solves
 from rom.aligned.warp import stagger_of
 from rom.arrays import Floats, Ints
-from rom.basis import Basis
-from rom.cases.parameters import Box
-from rom.schemes.mesh import Mesh
+from rom.geometry.mesh import Mesh
+from rom.models.basis import Basis
+from rom.parameters.box import Box
 
 # Solves per term. Without a map, the held-out solves choose among all degrees; a map gets one try in each step.
 _PER_STILL_TERM, _PER_MOVING_TERM = 1.4, 2.6

@@ -5,8 +5,8 @@ import numpy as np
 from rom.aligned.polynomials import chebyshev, highest_degree, term_count
 from rom.arrays import Floats
 from rom.cases.outputs import Outputs
-from rom.cases.parameters import Box
 from rom.cases.problem import Problem
+from rom.parameters.box import Box
 
 _SOLVES_PER_TERM, _MOST_TERMS, _DEGREE = 1.3, 100, 10
 

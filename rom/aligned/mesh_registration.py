@@ -12,10 +12,10 @@ from scipy.sparse.linalg import splu
 
 from rom.aligned.polynomials import centred, chebyshev, term_count
 from rom.arrays import Floats
-from rom.cases.parameters import Box
-from rom.control import checkpoint
-from rom.schemes.mesh import Mesh
-from rom.schemes.walk import locate
+from rom.geometry.mesh import Mesh
+from rom.geometry.walk import locate
+from rom.parameters.box import Box
+from rom.runtime.control import checkpoint
 
 _BLURS = (8, 4, 2, 1, 0)  # in edges
 _ROUNDS = 3

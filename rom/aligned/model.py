@@ -16,18 +16,18 @@ from rom.aligned.polynomials import chebyshev
 from rom.aligned.portable import plain_fit, plain_physics
 from rom.aligned.positivity import Positivity
 from rom.arrays import Bools, Floats, Ints
-from rom.basis import Basis
-from rom.capabilities import Expanding, Expansion, Partitioned, Portable
 from rom.cases.outputs import Outputs
-from rom.cases.parameters import Box
 from rom.cases.problem import Problem
-from rom.greedy import StopReason
-from rom.model import Trajectory
-from rom.norm import Norm
+from rom.models.basis import Basis
+from rom.models.capabilities import Expanding, Expansion, Partitioned, Portable
+from rom.models.greedy import StopReason
+from rom.models.model import Trajectory
+from rom.models.norm import Norm
+from rom.models.record import Record
 from rom.notation import scientific
-from rom.record import Record
+from rom.parameters.box import Box
+from rom.runtime.threads import parallel_map, slices, use_threads
 from rom.storage.archive import Archive
-from rom.threads import parallel_map, slices, use_threads
 
 _TASK_OPERATIONS = 20_000_000  # some milliseconds for each thread
 _SAFETY = 2.0  # of the indicator over the errors that were measured nearby

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from rom.aligned.refinement import Piece
 from rom.arrays import Floats
-from rom.cases.parameters import Box
+from rom.parameters.box import Box
 
 _CANDIDATES = 200  # per piece
 _PIECES = 12  # the worst ones; frames that are close in time fail in the same places

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from rom.arrays import Floats, Ints
-from rom.cases.parameters import Box
+from rom.parameters.box import Box
 
 
 def term_count(box: Box, degree: int) -> int:

@@ -7,11 +7,11 @@ import numpy as np
 from rom.aligned.fits import MovingFit, StillFit
 from rom.aligned.polynomials import chebyshev, highest_degree, term_count
 from rom.aligned.positivity import Positivity
-from rom.cases.parameters import Box
 from rom.cases.problem import Problem
 from rom.equations.euler import Euler
 from rom.equations.shallow_water import DRY, ShallowWater, ShallowWaterOverBed
 from rom.errors import SettingError
+from rom.parameters.box import Box
 
 _MOST_TERMS, _MOST_DEGREE = 300, 16
 _EXACT = 1e-7  # of γ − 1

@@ -13,8 +13,8 @@ from rom.aligned.registration import LEAST_KNOTS
 from rom.aligned.solves import Solves
 from rom.arrays import Floats, Ints
 from rom.cases.case import Case
-from rom.cases.parameters import Box
-from rom.schemes.mesh import Mesh
+from rom.geometry.mesh import Mesh
+from rom.parameters.box import Box
 
 # The worst of n solves understates the worst of the box. A fit passes if it is this much to spare: 1 + 6/n.
 _CAUTION = 6

@@ -10,8 +10,8 @@ from rom.aligned.banded import solve_banded
 from rom.aligned.polynomials import centred, chebyshev, term_count
 from rom.aligned.warp import Line, knot_positions, map_sums, scratch_for, template_sums
 from rom.arrays import Floats
-from rom.cases.parameters import Box
-from rom.control import checkpoint
+from rom.parameters.box import Box
+from rom.runtime.control import checkpoint
 
 LEAST_KNOTS = 3
 _WIDEST_BLUR = 0.1  # of the line: enough for fronts that far apart to overlap, and so to attract each other

@@ -5,11 +5,11 @@ import numpy as np
 from rom.aligned.fits import Fit
 from rom.aligned.positivity import Positivity
 from rom.arrays import Floats, Ints
-from rom.cases.parameters import Box
 from rom.cases.problem import Problem
-from rom.norm import Norm
-from rom.schemes.grid import Grid
-from rom.threads import slices
+from rom.geometry.grid import Grid
+from rom.models.norm import Norm
+from rom.parameters.box import Box
+from rom.runtime.threads import slices
 
 _QUIET = 0.02  # of the tolerance: a cell that differs from the end of the line by less has seen no wave
 _SMOOTH = 0.35  # a second difference over a first: about 1 at a shock, and 2/n across a front of n cells

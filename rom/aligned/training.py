@@ -17,11 +17,11 @@ from rom.arrays import Floats
 from rom.cases.case import Case
 from rom.compiled.instructions import LANES
 from rom.compiled.vectors import padded
-from rom.control import report
-from rom.model import Training
-from rom.record import FitReport, Settings, Step
-from rom.threads import parallel_map, slices
-from rom.workers import distribute
+from rom.models.model import Training
+from rom.models.record import FitReport, Settings, Step
+from rom.runtime.control import report
+from rom.runtime.threads import parallel_map, slices
+from rom.runtime.workers import distribute
 
 _FRAMES, _OPEN_FRAMES = 40, 12  # a flow through a mesh may need a map in each, which takes seconds
 _STORED_VALUES = 250_000_000  # a gigabyte of solves. A large case gets fewer frames and fewer solves

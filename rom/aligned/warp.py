@@ -13,8 +13,8 @@ import numpy as np
 
 from rom.arrays import Floats, Ints
 from rom.compiled.caching import kernel
-from rom.schemes.grid import Grid, UnevenGrid
-from rom.schemes.mesh import Mesh
+from rom.geometry.grid import Grid, UnevenGrid
+from rom.geometry.mesh import Mesh
 
 _EVEN = 0.01  # of a cell: printed coordinates are that far off
 

@@ -11,7 +11,7 @@ from rom.analysis.laboratory import Experiment, refined
 from rom.arrays import Floats
 from rom.cases.data import Data
 from rom.equations.advection import Advection
-from rom.schemes.grid import Grid
+from rom.geometry.grid import Grid
 from rom.schemes.scheme import Scheme, usual_scheme
 
 _FINER = 8  # times the cells, as far as the budget goes

@@ -6,10 +6,10 @@ import numpy as np
 
 from rom.analysis.anatomy import peaking_at_one
 from rom.arrays import Floats
-from rom.capabilities import Aligning
 from rom.cases.case import Case
-from rom.schemes.grid import Grid
-from rom.schemes.walk import interpolate, locate
+from rom.geometry.grid import Grid
+from rom.geometry.walk import interpolate, locate
+from rom.models.capabilities import Aligning
 
 _SOLVES = 48
 _RESOLUTION = 1e-7  # smaller singular values, relative to the first, are round-off

@@ -5,12 +5,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from rom.arrays import Floats, Ints
-from rom.basis import Basis
-from rom.capabilities import Truncatable
 from rom.cases.case import Case
-from rom.cases.parameters import Box
-from rom.control import checkpoint
-from rom.model import Model
+from rom.models.basis import Basis
+from rom.models.capabilities import Truncatable
+from rom.models.model import Model
+from rom.parameters.box import Box
+from rom.runtime.control import checkpoint
 from rom.schemes.plan import trace_back
 
 _SNAPSHOT_PARAMETERS = 8

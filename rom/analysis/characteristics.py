@@ -4,7 +4,7 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.cases.case import Case
-from rom.schemes.grid import Grid
+from rom.geometry.grid import Grid
 
 _SUBSTEPS = 4  # between two frames
 

@@ -8,7 +8,7 @@ from rom.analysis.pictures import Raster, focus_of
 from rom.arrays import Floats, Ints
 from rom.cases.case import Case
 from rom.cases.problem import Problem
-from rom.schemes.mesh import Mesh
+from rom.geometry.mesh import Mesh
 
 _POINTS, _HEIGHT = 400, 0.35  # of a line, and where it lies in the picture
 _MOST_DOTS = 7_000

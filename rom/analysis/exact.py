@@ -7,7 +7,7 @@ import numpy as np
 from rom.arrays import Floats
 from rom.cases.case import Case
 from rom.equations.waves import WaveFan
-from rom.schemes.grid import Grid
+from rom.geometry.grid import Grid
 
 
 @dataclass(frozen=True, eq=False)

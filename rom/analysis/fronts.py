@@ -6,7 +6,7 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.cases.case import Case
-from rom.schemes.grid import Grid
+from rom.geometry.grid import Grid
 
 REACH = 20  # cells on either side of the front
 _STEEP = 0.03  # of the largest difference: below it, the front has ended

@@ -11,7 +11,7 @@ from rom.analysis.speed import THREAD_CLOCK
 from rom.arrays import Bools, Floats, Ints
 from rom.cases.case import Case
 from rom.cases.stability import check_size, with_sturdy_scheme
-from rom.schemes.grid import Grid
+from rom.geometry.grid import Grid
 from rom.schemes.marching import FullSolver
 from rom.schemes.scheme import Scheme
 

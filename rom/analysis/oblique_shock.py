@@ -6,7 +6,7 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.cases.case import Case
-from rom.schemes.mesh import Mesh
+from rom.geometry.mesh import Mesh
 from rom.schemes.mesh_boundaries import wall_edges
 
 _ALIKE = 1e-7

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from rom.arrays import Floats, Ints
 from rom.cases.case import Case
-from rom.schemes.mesh import Mesh
+from rom.geometry.mesh import Mesh
 from rom.schemes.plan import trace_back
 
 _PIXELS = 480  # along the longer side

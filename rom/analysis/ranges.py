@@ -5,9 +5,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from rom.arrays import Floats
-from rom.capabilities import Fitted
 from rom.cases.case import Case
-from rom.cases.designs import balanced_corners
+from rom.models.capabilities import Fitted
+from rom.parameters.designs import balanced_corners
 
 _FLAT = 1e-4  # of a curve's range: a smaller step between two cells cannot be seen
 _known: WeakKeyDictionary[Case | Fitted, Floats] = WeakKeyDictionary()

@@ -11,12 +11,12 @@ from rom.analysis.exact import Exact, exact_solution
 from rom.analysis.oblique_shock import ObliqueShock, oblique_shock
 from rom.analysis.speed import THREAD_CLOCK, alternate
 from rom.arrays import Floats, Ints
-from rom.capabilities import Sampling
 from rom.cases.case import Case
 from rom.cases.problem import Problem
 from rom.cases.steady import SteadyCase
-from rom.model import Model
-from rom.schemes.settling import Settling
+from rom.models.capabilities import Sampling
+from rom.models.model import Model
+from rom.steady.convergence import ConvergenceMonitor
 
 _FRAMES = 80
 _VALUES = 1_400_000
@@ -41,7 +41,7 @@ class Run:
 @dataclass(frozen=True, eq=False)
 class FullRun(Run):
     exact: Exact | ObliqueShock | None
-    settling: Settling | None = None
+    settling: ConvergenceMonitor | None = None
 
 
 @dataclass(frozen=True, eq=False)

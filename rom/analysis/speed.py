@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 
 from rom.compiled.instructions import LANES
-from rom.control import checkpoint
-from rom.model import Model
-from rom.threads import use_threads
+from rom.models.model import Model
+from rom.runtime.control import checkpoint
+from rom.runtime.threads import use_threads
 
 _BATCH = 1_024
 _VALUES = 8_000_000

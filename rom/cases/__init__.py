@@ -1,1 +1,1 @@
-"""What a case is, how its file is read, and the built-in ones."""
+"""What a case is: its time, its formulas, its full solver and its outputs."""

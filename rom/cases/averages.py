@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rom.arrays import Floats, Ints
-from rom.threads import slices
+from rom.runtime.threads import slices
 
 # Boole's rule. Its ends stand a hair inside, so that a jump on a face belongs to neither cell.
 _NODES = np.linspace(-0.5, 0.5, 5) * (1 - 1e-8)

@@ -19,17 +19,17 @@ from rom.cases.soundness import Judge
 from rom.equations.euler2d import Euler2D
 from rom.equations.shallow_water import ShallowWaterOverBed
 from rom.errors import CaseError, StabilityError
+from rom.geometry.grid import Grid
+from rom.geometry.mesh import Mesh
+from rom.runtime.threads import parallel_map, slices
 from rom.schemes.finite_volume import finite_volume
-from rom.schemes.grid import Grid
 from rom.schemes.hydrostatic import hydrostatic
 from rom.schemes.marching import NO_INCREMENTS, FullSolver, Increments
-from rom.schemes.mesh import Mesh
 from rom.schemes.mesh_boundaries import Opening
 from rom.schemes.pipeline import Coefficients, Pipeline
 from rom.schemes.residual_distribution import residual_distribution
 from rom.schemes.scheme import Scheme
 from rom.schemes.weno import weno
-from rom.threads import parallel_map, slices
 
 _COSTLY_OPERATIONS = 10_000_000_000
 _VALUES_AT_ONCE = 4_000_000
@@ -105,7 +105,7 @@ class Case(Problem):
         cells: int | None = None,
     ) -> "Case":
         """A new case. What is left out stays; with other `cells`, so does the Courant number."""
-        rewrite = resolve_name("rom.cases.variants:with_scheme")  # it reads case files, which build on this module
+        rewrite = resolve_name("rom.casefile.variants:with_scheme")  # it reads case files, which build on this module
         return rewrite(self, flux=flux, limiter=limiter, order=order, cfl=cfl, cells=cells)
 
     def states(self, mus: Floats, steps: Ints) -> Floats:

@@ -7,10 +7,9 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.cases.formula import Formula
-from rom.cases.parameters import Parameters
 from rom.equations.equation import Equation, State
-from rom.equations.shallow_water import ShallowWater
 from rom.errors import CaseError
+from rom.parameters.parameters import Parameters
 from rom.schemes.pipeline import Coefficients
 
 
@@ -101,10 +100,4 @@ def inflow_state(
 ) -> State:
     """A field that the `formulas` leave out comes from `inside`."""
     known = _known(bed, position, c)
-    given = {name: formula(known) for name, formula in formulas.items()}
-    if isinstance(equation, ShallowWater) and set(given) == {"discharge"}:
-        return equation.with_discharge(inside, given["discharge"], c.physics)
-    if set(given) <= set(equation.primitives):
-        own = zip(equation.primitives, equation.to_primitive(inside, c.physics), strict=True)
-        return equation.to_conserved([given.get(name, value) for name, value in own], c.physics)
-    return [given.get(name, value) for name, value in zip(equation.fields, inside, strict=True)]
+    return equation.outside_state(inside, {name: formula(known) for name, formula in formulas.items()}, c.physics)

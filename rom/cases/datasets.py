@@ -6,7 +6,7 @@ from typing import Any
 
 from rom.arrays import Floats
 from rom.cases.problem import Problem
-from rom.schemes.mesh import Mesh
+from rom.geometry.mesh import Mesh
 from rom.version import __version__
 
 

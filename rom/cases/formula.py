@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from rom.cases import limits
 from rom.errors import CaseError, suggest
+from rom.runtime import limits
 
 Values = Mapping[str, Any]
 Evaluator = Callable[[Values], Any]

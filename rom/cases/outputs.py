@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from rom.arrays import Floats, Ints
-from rom.cases import limits
+from rom.casefile.layout import side_named
 from rom.cases.formula import Formula
-from rom.cases.layout import side_named
-from rom.cases.table import Table
+from rom.cases.keys import Table
 from rom.compiled.caching import kernel
 from rom.errors import CaseError
-from rom.schemes.grid import Grid
-from rom.schemes.mesh import Mesh
+from rom.geometry.grid import Grid
+from rom.geometry.mesh import Mesh
+from rom.runtime import limits
 
 _KINDS = {"value": ("of", "at"), "max": ("of",), "min": ("of",), "integral": ("of",), "front": ("of",)}
 _KINDS["force"] = ("on", "direction", "scale")

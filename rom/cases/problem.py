@@ -10,11 +10,11 @@ import numpy as np
 
 from rom.arrays import Floats, Ints
 from rom.cases.outputs import Outputs, read_outputs
-from rom.cases.parameters import Parameters
 from rom.equations.equation import Equation
 from rom.errors import CaseError, SettingError
-from rom.schemes.grid import Grid
-from rom.schemes.mesh import Mesh
+from rom.geometry.grid import Grid
+from rom.geometry.mesh import Mesh
+from rom.parameters.parameters import Parameters
 
 # A solution keeps every step while that is at most so many numbers, and about `_FRAMES` otherwise.
 _DENSE_VALUES = 2_000_000

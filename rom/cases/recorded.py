@@ -9,11 +9,11 @@ import tomlkit
 
 from rom.arrays import Floats, Ints
 from rom.cases.formula import is_name
-from rom.cases.parameters import Parameter, Parameters
 from rom.cases.problem import Problem
 from rom.equations.equation import Equation
-from rom.schemes.grid import Grid
-from rom.schemes.mesh import Mesh
+from rom.geometry.grid import Grid
+from rom.geometry.mesh import Mesh
+from rom.parameters.parameters import Parameter, Parameters
 
 _FIELDS_WITH_OUTPUTS = 6
 

@@ -6,7 +6,7 @@ from typing import Any
 from rom.arrays import Floats
 from rom.cases.datasets import dataset
 from rom.cases.problem import Problem
-from rom.schemes.settling import Settling
+from rom.steady.convergence import ConvergenceMonitor
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +16,7 @@ class Solution:
     parameters: dict[str, float]
     case: Problem = field(repr=False)
     reduced: bool
-    settling: Settling | None = field(default=None, repr=False)  # of a steady solve: its residuals, and its `rule`
+    settling: ConvergenceMonitor | None = field(default=None, repr=False)  # of a steady solve
 
     def columns(self) -> dict[str, Floats]:
         """Each field at the last time."""

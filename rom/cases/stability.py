@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from rom.arrays import Floats
-from rom.cases import limits
 from rom.cases.case import Case
 from rom.errors import CaseError, StabilityError
-from rom.schemes.grid import Grid
+from rom.geometry.grid import Grid
+from rom.runtime import limits
+from rom.runtime.threads import slices
 from rom.schemes.scheme import usual_scheme
-from rom.threads import slices
 
 _COURANT = 0.8
 _MESH_COURANT = 0.25

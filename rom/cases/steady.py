@@ -12,12 +12,12 @@ from rom.cases.solution import Solution
 from rom.cases.stability import stable_step
 from rom.equations.euler2d import Euler2D
 from rom.errors import StabilityError
+from rom.geometry.mesh import Mesh
 from rom.notation import scientific
+from rom.runtime.threads import use_threads
 from rom.schemes.marching import NO_INCREMENTS, Increments
-from rom.schemes.mesh import Mesh
-from rom.schemes.settling import Settling
+from rom.steady.convergence import ConvergenceMonitor
 from rom.steady.solver import SteadySolver
-from rom.threads import use_threads
 
 _MOST_STEPS = 1_000
 _OPERATIONS_PER_NODE = 2_000_000  # of a usual solve on a mesh, at the pace of the explicit loops
@@ -59,10 +59,10 @@ class SteadyCase(Case):
         for mu, frames in zip(mus, out, strict=True):
             frames[:] = self.settle(mu)[0]
 
-    def settle(self, mu: Floats, telling: bool = False) -> tuple[Floats, Settling]:
+    def settle(self, mu: Floats, telling: bool = False) -> tuple[Floats, ConvergenceMonitor]:
         """Raises unless it settles."""
         start = self.checked_initial_states(mu[None])
-        settling = Settling(_MOST_STEPS if isinstance(self.grid, Mesh) else _CROSSINGS, telling)
+        settling = ConvergenceMonitor(_MOST_STEPS if isinstance(self.grid, Mesh) else _CROSSINGS, telling)
         state = (self.iterate if isinstance(self.grid, Mesh) else self._march)(start, mu, settling)
         if not settling.rule:
             raise StabilityError(
@@ -72,13 +72,13 @@ class SteadyCase(Case):
             )
         return state, settling
 
-    def iterate(self, start: Floats, mu: Floats, settling: Settling) -> Floats:
+    def iterate(self, start: Floats, mu: Floats, settling: ConvergenceMonitor) -> Floats:
         """On a mesh, from (1, fields, n), for as long as `settling` says."""
         with use_threads(), np.errstate(all="ignore"):
             w = self._iteration.solve(self.primitive(start, mu[None])[0], self.coefficients(mu[None])[0], settling)
         return np.vstack(self.equation.to_conserved(list(w[:, None]), self.physics_at(mu[None])))
 
-    def _march(self, start: Floats, mu: Floats, settling: Settling) -> Floats:
+    def _march(self, start: Floats, mu: Floats, settling: ConvergenceMonitor) -> Floats:
         """In true time, since on a line conservation alone may decide where a shock stands."""
         case, state, shortened = self._crossing, start, 0
         while True:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numba
 
-from rom.control import report
+from rom.runtime.control import report
 
 # numba notices a change to a kernel's own file, but not to the helpers compiled into it.
 _HELPERS = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))

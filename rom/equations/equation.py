@@ -4,7 +4,7 @@ The methods are plain NumPy on a list with one value per field. They run as they
 compiled for the solvers, so they branch with `np.where` and never with `if`.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -58,6 +58,7 @@ class Equation:
 
     name: str
     fields: tuple[str, ...]
+    dimension = 1
     coefficients: Mapping[str, float] = {}  # with their defaults
     coefficient_floors: Mapping[str, float] = {}  # what they must exceed
     definition = ""  # of a user's own equation: what tells it from another of the same name
@@ -66,6 +67,12 @@ class Equation:
     wall_signs: tuple[int, ...] = ()  # how a wall mirrors each field; empty if a wall makes no sense
     positive: tuple[int, ...] = ()  # the fields that must be, conserved and primitive alike
     constraint = "bounded values"  # what `admissible` asks for, in words
+    takes_bed = False  # whether a case may give the height of the ground below it
+    stand_ins: Mapping[str, str] = {}  # what a case file may give in place of a field, and that field
+
+    @property
+    def title(self) -> str:
+        return self.name if self.dimension == 1 else f"{self.name} in {self.dimension}D"
 
     def flux(self, u: State, k: Physics) -> State:
         raise NotImplementedError
@@ -100,6 +107,45 @@ class Equation:
         """A cell's two faces in a row. Where one is not admissible, the cell drops to first order."""
         keep, flat = self.admissible(left) & self.admissible(right), self.nan_if_inadmissible(u)
         return [np.where(keep, face, cell) for face, cell in zip([*left, *right], flat * 2, strict=True)]
+
+    def derived_names(self, stream: State | None) -> tuple[str, ...]:
+        """The primitive fields, and what else people look at. `stream` is the primitive free stream, if any."""
+        return self.primitives
+
+    def derived(self, w: State, k: Physics, stream: State | None) -> State:
+        """Their values, from the primitive fields."""
+        return w
+
+    def formula_from_stand_in(self, stand_in: str, text: str, over_bed: bool) -> str:
+        """That of a field, from the `text` that a case file gives for one of the `stand_ins`."""
+        raise NotImplementedError
+
+    def outside_state(self, inside: State, given: Mapping[str, Any], k: Physics) -> State:
+        """The conserved state beyond an inflow boundary. A field that is not `given` comes from inside."""
+        if set(given) <= set(self.primitives):
+            own = zip(self.primitives, self.to_primitive(inside, k), strict=True)
+            return self.to_conserved([given.get(name, value) for name, value in own], k)
+        return [given.get(name, value) for name, value in zip(self.fields, inside, strict=True)]
+
+    def explicit_in_source(self, u: State) -> tuple[Sequence[int], State]:
+        """The fields whose source limits the time step, and the state at which the scheme takes that source."""
+        return range(len(u)), u
+
+    def source_cautions(self, names_used: Mapping[str, Collection[str]]) -> list[str]:
+        """Where a source, which uses these names for each field, may not do what its author meant."""
+        return []
+
+    def over_bed(self) -> "Equation | None":
+        """Its form for a bed, dry cells and friction, if it has one."""
+        return None
+
+    def is_dry(self, u: State) -> Any:
+        """Whether nothing is there to carry a wave."""
+        return False
+
+    def with_level(self, u: State, bed: Any) -> State:
+        """The state as it is drawn over a bed."""
+        return u
 
     def riemann(self, left: State, right: State, k: Physics) -> WaveFan | None:
         """The exact solution from a jump between two states, if it is known."""

@@ -11,6 +11,7 @@ class Euler2D(Equation):
     """Fluxes are along a normal (nx, ny), which need not have unit length, and take primitive states."""
 
     name = "euler"
+    dimension = 2
     fields = ("rho", "momentum_x", "momentum_y", "energy")
     primitives = ("rho", "velocity_x", "velocity_y", "pressure")
     coefficients = {"gamma": 1.4}
@@ -37,6 +38,19 @@ class Euler2D(Equation):
     def wave_speed(self, u: State, k: Physics) -> Any:
         _, vx, vy, pressure = self.to_primitive(u, k)
         return np.sqrt(vx**2 + vy**2) + np.sqrt(k["gamma"] * pressure * (1 / u[0]))
+
+    def derived_names(self, stream: State | None) -> tuple[str, ...]:
+        if stream is None or not np.hypot(stream[1], stream[2]).all():
+            return *self.primitives, "mach_number"
+        return *self.primitives, "mach_number", "pressure_coefficient"
+
+    def derived(self, w: State, k: Physics, stream: State | None) -> State:
+        rho, vx, vy, pressure = w
+        mach_number = np.sqrt((vx**2 + vy**2) * rho / (k["gamma"] * pressure))
+        if stream is None:
+            return [*w, mach_number]
+        dynamic_pressure = 0.5 * stream[0] * (stream[1] ** 2 + stream[2] ** 2)
+        return [*w, mach_number, (pressure - stream[3]) / dynamic_pressure]
 
     def normal_flux(self, u: State, w: State, normal: State) -> State:
         """`u` and `w` are one state, conserved and primitive."""

@@ -1,6 +1,7 @@
 """The shallow-water equations: over a flat bed that stays wet, or over any bed, which may fall dry."""
 
 import math
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,8 @@ class ShallowWater(Equation):
     wall_signs = (1, -1)
     positive = (0,)
     constraint = "a positive depth"
+    takes_bed = True
+    stand_ins = {"level": "depth"}
     latex = (
         r"\partial_t \begin{pmatrix} h \\ hu \end{pmatrix} + "
         r"\partial_x \begin{pmatrix} hu \\ hu^2 + g h^2/2 \end{pmatrix} = 0"
@@ -68,9 +71,31 @@ class ShallowWater(Equation):
         ul, ur, weight = self.velocity(left), self.velocity(right), 1 / (1 + np.sqrt(right[0] / left[0]))
         return _Eigensystem(ur + weight * (ul - ur), np.sqrt(0.5 * k["gravity"] * (left[0] + right[0])))
 
-    def with_discharge(self, inside: State, discharge: Any, k: Physics) -> State:
-        """The state outside a boundary that gives only this. Water cannot enter in less than its critical depth."""
-        return [np.maximum(inside[0], (discharge**2 / k["gravity"]) ** (1 / 3)), discharge]
+    def formula_from_stand_in(self, stand_in: str, text: str, over_bed: bool) -> str:
+        return f"max(0, ({text}) - bed)" if over_bed else f"max(0, ({text}))"
+
+    def outside_state(self, inside: State, given: Mapping[str, Any], k: Physics) -> State:
+        if set(given) != {"discharge"}:
+            return super().outside_state(inside, given, k)
+        # Water cannot enter in less than its critical depth.
+        critical_depth = (given["discharge"] ** 2 / k["gravity"]) ** (1 / 3)
+        return [np.maximum(inside[0], critical_depth), given["discharge"]]
+
+    def source_cautions(self, names_used: Mapping[str, Collection[str]]) -> list[str]:
+        if {"gravity", "depth", "x"} <= set(names_used.get("discharge", ())):
+            return [
+                "A bed's slope in [source] is not balanced: it sets still water moving. Give [physics] bed instead."
+            ]
+        return []
+
+    def over_bed(self) -> Equation:
+        return ShallowWaterOverBed()
+
+    def is_dry(self, u: State) -> Any:
+        return u[0] <= DRY
+
+    def with_level(self, u: State, bed: Any) -> State:
+        return [u[0] + bed, *u[1:]]
 
     def riemann(self, left: State, right: State, k: Physics) -> WaveFan:
         from scipy.optimize import brentq  # slow to import
@@ -111,6 +136,10 @@ class ShallowWaterOverBed(ShallowWater):
 
     def admissible(self, u: State) -> Any:
         return u[0] >= 0
+
+    def explicit_in_source(self, u: State) -> tuple[Sequence[int], State]:
+        """Friction is implicit, so only the depth counts."""
+        return [0], [np.maximum(u[0], DRY), *u[1:]]
 
 
 def _velocity_behind(h: float, u: float, middle: float, g: float) -> float:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from rom.basis import Basis
 from rom.cases.case import Case
-from rom.cases.parameters import Box
-from rom.norm import Norm
+from rom.models.basis import Basis
+from rom.models.norm import Norm
+from rom.parameters.box import Box
 from rom.projection.online.interpolation import Interpolation
 from rom.projection.online.pieces import BoxModel, WindowModel
 from rom.projection.online.solver import ReducedSolver

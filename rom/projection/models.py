@@ -8,20 +8,20 @@ from typing import Any, Self
 import numpy as np
 
 from rom.arrays import Bools, Floats, Ints
-from rom.basis import Basis
-from rom.capabilities import Expanding, Expansion, Partitioned, Patch, Sampling, Truncatable
 from rom.cases.case import Case
-from rom.cases.parameters import Box
 from rom.cases.problem import Problem
 from rom.errors import check_count
-from rom.model import Trajectory
-from rom.norm import Norm
+from rom.models.basis import Basis
+from rom.models.capabilities import Expanding, Expansion, Partitioned, Patch, Sampling, Truncatable
+from rom.models.model import Trajectory
+from rom.models.norm import Norm
+from rom.models.record import Record
+from rom.parameters.box import Box
 from rom.projection import files
 from rom.projection.online.interpolation import Interpolation
 from rom.projection.online.pieces import BoxModel
 from rom.projection.online.solver import ReducedSolver
 from rom.projection.online.spaces import Space, global_box_model
-from rom.record import Record
 from rom.storage.archive import Archive, require
 
 

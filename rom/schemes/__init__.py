@@ -1,1 +1,1 @@
-"""Grids, meshes and the schemes that advance a state by one time step."""
+"""The schemes that advance a state by one time step."""

@@ -8,7 +8,7 @@ import numpy as np
 from rom.arrays import Floats, Ints
 from rom.compiled.vectors import padded
 from rom.equations.equation import Equation, State
-from rom.schemes.grid import SIDES, Grid
+from rom.geometry.grid import SIDES, Grid
 from rom.schemes.pipeline import STATE, Coefficients, Ghost, Local, Stage
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from rom.equations.equation import Equation, State, advanced, difference
+from rom.geometry.grid import Grid
 from rom.schemes.boundaries import Boundaries
 from rom.schemes.fluxes import FLUXES, mean
-from rom.schemes.grid import Grid
 from rom.schemes.limiters import LIMITERS, Limiter
 from rom.schemes.pipeline import CHANGE, STATE, Coefficients, Local, Pipeline, Stage
 from rom.schemes.scheme import LAX_WENDROFF, Scheme

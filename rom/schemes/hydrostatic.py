@@ -12,9 +12,9 @@ import numpy as np
 
 from rom.equations.equation import State
 from rom.equations.shallow_water import DRY, ShallowWaterOverBed
+from rom.geometry.grid import Grid
 from rom.schemes.boundaries import Boundaries
 from rom.schemes.fluxes import FLUXES
-from rom.schemes.grid import Grid
 from rom.schemes.limiters import LIMITERS
 from rom.schemes.pipeline import CHANGE, STATE, Coefficients, Local, Pipeline, Stage
 from rom.schemes.scheme import Scheme

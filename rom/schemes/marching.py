@@ -14,7 +14,7 @@ from rom.compiled.instructions import LANES
 from rom.compiled.loops import call_loop
 from rom.compiled.sweep import Plan, set_time, spread, sweep
 from rom.compiled.vectors import aligned_zeros
-from rom.control import checkpoint
+from rom.runtime.control import checkpoint
 from rom.schemes.pipeline import CHANGE, Pipeline, Probe
 from rom.schemes.plan import make_plan, work_size
 

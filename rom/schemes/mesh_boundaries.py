@@ -8,8 +8,8 @@ import numpy as np
 from rom.arrays import Ints
 from rom.equations.equation import State
 from rom.equations.euler2d import Euler2D, EulerAlong
+from rom.geometry.mesh import Mesh
 from rom.schemes.fluxes import FLUXES, hllc_along
-from rom.schemes.mesh import Mesh
 from rom.schemes.pipeline import Coefficients, Local, Stage
 
 Through = Callable[[State, State, Mapping[str, Any], Coefficients], State]  # of w, the unit normal and the position

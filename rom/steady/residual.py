@@ -17,8 +17,8 @@ from rom.compiled.sweep import Plan, sweep
 from rom.compiled.vectors import aligned_zeros
 from rom.equations.equation import State, advanced, difference
 from rom.equations.euler2d import Euler2D
+from rom.geometry.mesh import Mesh
 from rom.schemes.limiters import LIMITERS
-from rom.schemes.mesh import Mesh
 from rom.schemes.mesh_boundaries import Opening, face_flux, half_edges, outside_flux, wall_edges
 from rom.schemes.pipeline import STATE, Coefficients, Local, Pipeline, Stage
 from rom.schemes.plan import make_plan, work_size

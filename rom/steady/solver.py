@@ -14,12 +14,12 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from rom.arrays import Floats
 from rom.equations.euler2d import Euler2D
-from rom.schemes.mesh import Mesh
+from rom.geometry.mesh import Mesh
 from rom.schemes.mesh_boundaries import Opening
 from rom.schemes.pipeline import Coefficients, Local
 from rom.schemes.scheme import Scheme
-from rom.schemes.settling import Settling
 from rom.steady import blocks
+from rom.steady.convergence import ConvergenceMonitor
 from rom.steady.multigrid import Multigrid, levels_of
 from rom.steady.residual import Compiled, Workspace, local_sizes, pipelines
 
@@ -85,7 +85,7 @@ class SteadySolver:
 
         self._levels = levels_of(self._pattern)
 
-    def solve(self, start: Floats, coefficients: Floats, settling: Settling) -> Floats:
+    def solve(self, start: Floats, coefficients: Floats, settling: ConvergenceMonitor) -> Floats:
         """From and to primitive (fields, n). `settling` hears of each step, and says when to end."""
         flow, slopes = Workspace(self._residual, coefficients), Workspace(self._jacobian, coefficients)
         w, anderson = flow.state, _Anderson(start.size)

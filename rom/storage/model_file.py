@@ -12,20 +12,20 @@ from typing import IO, Any
 import h5py
 import numpy as np
 
-from rom.cases import limits
+from rom.casefile.parsing import Stored, parse_case
 from rom.cases.case import Case
-from rom.cases.casefile import Stored, parse_case
 from rom.cases.outputs import is_label
 from rom.cases.problem import Problem
 from rom.cases.recorded import Recorded
 from rom.equations.equation import Equation
 from rom.errors import CaseError, FileError
-from rom.greedy import StopReason
-from rom.methods import FITTED_MODEL, METHODS
-from rom.norm import Norm
-from rom.record import FitReport, Record, Settings, Step
-from rom.schemes.grid import UnevenGrid
-from rom.schemes.mesh import Mesh
+from rom.geometry.grid import UnevenGrid
+from rom.geometry.mesh import Mesh
+from rom.models.greedy import StopReason
+from rom.models.methods import FITTED_MODEL, METHODS
+from rom.models.norm import Norm
+from rom.models.record import FitReport, Record, Settings, Step
+from rom.runtime import limits
 from rom.schemes.scheme import Scheme
 from rom.storage.archive import Archive, DamageError, require, within
 from rom.storage.atomic import replacing

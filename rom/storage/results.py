@@ -11,7 +11,7 @@ from rom.arrays import Floats
 from rom.cases.datasets import coordinates
 from rom.cases.problem import Problem
 from rom.errors import FileError
-from rom.schemes.mesh import Mesh
+from rom.geometry.mesh import Mesh
 
 
 class Result(Protocol):

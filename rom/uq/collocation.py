@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from rom.arrays import Floats, Ints
-from rom.cases import limits
-from rom.cases.distributions import Distribution
-from rom.control import Listener
 from rom.errors import SettingError, check_count
+from rom.parameters.distributions import Distribution
+from rom.runtime import limits
+from rom.runtime.control import Listener
+from rom.runtime.workers import working
 from rom.uq.quantity import Quantity, Solver
 from rom.uq.sampling import Batch, Inputs, spans
 from rom.uq.statistics import Statistics
 from rom.uq.streaming import stream
 from rom.uq.tally import Tallier, Tally
-from rom.workers import working
 
 MOST_NODES = 64  # per parameter
 

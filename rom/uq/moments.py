@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rom.arrays import Floats, Ints
-from rom.basis import Basis
 from rom.compiled.caching import kernel
+from rom.models.basis import Basis
 
 
 @kernel

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from rom.cases.parameters import Box
-from rom.control import Listener
 from rom.errors import SettingError, check_count
-from rom.threads import slices
+from rom.parameters.box import Box
+from rom.runtime.control import Listener
+from rom.runtime.threads import slices
+from rom.runtime.workers import working
 from rom.uq.confidence import estimate
 from rom.uq.histograms import Bins
 from rom.uq.quantity import Quantity, Solver
@@ -21,7 +22,6 @@ from rom.uq.sampling import REPLICATES, Batch, Inputs, check_drawing, check_samp
 from rom.uq.statistics import Statistics
 from rom.uq.streaming import stream
 from rom.uq.tally import Tallier, Tally
-from rom.workers import working
 
 # With fewer samples, lifting each costs less than lifting their covariances.
 _COMPACT_FROM = 1_000

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 
 from rom.arrays import Floats, Ints
-from rom.basis import Basis
-from rom.capabilities import Expanding, Fitted
 from rom.cases.case import Case
 from rom.cases.outputs import Outputs, cells_of
 from rom.cases.problem import Problem
 from rom.errors import DivergedError, RomWarning, SettingError
-from rom.model import Model
-from rom.threads import slices
+from rom.models.basis import Basis
+from rom.models.capabilities import Expanding, Fitted
+from rom.models.model import Model
+from rom.runtime.threads import slices
 from rom.uq.output_statistics import OutputStatistics
 from rom.uq.sampling import Inputs
 from rom.uq.statistics import Statistics

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from rom.arrays import Floats, Ints
-from rom.cases import limits
-from rom.cases.distributions import Distribution, make_distribution
-from rom.cases.parameters import Parameters
 from rom.errors import ParameterError, check_choice, check_count
+from rom.parameters.distributions import Distribution, make_distribution
+from rom.parameters.parameters import Parameters
+from rom.runtime import limits
 
 # Sample i belongs to replicate i mod 8. Replicates are independent, so their spread gives a confidence band.
 REPLICATES = 8

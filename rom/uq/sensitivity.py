@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from rom.arrays import Floats
-from rom.control import Listener
 from rom.errors import SettingError
-from rom.threads import slices
+from rom.runtime.control import Listener
+from rom.runtime.threads import slices
+from rom.runtime.workers import working
 from rom.uq.confidence import replicate_band
 from rom.uq.quantity import Quantity, Solver
 from rom.uq.sampling import REPLICATES, Batch, Inputs, check_drawing, check_sample_count, draw_batches, spans
 from rom.uq.streaming import stream
-from rom.workers import working
 
 _VALUES_PER_SOLVE = 4_000_000
 # Where the std is below this share of its largest, an index would divide noise by noise.

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable
 from contextlib import closing
 from typing import Any, Protocol, TypeVar
 
-from rom.control import checkpoint, report
 from rom.errors import StoppedError
+from rom.runtime.control import checkpoint, report
+from rom.runtime.workers import distribute
 from rom.uq.sampling import Batch
-from rom.workers import distribute
 
 _UPDATE_SECONDS = 0.25
 

@@ -14,9 +14,10 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.cases.case import Case
-from rom.control import Listener, checkpoint
 from rom.errors import SettingError
-from rom.model import Model
+from rom.models.model import Model
+from rom.runtime.control import Listener, checkpoint
+from rom.runtime.workers import working
 from rom.uq.confidence import replicate_band, second_moments, student
 from rom.uq.moments import Moments
 from rom.uq.monte_carlo import monte_carlo
@@ -25,7 +26,6 @@ from rom.uq.quantity import Quantity
 from rom.uq.sampling import REPLICATES, Batch, Inputs, check_drawing, check_sample_count, draw_batches, spans
 from rom.uq.statistics import Statistics
 from rom.uq.streaming import stream
-from rom.workers import working
 
 _LEAST_PAIRS, _KEPT_PAIRS = 16, 50_000
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rom
-from rom.cases.loading import BUILTIN
+from rom.casefile.loading import BUILTIN
 from rom.uq.statistics import relative_difference
 from tests.support import trained, unseen
 

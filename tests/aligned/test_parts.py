@@ -17,7 +17,7 @@ from rom.aligned.warp import (
     warp,
     warp_plainly,
 )
-from rom.cases.parameters import Box
+from rom.parameters.box import Box
 
 CELLS, NODES, KNOTS = 37, 60, 5
 lines = st.sampled_from([Line(37.0, 0.0, True), Line(37.0, 4.0, False), Line(74.0, 0.0, False)])

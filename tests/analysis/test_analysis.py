@@ -5,8 +5,8 @@ import rom
 from rom.analysis.fronts import Lens, drift, expected_totals
 from rom.analysis.pictures import raster_of, steepness
 from rom.analysis.ranges import value_ranges
-from rom.cases.casefile import parse_case
-from rom.schemes.mesh import disc
+from rom.casefile.parsing import parse_case
+from rom.geometry.mesh import disc
 
 
 def test_the_lens_measures_a_known_front():

@@ -3,7 +3,7 @@ import re
 import pytest
 
 import rom
-from rom.cases.loading import GROUPS, builtin_names
+from rom.casefile.loading import GROUPS, builtin_names
 from tests.browser.driver import Server
 from tests.support import trained, variant_text
 

@@ -8,7 +8,7 @@ import rom
 from dashboard.cli.commands import app
 from dashboard.standalone import has_page, standalone_page
 from rom.aligned.fits import InitialData
-from rom.cases.parameters import Parameter, Parameters
+from rom.parameters.parameters import Parameter, Parameters
 from tests.support import ROOT, case_of, small_burgers, small_sod, trained, variant
 
 HOSTILE = "</script><!--<img src=x onerror=alert(1)> $data &amp;"

@@ -1,8 +1,8 @@
 import numpy as np
 
 from benchmarks.su2 import _mesh_text, su2_forces
-from rom.cases.mesh_file import parse_mesh
-from rom.cases.polygon import polygon_mesh
+from rom.geometry.files.mesh_file import parse_mesh
+from rom.geometry.polygon import polygon_mesh
 
 MESH = polygon_mesh(np.array([[0, 0], [1, 0], [0, 1]]), 50, ["airfoil", "farfield", "farfield"])
 

@@ -6,7 +6,7 @@ import pytest
 from dashboard.actions import comparing
 from dashboard.app import Workbench
 from dashboard.narration import Narrator
-from rom.control import Progress
+from rom.runtime.control import Progress
 from tests.support import small_burgers, variant
 
 

@@ -3,8 +3,8 @@ import pytest
 
 from dashboard.plots.greedy import ErrorPlot
 from dashboard.state import Curve
-from rom.record import Step
-from rom.training import make_settings
+from rom.models.record import Step
+from rom.models.training import make_settings
 from tests.support import small_burgers
 
 

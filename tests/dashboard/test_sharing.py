@@ -16,10 +16,10 @@ from dashboard.script import script_of
 from dashboard.serving import limits, training_process
 from dashboard.serving.jobs import JobQueue, QueueFullError
 from dashboard.views.files import download
-from rom.cases.casefile import parse_case
+from rom.casefile.parsing import parse_case
 from rom.errors import SettingError
-from rom.threads import thread_count
-from rom.training import make_settings
+from rom.models.training import make_settings
+from rom.runtime.threads import thread_count
 from tests.support import run_python, small_burgers, trained, variant, variant_text
 
 

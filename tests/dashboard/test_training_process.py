@@ -11,10 +11,10 @@ import psutil
 import pytest
 
 from dashboard.serving import limits, training_process
-from rom import cache
-from rom.control import supervised
 from rom.errors import SettingError, StoppedError
-from rom.training import make_settings
+from rom.models.training import make_settings
+from rom.runtime.control import supervised
+from rom.storage import cache
 from tests.support import small_burgers, trained
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rom
-from rom.greedy import Search, StopReason, greedy
+from rom.models.greedy import Search, StopReason, greedy
 from tests.support import small_burgers, trained, unseen
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 import rom
-from rom.threads import slices
+from rom.runtime.threads import slices
 from rom.uq.statistics import relative_difference
 from tests.support import trained, unseen
 

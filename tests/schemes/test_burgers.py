@@ -61,7 +61,7 @@ def test_an_overflowing_wave_speed_is_named():
 def test_a_second_start_compiles_nothing():
     script = """
 import rom
-from rom.control import supervised
+from rom.runtime.control import supervised
 from tests.support import small_burgers
 stages = set()
 with supervised(on_progress=lambda progress: stages.add(progress.stage)):

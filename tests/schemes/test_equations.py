@@ -3,7 +3,7 @@ import pytest
 
 import rom
 from rom.analysis.exact import exact_solution
-from rom.cases.casefile import parse_case
+from rom.casefile.parsing import parse_case
 
 
 def case_of(equation, initial, end=0.5, boundary="outflow", more="", cells=800):

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rom
-from rom.cases.casefile import parse_case
+from rom.casefile.parsing import parse_case
 from tests.support import case_of, fault, variant_text
 
 INFLOW = '["inflow", "outflow"]'

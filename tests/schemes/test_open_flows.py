@@ -11,9 +11,9 @@ import rom
 from rom.aligned.fits import MeshFit
 from rom.aligned.positivity import Positivity
 from rom.analysis.oblique_shock import oblique_shock, weak_shock_angle
-from rom.cases.casefile import parse_case
-from rom.cases.loading import builtin_text
-from rom.schemes.walk import locate
+from rom.casefile.loading import builtin_text
+from rom.casefile.parsing import parse_case
+from rom.geometry.walk import locate
 from rom.steady import blocks
 from tests.support import reference, trained, unseen, variant
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rom
-from rom.cases.casefile import parse_case
+from rom.casefile.parsing import parse_case
 from rom.schemes.pipeline import Coefficients
 from rom.schemes.plan import trace_back
 from tests.support import reference, variant, variant_text

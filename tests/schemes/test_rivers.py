@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import rom
 from rom.analysis.exact import exact_solution
-from rom.cases.casefile import parse_case
+from rom.casefile.parsing import parse_case
 from tests.support import ROOT, case_of, reference, trained, variant
 
 LAKE = [

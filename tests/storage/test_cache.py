@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import rom
-from rom import cache
-from rom.training import make_settings
+from rom.models.training import make_settings
+from rom.storage import cache
 from tests.support import run_python, small_burgers, variant
 
 trained = functools.cache(rom.train)

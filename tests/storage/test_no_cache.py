@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 
-from rom import cache
+from rom.storage import cache
 from tests.support import small_burgers, trained
 
 

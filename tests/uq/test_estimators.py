@@ -8,7 +8,7 @@ from scipy import stats
 
 import rom
 from rom.analysis.exact import exact_solution
-from rom.cases.distributions import make_distribution
+from rom.parameters.distributions import make_distribution
 from rom.uq.collocation import gauss_rule
 from rom.uq.convergence import convergence
 from rom.uq.sampling import REPLICATES, draw_batches, spans

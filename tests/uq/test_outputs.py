@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rom
-from rom.cases.loading import BUILTIN
+from rom.casefile.loading import BUILTIN
 from rom.storage.results import encode
 from tests.support import case_of, small_sod, still_case, trained, variant
 

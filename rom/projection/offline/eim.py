@@ -4,10 +4,10 @@ import numpy as np
 
 from rom.arrays import Floats, Ints
 from rom.compiled.caching import kernel
-from rom.control import checkpoint, report
-from rom.greedy import Search, greedy
+from rom.models.greedy import Search, greedy
 from rom.projection.online.interpolation import Interpolation
-from rom.threads import parallel_map, slices
+from rom.runtime.control import checkpoint, report
+from rom.runtime.threads import parallel_map, slices
 
 # Below this, a residual is the round-off of its snapshot. Functions made of it ruin the model.
 _NOISE = 1e-11

@@ -8,15 +8,15 @@ import numpy as np
 from rom.arrays import Floats, Ints
 from rom.cases.case import Case
 from rom.compiled.instructions import LANES
-from rom.model import Training
+from rom.models.model import Training
+from rom.models.record import Settings, Step
 from rom.projection.models import GlobalModel, global_sizes
 from rom.projection.offline.eim import Eim
 from rom.projection.offline.setup import PILOT_SOLVES, prepare
 from rom.projection.offline.snapshots import Snapshots
 from rom.projection.online.solver import ReducedSolver
 from rom.projection.online.spaces import Space, global_box_model
-from rom.record import Settings, Step
-from rom.threads import parallel_map, slices
+from rom.runtime.threads import parallel_map, slices
 
 _LEAST_SOLVED = 8
 

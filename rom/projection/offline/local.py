@@ -11,13 +11,13 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.cases.case import Case
-from rom.control import report
-from rom.model import Training
+from rom.models.model import Training
+from rom.models.record import Settings, Step
 from rom.projection.models import LocalModel, local_sizes
 from rom.projection.offline.setup import PILOT_SOLVES, prepare
 from rom.projection.offline.subbox import COARSEST, SHORTEST_WINDOW, Assignment, Fit, SubBox, fit_box
-from rom.record import Settings, Step
-from rom.workers import distribute
+from rom.runtime.control import report
+from rom.runtime.workers import distribute
 
 _CELLS_PER_WINDOW = 5  # that the fastest wave crosses; fewer in a system, where each of its waves needs modes
 _LONGEST_WINDOW = 50  # steps; where waves are slow, the solution still changes shape

@@ -4,11 +4,11 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.cases.case import Case
-from rom.greedy import greedy
+from rom.models.greedy import greedy
+from rom.models.record import Settings
 from rom.projection.offline.global_method import GlobalMethod, WeightedModes
 from rom.projection.offline.pod import orthonormalise, pod
 from rom.projection.online.spaces import EXTRA_FUNCTIONS
-from rom.record import Settings
 
 # A mode that carries less of a trajectory than this is round-off.
 _NOISE = 1e-12

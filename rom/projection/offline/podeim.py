@@ -4,10 +4,10 @@ import math
 from dataclasses import replace
 
 from rom.cases.case import Case
+from rom.models.record import Settings, Step
 from rom.projection.offline.global_method import GlobalMethod
 from rom.projection.offline.pod_greedy import extend_bases
 from rom.projection.online.spaces import EXTRA_FUNCTIONS
-from rom.record import Settings, Step
 
 # The start: twice as many points as modes, so that the first solves can be stable.
 _FIRST_MODES, _FIRST_POINTS = 2, 4

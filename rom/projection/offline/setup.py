@@ -6,16 +6,16 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.cases.case import Case
-from rom.control import report
 from rom.equations.shallow_water import DRY
 from rom.errors import SettingError
-from rom.methods import QUICK_METHOD
-from rom.norm import Norm
+from rom.models.methods import QUICK_METHOD
+from rom.models.norm import Norm
 from rom.projection.offline.eim import eim
 from rom.projection.online.indicator import growth_factor
 from rom.projection.online.interpolation import Interpolation
 from rom.projection.online.pieces import BoxModel
 from rom.projection.online.solver import ReducedSolver
+from rom.runtime.control import report
 
 PILOT_SOLVES = 16
 _PILOT_FRAMES = 9

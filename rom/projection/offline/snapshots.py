@@ -7,10 +7,10 @@ import numpy as np
 
 from rom.arrays import Floats, Ints
 from rom.cases.case import Case
-from rom.control import report
+from rom.runtime.control import report
+from rom.runtime.threads import parallel_map, slices
+from rom.runtime.workers import distribute, on_cluster
 from rom.schemes.marching import Increments
-from rom.threads import parallel_map, slices
-from rom.workers import distribute, on_cluster
 
 # 280 MB of states, and as much of increments. A larger training set keeps fewer steps of each solve.
 _STORED_VALUES = 35_000_000

@@ -9,16 +9,16 @@ import numpy as np
 
 from rom.arrays import Floats, Ints
 from rom.cases.case import Case
-from rom.cases.designs import balanced_corners
-from rom.cases.parameters import Box
-from rom.control import checkpoint, report
+from rom.models.record import Settings
+from rom.parameters.box import Box
+from rom.parameters.designs import balanced_corners
 from rom.projection.offline.setup import TrainingSetup
 from rom.projection.offline.windows import Window, compress, handover
 from rom.projection.online.assembly import initial_entry
 from rom.projection.online.pieces import BoxModel, WindowModel
 from rom.projection.online.solver import Solves
-from rom.record import Settings
-from rom.threads import parallel_map, slices
+from rom.runtime.control import checkpoint, report
+from rom.runtime.threads import parallel_map, slices
 
 # At level k the bases are cut at the tolerance over 2^(k/2): from 16 times it, down to where float32 modes end.
 COARSEST, FINEST = -8, 28

@@ -18,11 +18,11 @@ from rom.compiled.instructions import LANES
 from rom.compiled.products import product
 from rom.compiled.sweep import Plan, record_type, set_time, spread, sweep
 from rom.compiled.vectors import aligned_zeros, padded
-from rom.control import checkpoint
 from rom.projection.online.pieces import BoxModel
+from rom.runtime.control import checkpoint
+from rom.runtime.threads import slices
 from rom.schemes.pipeline import CHANGE, Pipeline
 from rom.schemes.plan import make_plan, trace_back, work_size
-from rom.threads import slices
 
 _WINDOW = record_type("steps", "size", "entry_at", "stencil_cells", "sample_cells")
 _BLOCK = record_type("at", "first", "count")  # a matrix that involves only `count` coordinates, from `first` on

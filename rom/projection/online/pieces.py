@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from rom.arrays import Floats, Ints
-from rom.basis import Basis
-from rom.cases.parameters import Box
+from rom.models.basis import Basis
+from rom.parameters.box import Box
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from rom.arrays import Bools, Floats, Ints
-from rom.basis import FEW_SAMPLES
 from rom.cases.case import Case
-from rom.norm import Norm
+from rom.models.basis import FEW_SAMPLES
+from rom.models.norm import Norm
 from rom.projection.online.indicator import indicator
 from rom.projection.online.interpolation import Interpolation
 from rom.projection.online.kernel import OnlineKernel
 from rom.projection.online.pieces import BoxModel
-from rom.threads import parallel_map, slices, use_threads
+from rom.runtime.threads import parallel_map, slices, use_threads
 
 # A state whose fields are this many times their scale, on average, has blown up.
 _BLOW_UP = 10.0

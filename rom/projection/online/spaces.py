@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rom.arrays import Floats
-from rom.basis import Basis
 from rom.cases.case import Case
-from rom.norm import Norm
+from rom.models.basis import Basis
+from rom.models.norm import Norm
 from rom.projection.online.assembly import initial_entry, norm_factor
 from rom.projection.online.interpolation import Interpolation
 from rom.projection.online.pieces import BoxModel, WindowModel

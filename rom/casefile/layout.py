@@ -1,0 +1,103 @@
+"""The tables of a case file that say where it lives: [grid] or [mesh], and the kinds of their boundaries."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from rom.cases.keys import Table
+from rom.equations.equation import Equation
+from rom.errors import CaseError, suggest
+from rom.geometry.grid import Grid
+from rom.geometry.mesh import Mesh, disc
+from rom.geometry.polygon import polygon_mesh
+from rom.runtime import limits
+
+GRID_KEYS = ("domain", "cells", "boundary", "order", "sampling")
+MESH_KEYS = ("file", "radius", "nodes", "polygon", "sides", "boundary", "order")
+_ENDS = ("outflow", "periodic", "wall", "inflow")
+_SIDES = {"wall": "wall", "outflow": "outflow", "inflow": "inflow", "farfield": "inflow"}
+_MOST_CORNERS = 2_000
+
+MeshFinder = Callable[[str], Mesh]
+
+
+def read_grid(table: Table, equation: Equation) -> Grid:
+    low, high = (table.as_number("domain", value) for value in table.pair("domain"))
+    if not 0 < high - low < math.inf:
+        raise CaseError(f"[grid] domain = [{low:g}, {high:g}] is reversed or empty. Give [left, right].")
+    given = table.get("boundary", "outflow")
+    sides = table.pair("boundary") if isinstance(given, list) else [given, given]
+    left, right = (table.as_choice("boundary", side, _ENDS) for side in sides)
+    if (left == "periodic") != (right == "periodic"):
+        raise CaseError('[grid] boundary is periodic at one end only. Write boundary = "periodic".')
+    if "wall" in (left, right) and not equation.wall_signs:
+        raise CaseError(f'[grid] boundary: {equation.name} has no walls. Use "outflow", "inflow" or "periodic".')
+    return Grid(low, high, table.count("cells", 4, limits.CELLS), (left, right))
+
+
+def read_mesh(table: Table, meshes: MeshFinder | None) -> Mesh:
+    given = [key for key in ("file", "polygon", "radius") if key in table]
+    if len(given) > 1 or ("file" in table and "nodes" in table) or ("sides" in table and "polygon" not in table):
+        raise CaseError(
+            "[mesh] takes either a file, or the radius and the nodes of a disc, or a polygon with its nodes and sides. "
+            "Remove the rest."
+        )
+    if "file" in table:
+        if meshes is None:
+            raise CaseError(f"[mesh] file = '{table.text('file')}' is not at hand. Upload the mesh too.")
+        return meshes(table.text("file"))
+    nodes = table.count("nodes", 20, limits.CELLS)
+    if "polygon" not in table:
+        return disc(table.number("radius", 1.0, positive=True), nodes)
+    corners, names = table.get("polygon"), table.get("sides", [])
+    if (
+        not (isinstance(corners, list) and all(isinstance(c, list) and len(c) == 2 for c in corners))
+        or len(corners) > _MOST_CORNERS
+    ):
+        raise CaseError(f"[mesh] polygon must list at most {_MOST_CORNERS:,} corners, as in [[0, 0], [1, 0], [0, 1]].")
+    if not (isinstance(names, list) and all(isinstance(name, str) for name in names)):
+        raise CaseError('[mesh] sides must list a name for each side, as in ["floor", "exit", "inlet"].')
+    points = np.array([[table.as_number("polygon", value) for value in corner] for corner in corners]).reshape(-1, 2)
+    return polygon_mesh(points, nodes, names or None)
+
+
+def side_named(mesh: Mesh, typed: Any, place: str) -> str:
+    """Letter case counts only where the mesh's own names differ by nothing else."""
+    alike = [name for name in mesh.sides if name.casefold() == str(typed).strip().casefold()]
+    if typed in alike or len(alike) == 1:
+        return typed if typed in alike else alike[0]
+    if not mesh.sides:
+        raise CaseError(
+            f"{place} {typed!r}: this mesh names no boundaries. In Gmsh, put its curves in physical groups; "
+            "give a polygon its sides."
+        )
+    raise CaseError(f"{place} {typed!r}: the mesh has no such boundary. {suggest(typed, mesh.sides)}")
+
+
+def read_sides(content: Any, mesh: Mesh) -> dict[str, str]:
+    """The kind of each side in [boundary]. Every edge of the boundary must get exactly one."""
+    if not isinstance(content, Mapping):
+        raise CaseError(f'[boundary] must be a table, as in {next(iter(mesh.sides), "inlet")} = "inflow".')
+    own, kinds, spelling = f"The mesh has: {', '.join(mesh.sides)}.", {}, Table({}, "[boundary]", ())
+    owners: dict[tuple[int, ...], str] = {}
+    for typed, kind in content.items():
+        if (name := side_named(mesh, typed, "[boundary]")) in kinds:
+            raise CaseError(f"[boundary] gives '{name}' twice. Remove one. {own}")
+        kinds[name] = _SIDES[spelling.as_choice(name, kind, _SIDES)]
+        for edge in map(tuple, mesh.sides[name].tolist()):
+            if owners.setdefault(edge, name) != name:
+                raise CaseError(
+                    f"[boundary] gives some edges twice, as '{owners[edge]}' and '{name}'. Remove one. {own}"
+                )
+    left = [edge for edge in map(tuple, mesh.outline.tolist()) if edge not in owners]
+    if missing := [name for name, edges in mesh.sides.items() if set(left) & set(map(tuple, edges.tolist()))]:
+        raise CaseError(f'[boundary] lacks {", ".join(missing)}. Make each "wall", "outflow" or "inflow". {own}')
+    if left:
+        x, y = mesh.points[list(left[0])].mean(axis=0)
+        raise CaseError(
+            f"{len(left):,} edges of the boundary have no name, as at ({x:.4g}, {y:.4g}). Put every boundary in a "
+            f"physical group or a marker. {own}"
+        )
+    return kinds

@@ -1,0 +1,80 @@
+"""Finding a case by its name or its path."""
+
+import os
+import tomllib
+import warnings
+from functools import cache
+from pathlib import Path
+
+from rom.casefile.parsing import parse_case
+from rom.cases.case import Case
+from rom.errors import CaseError, RomWarning, suggest
+from rom.geometry.files.mesh_file import parse_mesh
+from rom.geometry.mesh import Mesh
+from rom.runtime import limits
+from rom.tables.text import decode_case, read_bytes
+
+_FOLDER = Path(__file__).parent / "builtin"
+_MESHES = ("naca0012.msh",)
+OPENING = "sod"  # the case that the page opens with
+EXAMPLES = ("dam-break", "traffic-light", "lax", "shu-osher")
+GROUPS = {
+    "The paper": ("burgers", "burgers3", "euler-smooth", "sod", "sod2d"),
+    "Tests of schemes": (
+        "square-wave",
+        "hump",
+        "burgers-shock",
+        "transonic",
+        "toro-123",
+        "lax",
+        "shu-osher",
+        "blast-waves",
+    ),
+    "Water and traffic": ("dam-break", "bump", "traffic-light"),
+    "Gas in 2D": ("airfoil", "wedge", "step", "sod2d-sharp"),
+}
+BUILTIN = tuple(key for group in GROUPS.values() for key in group)
+
+
+def builtin_text(key: str) -> str:
+    if key not in BUILTIN:
+        raise CaseError(f"Unknown built-in case '{key}'. {suggest(key, BUILTIN)}")
+    return (_FOLDER / f"{key}.toml").read_text(encoding="utf-8")
+
+
+@cache
+def builtin_names() -> dict[str, str]:
+    """The title of each built-in case, read without building it."""
+    return {key: tomllib.loads(builtin_text(key))["name"] for key in BUILTIN}
+
+
+@cache
+def _builtin(key: str) -> Case:
+    return parse_case(builtin_text(key), meshes=builtin_mesh)
+
+
+@cache
+def builtin_mesh(name: str) -> Mesh:
+    """One that comes with a built-in case, so that a copy of that case's file finds it too."""
+    if name not in _MESHES:
+        raise CaseError(f"[mesh] file = '{name}' is not at hand. Upload the mesh too.")
+    return parse_mesh((_FOLDER / name).read_bytes(), name)
+
+
+def load_case(source: str | os.PathLike[str]) -> Case:
+    """A built-in case by its name, or the case in a file."""
+    if isinstance(source, str) and source in BUILTIN:
+        return _builtin(source)
+    if not isinstance(source, str | os.PathLike) or not os.path.isfile(source):  # noqa: PTH113 (never raises)
+        raise CaseError(f"'{source}' is neither a built-in case nor a file. {suggest(source, BUILTIN)}")
+    path = Path(source)
+
+    def mesh_beside(name: str) -> Mesh:
+        if name in _MESHES and not (path.parent / name).exists():
+            return builtin_mesh(name)
+        return parse_mesh(read_bytes(path.parent / name.replace("\\", "/"), limits.MESH_FILE_BYTES), name)
+
+    case = parse_case(decode_case(read_bytes(path, limits.CASE_FILE_BYTES), str(path)), path.stem, mesh_beside)
+    for caution in case.cautions:
+        warnings.warn(caution, RomWarning, stacklevel=2)
+    return case

@@ -1,0 +1,37 @@
+"""What the author of a case file most likely meant, and where the file may not do that."""
+
+from collections.abc import Collection, Mapping
+
+from rom.cases.formula import Formula, spelled_out
+from rom.equations.equation import Equation
+from rom.equations.shallow_water import ShallowWater
+from rom.parameters.parameters import Parameters
+
+_SYMBOLS = {"gamma": "γ", "gravity": "g"}  # these mean nothing else beside their equations
+
+
+def parameter_for(coefficient: str, parameters: Parameters, used: Collection[str], exact: bool) -> str | None:
+    """The parameter that is this coefficient: by its name, its symbol, or a spelling that has no other use."""
+    alike = (name for name in parameters if spelled_out(name) == coefficient and name not in used)
+    candidates = [coefficient] if exact else [coefficient, _SYMBOLS.get(coefficient, ""), *alike]
+    return next((name for name in candidates if name in parameters), None)
+
+
+def cautions(
+    equation: Equation, parameters: Parameters, used: Collection[str], source: Mapping[str, Formula]
+) -> tuple[str, ...]:
+    hint = f", or set one of {', '.join(equation.coefficients)} to it in [physics]" if equation.coefficients else ""
+    said = [
+        f"Nothing uses the parameter '{name}', so it causes no variance. Use it in a formula{hint}."
+        for name, parameter in parameters.items()
+        if name not in used and parameter.low < parameter.high
+    ]
+    if (
+        isinstance(equation, ShallowWater)
+        and "discharge" in source
+        and {"gravity", "depth", "x"} <= source["discharge"].names
+    ):
+        said.append(
+            "A bed's slope in [source] is not balanced: it sets still water moving. Give [physics] bed instead."
+        )
+    return tuple(said)

@@ -1,0 +1,55 @@
+"""What a grid and a mesh both answer, so that their users need not ask which of the two they have."""
+
+from typing import Protocol, Self
+
+from rom.arrays import Floats, Ints
+
+
+class Domain(Protocol):
+    """The places at which a solution has its values: the centres of a grid's cells, or the nodes of a mesh."""
+
+    @property
+    def dimension(self) -> int:
+        """The number of coordinates of a point."""
+
+    @property
+    def cells(self) -> int: ...
+
+    @property
+    def points(self) -> Floats:
+        """(n,) on a line, and (n, 2) in the plane."""
+
+    @property
+    def volumes(self) -> Floats:
+        """The weight of each point in an integral."""
+
+    @property
+    def coordinates(self) -> dict[str, Floats]:
+        """What formulas know of each point."""
+
+    @property
+    def spacing(self) -> float:
+        """The length over which a wave may travel in one stable step."""
+
+    @property
+    def period(self) -> float | None:
+        """The length after which it repeats itself, if it does."""
+
+    @property
+    def side_names(self) -> tuple[str, ...]: ...
+
+    @property
+    def identity(self) -> bytes:
+        """Equal for equal domains."""
+
+    def side_cells(self, name: str) -> Ints:
+        """Those that touch one side."""
+
+    def locate(self, point: Floats) -> tuple[Ints, Floats] | None:
+        """The cells that a point (dimension,) lies between, and their weights. None if it lies outside."""
+
+    def nearest(self, point: Floats) -> int:
+        """The cell that is nearest to a point, of which only the first `dimension` coordinates count."""
+
+    def coarsened(self, cells: int) -> Self:
+        """The same region with at most so many cells, where that is cheap to make. Otherwise itself."""

@@ -1,0 +1,1 @@
+"""Mesh files, from Gmsh and SU2."""

@@ -1,0 +1,158 @@
+"""`fit`: from the results of any solver to a model."""
+
+import threading
+from collections.abc import Mapping, Sequence
+from pkgutil import resolve_name
+from typing import Any
+
+import numpy as np
+
+from rom.arrays import Floats
+from rom.cases.outputs import is_label
+from rom.cases.recorded import Recorded
+from rom.errors import ParameterError, SettingError
+from rom.geometry.grid import UnevenGrid
+from rom.geometry.mesh import Mesh, triangulated
+from rom.models.methods import FITTED_MODEL
+from rom.models.model import Model
+from rom.runs.reading import Runs
+from rom.runtime import limits
+from rom.runtime.control import Listener
+from rom.runtime.workers import working
+
+_FRAMES = 41
+_LEAST_POINTS = 4
+
+
+def fit(
+    parameters: Mapping[str, Any],
+    values: Any,
+    points: Any,
+    *,
+    triangles: Any = None,
+    fields: Sequence[str] | None = None,
+    times: Any = None,
+    outputs: Mapping[str, Any] | None = None,
+    name: str = "Runs",
+    labels: Sequence[str] | None = None,
+    on_progress: Listener | None = None,
+    stop: threading.Event | None = None,
+    threads: int | None = None,
+) -> Model:
+    """An aligned model of runs that any solver made. Its error is cross-validated.
+
+    `parameters` gives each name its value in every run. `values` are (runs, fields, n), or with `times`
+    (runs, times, fields, n). `points` are (n,) or (n, 2). `labels` name the runs in messages.
+    """
+    if not hasattr(parameters, "keys") or not 0 < len(parameters.keys()) <= limits.PARAMETERS:
+        raise ParameterError(f"Give 1 to {limits.PARAMETERS} parameters, as in {{'mach': [a value for each run]}}.")
+    runs = {key: _numbers(f"The parameter {key!r}", parameters[key]) for key in parameters.keys()}  # noqa: SIM118
+    points, moments = _numbers("points", points), _numbers("times", [0.0] if times is None else times)
+    states = _shaped(_numbers("values", values, finite=False), None if times is None else moments, points)
+    labels = [f"run {number + 1}" for number in range(len(states))] if labels is None else list(map(str, labels))
+    fields = _field_names(fields, states.shape[2])
+    _check_runs(runs, states, fields, labels)
+    if points.ndim == 1:
+        if triangles is not None:
+            raise SettingError("Triangles go with points of the shape (n, 2). Leave them out in 1D.")
+        order = np.argsort(points)
+        points, states = points[order], states[..., order]
+        if not (gaps := np.diff(points)).all():
+            raise SettingError(f"The point x = {points[gaps.argmin()]:g} comes twice. Give each once.")
+    grid = UnevenGrid.through(points) if points.ndim == 1 else _mesh(points, triangles)
+    kept = np.unique(np.linspace(0, len(moments) - 1, _FRAMES).round().astype(int))
+    case = Recorded.of(str(name), runs, fields, grid, moments[kept], outputs)
+    with working(stop, on_progress, threads, None):
+        return resolve_name(FITTED_MODEL).fit(case, np.column_stack(list(runs.values())), states[:, kept], labels)
+
+
+def fit_runs(runs: Runs, name: str, outputs: Mapping[str, Any] | None = None) -> Model:
+    if not runs.parameters:
+        raise ParameterError(
+            f"No column of the table varies over its {len(runs.labels)} runs. Add runs, or a parameter."
+        )
+    values = runs.values[:, 0] if runs.times is None else runs.values
+    known: dict[str, Any] = {key: getattr(runs, key) for key in ("triangles", "fields", "times", "labels")}
+    return fit(runs.parameters, values, runs.points, outputs=outputs, name=name, **known)
+
+
+def _numbers(what: str, given: Any, finite: bool = True) -> Floats:
+    try:
+        if np.iscomplexobj(given):
+            raise TypeError
+        found = np.ma.filled(np.ma.asarray(given, dtype=np.float64), np.nan)
+    except (TypeError, ValueError):
+        raise SettingError(f"{what} must be an array of real numbers, with rows of equal length.") from None
+    if finite and not np.isfinite(found).all():
+        raise SettingError(f"{what} holds {found[~np.isfinite(found)][0]}. Give finite numbers.")
+    return found
+
+
+def _shaped(values: Floats, times: Floats | None, points: Floats) -> Floats:
+    """(runs, times, fields, n). A single field needs no axis of its own."""
+    if points.shape[1:] not in ((), (2,)) or points.ndim == 0 or not _LEAST_POINTS <= len(points) <= limits.CELLS:
+        raise SettingError(f"points must be (n,) or (n, 2), for n from 4 to {limits.CELLS:,}, not {points.shape}.")
+    if times is not None and (times.ndim != 1 or not len(times) or np.any(np.diff(times) <= 0)):
+        raise SettingError("times must be a list of numbers that rise.")
+    states = values[:, None] if times is None and values.ndim else values
+    states = states[:, :, None] if states.ndim == 3 else states
+    count = 1 if times is None else len(times)
+    if states.ndim != 4 or states.shape[1::2] != (count, len(points)) or not states.shape[2]:
+        wanted = f"(runs, {'' if times is None else f'{count} times, '}fields, {len(points)} points)"
+        raise SettingError(f"values must have the shape {wanted}, not {values.shape}.")
+    return states
+
+
+def _field_names(fields: Sequence[str] | None, count: int) -> list[str]:
+    if fields is None:
+        return ["u"] if count == 1 else [f"u{number + 1}" for number in range(count)]
+    names = [fields] if isinstance(fields, str) else list(fields)
+    if len(names) != count or not all(map(is_label, names)) or len({*names, "x", "time"}) != count + 2:
+        raise SettingError(f"fields must be {count} distinct plain names other than x and time, not {names}.")
+    return list(map(str, names))
+
+
+def _check_runs(runs: dict[str, Floats], states: Floats, fields: list[str], labels: list[str]) -> None:
+    for name, column in runs.items():
+        if not is_label(name):
+            raise ParameterError(f"{name!r} cannot name a parameter. Start with a letter, as in p_left.")
+        if column.shape != (len(states),):
+            raise ParameterError(
+                f"There are {len(states)} runs, but '{name}' has the shape {column.shape}. Give one value each."
+            )
+    if len(labels) != len(states):
+        raise SettingError(f"There are {len(states)} runs, but {len(labels)} labels. Give one each.")
+    varying = sum(len(np.unique(column)) > 1 for column in runs.values())
+    if not (least := 2 * max(varying, 1) + 3) <= len(states) <= limits.TRAINING:
+        raise SettingError(
+            f"Too {'few' if len(states) < least else 'many'} runs: {len(states):,}. To fit these parameters and "
+            f"cross-validate takes from {least} to {limits.TRAINING:,}; about {15 * max(varying, 1)} give a good model."
+        )
+    seen: dict[tuple[float, ...], str] = {}
+    for label, mu, state in zip(labels, zip(*runs.values(), strict=True), states, strict=True):
+        if mu in seen:
+            raise ParameterError(
+                f"{seen[mu]} and {label} have the same parameters. Remove one, or add what sets them apart."
+            )
+        seen[mu] = label
+        if not np.isfinite(state).all():
+            _, field, point = np.argwhere(~np.isfinite(state))[0]
+            raise SettingError(f"In {label}, {fields[field]} is NaN or infinite at point {point}. Leave that run out.")
+
+
+def _mesh(points: Floats, triangles: Any) -> Mesh:
+    if triangles is None:
+        mesh = triangulated(points)
+    else:
+        corners = _numbers("triangles", triangles)
+        if corners.shape[1:] != (3,) or not corners.size or not np.isin(corners, np.arange(len(points))).all():
+            raise SettingError(f"triangles must be (k, 3) numbers of points, from 0 to {len(points) - 1}.")
+        mesh = Mesh(points, corners.astype(np.int64))
+        mesh = Mesh(points, np.where(mesh.areas[:, None] < 0, mesh.triangles[:, ::-1], mesh.triangles))
+        mesh = Mesh(points, mesh.triangles[mesh.areas > 0])
+    if not (used := mesh.volumes > 0).all():
+        raise SettingError(
+            f"The point {points[used.argmin()].tolist()} belongs to no triangle with an area. "
+            "Give each point once, and not all on one line."
+        )
+    return mesh

@@ -1,0 +1,85 @@
+"""The one table of methods. A new method is a folder and a row here.
+
+A row names its classes and does not import them, so all that reads the table stays free of every method.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pkgutil import resolve_name
+from typing import Any
+
+from rom.models.record import Step
+
+BASES = ("shared", "per-field")
+CRITERIA = ("error", "indicator")
+USUAL_METHOD = "local"
+# It trains in seconds, so the page opens with it where a case names no method. It shares the usual one's tolerance.
+QUICK_METHOD = "aligned"
+FITTED_MODEL = "rom.aligned.fitted:FittedModel"  # what `rom.fit` makes
+_GLOBAL_OPTIONS = ("criterion", "basis", "training", "max_modes", "max_points")
+
+
+@dataclass(frozen=True)
+class Method:
+    title: str
+    summary: str
+    tol: float  # the usual one
+    options: tuple[str, ...]  # the settings that bear on it
+    training: str  # its `rom.models.model.Training`
+    model: str  # its `rom.models.model.Model`
+    measure: str  # what its error falls against
+    in_paper: bool = False
+    fits_solutions: bool = False  # and does not solve the equations
+    size: Callable[[Step], int] | None = None  # that measure; without one, the steps are counted
+
+    def start_training(self, *arguments: Any) -> Any:
+        return resolve_name(self.training)(*arguments)
+
+    def read_model(self, *arguments: Any) -> Any:
+        return resolve_name(self.model).from_archive(*arguments)
+
+
+METHODS = {
+    "pod-greedy": Method(
+        title="POD-Greedy",
+        summary="First picks the magic points. Then each step adds modes from the parameter with the worst error.",
+        tol=1e-2,
+        options=_GLOBAL_OPTIONS,
+        training="rom.projection.offline.pod_greedy:PodGreedy",
+        model="rom.projection.models:GlobalModel",
+        measure="Basis size: modes N",
+        in_paper=True,
+        size=lambda step: step.modes,
+    ),
+    "podeim": Method(
+        title="PODEIM-Greedy",
+        summary="Grows modes and magic points together, and discards new modes that do not lower the error.",
+        tol=1e-2,
+        options=_GLOBAL_OPTIONS,
+        training="rom.projection.offline.podeim:Podeim",
+        model="rom.projection.models:GlobalModel",
+        measure="Size: modes N + magic points M",
+        in_paper=True,
+        size=lambda step: step.modes + step.points,
+    ),
+    "local": Method(
+        title="Local bases",
+        summary="Gives each window of time and each box of parameters its own small basis. It keeps shocks sharp.",
+        tol=1e-3,
+        options=("max_modes", "max_points", "max_boxes"),
+        training="rom.projection.offline.local:Local",
+        model="rom.projection.models:LocalModel",
+        measure="Refinement step",
+    ),
+    "aligned": Method(
+        title="Aligned",
+        summary="Fits full solves in a frame that moves with their fronts. It does not solve the equations.",
+        tol=1e-3,
+        options=("max_boxes",),
+        training="rom.aligned.training:Aligned",
+        model="rom.aligned.model:AlignedModel",
+        measure="Full solves",
+        fits_solutions=True,
+        size=lambda step: step.full_solves or 0,
+    ),
+}

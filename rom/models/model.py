@@ -1,0 +1,247 @@
+"""What every model answers, and what every training does. `capabilities.py` has what only some models offer."""
+
+import os
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import IO, Any, Self
+
+import numpy as np
+
+from rom.arrays import Bools, Floats, Ints
+from rom.cases.case import Case
+from rom.cases.outputs import Outputs, cells_of
+from rom.cases.problem import Problem
+from rom.cases.solution import Solution
+from rom.errors import DivergedError, RomWarning, SettingError
+from rom.models.greedy import Search, StopReason
+from rom.models.norm import Norm
+from rom.models.record import Record, Step
+from rom.parameters.parameters import Parameters
+from rom.runtime.threads import slices
+from rom.storage.archive import Archive
+from rom.storage.model_file import Target, read_model, write_model
+
+_CACHED_VALUES = 250_000  # states that are measured at once stay in the cache
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """One reduced solve."""
+
+    values: Floats  # (steps, fields, n): at those of the steps asked for that come before any failure
+    failure: int | None = None  # the first step at which it has no admissible state
+    indicator: float | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model(ABC):
+    """A method gives the abstract parts. Their `mu` and `mus` are checked already."""
+
+    case: Problem
+    norm: Norm  # of its error
+    record: Record
+
+    @abstractmethod
+    def try_states(self, mus: Floats, step: int) -> tuple[Floats, Bools]:
+        """(samples, fields, n) at a step that `nearest_step` gave, and which of them are admissible."""
+
+    @abstractmethod
+    def trajectory(self, mu: Floats, steps: Ints, with_indicator: bool = False) -> Trajectory:
+        """At ascending steps that `nearest_step` gave."""
+
+    @abstractmethod
+    def explain_failure(self, mu: Floats, step: int) -> str:
+        """Why it has no state there, and what helps."""
+
+    @property
+    @abstractmethod
+    def operations(self) -> int:
+        """The instructions of one solve: a cost that does not depend on the machine."""
+
+    @property
+    @abstractmethod
+    def sizes(self) -> tuple[int, int]:
+        """Its modes and its sample points."""
+
+    @property
+    @abstractmethod
+    def size_in_words(self) -> str: ...
+
+    @abstractmethod
+    def to_archive(self, archive: Archive) -> dict[str, Any]:
+        """Write its arrays, and return what else the file must describe."""
+
+    @classmethod
+    @abstractmethod
+    def from_archive(
+        cls, archive: Archive, description: Mapping[str, Any], case: Problem, norm: Norm, record: Record
+    ) -> Self:
+        """The reverse. The file may be damaged, so this `require`s all that the kernels rely on."""
+
+    @property
+    def stored_steps(self) -> Ints:
+        """The steps that a solution holds."""
+        return self.case.stored_steps
+
+    def nearest_step(self, step: int) -> int:
+        """The nearest at which it has a state."""
+        return step
+
+    @property
+    def parameters(self) -> Parameters:
+        return self.case.parameters
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        return self.case.fields
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return self.case.outputs
+
+    @property
+    def points(self) -> Floats:
+        return self.case.points
+
+    @property
+    def history(self) -> list[Step]:
+        """The greedy steps, as `on_step` saw them."""
+        return list(self.record.history)
+
+    @property
+    def converged(self) -> bool:
+        return self.record.reason == StopReason.TOLERANCE
+
+    @property
+    def stop_reason(self) -> str:
+        """Why the training ended, and what it reached."""
+        return self.record.summary
+
+    @property
+    def full_solves(self) -> int | None:
+        """Those that its training took, validation included. None if its file does not say."""
+        return self.record.full_solves
+
+    def caveat(self, step: int) -> str:
+        """What a user of that step's states should know: where a model can tell that it misses its tolerance."""
+        return ""
+
+    def coverage_caveat(self, mus: Floats, allowed: float = 0.0) -> str:
+        """If more than the `allowed` share of them lie where, even within its box, it has nothing to go by."""
+        return ""
+
+    def try_outputs(self, outputs: Outputs, mus: Floats, step: int) -> tuple[Floats, Bools]:
+        """(samples, outputs) where the state is admissible, and where that is."""
+        cells = cells_of(outputs)
+        out, valid = np.zeros((len(mus), len(outputs))), np.empty(len(mus), dtype=bool)
+        for part in slices(len(mus), max(_CACHED_VALUES // self.cost_of_cells(cells), 8)):
+            states, good = self.try_states(mus[part], step) if cells is None else self.try_cells(mus[part], step, cells)
+            valid[part], chosen = good, slice(None) if good.all() else good
+            out[part][chosen] = self.case.measure(outputs, states[chosen], mus[part][chosen], step, cells)
+        return out, valid
+
+    def try_cells(self, mus: Floats, step: int, cells: Ints) -> tuple[Floats, Bools]:
+        """`try_states` in some cells."""
+        states, valid = self.try_states(mus, step)
+        return states[:, :, cells], valid
+
+    def cost_of_cells(self, cells: Ints | None) -> int:
+        """The values that it works out for each sample."""
+        return self.case.size
+
+    def full_solver(self, purpose: str) -> Case:
+        """The case behind it. A model need not have one: then this refuses the `purpose`."""
+        if not isinstance(self.case, Case):
+            raise SettingError(f"{purpose} needs a full solver, and this model has none behind it.")
+        return self.case
+
+    def solve(self, mu: Mapping[str, float], *, extrapolate: bool = False) -> Solution:
+        """The reduced solution over time. Raises `DivergedError` if it leaves the admissible states."""
+        (values,) = self._checked([mu], extrapolate)
+        found = self.trajectory(values, self.stored_steps)
+        times = self.case.time_at(self.stored_steps[: len(found.values)])
+        solution = Solution(times, found.values, self.parameters.named(values), self.case, reduced=True)
+        if found.failure is not None:
+            raise DivergedError(self.explain_failure(values, found.failure), found.failure, solution)
+        return solution
+
+    def solve_many(self, mus: Any, *, extrapolate: bool = False) -> Floats:
+        """(samples, parameters) -> (samples, fields, n) at the final time."""
+        return self._at_the_end(self.try_states, self._checked(mus, extrapolate))
+
+    def evaluate(self, mus: Any, *, extrapolate: bool = False) -> Floats:
+        """(samples, parameters) -> (samples, outputs) at the final time."""
+        return self._at_the_end(partial(self.try_outputs, self.case.chosen_outputs()), self._checked(mus, extrapolate))
+
+    def _checked(self, mus: Any, extrapolate: bool) -> Floats:
+        checked = self.parameters.checked(mus, bounded=not extrapolate)
+        if not extrapolate and (caveat := self.coverage_caveat(checked)):
+            warnings.warn(caveat, RomWarning, stacklevel=3)
+        return checked
+
+    def _at_the_end(self, attempt: Callable[[Floats, int], tuple[Floats, Bools]], mus: Floats) -> Floats:
+        found, valid = attempt(mus, last := self.case.steps)
+        if not valid.all():
+            self.solve(self.parameters.named(mus[np.argmin(valid)]), extrapolate=True)  # finds the step
+            raise DivergedError(self.explain_failure(mus[np.argmin(valid)], last), last)
+        return found
+
+    def indicator(self, mu: Mapping[str, float], *, extrapolate: bool = False) -> float:
+        """An estimate of `error(mu)` from above, without a full solve."""
+        (values,) = self.parameters.checked([mu], bounded=not extrapolate)
+        found = self.trajectory(values, self.stored_steps[:0], with_indicator=True).indicator
+        assert found is not None
+        return found
+
+    def error(self, mu: Mapping[str, float], *, extrapolate: bool = False) -> float:
+        """The relative error against the full solution, worst over time; infinite if the solve diverges."""
+        case, mus = self.full_solver("The true error"), self.parameters.checked([mu], bounded=not extrapolate)
+        found = self.trajectory(mus[0], self.stored_steps)
+        if found.failure is not None:
+            return np.inf
+        return float(self.norm.error(found.values, case.states(mus, self.stored_steps)[0]).max())
+
+    def truncated(self, modes: int | None = None, points: int | None = None) -> Self:
+        """Only a `Truncatable` model can be."""
+        method = self.record.settings.method
+        raise SettingError(f"This {method} model has no single basis to cut short. Train with a larger tolerance.")
+
+    def with_case(self, case: Problem) -> Self:
+        """The same model on an equal case, whose compiled solver it then shares."""
+        return replace(self, case=case)
+
+    def save(self, path: Target) -> None:
+        """Write a self-contained HDF5 file. A file at that path is replaced only once the new one is whole."""
+        write_model(path, self.case, self.norm, self.record, self.to_archive)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy, as for a cluster's worker, leaves what was compiled behind."""
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    def __repr__(self) -> str:
+        return f"<Model of {self.case.name!r}: {self.record.settings.method}, {self.size_in_words}>"
+
+
+class Training(Search):
+    """A greedy search whose basis is a model. Its constructor takes the case and the settings."""
+
+    model: Callable[[Record], Model]  # as it stands, given the record
+    error: float  # of that model
+    full_solves = 0
+    improves_always = False  # then its last model is its best, even if more validation has raised its error
+
+    @abstractmethod
+    def describe(self, worst: int) -> Step:
+        """The step that has just been taken."""
+
+    def split_for_speed(self) -> Iterator[None]:
+        """Further steps, within the tolerance, that make the model faster."""
+        return iter(())
+
+
+def load_model(path: str | os.PathLike[str] | IO[bytes]) -> Model:
+    """A model that `Model.save` wrote. Nothing in the file is run as code."""
+    return read_model(path)

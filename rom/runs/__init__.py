@@ -1,0 +1,1 @@
+"""Other solvers' runs: their table, and their files."""

@@ -1,0 +1,1 @@
+"""The file formats in which other solvers write a run."""

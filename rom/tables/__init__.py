@@ -1,0 +1,1 @@
+"""The one reader of text, of tables, and of the numbers in them."""
