@@ -12,11 +12,12 @@ from pathlib import Path
 
 from benchmarks.common import Ratio, over, ratio_table
 
-RELEASE = "fcca627"
+RELEASE = "effb9ff"
 ROOT = Path(__file__).parent.parent
 _ROUNDS = 25
-_CASES = {"burgers3": 256, "shu-osher": 16, "sod": 16, "sod2d": 8}  # with the samples of a full batch
+_CASES = {"burgers3": 256, "shu-osher": 16, "sod": 16, "sod2d": 8, "wedge": 2}  # with the samples of a full batch
 _MODELS = (("burgers3", "pod-greedy"), ("burgers3", "local"), ("lax", "local"), ("sod2d", "local"))
+_MODELS += (("sod", "aligned"), ("burgers-shock", "aligned"), ("wedge", "aligned"))
 # It keeps to the public names, which both sides have. A line of its input is: case or model file, samples.
 _WORKER = """
 import functools, sys, time, numpy, rom

@@ -5,6 +5,7 @@ import pytest
 
 import rom
 from rom.cases.problem import Problem
+from rom.cases.time import Steps
 from rom.equations import EQUATIONS
 from rom.geometry.grid import Grid
 from rom.models.model import Model, Trajectory
@@ -31,7 +32,9 @@ class Ramp(Model):
 def ramp(high):
     parameters, grid = Parameters({"a": Parameter(0, high)}), Grid(0, 1, 4, ("outflow", "outflow"))
     return Ramp(
-        Problem("Ramp", "", "", EQUATIONS["advection"], parameters, grid, 1.0, 1, {}), Norm.plain(np.ones(1)), None
+        Problem("Ramp", "", "", EQUATIONS["advection"], parameters, grid, Steps(1.0, 1), {}),
+        Norm.plain(np.ones(1)),
+        None,
     )
 
 

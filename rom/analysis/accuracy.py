@@ -11,7 +11,6 @@ from rom.analysis.laboratory import Experiment, refined
 from rom.arrays import Floats
 from rom.cases.data import Data
 from rom.equations.advection import Advection
-from rom.geometry.grid import Grid
 from rom.schemes.scheme import Scheme, usual_scheme
 
 _FINER = 8  # times the cells, as far as the budget goes
@@ -43,9 +42,8 @@ class Reference:
 
 def exact_reference(experiment: Experiment) -> Reference | None:
     """That of a Riemann problem, or of advection on a ring."""
-    case, mu, grid = experiment.original, experiment.mu, experiment.original.grid
-    assert isinstance(grid, Grid)
-    if isinstance(case.equation, Advection) and "periodic" in grid.boundaries and not case.source:
+    case, mu, grid = experiment.original, experiment.mu, experiment.original.line
+    if isinstance(case.equation, Advection) and grid.period and not case.source:
         data = Data(case.equation, case.parameters, case.physics, mu[None], None)
         speed, length = float(np.ravel(data.physics["speed"])[0]), grid.high - grid.low
         return Reference(

@@ -7,7 +7,8 @@ import numpy as np
 from rom.analysis.anatomy import peaking_at_one
 from rom.arrays import Floats
 from rom.cases.case import Case
-from rom.geometry.grid import Grid
+from rom.geometry.domain import Domain
+from rom.geometry.mesh import Mesh
 from rom.geometry.walk import interpolate, locate
 from rom.models.capabilities import Aligning
 
@@ -42,17 +43,17 @@ def alignment(model: Aligning, mu: Floats, step: int, field: int) -> Alignment:
     values, shifts = states[:, field], model.displacements(mu, mus, step)
     if shifts is None:
         return Alignment(values, None, _spectrum(values), None, in_full)
-    if not isinstance(case.grid, Grid):  # a shift the other way undoes the map, to first order
-        interpolate(
-            values[:, :, None].astype(np.float32),
-            *locate(case.grid, -shifts),
-            (0.0,),
-            back := np.empty((len(mus), 1, case.grid.cells)),
-        )
-        return Alignment(values, shifts, _spectrum(values), _spectrum(back[:, 0]), in_full)
-    x, period = case.points, case.grid.high - case.grid.low if "periodic" in case.grid.boundaries else None
-    moved = [np.interp(x, np.maximum.accumulate(x - d), u, period=period) for d, u in zip(shifts, values, strict=True)]
-    return Alignment(values, shifts, _spectrum(values), _spectrum(np.array(moved)), in_full)
+    return Alignment(values, shifts, _spectrum(values), _spectrum(_in_moving_frame(case.grid, values, shifts)), in_full)
+
+
+def _in_moving_frame(grid: Domain, values: Floats, shifts: Floats) -> Floats:
+    if isinstance(grid, Mesh):  # a shift the other way undoes the map, to first order
+        moved = np.empty((len(values), 1, grid.cells))
+        interpolate(values[:, :, None].astype(np.float32), *locate(grid, -shifts), (0.0,), moved)
+        return moved[:, 0]
+    x = grid.points
+    places = np.maximum.accumulate(x - shifts, axis=1)
+    return np.array([np.interp(x, at, u, period=grid.period) for at, u in zip(places, values, strict=True)])
 
 
 def leading_shapes(values: Floats, count: int) -> Floats:

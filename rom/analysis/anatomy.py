@@ -45,8 +45,10 @@ def stencil_cells(case: Case, cells: Ints) -> Ints:
 
 def space_time(case: Case, history: Floats) -> tuple[Floats, Floats]:
     """(frames, n) values as a picture: its positions, and the mean at each. In 2D the position is the radius."""
-    position = case.grid.coordinates["r" if case.points.ndim == 2 else "x"]
-    count = min(len(position), _COLUMNS) if case.points.ndim == 1 else max(int(np.sqrt(len(position)) / 2), 2)
+    if case.grid.dimension == 1:
+        position, count = case.points, min(case.grid.cells, _COLUMNS)
+    else:
+        position, count = case.grid.coordinates["r"], max(int(np.sqrt(case.grid.cells) / 2), 2)
     edges = np.linspace(position.min(), position.max(), count + 1)
     bins, centres = np.minimum(np.searchsorted(edges, position, "right") - 1, count - 1), 0.5 * (edges[1:] + edges[:-1])
     members = np.bincount(bins, minlength=count)

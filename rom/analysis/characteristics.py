@@ -4,19 +4,17 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.cases.case import Case
-from rom.geometry.grid import Grid
 
 _SUBSTEPS = 4  # between two frames
 
 
 def characteristics(case: Case, mu: Floats, values: Floats, times: Floats, count: int = 28) -> Floats:
     """(families, curves, frames) positions, from even starts. NaN beyond the ends, and where one wraps round."""
-    grid = case.grid
-    assert isinstance(grid, Grid)
+    grid = case.line
     with np.errstate(all="ignore"):
         families = case.equation.speeds(list(values.swapaxes(0, 1)), case.physics_at(mu[None]))
     length = grid.high - grid.low
-    period = length if "periodic" in grid.boundaries else None
+    period = grid.period
     paths = np.empty((len(families), count, len(times)))
     for path, family in zip(paths, families, strict=True):
         speeds = np.broadcast_to(family, (len(times), grid.cells))

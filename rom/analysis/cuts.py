@@ -36,8 +36,7 @@ def _loop(mesh: Mesh, edges: Ints) -> Ints | None:
 
 
 def cut_of(case: Problem) -> Cut:
-    mesh = case.grid
-    assert isinstance(mesh, Mesh)
+    mesh = case.mesh
     for name, kind in case.sides.items() if isinstance(case, Case) and case.inflow else ():
         if kind == "wall" and (nodes := _loop(mesh, mesh.sides[name])) is not None:
             return Cut("wall", f"along the wall “{name}”", mesh.points[nodes, 0], nodes)

@@ -7,7 +7,6 @@ import numpy as np
 from rom.arrays import Floats
 from rom.cases.case import Case
 from rom.equations.waves import WaveFan
-from rom.geometry.grid import Grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,15 +26,9 @@ class Exact:
 
 def exact_solution(case: Case, mu: Floats) -> Exact | None:
     """None unless the initial data are two constant states that the boundaries leave alone."""
-    if (
-        not isinstance(case.grid, Grid)
-        or case.source
-        or case.bed
-        or (case.driven and case.inflow)
-        or "periodic" in case.grid.boundaries
-    ):
+    if case.grid.dimension > 1 or case.grid.period or case.source or case.bed or (case.driven and case.inflow):
         return None
-    grid, initial = case.grid, case.initial_states(mu[None])[0]
+    grid, initial = case.line, case.initial_states(mu[None])[0]
     jumps = np.flatnonzero(np.diff(initial).any(axis=0))
     cut = case.averaged and len(jumps) == 2 and jumps[1] == jumps[0] + 1  # the jump lies inside a cell
     if len(jumps) != 1 and not cut:

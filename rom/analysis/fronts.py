@@ -6,7 +6,6 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.cases.case import Case
-from rom.geometry.grid import Grid
 
 REACH = 20  # cells on either side of the front
 _STEEP = 0.03  # of the largest difference: below it, the front has ended
@@ -66,10 +65,9 @@ def expected_totals(case: Case, mu: Floats, history: Floats, times: Floats) -> F
 
     `history` is the full solution at `times`. The flux through the ends is exact until a wave reaches one.
     """
-    assert isinstance(case.grid, Grid)
     ends, equation = history[:, :, [0, -1]].swapaxes(0, 1), case.equation
     fluxes = np.array(np.broadcast_arrays(*equation.flux(list(ends), case.physics_at(mu[None]))))
-    for side, kind in enumerate(case.grid.boundaries):
+    for side, kind in enumerate(case.line.boundaries):
         if kind in ("periodic", "wall"):
             fluxes[:, :, side] *= (np.array(equation.wall_signs) < 0)[:, None] if kind == "wall" else 0
     return history[0] @ case.grid.volumes + np.trapezoid(fluxes[:, :, 0] - fluxes[:, :, 1], times)

@@ -11,7 +11,6 @@ from rom.analysis.speed import THREAD_CLOCK
 from rom.arrays import Bools, Floats, Ints
 from rom.cases.case import Case
 from rom.cases.stability import check_size, with_sturdy_scheme
-from rom.geometry.grid import Grid
 from rom.schemes.marching import FullSolver
 from rom.schemes.scheme import Scheme
 
@@ -21,8 +20,7 @@ _BLOWN_UP = 4
 
 
 def regridded(case: Case, cells: int, steps: int) -> Case:
-    assert isinstance(case.grid, Grid)
-    return replace(case, grid=replace(case.grid, cells=cells), steps=steps)
+    return replace(case, grid=replace(case.line, cells=cells)).with_steps(steps)
 
 
 @lru_cache(maxsize=64)

@@ -6,7 +6,7 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.cases.case import Case
-from rom.geometry.mesh import Mesh
+from rom.equations.euler2d import Euler2D
 from rom.schemes.mesh_boundaries import wall_edges
 
 _ALIKE = 1e-7
@@ -41,14 +41,13 @@ def weak_shock_angle(mach: float, turn: float, gamma: float) -> float | None:
 
 def oblique_shock(case: Case, mu: Floats) -> ObliqueShock | None:
     """None unless all walls form one floor along the stream and one ramp, and every inflow is that stream."""
-    mesh, stream = case.grid, case.free_stream(mu[None])
-    if not (isinstance(mesh, Mesh) and case.timeless and stream is not None) or case.source:
+    stream = case.free_stream(mu[None])
+    if not isinstance(case.equation, Euler2D) or stream is None or case.source:
         return None
-    gamma, (rho, *velocity, pressure) = float(np.ravel(case.physics_at(mu[None])["gamma"])[0]), stream[0, :, 0]
-    ahead, start = (
-        np.array(case.equation.to_conserved(list(stream[0, :, 0]), {"gamma": gamma})),
-        case.initial_states(mu[None]),
-    )
+    mesh, start = case.mesh, case.initial_states(mu[None])
+    gamma = float(np.ravel(case.physics_at(mu[None])["gamma"])[0])
+    rho, *velocity, pressure = np.ravel(stream)
+    ahead = np.array(case.equation.to_conserved([rho, *velocity, pressure], {"gamma": gamma}))
     uniform = all(
         np.allclose(case.inflow_states(side, start, mu[None], np.zeros(999))[0].T, ahead) for side in case.inflow
     )

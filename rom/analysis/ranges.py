@@ -21,17 +21,10 @@ def value_ranges(case: Case | Fitted) -> Floats:
         reached = np.array([[run.min(axis=(0, 2)), run.max(axis=(0, 2))] for run in runs])
         return np.array([np.stack([reached.min(axis=(0, 1)), reached.max(axis=(0, 1))], axis=-1)] * 2)
     if case not in _known:
-        steps = (
-            case.stored_steps if case.timeless else np.unique(np.linspace(0, 1, 9) ** 2 * case.steps).astype(np.int64)
-        )
-        box = case.parameters.box
+        steps = np.unique([case.step_at(time) for time in np.linspace(0, 1, 9) ** 2 * case.end])
         extremes, spans = [], []
-        for mu in (
-            [box.high, box.low][: 1 + case.timeless]
-            if case.is_costly
-            else np.vstack([balanced_corners(box), box.centre])
-        ):
-            states = case.states(mu[None], np.unique(steps))[0]
+        for mu in _far_flung(case):
+            states = case.states(mu[None], steps)[0]
             derived = case.derived(states, mu[None])
             kinds = [np.pad(states, ((0, 0), (0, derived.shape[1] - states.shape[1]), (0, 0))), derived]
             if case.bed:
@@ -41,6 +34,14 @@ def value_ranges(case: Case | Fitted) -> Floats:
         _spans[case] = slice(min(span.start for span in spans), max(span.stop for span in spans))
         _known[case] = np.stack([np.min(extremes, axis=0), np.max(extremes, axis=0)], axis=-1)
     return _known[case]
+
+
+def _far_flung(case: Case) -> Floats:
+    """Parameters at which the fields should reach their extremes. A costly case gets a solve or two."""
+    box = case.parameters.box
+    if not case.is_costly:
+        return np.vstack([balanced_corners(box), box.centre])
+    return np.array([box.high, box.low] if case.timeless else [box.high])
 
 
 def busy_cells(case: Case | Fitted) -> slice:

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from rom.cases.keys import Table
+from rom.cases.keys import Table, side_named
+from rom.equations import PLANAR_EQUATIONS
 from rom.equations.equation import Equation
-from rom.errors import CaseError, suggest
-from rom.geometry.grid import Grid
+from rom.errors import CaseError
+from rom.geometry.domain import Domain
+from rom.geometry.grid import SIDES, Grid
 from rom.geometry.mesh import Mesh, disc
 from rom.geometry.polygon import polygon_mesh
 from rom.runtime import limits
@@ -21,6 +24,39 @@ _SIDES = {"wall": "wall", "outflow": "outflow", "inflow": "inflow", "farfield": 
 _MOST_CORNERS = 2_000
 
 MeshFinder = Callable[[str], Mesh]
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    table: Table  # [grid] or [mesh]
+    domain: Domain
+    equation: Equation  # in the domain's dimension
+    kinds: Mapping[str, str]  # of the sides
+    kinds_table: str  # where those are given
+    sides: Mapping[str, str]  # the kinds that [boundary] gives
+    inflow: Any  # the [inflow] table, with each side spelled as in the domain
+
+
+def read_layout(root: Table, equation: Equation, meshes: MeshFinder | None, stored_mesh: Mesh | None) -> Layout:
+    inflow = root.get("inflow", {})
+    if "mesh" not in root:
+        if "boundary" in root:
+            raise CaseError('[boundary] is for a [mesh]. In 1D, write boundary = ["inflow", "outflow"] under [grid].')
+        table = root.table("grid", GRID_KEYS)
+        grid = read_grid(table, equation)
+        kinds = dict(zip(SIDES, grid.boundaries, strict=True))
+        return Layout(table, grid, equation, kinds=kinds, kinds_table="[grid]", sides={}, inflow=inflow)
+    if "grid" in root or equation.name not in PLANAR_EQUATIONS:
+        names = " or ".join(f'"{name}"' for name in PLANAR_EQUATIONS)
+        raise CaseError(f"A [mesh] goes with equation = {names}, and takes the place of [grid].")
+    table = root.table("mesh", MESH_KEYS)
+    table.choice("boundary", ("wall",), "wall")
+    mesh = stored_mesh or read_mesh(table, meshes)
+    sides = read_sides(root.get("boundary"), mesh) if "boundary" in root else {}
+    if isinstance(inflow, Mapping):
+        inflow = {side_named(mesh, name, "[inflow]"): state for name, state in inflow.items()}
+    planar = PLANAR_EQUATIONS[equation.name]
+    return Layout(table, mesh, planar, kinds=sides, kinds_table="[boundary]", sides=sides, inflow=inflow)
 
 
 def read_grid(table: Table, equation: Equation) -> Grid:
@@ -61,19 +97,6 @@ def read_mesh(table: Table, meshes: MeshFinder | None) -> Mesh:
         raise CaseError('[mesh] sides must list a name for each side, as in ["floor", "exit", "inlet"].')
     points = np.array([[table.as_number("polygon", value) for value in corner] for corner in corners]).reshape(-1, 2)
     return polygon_mesh(points, nodes, names or None)
-
-
-def side_named(mesh: Mesh, typed: Any, place: str) -> str:
-    """Letter case counts only where the mesh's own names differ by nothing else."""
-    alike = [name for name in mesh.sides if name.casefold() == str(typed).strip().casefold()]
-    if typed in alike or len(alike) == 1:
-        return typed if typed in alike else alike[0]
-    if not mesh.sides:
-        raise CaseError(
-            f"{place} {typed!r}: this mesh names no boundaries. In Gmsh, put its curves in physical groups; "
-            "give a polygon its sides."
-        )
-    raise CaseError(f"{place} {typed!r}: the mesh has no such boundary. {suggest(typed, mesh.sides)}")
 
 
 def read_sides(content: Any, mesh: Mesh) -> dict[str, str]:

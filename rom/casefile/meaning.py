@@ -4,7 +4,6 @@ from collections.abc import Collection, Mapping
 
 from rom.cases.formula import Formula, spelled_out
 from rom.equations.equation import Equation
-from rom.equations.shallow_water import ShallowWater
 from rom.parameters.parameters import Parameters
 
 _SYMBOLS = {"gamma": "γ", "gravity": "g"}  # these mean nothing else beside their equations
@@ -26,12 +25,4 @@ def cautions(
         for name, parameter in parameters.items()
         if name not in used and parameter.low < parameter.high
     ]
-    if (
-        isinstance(equation, ShallowWater)
-        and "discharge" in source
-        and {"gravity", "depth", "x"} <= source["discharge"].names
-    ):
-        said.append(
-            "A bed's slope in [source] is not balanced: it sets still water moving. Give [physics] bed instead."
-        )
-    return tuple(said)
+    return *said, *equation.source_cautions({field: formula.names for field, formula in source.items()})

@@ -1,10 +1,9 @@
 """A case: a problem with its data and its scheme, and so with a full solver."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -15,21 +14,16 @@ from rom.cases.data import Data, inflow_state, source_rates
 from rom.cases.formula import Formula
 from rom.cases.problem import Problem
 from rom.cases.solution import Solution
-from rom.cases.soundness import Judge
-from rom.equations.euler2d import Euler2D
-from rom.equations.shallow_water import ShallowWaterOverBed
+from rom.cases.soundness import StabilityCheck
+from rom.cases.time import Steps
+from rom.equations.equation import State
 from rom.errors import CaseError, StabilityError
-from rom.geometry.grid import Grid
-from rom.geometry.mesh import Mesh
 from rom.runtime.threads import parallel_map, slices
-from rom.schemes.finite_volume import finite_volume
-from rom.schemes.hydrostatic import hydrostatic
+from rom.schemes.discretisation import Forcing, discretise
 from rom.schemes.marching import NO_INCREMENTS, FullSolver, Increments
 from rom.schemes.mesh_boundaries import Opening
 from rom.schemes.pipeline import Coefficients, Pipeline
-from rom.schemes.residual_distribution import residual_distribution
 from rom.schemes.scheme import Scheme
-from rom.schemes.weno import weno
 
 _COSTLY_OPERATIONS = 10_000_000_000
 _VALUES_AT_ONCE = 4_000_000
@@ -61,20 +55,15 @@ class Case(Problem):
     inflow: Mapping[str, Mapping[str, Formula]]
     sides: Mapping[str, str]  # of a mesh: the kind of each in [boundary]. Without it, all are walls
     defaults: ModelDefaults
+    rewritten: Callable[..., "Case"]  # (case, **changes): from the reader of its file, which lies above this module
     exact_names: bool = False  # as in a model of format 1, only a coefficient's own name stands for it
     cautions: tuple[str, ...] = ()  # what in its file may not do what its author meant
 
     @cached_property
     def identity(self) -> bytes:
         """Equal for cases that have the same solutions."""
-        mesh = self.points.tobytes() + self.grid.triangles.tobytes() if isinstance(self.grid, Mesh) else b""
-        mesh += (
-            b"".join(self.grid.sides[name].tobytes() for name in sorted(self.grid.sides))
-            if isinstance(self.grid, Mesh)
-            else b""
-        )
         described = f"{self.name} {self.steps} {self.scheme} {self.equation.definition} {self.text}"
-        return hashlib.sha256(described.encode() + mesh).digest()
+        return hashlib.sha256(described.encode() + self.grid.identity).digest()
 
     def solve(self, mu: Mapping[str, float], *, extrapolate: bool = False) -> Solution:
         """The full solution. It was not trained, so values outside the ranges need no `extrapolate`."""
@@ -105,8 +94,11 @@ class Case(Problem):
         cells: int | None = None,
     ) -> "Case":
         """A new case. What is left out stays; with other `cells`, so does the Courant number."""
-        rewrite = resolve_name("rom.casefile.variants:with_scheme")  # it reads case files, which build on this module
-        return rewrite(self, flux=flux, limiter=limiter, order=order, cfl=cfl, cells=cells)
+        return self.rewritten(self, flux=flux, limiter=limiter, order=order, cfl=cfl, cells=cells)
+
+    def with_steps(self, steps: int, end: float | None = None) -> "Case":
+        """With another time step, unchecked."""
+        return replace(self, time=Steps(self.end if end is None else end, steps))
 
     def states(self, mus: Floats, steps: Ints) -> Floats:
         """(samples, steps, fields, n) for checked parameters and ascending steps."""
@@ -124,9 +116,10 @@ class Case(Problem):
         # they run only to explain a solve that the kernel has found unsound.
         if self.parameters.box.holds(mus):
             data = self._data(mus)
-            states = (
-                self.initial_states(mus) if self.averaged else data.states(self.initial, self.grid.coordinates, False)
-            )
+            if self.averaged:
+                states = self.initial_states(mus)
+            else:
+                states = data.states(self.initial, self.grid.coordinates, checked=False)
             if not self.solver.march(states, self._packed(data), 0, steps, out, increments):
                 return
         self.advance(self.checked_initial_states(mus), mus, 0, steps, out, increments)
@@ -140,7 +133,7 @@ class Case(Problem):
             raise StabilityError(f"The time step {self.step:.3g} is at its very limit. Set [time] step a little lower.")
 
     def check_states(self, states: Floats, mus: Floats, step: int) -> None:
-        self.judge.check(states, mus, self.coefficients_at(mus, step * self.step))
+        self.stability.check(states, mus, self.coefficients_at(mus, step * self.step))
 
     def increment(self, state: Floats, mu: Floats, step: int) -> Floats:
         """What the scheme adds to a state in that step, in plain NumPy: the paper's −ℒ[u]."""
@@ -175,63 +168,61 @@ class Case(Problem):
                     " Change it or the parameter values."
                 )
             fastest = np.abs(outside).sum(axis=(0, 1)).argmax()
-            self.judge.check_speeds(outside[..., [fastest]], mus, times[fastest])
+            self.stability.check_speeds(outside[..., [fastest]], mus, times[fastest])
         return states
 
     def inflow_states(self, side: str, states: Floats, mus: Floats, times: Floats, spread: bool = True) -> Floats:
         """(samples, fields, times) outside one end, if the `states` inside stayed as they are."""
-        c, cell = self.coefficients_at(mus, times), np.array([0 if side == "left" else -1])
-        if isinstance(self.grid, Mesh):  # a side has many nodes: with `spread`, each time takes another
-            nodes = np.unique(self.grid.sides[side])
-            cell = np.resize(nodes, len(times)) if spread else nodes[[len(nodes) // 2]]
+        c, touching = self.coefficients_at(mus, times), self.grid.side_cells(side)
+        if spread and len(touching) > 1:  # each time takes another of the side's cells
+            cell = np.resize(touching, len(times))
+        else:
+            cell = touching[[len(touching) // 2]]
         position = {name: values[cell] for name, values in self.grid.coordinates.items()}
         with np.errstate(all="ignore"):
             inside = list(states[:, :, cell].swapaxes(0, 1))
             values = inflow_state(self.equation, self.inflow[side], self.bed, inside, position, c)
         return np.stack([np.broadcast_to(value, (len(mus), len(times))) for value in values], axis=1)
 
-    def free_stream(self, mus: Floats) -> Floats | None:
-        """(samples, fields, 1): the primitive state in the middle of a mesh's first inflow, at the start."""
-        if not (self.sides and self.inflow):
+    def free_stream(self, mus: Floats) -> State | None:
+        """A column (samples, 1) for each primitive field: in the middle of its first inflow, at the start."""
+        if not self.inflow:
             return None
         side = next(iter(self.inflow))
-        nodes = np.unique(self.grid.sides[side])  # type: ignore[union-attr]
-        inside = np.broadcast_to(self.initial_states(mus, nodes[[len(nodes) // 2]]), (len(mus), *self.shape))
-        return self.primitive(self.inflow_states(side, inside, mus, np.zeros(1), False), mus)
+        touching = self.grid.side_cells(side)
+        middle = self.initial_states(mus, touching[[len(touching) // 2]])
+        inside = np.broadcast_to(middle, (len(mus), *self.shape))
+        outside = self.inflow_states(side, inside, mus, np.zeros(1), spread=False)
+        return list(self.primitive(outside, mus).swapaxes(0, 1))
 
     @cached_property
     def derived_fields(self) -> tuple[str, ...]:
-        stream = self.free_stream(self.parameters.box.corners())
-        moving = stream is not None and np.hypot(stream[:, 1], stream[:, 2]).all()
-        return (
-            *self.equation.primitives,
-            *["mach_number"] * isinstance(self.grid, Mesh),
-            *["pressure_coefficient"] * bool(moving),
-        )
+        return self.equation.derived_names(self.free_stream(self.parameters.box.corners()))
 
     def derived(self, states: Floats, mus: Floats) -> Floats:
         w = self.primitive(states, mus)
-        if not isinstance(self.grid, Mesh):
+        if self.derived_fields == self.equation.primitives:
             return w
-        more = [np.sqrt((w[:, 1] ** 2 + w[:, 2] ** 2) * w[:, 0] / (self.physics_at(mus)["gamma"] * w[:, 3]))]
-        if "pressure_coefficient" in self.derived_fields and (stream := self.free_stream(mus)) is not None:
-            more.append((w[:, 3] - stream[:, 3]) / (0.5 * stream[:, 0] * (stream[:, 1] ** 2 + stream[:, 2] ** 2)))
-        return np.concatenate([w, np.stack(more, axis=1)], axis=1)
+        needs_stream = self.derived_fields != self.equation.derived_names(None)
+        stream = self.free_stream(mus) if needs_stream else None
+        return np.stack(list(self.equation.derived(list(w.swapaxes(0, 1)), self.physics_at(mus), stream)), axis=1)
 
     def bed_at(self, mu: Floats) -> Floats:
         return self._data(mu[None]).bed(self.points)[0]
 
     def with_level(self, states: Floats, mu: Floats) -> Floats:
-        """(..., fields, n), with the water's level in place of its depth."""
-        return states + np.outer(np.arange(len(self.fields)) == 0, self.bed_at(mu))
+        """(..., fields, n) states as they are drawn over the bed."""
+        fields = list(np.moveaxis(states, -2, 0))
+        return np.stack(list(self.equation.with_level(fields, self.bed_at(mu))), axis=-2)
 
     @cached_property
     def driven(self) -> bool:
         """Whether more than its initial data moves it, so that its waves may get faster at any time."""
-        changing = any(
-            len(f) < len(self.fields) or any("t" in g.names for g in f.values()) for f in self.inflow.values()
-        )
-        return bool(self.source) or self.scheme.balanced or changing
+        for formulas in self.inflow.values():
+            follows_the_inside = len(formulas) < len(self.fields)
+            if follows_the_inside or any("t" in formula.names for formula in formulas.values()):
+                return True
+        return bool(self.source) or self.scheme.balanced
 
     def coefficients_at(self, mus: Floats, time: Any) -> Coefficients:
         return replace(self._coefficients(self._data(mus)), time=time)
@@ -252,8 +243,11 @@ class Case(Problem):
 
     @property
     def openings(self) -> dict[str, Opening]:
-        outside = {name: partial(inflow_state, self.equation, formulas, None) for name, formulas in self.inflow.items()}
-        return {name: Opening(outside.get(name)) for name, kind in self.sides.items() if kind != "wall"}
+        """The sides of a mesh that are no walls, and the ends of a grid where something enters."""
+        openings = {side: Opening(None) for side, kind in self.sides.items() if kind != "wall"}
+        for side, formulas in self.inflow.items():
+            openings[side] = Opening(partial(inflow_state, self.equation, formulas, self.bed))
+        return openings
 
     @property
     def is_costly(self) -> bool:
@@ -267,33 +261,23 @@ class Case(Problem):
 
     @cached_property
     def pipeline(self) -> Pipeline:
-        equation, coefficients = self.equation, self.symbols
-        source, grid, bed = self.judge.source, self.grid, self.bed
-        if isinstance(equation, Euler2D) and isinstance(grid, Mesh):
-            return residual_distribution(equation, grid, self.scheme, coefficients, source, self.openings)
-        assert isinstance(grid, Grid)
-        inflow = {side: partial(inflow_state, equation, formulas, bed) for side, formulas in self.inflow.items()}
-        if not isinstance(equation, ShallowWaterOverBed):
-            return (weno if self.scheme.order == 5 else finite_volume)(
-                equation, grid, self.scheme, coefficients, source, inflow
+        forcing = Forcing(self.stability.source, self.openings)
+        if self.bed:
+            bed = self.bed
+            forcing = forcing._replace(
+                bed=lambda x, c: bed({**c.parameters, "x": x}), bed_varies=bool(bed.names - {"x"})
             )
-
-        def height(x: Any, c: Coefficients) -> Any:
-            return bed({**c.parameters, "x": x}) if bed else 0.0
-
-        return hydrostatic(
-            equation, grid, self.scheme, coefficients, source, inflow, height, bool(bed and bed.names - {"x"})
-        )
+        return discretise(self.equation, self.grid, self.scheme, self.symbols, forcing)
 
     @cached_property
-    def judge(self) -> Judge:
+    def stability(self) -> StabilityCheck:
         source = partial(source_rates, self.equation, self.source, self.bed) if self.source else None
-        return Judge(self, source, self.step_is_given, self.scheme)
+        return StabilityCheck(self, source, self.step_is_given, self.scheme)
 
     @cached_property
     def solver(self) -> FullSolver:
         every = _CHECK_DRIVEN_EVERY if self.driven else _CHECK_EVERY
-        return FullSolver(self.pipeline, self.judge.is_sound, self.grid.coordinates, every)
+        return FullSolver(self.pipeline, self.stability.is_sound, self.grid.coordinates, every)
 
     @property
     def operations(self) -> int:

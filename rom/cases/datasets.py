@@ -20,10 +20,10 @@ def dataset(
     """Variables are (n,) at one time, or (times, n)."""
     import xarray  # slow to import
 
-    space = "node" if isinstance(case.grid, Mesh) else "x"
-    data: dict[str, Any] = {name: (("time", space)[-values.ndim :], values) for name, values in variables.items()}
+    space, data = "x", dict[str, Any]()
     if isinstance(case.grid, Mesh):
-        data["triangles"] = (("triangle", "corner"), case.grid.triangles)
+        space, data = "node", {"triangles": (("triangle", "corner"), case.grid.triangles)}
+    data = {name: (("time", space)[-values.ndim :], values) for name, values in variables.items()} | data
     axes = {name: (space, values) for name, values in coordinates(case).items()}
     origin = {"case": case.name, "case_file": case.text, "parameters": json.dumps(parameters), "version": __version__}
     attributes = {

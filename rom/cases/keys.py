@@ -6,6 +6,7 @@ from typing import Any
 
 from rom.cases.formula import Formula
 from rom.errors import CaseError, suggest
+from rom.geometry.mesh import Mesh
 
 
 def _plain(word: str) -> str:
@@ -96,3 +97,16 @@ class Table:
 
     def formula(self, key: str, variables: Collection[str], default: float | None = None) -> Formula:
         return Formula(self.get(key, default), variables, self.place(key))
+
+
+def side_named(mesh: Mesh, typed: Any, place: str) -> str:
+    """Letter case counts only where the mesh's own names differ by nothing else."""
+    alike = [name for name in mesh.sides if name.casefold() == str(typed).strip().casefold()]
+    if typed in alike or len(alike) == 1:
+        return typed if typed in alike else alike[0]
+    if not mesh.sides:
+        raise CaseError(
+            f"{place} {typed!r}: this mesh names no boundaries. In Gmsh, put its curves in physical groups; "
+            "give a polygon its sides."
+        )
+    raise CaseError(f"{place} {typed!r}: the mesh has no such boundary. {suggest(typed, mesh.sides)}")

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from rom.arrays import Floats, Ints
-from rom.casefile.layout import side_named
 from rom.cases.formula import Formula
-from rom.cases.keys import Table
+from rom.cases.keys import Table, side_named
 from rom.compiled.caching import kernel
 from rom.errors import CaseError
-from rom.geometry.grid import Grid
+from rom.geometry.domain import Domain
 from rom.geometry.mesh import Mesh
 from rom.runtime import limits
 
@@ -65,26 +64,26 @@ class Output:
     weights: Floats | None = None
     normals: Mapping[str, Floats] = field(default_factory=dict)  # in those cells, for a force
 
-    def reduce(self, values: Floats, grid: Grid | Mesh) -> Floats:
+    def reduce(self, values: Floats, grid: Domain) -> Floats:
         """From the formula's (samples, cells) values."""
         if self.weights is not None:
             return values @ self.weights
         if self.kind != "front":
             return values.max(axis=1) if self.kind == "max" else values.min(axis=1)
-        assert isinstance(grid, Grid)
-        period = (grid.high - grid.low) * ("periodic" in grid.boundaries)
+        period = grid.period or 0.0
         x = np.append(grid.points, grid.points[0] + period) if period else grid.points
         found, widths = np.empty(len(values)), np.diff(x)
         _fronts(
             np.array(values, np.float64), x[:-1] + 0.5 * widths, widths, float(period), np.empty_like(widths), found
         )
-        return grid.low + (found - grid.low) % period if period else found
+        low = grid.points[0] - 0.5 * grid.spacing
+        return low + (found - low) % period if period else found
 
 
 Outputs = Mapping[str, Output]
 
 
-def read_outputs(content: Any, grid: Grid | Mesh, names: Collection[str]) -> dict[str, Output]:
+def read_outputs(content: Any, grid: Domain, names: Collection[str]) -> dict[str, Output]:
     """`names` are those that a formula may use."""
     if not isinstance(content, Mapping) or len(content) > limits.OUTPUTS:
         raise CaseError(f"[outputs] must be a table of at most {limits.OUTPUTS} outputs.")
@@ -96,7 +95,7 @@ def read_outputs(content: Any, grid: Grid | Mesh, names: Collection[str]) -> dic
         kind = table.choice("kind", _KINDS)
         if extra := [key for key in _KEYS if key in table and key not in _KINDS[kind]]:
             raise CaseError(f"{table.place(extra[0])} does not go with the kind '{kind}'. Remove it.")
-        if kind == "front" and isinstance(grid, Mesh):
+        if kind == "front" and grid.dimension > 1:
             raise CaseError(f"{table.place('a front')} has a position only in 1D. Use a value, a max or an integral.")
         if kind == "force":
             outputs[name] = _force(entry, table, grid, names)
@@ -109,7 +108,7 @@ def read_outputs(content: Any, grid: Grid | Mesh, names: Collection[str]) -> dic
     return outputs
 
 
-def _force(entry: Any, table: Table, grid: Grid | Mesh, names: Collection[str]) -> Output:
+def _force(entry: Any, table: Table, grid: Domain, names: Collection[str]) -> Output:
     """∫ p n·d ds / scale, with n out of the flow: a sum over the side's nodes, whose normals the formula knows."""
     if not isinstance(grid, Mesh):
         raise CaseError(
@@ -133,21 +132,17 @@ def _force(entry: Any, table: Table, grid: Grid | Mesh, names: Collection[str]) 
     )
 
 
-def _around(table: Table, grid: Grid | Mesh) -> tuple[Ints, Floats]:
+def _around(table: Table, grid: Domain) -> tuple[Ints, Floats]:
     """The cells that a point lies between, and their weights."""
     at = table.get("at")
-    if isinstance(grid, Mesh):
-        if not isinstance(at, list | tuple) or len(at) != 2:
-            raise CaseError(f"{table.place('at')} must be a point, [x, y], not {at!r}.")
-        if (found := grid.locate(np.array([table.as_number("at", value) for value in at]))) is None:
-            raise CaseError(f"{table.place('at')} = {list(at)} lies outside the mesh. Give a point in the flow.")
-        return found
-    x, n = table.number("at"), grid.cells
-    if not grid.low <= x <= grid.high:
-        raise CaseError(f"{table.place('at')} = {x:g} is outside [{grid.low:g}, {grid.high:g}]. Give a point within.")
-    ring = "periodic" in grid.boundaries
-    place = (x - grid.points[0]) / grid.spacing if ring else float(np.interp(x, grid.points, np.arange(n)))
-    return (int(place // 1) + np.arange(2)) % n, np.array([1 - place % 1, place % 1])
+    given = list(at) if isinstance(at, list | tuple) else [at]
+    if len(given) != grid.dimension:
+        form = {1: "a number, x", 2: "a point, [x, y]"}[grid.dimension]
+        raise CaseError(f"{table.place('at')} must be {form}, not {at!r}.")
+    found = grid.locate(np.array([table.as_number("at", value) for value in given]))
+    if found is None:
+        raise CaseError(f"{table.place('at')} = {at} lies outside {grid.extent_in_words}. Give a point in the flow.")
+    return found
 
 
 def cells_of(outputs: Outputs) -> Ints | None:

@@ -1,6 +1,6 @@
 """What is known of a problem without solving it: its fields, its parameters, its grid and its times."""
 
-import math
+import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,8 +10,10 @@ import numpy as np
 
 from rom.arrays import Floats, Ints
 from rom.cases.outputs import Outputs, read_outputs
+from rom.cases.time import Time
 from rom.equations.equation import Equation
 from rom.errors import CaseError, SettingError
+from rom.geometry.domain import Domain
 from rom.geometry.grid import Grid
 from rom.geometry.mesh import Mesh
 from rom.parameters.parameters import Parameters
@@ -30,9 +32,8 @@ class Problem:
     text: str  # the case file
     equation: Equation
     parameters: Parameters
-    grid: Grid | Mesh
-    end: float
-    steps: int
+    grid: Domain
+    time: Time
     measures: Outputs
 
     def __repr__(self) -> str:
@@ -40,7 +41,7 @@ class Problem:
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy, as for a cluster's worker, leaves what was compiled behind."""
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+        return {part.name: getattr(self, part.name) for part in dataclasses.fields(self)}
 
     @property
     def case(self) -> Self:
@@ -56,6 +57,18 @@ class Problem:
         return self.grid.points
 
     @property
+    def line(self) -> Grid:
+        """Its grid, for code that serves 1D alone."""
+        assert isinstance(self.grid, Grid)
+        return self.grid
+
+    @property
+    def mesh(self) -> Mesh:
+        """Its grid, for code that serves 2D alone."""
+        assert isinstance(self.grid, Mesh)
+        return self.grid
+
+    @property
     def shape(self) -> tuple[int, int]:
         return len(self.fields), self.grid.cells
 
@@ -64,8 +77,16 @@ class Problem:
         return len(self.fields) * self.grid.cells
 
     @property
+    def end(self) -> float:
+        return self.time.end
+
+    @property
+    def steps(self) -> int:
+        return self.time.steps
+
+    @property
     def step(self) -> float:
-        return self.end / self.steps
+        return self.time.end / self.time.steps
 
     @cached_property
     def stored_steps(self) -> Ints:
@@ -77,19 +98,17 @@ class Problem:
         return self.time_at(self.stored_steps)
 
     def spaced_steps(self, most: int) -> Ints:
-        """The first step, and at most so many evenly spaced ones up to the last."""
-        return np.append(np.arange(0, self.steps, math.ceil(self.steps / most)), self.steps)
+        return self.time.spaced_steps(most)
 
     def time_at(self, steps: Any) -> Any:
-        return steps / self.steps * self.end
+        return self.time.time_at(steps)
 
     def step_at(self, time: float) -> int:
-        """The nearest."""
-        return round(time / self.step)
+        return self.time.step_at(time)
 
-    @property
+    @cached_property
     def timeless(self) -> bool:
-        return len(self.stored_steps) == 1
+        return self.time.is_single
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -98,10 +117,8 @@ class Problem:
     def chosen_outputs(self, outputs: Any = True) -> Outputs:
         """Its own, or others as a case file would give them."""
         if isinstance(outputs, Mapping) and outputs:
-            nowhere = np.empty(0, np.int64)
-            return read_outputs(
-                outputs, self.grid, [*self._known(self.parameters.box.centre[None], nowhere, 0), *self._state_names]
-            )
+            known = self._known(self.parameters.box.centre[None], np.empty(0, np.int64), 0)
+            return read_outputs(outputs, self.grid, [*known, *self._state_names])
         if outputs is not True:
             raise SettingError(f"outputs must be True, or a table such as [outputs] in a case file, not {outputs!r}.")
         if not self.measures:

@@ -11,7 +11,6 @@ import numpy as np
 from rom.arrays import Floats
 from rom.cases.problem import Problem
 from rom.equations.equation import State, difference
-from rom.equations.shallow_water import DRY, ShallowWaterOverBed
 from rom.errors import CaseError, StabilityError
 from rom.schemes.pipeline import Coefficients, Local
 from rom.schemes.scheme import Scheme
@@ -22,10 +21,7 @@ _NUDGE = 1e-6  # of a value, for the source's derivative
 
 def source_rate(case: Problem, source: Local, u: State, position: Mapping[str, Any], c: Coefficients) -> Any:
     """How fast the source acts: the largest of |J_ii| and √|J_ij J_ji|, for its Jacobian J."""
-    if isinstance(case.equation, ShallowWaterOverBed):  # friction is implicit there, and only the depth counts
-        fields, u = [0], [np.maximum(u[0], DRY), u[1]]
-    else:
-        fields = list(range(len(u)))
+    fields, u = case.equation.explicit_in_source(u)
     size, slopes = 1e-3 * reduce(np.maximum, map(np.abs, u)) + 1e-12, {}
     for j in fields:
         nudge = _NUDGE * (np.abs(u[j]) + size)
@@ -38,7 +34,7 @@ def source_rate(case: Problem, source: Local, u: State, position: Mapping[str, A
 
 
 @dataclass(frozen=True, eq=False)
-class Judge:
+class StabilityCheck:
     case: Problem
     source: Local | None
     step_is_given: bool
@@ -117,7 +113,7 @@ class Judge:
     def _remedy(self, share: float) -> str:
         if self.scheme.cfl:
             return f"set [scheme] cfl below {share * self.scheme.cfl:.2g}"
-        return (
-            f"set [time] step below {share * self.case.step:.3g}"
-            + ", or leave it out to get a stable one" * self.step_is_given
-        )
+        remedy = f"set [time] step below {share * self.case.step:.3g}"
+        if self.step_is_given:
+            remedy += ", or leave it out to get a stable one"
+        return remedy

@@ -8,13 +8,11 @@ import numpy as np
 from rom.arrays import Floats
 from rom.cases.case import Case
 from rom.errors import CaseError, StabilityError
-from rom.geometry.grid import Grid
 from rom.runtime import limits
 from rom.runtime.threads import slices
 from rom.schemes.scheme import usual_scheme
 
-_COURANT = 0.8
-_MESH_COURANT = 0.25
+_COURANT = {1: 0.8, 2: 0.25}  # by dimension
 _MOST_COURANT = 0.95  # where a pilot has found the fastest wave: on the real grid it may be a little faster
 _PILOT_CELLS = 200
 _PILOT_STEPS = 20_000
@@ -68,15 +66,14 @@ def with_sturdy_scheme(case: Case) -> Case:
 
 def stable_step(case: Case) -> float:
     """A step that keeps the CFL limit and follows the source and the inflow, from pilot runs on a coarse grid."""
-    check_case(replace(case, steps=_TINY_STEPS))
+    check_case(case.with_steps(_TINY_STEPS))
     given, case = case.scheme.cfl, with_sturdy_scheme(case)
     fastest = max(_initial_speed(case, mus) for mus in _probes(case))
     check_size(case, case.end * fastest / case.grid.spacing)  # before the pilot: it can only get worse
-    courant = given or (_COURANT if isinstance(case.grid, Grid) else _MESH_COURANT)
+    courant = given or _COURANT[case.grid.dimension]
     steps = max(_steps_for_forcing(case), 10.0)
-    if (
-        isinstance(case.grid, Grid) or case.source or given
-    ):  # a mesh has no coarser twin, so it is spared what it can be
+    # A mesh has no coarser twin, so it is spared the pilot runs where it can be.
+    if case.grid.dimension == 1 or case.source or given:
         rate = max(_source_rate(case, case.initial_states(mus), mus, 0) for mus in _probes(case))
         start = fastest
         fastest, rate = _pilot(case, fastest, max(steps, _steps_for_source(case, rate, _STABLE)))
@@ -87,7 +84,7 @@ def stable_step(case: Case) -> float:
 
 
 def _source_rate(case: Case, states: Floats, mus: Floats, step: int) -> float:
-    return float(case.judge.source_rates(states, case.coefficients_at(mus, step * case.step)).max())
+    return float(case.stability.source_rates(states, case.coefficients_at(mus, step * case.step)).max())
 
 
 def _steps_for_source(case: Case, rate: float, share: float | None) -> float:
@@ -113,14 +110,14 @@ def _steps_for_forcing(case: Case) -> float:
     mus = np.concatenate(_probes(case))[[0, -1]]
     states, times = case.initial_states(mus), (np.arange(_FINE_TIMES) + 0.5) * (case.end / _FINE_TIMES)
     signals = [case.inflow_states(side, states, mus, times, False).reshape(-1, _FINE_TIMES) for side in case.inflow]
-    for cell in np.linspace(0, case.grid.cells - 1, _FORCED_CELLS).astype(int) if case.judge.source else ():
+    for cell in np.linspace(0, case.grid.cells - 1, _FORCED_CELLS).astype(int) if case.stability.source else ():
         # The fields are nudged, so that a source which is a factor on them shows even where they start at zero.
         u, position = (
             list(states[:, :, [cell]].swapaxes(0, 1) + 1e-3),
             {k: x[cell] for k, x in case.grid.coordinates.items()},
         )
         with np.errstate(all="ignore"):
-            rates = case.judge.source(u, position, case.coefficients_at(mus, times))  # type: ignore[misc]
+            rates = case.stability.source(u, position, case.coefficients_at(mus, times))  # type: ignore[misc]
         signals += [np.broadcast_to(rate, (len(mus), _FINE_TIMES)) for rate in rates]
     signal = np.nan_to_num(np.vstack(signals), posinf=0.0, neginf=0.0)
     signal = signal[np.ptp(signal, axis=1) > 0]
@@ -137,16 +134,14 @@ def _steps_for_forcing(case: Case) -> float:
 
 def _pilot(case: Case, fastest: float, least_steps: float) -> tuple[float, float]:
     """The fastest wave and the source's rate in runs over the box. Their steps shrink until they get through."""
-    grid = case.grid
-    if isinstance(grid, Grid):
-        cells = min(grid.cells, _PILOT_CELLS)
-        crossings = case.end * fastest / (grid.high - grid.low)
-        if case.driven:  # it must see the whole time, on fewer cells if need be
-            cells = min(cells, max(int(_PILOT_STEPS * _PILOT_COURANT / max(crossings, 1e-9)), _FEWEST_PILOT_CELLS))
-        grid = replace(grid, cells=cells)
+    cells = _PILOT_CELLS
+    if case.driven:  # it must see the whole time, on fewer cells if need be
+        crossings = case.end * fastest / (case.grid.cells * case.grid.spacing)
+        cells = min(cells, max(int(_PILOT_STEPS * _PILOT_COURANT / max(crossings, 1e-9)), _FEWEST_PILOT_CELLS))
+    grid = case.grid.coarsened(cells)
     steps = math.ceil(max(min(case.end * fastest / (_PILOT_COURANT * grid.spacing), 1e18), _PILOT_CELLS, least_steps))
     share = 1.0 if case.driven else min(_PILOT_STEPS / steps, 1.0)
-    pilot = replace(case, grid=grid, measures={}, steps=math.ceil(steps * share), end=share * case.end)
+    pilot = replace(case, grid=grid, measures={}).with_steps(math.ceil(steps * share), share * case.end)
     while True:
         try:
             return _fastest(pilot, fastest)
@@ -156,7 +151,7 @@ def _pilot(case: Case, fastest: float, least_steps: float) -> tuple[float, float
                     f"No time step works, down to {pilot.step:.3g} on {grid.cells:,} cells, so the solution itself "
                     f"seems to break down. Use an earlier end, or change the data. {str(error).partition('. ')[0]}."
                 ) from None
-            pilot = replace(pilot, steps=4 * pilot.steps)
+            pilot = pilot.with_steps(4 * pilot.steps)
 
 
 def _fastest(pilot: Case, fastest: float) -> tuple[float, float]:
@@ -173,7 +168,7 @@ def _fastest(pilot: Case, fastest: float) -> tuple[float, float]:
 def _confirmed(case: Case, step: float) -> float:
     """On the real grid, fronts can be faster than the pilot's. Where that is cheap, try it."""
     for _ in range(_CONFIRMATIONS):
-        trial = replace(case, steps=math.ceil(min(case.end / step, 1e18)))
+        trial = case.with_steps(math.ceil(min(case.end / step, 1e18)))
         if trial.steps > limits.STEPS or trial.steps * case.grid.cells > _CONFIRMED_CELL_STEPS:
             break
         try:

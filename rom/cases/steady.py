@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from rom.arrays import Floats, Ints
 from rom.cases.case import Case
 from rom.cases.solution import Solution
 from rom.cases.stability import stable_step
+from rom.cases.time import Steady
 from rom.equations.euler2d import Euler2D
 from rom.errors import StabilityError
 from rom.geometry.mesh import Mesh
@@ -19,36 +21,29 @@ from rom.schemes.marching import NO_INCREMENTS, Increments
 from rom.steady.convergence import ConvergenceMonitor
 from rom.steady.solver import SteadySolver
 
-_MOST_STEPS = 1_000
 _OPERATIONS_PER_NODE = 2_000_000  # of a usual solve on a mesh, at the pace of the explicit loops
-_CROSSINGS = 2_000  # of the line by the fastest wave: a river behind a sill sloshes for hundreds
 _PILOT_CROSSINGS, _USUAL_CROSSINGS = 10, 50
 _SHORTER_STEPS = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SteadyCase(Case):
-    """It has one step, of no length."""
+    """A subclass says how the steady state is sought, and in how many rounds at most."""
 
-    @classmethod
-    def of(cls, case: Case) -> "SteadyCase":
-        return replace(cls(**case.__getstate__()), end=0.0, steps=1)
+    most_rounds: ClassVar[int]
 
-    def spaced_steps(self, most: int) -> Ints:
-        return np.ones(1, np.int64)
+    @staticmethod
+    def of(case: Case) -> "SteadyCase":
+        kind = SteadyOnMesh if isinstance(case.grid, Mesh) else SteadyOnLine
+        return replace(kind(**case.__getstate__()), time=Steady())
 
-    def step_at(self, time: float) -> int:
-        return 1
+    def iterate(self, start: Floats, mu: Floats, monitor: ConvergenceMonitor) -> Floats:
+        """From (1, fields, n), for as long as the `monitor` says."""
+        raise NotImplementedError
 
     @property
     def batch_size(self) -> int:
         return 1
-
-    @property
-    def operations(self) -> int:
-        if isinstance(self.grid, Mesh):
-            return _OPERATIONS_PER_NODE * self.grid.cells
-        return _USUAL_CROSSINGS * self._crossing.operations
 
     def solve(self, mu: dict[str, float], *, extrapolate: bool = False) -> Solution:  # type: ignore[override]
         (values,) = self.parameters.checked([mu], bounded=False)
@@ -62,8 +57,8 @@ class SteadyCase(Case):
     def settle(self, mu: Floats, telling: bool = False) -> tuple[Floats, ConvergenceMonitor]:
         """Raises unless it settles."""
         start = self.checked_initial_states(mu[None])
-        settling = ConvergenceMonitor(_MOST_STEPS if isinstance(self.grid, Mesh) else _CROSSINGS, telling)
-        state = (self.iterate if isinstance(self.grid, Mesh) else self._march)(start, mu, settling)
+        settling = ConvergenceMonitor(self.most_rounds, telling)
+        state = self.iterate(start, mu, settling)
         if not settling.rule:
             raise StabilityError(
                 f"The flow does not settle for {self.parameters.describe(mu)}: after {len(settling.residuals) - 1:,} "
@@ -72,43 +67,64 @@ class SteadyCase(Case):
             )
         return state, settling
 
-    def iterate(self, start: Floats, mu: Floats, settling: ConvergenceMonitor) -> Floats:
-        """On a mesh, from (1, fields, n), for as long as `settling` says."""
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SteadyOnMesh(SteadyCase):
+    """By implicit steps, each node with its own."""
+
+    most_rounds = 1_000
+
+    @property
+    def operations(self) -> int:
+        return _OPERATIONS_PER_NODE * self.grid.cells
+
+    def iterate(self, start: Floats, mu: Floats, monitor: ConvergenceMonitor) -> Floats:
         with use_threads(), np.errstate(all="ignore"):
-            w = self._iteration.solve(self.primitive(start, mu[None])[0], self.coefficients(mu[None])[0], settling)
+            w = self._solver.solve(self.primitive(start, mu[None])[0], self.coefficients(mu[None])[0], monitor)
         return np.vstack(self.equation.to_conserved(list(w[:, None]), self.physics_at(mu[None])))
 
-    def _march(self, start: Floats, mu: Floats, settling: ConvergenceMonitor) -> Floats:
-        """In true time, since on a line conservation alone may decide where a shock stands."""
+    @cached_property
+    def _solver(self) -> SteadySolver:
+        assert isinstance(self.equation, Euler2D)
+        return SteadySolver(self.equation, self.mesh, self.scheme, self.symbols, self.stability.source, self.openings)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SteadyOnLine(SteadyCase):
+    """In true time, since on a line conservation alone may decide where a shock stands."""
+
+    most_rounds = 2_000  # crossings of the line by the fastest wave: a river behind a sill sloshes for hundreds
+
+    @property
+    def operations(self) -> int:
+        return _USUAL_CROSSINGS * self._crossing.operations
+
+    def iterate(self, start: Floats, mu: Floats, monitor: ConvergenceMonitor) -> Floats:
         case, state, shortened = self._crossing, start, 0
         while True:
+            out = np.empty((1, 2, *self.shape))  # after one step, and after the crossing
             try:
-                case.advance(state.copy(), mu[None], 0, np.array([1, case.steps]), out := np.empty((1, 2, *self.shape)))
+                case.advance(state.copy(), mu[None], 0, np.array([1, case.steps]), out)
             except StabilityError:  # its waves have become faster than those of the pilot
-                if (shortened := shortened + 1) > _SHORTER_STEPS:
+                shortened += 1
+                if shortened > _SHORTER_STEPS:
                     raise
-                case = replace(case, steps=2 * case.steps)
+                case = case.with_steps(2 * case.steps)
                 continue
             sizes = np.abs(out[0, 1]).max(axis=1, keepdims=True)
             sizes = np.maximum(sizes, 1e-3 * max(sizes.max(), np.abs(start).max()) + 1e-300)
             residual, change = (float(np.sqrt(np.mean(((later - state[0]) / sizes) ** 2))) for later in out[0])
             state = out[:, 1]
-            if not settling.goes_on(residual, change):
+            if not monitor.goes_on(residual, change):
                 return state[0]
-
-    @cached_property
-    def _iteration(self) -> SteadySolver:
-        assert isinstance(self.equation, Euler2D) and isinstance(self.grid, Mesh)
-        return SteadySolver(self.equation, self.grid, self.scheme, self.symbols, self.judge.source, self.openings)
 
     @cached_property
     def _crossing(self) -> Case:
         """The unsteady case, for about as long as its fastest wave takes to cross it."""
         mus = np.vstack([self.parameters.box.corners(), self.parameters.box.centre])
-        states = self.initial_states(mus)
-        states = np.concatenate(
-            [states, *(self.inflow_states(side, states, mus, np.zeros(1)) for side in self.inflow)], 2
-        )
-        end = self.grid.cells * self.grid.spacing / (self.wave_speeds(states, mus).max() or 1.0)
-        case = replace(Case(**self.__getstate__()), end=_PILOT_CROSSINGS * end)
-        return replace(case, end=end, steps=math.ceil(end / stable_step(case)))
+        inside = self.initial_states(mus)
+        outside = [self.inflow_states(side, inside, mus, np.zeros(1)) for side in self.inflow]
+        fastest = self.wave_speeds(np.concatenate([inside, *outside], axis=2), mus).max() or 1.0
+        end = self.grid.cells * self.grid.spacing / fastest
+        pilot = Case(**self.__getstate__()).with_steps(1, _PILOT_CROSSINGS * end)
+        return pilot.with_steps(math.ceil(end / stable_step(pilot)), end)

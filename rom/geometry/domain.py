@@ -39,6 +39,9 @@ class Domain(Protocol):
     def side_names(self) -> tuple[str, ...]: ...
 
     @property
+    def extent_in_words(self) -> str: ...
+
+    @property
     def identity(self) -> bytes:
         """Equal for equal domains."""
 

@@ -42,6 +42,10 @@ class Grid:
         return self.high - self.low if "periodic" in self.boundaries else None
 
     @property
+    def extent_in_words(self) -> str:
+        return f"[{self.low:g}, {self.high:g}]"
+
+    @property
     def identity(self) -> bytes:
         return self.points.tobytes() + " ".join(self.boundaries).encode()
 

@@ -19,6 +19,7 @@ class Mesh:
 
     dimension = 2
     period = None
+    extent_in_words = "the mesh"
 
     @property
     def cells(self) -> int:

@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Mapping, Sequence
-from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,10 @@ from rom.arrays import Floats
 from rom.cases.outputs import is_label
 from rom.cases.recorded import Recorded
 from rom.errors import ParameterError, SettingError
+from rom.geometry.domain import Domain
 from rom.geometry.grid import UnevenGrid
 from rom.geometry.mesh import Mesh, triangulated
-from rom.models.methods import FITTED_MODEL
+from rom.models.methods import METHODS, QUICK_METHOD
 from rom.models.model import Model
 from rom.runs.reading import Runs
 from rom.runtime import limits
@@ -52,18 +52,17 @@ def fit(
     labels = [f"run {number + 1}" for number in range(len(states))] if labels is None else list(map(str, labels))
     fields = _field_names(fields, states.shape[2])
     _check_runs(runs, states, fields, labels)
+    grid: Domain
     if points.ndim == 1:
-        if triangles is not None:
-            raise SettingError("Triangles go with points of the shape (n, 2). Leave them out in 1D.")
         order = np.argsort(points)
-        points, states = points[order], states[..., order]
-        if not (gaps := np.diff(points)).all():
-            raise SettingError(f"The point x = {points[gaps.argmin()]:g} comes twice. Give each once.")
-    grid = UnevenGrid.through(points) if points.ndim == 1 else _mesh(points, triangles)
+        grid, states = _line(points[order], triangles), states[..., order]
+    else:
+        grid = _mesh(points, triangles)
     kept = np.unique(np.linspace(0, len(moments) - 1, _FRAMES).round().astype(int))
     case = Recorded.of(str(name), runs, fields, grid, moments[kept], outputs)
     with working(stop, on_progress, threads, None):
-        return resolve_name(FITTED_MODEL).fit(case, np.column_stack(list(runs.values())), states[:, kept], labels)
+        fitted = METHODS[QUICK_METHOD].load("fitted")
+        return fitted.fit(case, np.column_stack(list(runs.values())), states[:, kept], labels)
 
 
 def fit_runs(runs: Runs, name: str, outputs: Mapping[str, Any] | None = None) -> Model:
@@ -138,6 +137,15 @@ def _check_runs(runs: dict[str, Floats], states: Floats, fields: list[str], labe
         if not np.isfinite(state).all():
             _, field, point = np.argwhere(~np.isfinite(state))[0]
             raise SettingError(f"In {label}, {fields[field]} is NaN or infinite at point {point}. Leave that run out.")
+
+
+def _line(points: Floats, triangles: Any) -> UnevenGrid:
+    if triangles is not None:
+        raise SettingError("Triangles go with points of the shape (n, 2). Leave them out in 1D.")
+    gaps = np.diff(points)
+    if not gaps.all():
+        raise SettingError(f"The point x = {points[gaps.argmin()]:g} comes twice. Give each once.")
+    return UnevenGrid.through(points)
 
 
 def _mesh(points: Floats, triangles: Any) -> Mesh:

@@ -1,12 +1,13 @@
 """The one table of methods. A new method is a folder and a row here.
 
-A row names its classes and does not import them, so all that reads the table stays free of every method.
+A row names its classes, and `Method.load` imports them when they are needed. That is the one way by which the rest of
+the engine reaches a method.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from pkgutil import resolve_name
-from typing import Any
+from typing import Any, Literal
 
 from rom.models.record import Step
 
@@ -15,7 +16,6 @@ CRITERIA = ("error", "indicator")
 USUAL_METHOD = "local"
 # It trains in seconds, so the page opens with it where a case names no method. It shares the usual one's tolerance.
 QUICK_METHOD = "aligned"
-FITTED_MODEL = "rom.aligned.fitted:FittedModel"  # what `rom.fit` makes
 _GLOBAL_OPTIONS = ("criterion", "basis", "training", "max_modes", "max_points")
 
 
@@ -25,18 +25,16 @@ class Method:
     summary: str
     tol: float  # the usual one
     options: tuple[str, ...]  # the settings that bear on it
-    training: str  # its `rom.models.model.Training`
-    model: str  # its `rom.models.model.Model`
+    training: str  # its `Training`
+    model: str  # its `Model`
     measure: str  # what its error falls against
+    fitted: str = ""  # its `Fitted` model, if it can serve `rom.fit`
     in_paper: bool = False
     fits_solutions: bool = False  # and does not solve the equations
     size: Callable[[Step], int] | None = None  # that measure; without one, the steps are counted
 
-    def start_training(self, *arguments: Any) -> Any:
-        return resolve_name(self.training)(*arguments)
-
-    def read_model(self, *arguments: Any) -> Any:
-        return resolve_name(self.model).from_archive(*arguments)
+    def load(self, role: Literal["training", "model", "fitted"]) -> Any:
+        return resolve_name(getattr(self, role))
 
 
 METHODS = {
@@ -78,6 +76,7 @@ METHODS = {
         options=("max_boxes",),
         training="rom.aligned.training:Aligned",
         model="rom.aligned.model:AlignedModel",
+        fitted="rom.aligned.fitted:FittedModel",
         measure="Full solves",
         fits_solutions=True,
         size=lambda step: step.full_solves or 0,

@@ -93,7 +93,7 @@ def _train(
     case: Case, settings: Settings, on_step: Callable[[Step], object] | None, on_model: Callable[[Model], object] | None
 ) -> Model:
     began = working_time()
-    search: Training = METHODS[settings.method].start_training(case, settings)
+    search: Training = METHODS[settings.method].load("training")(case, settings)
     history: list[Step] = []
     estimates: list[float] = []
     best = (float("inf"), search.model, search.error)
@@ -125,7 +125,7 @@ def _advice(case: Case, error: float) -> str:
     said = []
     if error == math.inf:
         said.append(f"The method '{QUICK_METHOD}' steps nothing in time, and so cannot diverge.")
-    if case.points.ndim == 1 and not case.averaged and _jumps_with_parameters(case):
+    if case.grid.dimension == 1 and not case.averaged and _jumps_with_parameters(case):
         said.append(
             "The initial data jump as the parameters move a front past a cell's centre. "
             'Set [grid] sampling = "average", and they change smoothly.'

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import asdict, fields
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import IO, Any
 
 import h5py
@@ -22,7 +21,7 @@ from rom.errors import CaseError, FileError
 from rom.geometry.grid import UnevenGrid
 from rom.geometry.mesh import Mesh
 from rom.models.greedy import StopReason
-from rom.models.methods import FITTED_MODEL, METHODS
+from rom.models.methods import METHODS
 from rom.models.norm import Norm
 from rom.models.record import FitReport, Record, Settings, Step
 from rom.runtime import limits
@@ -115,12 +114,13 @@ def _read(archive: Archive, version: int) -> Any:
     kind = description["kind"] if version > 1 else description["record"]["settings"]["method"]
     case = _recorded(archive, description["case"]) if kind == "fitted" else _case(archive, description["case"], version)
     record, scales = _record(description["record"], case), archive.read("scales", "f")
-    require(kind in (record.settings.method, "fitted"), "its kind does not match its training")
+    can_fit = bool(METHODS[record.settings.method].fitted)
+    require(kind == record.settings.method or (kind == "fitted" and can_fit), "its kind does not match its training")
     require(scales.shape == (len(case.fields),) and scales.min() > 0, "its scales are wrong")
     background = archive.read("background", "f") if version > 1 else 0 * scales
     require(background.shape == scales.shape, "its background is wrong")
-    read = resolve_name(FITTED_MODEL).from_archive if kind == "fitted" else METHODS[kind].read_model
-    return read(archive, description, case, Norm(scales, background), record)
+    model_class = METHODS[record.settings.method].load("fitted" if kind == "fitted" else "model")
+    return model_class.from_archive(archive, description, case, Norm(scales, background), record)
 
 
 def _case(archive: Archive, stored: dict[str, Any], version: int) -> Case:
@@ -135,9 +135,8 @@ def _case(archive: Archive, stored: dict[str, Any], version: int) -> Case:
 
 
 def _recorded(archive: Archive, stored: dict[str, Any]) -> Recorded:
-    grid = _mesh(archive) if "mesh.points" in archive else UnevenGrid.through(archive.read("points", "f"))
+    grid = _mesh(archive) if "mesh.points" in archive else _line(archive)
     ranges = {name: np.array(ends, float) for name, ends in stored["parameters"].items()}
-    require(isinstance(grid, Mesh) or (grid.points.ndim == 1 and np.all(np.diff(grid.points) > 0)), "its grid is wrong")
     require(all(map(is_label, [*ranges, *stored["fields"]])), "its names are wrong")
     outputs, times = tomllib.loads(stored["text"]).get("outputs", {}), np.array(stored["times"], float)
     return Recorded.of(str(stored["name"]), ranges, stored["fields"], grid, times, outputs)
@@ -145,10 +144,16 @@ def _recorded(archive: Archive, stored: dict[str, Any]) -> Recorded:
 
 def _scheme_of_format_1(equation: Equation, order: int | None) -> Scheme:
     """That format names no scheme. These were the only ones, whatever the defaults are today."""
-    if "momentum_y" in equation.fields and equation.name == "euler":
+    if equation.dimension == 2:
         return Scheme("hllc" if order == 2 else "lax-friedrichs", "van-albada", order or 1, source_order=1)
     flux = "rusanov" if equation.definition else {"euler": "roe", "shallow-water": "hll"}.get(equation.name, "godunov")
     return Scheme(flux, "minmod", order or (1 if equation.name == "burgers" else 2), source_order=1)
+
+
+def _line(archive: Archive) -> UnevenGrid:
+    points = archive.read("points", "f")
+    require(points.ndim == 1 and np.all(np.diff(points) > 0), "its grid is wrong")
+    return UnevenGrid.through(points)
 
 
 def _mesh(archive: Archive) -> Mesh:

@@ -11,7 +11,6 @@ from rom.arrays import Floats
 from rom.cases.datasets import coordinates
 from rom.cases.problem import Problem
 from rom.errors import FileError
-from rom.geometry.mesh import Mesh
 
 
 class Result(Protocol):
@@ -36,7 +35,7 @@ class OutputTable(Protocol):
 
 
 def formats(case: Problem) -> tuple[str, ...]:
-    return (".csv", ".nc", ".vtu") if isinstance(case.grid, Mesh) else (".csv", ".nc")
+    return (".csv", ".nc", ".vtu") if case.grid.dimension == 2 else (".csv", ".nc")
 
 
 def format_of(path: str | os.PathLike[str], case: Problem) -> str:
@@ -67,8 +66,7 @@ def encode(result: Result, suffix: str) -> bytes:
         else:
             import meshio  # slow to import
 
-            mesh = result.case.grid
-            assert isinstance(mesh, Mesh)
+            mesh = result.case.mesh
             meshio.write_points_cells(
                 path, np.pad(mesh.points, ((0, 0), (0, 1))), [("triangle", mesh.triangles)], result.columns()
             )

@@ -1,7 +1,6 @@
 """Sources and inflows, and the time step that they need."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -141,7 +140,7 @@ def test_a_random_river_agrees_with_itself_at_half_the_step(friction, rain, infl
         'initial = { level = "H", velocity = 0 }',
     ]
     case = case_of("shallow-water", *lines, boundary=INFLOW, domain="[0, 10]", end=2, cells=80)
-    depth, finer = (last(solver, **values)[0] for solver in (case, replace(case, steps=2 * case.steps)))
+    depth, finer = (last(solver, **values)[0] for solver in (case, case.with_steps(2 * case.steps)))
     assert depth.min() >= 0 and np.abs(depth - finer).mean() <= 0.02 * finer.max() + 1e-9
 
 
@@ -152,5 +151,5 @@ def test_a_random_source_and_inflow_agree_with_themselves_at_half_the_step(rate,
     lines = [f"parameters.{name} = {{ low = {value!r}, high = {value!r} }}" for name, value in values.items()]
     lines += ['source.u = "k*u + f*sin(w*t)"', 'inflow.left.u = "q*cos(w*t)"', 'initial.u = "sin(3*x)"']
     case = case_of("burgers", *lines, boundary=INFLOW, end=0.5, cells=60)
-    coarse, fine = (solver.solve(values).values for solver in (case, replace(case, steps=2 * case.steps)))
+    coarse, fine = (solver.solve(values).values for solver in (case, case.with_steps(2 * case.steps)))
     assert np.abs(coarse[-1] - fine[-1]).mean() <= 0.03 * np.abs(fine).max()

@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 
 import rom
 from rom.casefile.loading import BUILTIN
+from rom.models.model import Model
+from rom.models.norm import Norm
 from rom.storage.results import encode
 from tests.support import case_of, small_sod, still_case, trained, variant
 
@@ -76,6 +78,26 @@ def test_two_levels_remove_a_crude_models_bias():
     truth, (_, low, high) = full.exceedance("gauge", 0.1)[0], mended.exceedance("gauge", 0.1)
     assert low < truth < high and not low < plain.exceedance("gauge", 0.1)[0] < high
     assert abs(mended.mean - full.mean) < mended.mean_band and rom.two_level(model, 100, outputs=True).full_samples
+
+
+class Biased(Model):
+    """The case's own states, all too high by 0.25."""
+
+    operations, sizes, size_in_words = 1, (1, 0), "a bias"
+    to_archive = from_archive = trajectory = explain_failure = None
+
+    def try_states(self, mus, step):
+        return self.case.initial_states(mus) + 0.25, np.ones(len(mus), dtype=bool)
+
+
+def test_a_known_bias_is_the_model_error_and_two_levels_take_it_off_a_quantile():
+    model = Biased(still_case("a", "a = { low = 0, high = 1 }"), Norm.plain(np.ones(1)), None)
+    top = {"top": {"kind": "max", "of": "u"}}
+    plain = rom.monte_carlo(model, 4096, sampler="sobol", outputs=top)
+    assert (*plain.model_error, *plain.quantile(0.3)) == pytest.approx((0.25, 0.55), abs=2e-3)
+    mended = rom.two_level(model, 4096, sampler="sobol", outputs=top)
+    low, high = mended.quantile_interval(0.3)
+    assert mended.quantile(0.3) == pytest.approx(0.3, abs=2e-3) and 0.25 < low < 0.3 < high < 0.35
 
 
 def test_collocation_and_sobol_indices():

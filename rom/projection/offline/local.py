@@ -41,7 +41,7 @@ class Local(Training):
     def __init__(self, case: Case, settings: Settings) -> None:
         self._setup, self._settings = (setup := prepare(case, settings.tol)), settings
         self._shortest = max(SHORTEST_WINDOW, case.steps // _MOST_WINDOWS)
-        cell = np.median(case.grid.volumes) ** (1 / case.points.ndim)
+        cell = np.median(case.grid.volumes) ** (1 / case.grid.dimension)
         crossing = _CELLS_PER_WINDOW * cell / np.sqrt(len(case.fields)) / max(setup.speed * case.step, 1e-300)
         window = max(int(min(crossing, _LONGEST_WINDOW)), self._shortest)
         whole = SubBox(setup, settings, Assignment(case.parameters.box, window, COARSEST), announced=True)

@@ -6,7 +6,6 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.cases.case import Case
-from rom.equations.shallow_water import DRY
 from rom.errors import SettingError
 from rom.models.methods import QUICK_METHOD
 from rom.models.norm import Norm
@@ -44,7 +43,7 @@ def prepare(case: Case, tol: float) -> TrainingSetup:
     report("survey")
     mus = case.parameters.box.cover(PILOT_SOLVES)
     states = case.states(mus, np.unique(np.linspace(0, case.steps, _PILOT_FRAMES).astype(np.int64)))
-    if case.scheme.balanced and states[:, :, 0].min() <= DRY:
+    if case.scheme.balanced and np.any(case.equation.is_dry(list(np.moveaxis(states, 2, 0)))):
         raise SettingError(
             "This case has dry cells, where a method that steps a basis in time gives negative depths at once. "
             f"Use the method '{QUICK_METHOD}'."

@@ -1,0 +1,104 @@
+"""The tables of a case file that hold formulas: [physics], [initial], [source] and [inflow]."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from rom.casefile.layout import Layout
+from rom.casefile.meaning import parameter_for
+from rom.cases.formula import Formula
+from rom.cases.keys import Table
+from rom.equations.equation import Equation
+from rom.errors import CaseError
+from rom.parameters.parameters import Parameters
+
+
+@dataclass(frozen=True, eq=False)
+class Formulas:
+    physics: dict[str, Formula]  # the coefficients that the file gives
+    bed: Formula | None
+    initial: dict[str, Formula]
+    source: dict[str, Formula]
+    inflow: dict[str, dict[str, Formula]]
+    state_variables: Collection[str]  # all that a formula of the state may use, as a source or an output is
+
+    @property
+    def all(self) -> list[Formula]:
+        formulas = [*self.physics.values(), *self.initial.values(), *self.source.values()]
+        for state in self.inflow.values():
+            formulas += state.values()
+        return [*formulas, self.bed] if self.bed else formulas
+
+    @property
+    def names_used(self) -> set[str]:
+        return {name for formula in self.all for name in formula.names}
+
+    def coefficients(self, equation: Equation, parameters: Parameters, exact_names: bool) -> dict[str, Formula]:
+        """One that the file leaves out is the parameter of its name, or else has its default."""
+        found = {}
+        for key, default in equation.coefficients.items():
+            value = parameter_for(key, parameters, self.names_used, exact_names) or default
+            found[key] = self.physics.get(key) or Formula(value, parameters, f"[physics] {key}")
+        return found
+
+
+def read_formulas(root: Table, layout: Layout, parameters: Parameters) -> Formulas:
+    equation = layout.equation
+    physics = root.table(
+        "physics", [*equation.coefficients, "bed"] if equation.takes_bed else equation.coefficients, {}
+    )
+    known = dict.fromkeys((*layout.domain.coordinates, *parameters, *equation.coefficients))
+    bed = None
+    if "bed" in physics:
+        if "bed" in parameters:
+            raise CaseError("'bed' already has a meaning in formulas. Rename the parameter, say to bed_0.")
+        bed = physics.formula("bed", dict.fromkeys((*layout.domain.coordinates, *parameters)))
+        known["bed"] = None
+    initial = _state(root, "initial", equation, known)
+    source = root.table("source", equation.fields, {})
+    state_variables = dict.fromkeys((*known, "t", *equation.fields, *equation.primitives))
+    return Formulas(
+        source={key: source.formula(key, state_variables) for key in equation.fields if key in source},
+        inflow=_inflow(layout, dict.fromkeys((*known, "t")), initial),
+        physics={key: physics.formula(key, parameters) for key in equation.coefficients if key in physics},
+        bed=bed,
+        initial=initial,
+        state_variables=state_variables,
+    )
+
+
+def _state(
+    parent: Table, key: str, equation: Equation, known: Collection[str], whole: bool = True
+) -> dict[str, Formula]:
+    """Conserved fields, or primitive ones. Unless it must be `whole`, some of them will do."""
+    sets = equation.fields, equation.primitives
+    table = parent.table(key, dict.fromkeys([*equation.fields, *equation.primitives, *equation.stand_ins]))
+    given = {name: table.formula(name, known) for name in (*equation.fields, *equation.primitives) if name in table}
+    for stand_in, field in equation.stand_ins.items():
+        if stand_in not in table:
+            continue
+        if field in given:
+            raise CaseError(f"{table.place('gives')} both {field} and {stand_in}. Remove one.")
+        text = equation.formula_from_stand_in(stand_in, table.formula(stand_in, known).text, "bed" in known)
+        given[field] = Formula(text, known, table.place(stand_in))
+    for names in sets:
+        if set(given) == set(names) or (not whole and set() < set(given) < set(names)):
+            return {name: given[name] for name in names if name in given}
+    options = " or ".join(dict.fromkeys(f"({', '.join(names)})" for names in sets))
+    wanted = "exactly" if whole else "some or all of"
+    raise CaseError(f"{table.place('gives')} {', '.join(sorted(given)) or 'nothing'}. Give {wanted} {options}.")
+
+
+def _inflow(layout: Layout, known: Collection[str], initial: dict[str, Formula]) -> dict[str, dict[str, Formula]]:
+    """An inflow boundary without a state of its own holds the initial state there."""
+    table = Table(layout.inflow, "[inflow]", layout.domain.side_names)
+    for side in layout.domain.side_names:
+        kind = layout.kinds.get(side, "wall")
+        if side in table and kind != "inflow":
+            raise CaseError(
+                f'[inflow.{side}] is given, but that boundary is "{kind}". Make it "inflow" in {layout.kinds_table}.'
+            )
+    return {
+        side: _state(table, side, layout.equation, known, whole=False) if side in table else initial
+        for side, kind in layout.kinds.items()
+        if kind == "inflow"
+    }
