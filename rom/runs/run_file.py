@@ -10,7 +10,7 @@ import numpy as np
 
 from rom.arrays import Floats, Ints
 from rom.errors import FileError
-from rom.parameters.parameters import BRACKETED
+from rom.tables.headings import BRACKETED
 
 _AXIS = re.compile(
     r"(?:(?:coord(?:inate)?s?|pos(?:ition)?|points?)_?)?([xyz])(?:_?(?:c|coord(?:inate)?|pos(?:ition)?))?"
@@ -44,7 +44,8 @@ def identifiers(headings: Iterable[str], name: str) -> tuple[str, ...]:
         if short.count(word) > 1:  # as in U(1), U(2)
             word = plain(re.sub(r"[][()]", " ", heading))
         word = word if word.isidentifier() else "v_" + re.sub(r"\W", "", word, flags=re.ASCII)
-        word += "_" * keyword.iskeyword(word)
+        if keyword.iskeyword(word):
+            word += "_"
         if word in names:
             raise FileError(f"'{name}' has two columns or arrays called '{word}'. Rename one.")
         names.append(word)
@@ -57,12 +58,14 @@ def is_time(heading: str) -> bool:
 
 def axes_among(headings: Sequence[str]) -> list[int]:
     """Where x, y and z are. Beside a small x, a capital is a field, such as the mass fraction Y."""
-    words, found = [plain(heading) for heading in headings], dict[str, int]()
-    for index, word in sorted(enumerate(words), key=lambda item: len(item[1]) > 1):
+    words = [plain(heading) for heading in headings]
+    single_letters_first = sorted(enumerate(words), key=lambda item: len(item[1]) > 1)
+    found: dict[str, int] = {}
+    for index, word in single_letters_first:
         match = _AXIS.fullmatch(word.lower())
-        if (axis := match[1] if match else _ALIASES.get(word.lower())) and not (
-            word in ("X", "Y", "Z") and "x" in words
-        ):
+        axis = match[1] if match else _ALIASES.get(word.lower())
+        is_field = word in ("X", "Y", "Z") and "x" in words
+        if axis and not is_field:
             found.setdefault(axis, index)
     return [found[axis] for axis in sorted(found)]
 

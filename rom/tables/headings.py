@@ -1,0 +1,40 @@
+"""The names in a table's header, and the units that go with them."""
+
+import itertools
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from rom.tables.cells import COMMENT_MARK, MOST_COLUMNS, is_comment
+
+BRACKETED = r"(?:\[[^][]*\]|\((?:[^()]|\([^()]*\))*\))"  # a unit, as in [m] and (J/(kg K))
+
+_PREFIXED = r"[nμumcdhkMG]?(m|g|s|K|Pa|bar|N|J|W|Hz|L|mol|rad|V)"
+_UNPREFIXED = r"°[CF]?|deg[CF]?|[CF%h1]|min|sec|atm|psi|ft|in|lb"
+_POWER = rf"({_PREFIXED}|{_UNPREFIXED})(\^?[−-]?[1-4])?"
+_PRODUCT = rf"{_POWER}([ ./*·]{_POWER})*"
+_NOT_A_NUMBER = r"(?![\d ]+$|[(\[][+−-]?[\d.,]{2,}[)\]])"
+_UNIT = re.compile(rf"{_NOT_A_NUMBER}({BRACKETED}|[–—-]+|{_PRODUCT})")
+
+
+def headings_of(cells: list[str], separator: str) -> list[str]:
+    """Without a comment mark, and without the units that spaces set apart from their names."""
+    headings = cells[:MOST_COLUMNS]
+    commented = is_comment(cells)
+    if commented:
+        headings[0] = COMMENT_MARK.sub("", headings[0], count=1)
+    if separator != " ":
+        return headings
+    names: list[str] = []
+    for before, word in itertools.pairwise(["", *headings]):
+        is_unit = "/" in (before, word) or re.fullmatch(BRACKETED + ",?", word)  # as in "x / m" and "x [m]"
+        if names and is_unit:
+            continue
+        if word or not commented:
+            names.append(word.rstrip(",;"))
+    return names
+
+
+def are_units(cells: Sequence[str]) -> bool:
+    filled = [unicodedata.normalize("NFKC", cell[:40]) for cell in cells if cell]
+    return bool(filled) and all(map(_UNIT.fullmatch, filled))
