@@ -79,7 +79,9 @@ def _only_table(sizes: Iterable[tuple[str, int]], read: _Read, name: str) -> tup
         if not path.lower().endswith(_TABLES) or size > limits.RUN_TABLE_BYTES:
             continue
         content = read(path, limits.RUN_TABLE_BYTES)
-        if (workbooks := workbooks + content.startswith(b"PK")) > limits.WORKBOOKS:  # each unpacks again
+        if content.startswith(b"PK"):
+            workbooks += 1
+        if workbooks > limits.WORKBOOKS:  # each unpacks again
             raise FileError(f"'{name}' holds more than {limits.WORKBOOKS} workbooks. Keep only the table of runs.")
         top = content[:100_000].replace(b"\0", b"").lower()
         if top.startswith(b"pk") or b"file" in top or b"path" in top:  # spares parsing every run
@@ -88,7 +90,8 @@ def _only_table(sizes: Iterable[tuple[str, int]], read: _Read, name: str) -> tup
                     tables.append((path, table))
             except FileError as error:  # a remark in a run or a readme may look like a header
                 errors.append(error)
-    tables = [(p, t) for p, t in tables if t.parameters] or tables
+    with_parameters = [(path, table) for path, table in tables if table.parameters]
+    tables = with_parameters or tables
     if len(tables) > 1:
         raise FileError(f"'{name}' holds several tables of runs, '{tables[0][0]}' and '{tables[1][0]}'. Keep one.")
     if not tables:
@@ -110,11 +113,20 @@ def _gather(
     check_size(first.values.size * len(paths), most, name)
     grid = Grid(first, mesh)
     values = np.empty((len(paths), *first.values.shape[:2], len(grid.points)))
-    values[0] = _like(first, first, grid)
+    values[0] = _in_common_order(first, first, grid)
     for index, run in enumerate(runs, 1):
-        values[index] = _like(run, first, grid)
+        values[index] = _in_common_order(run, first, grid)
     points = grid.points[:, 0] if grid.points.shape[1] == 1 else grid.points
-    return Runs(table.parameters, values, first.times, points, grid.triangles, first.fields, table.files, table.ignored)
+    return Runs(
+        parameters=table.parameters,
+        values=values,
+        times=first.times,
+        points=points,
+        triangles=grid.triangles,
+        fields=first.fields,
+        labels=table.files,
+        ignored=table.ignored,
+    )
 
 
 def _parse(content: bytes, name: str, most: int) -> RunFile:
@@ -143,26 +155,37 @@ def _parse(content: bytes, name: str, most: int) -> RunFile:
     return replace(run, times=times, values=run.values[order])
 
 
-def _like(run: RunFile, first: RunFile, grid: Grid) -> Floats:
+def _in_common_order(run: RunFile, first: RunFile, grid: Grid) -> Floats:
     """The run's values, in the order of the first run's fields and of the grid's points."""
     if set(run.fields) != set(first.fields):
         raise FileError(
             f"'{run.name}' has the fields {', '.join(run.fields)}, but '{first.name}' has {', '.join(first.fields)}. "
             "Write the same fields in every run."
         )
+    _check_same_times(run, first)
+    values = grid.arrange(run).values[:, [run.fields.index(field) for field in first.fields]]
+    finite = np.isfinite(values)
+    if not finite.all():
+        time, field, point = np.unravel_index(finite.argmin(), values.shape)
+        what = "NaN or missing" if np.isnan(values[time, field, point]) else "infinite"
+        where = place(grid.points[point])
+        if run.times is not None:
+            where += f", t = {run.times[time]:g}"
+        raise FileError(
+            f"'{run.name}': '{first.fields[field]}' is {what} at {where}. "
+            "Repeat the run, or remove its row from the table."
+        )
+    return values
+
+
+def _check_same_times(run: RunFile, first: RunFile) -> None:
     own, wanted = (np.zeros(0) if times is None else times for times in (run.times, first.times))
-    slack = min(1e-5 * np.abs(wanted).max(initial=0), 0.01 * np.diff(wanted).min(initial=np.inf))
+    # Six printed digits pass, unless the error is a noticeable part of a step.
+    round_off = 1e-5 * np.abs(wanted).max(initial=0)
+    shortest_step = np.diff(wanted).min(initial=np.inf)
+    slack = min(round_off, 0.01 * shortest_step)
     if len(own) != len(wanted) or (np.abs(own - wanted) > slack).any():
         one, other = (np.array2string(t, threshold=8, separator=", ", max_line_width=200) for t in (own, wanted))
         raise FileError(
             f"'{run.name}' has other times than '{first.name}': {one}, not {other}. Write every run at the same times."
         )
-    values = grid.arrange(run).values[:, [run.fields.index(field) for field in first.fields]]
-    if not (finite := np.isfinite(values)).all():
-        time, field, point = np.unravel_index(finite.argmin(), values.shape)
-        what = "NaN or missing" if np.isnan(values[time, field, point]) else "infinite"
-        raise FileError(
-            f"'{run.name}': '{first.fields[field]}' is {what} at {place(grid.points[point])}"
-            f"{f', t = {own[time]:g}' if len(own) else ''}. Repeat the run, or remove its row from the table."
-        )
-    return values

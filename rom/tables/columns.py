@@ -211,11 +211,11 @@ class _Body:
 
     def _read_plain(self, block: Sequence[_Line]) -> Floats | None:
         """As `_read_row`, but fast, or None unless the block holds only plain numbers."""
-        if self._remarks:
-            return None
+        lines = [line for _, line in block]
+        converters = dict.fromkeys(self._remarks, _skip_remark)
         delimiter = None if self._separator == " " else self._separator
         try:
-            values = np.loadtxt([line for _, line in block], delimiter=delimiter, comments=None, ndmin=2)
+            values = np.loadtxt(lines, delimiter=delimiter, comments=None, converters=converters, ndmin=2)
         except ValueError:
             return None
         return values[:, self.kept] if values.shape == (len(block), self._width) else None
@@ -278,6 +278,12 @@ class _Body:
 
     def _refusal(self, number: int, column: int, problem: str) -> FileError:
         return FileError(f"'{self._name}', line {number}, column '{self._headings[column]}': {problem}.")
+
+
+def _skip_remark(cell: str) -> float:
+    if _is_number(cell):
+        raise ValueError("a number among remarks")
+    return np.nan
 
 
 def _is_remark(cell: str) -> bool:

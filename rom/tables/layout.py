@@ -71,13 +71,15 @@ class Layout:
                 raise FileError(f"'{self._name}' has more than {limits.TABLE_ROWS:,} rows. Split it.")
             cells = self._cells(row)
             picked = self._pick(cells)
-            self._check_calculated(picked)
+            if self._separator == SHEET:
+                self._check_calculated(picked)
             if not any(cells) or self._is_comment(row, picked):
                 continue
             if not started and (are_units(picked) or are_units(cells)):
                 continue
             started = True
-            self._check_length(row, cells)
+            if len(cells) != self._width:
+                self._check_length(row, cells)
             yield Row(row.number, picked)
 
     def _cells(self, row: Row) -> list[str]:

@@ -35,10 +35,8 @@ def finite_meanings(cell: str, thousands: str = "") -> list[float]:
 
 def printed_number(cell: str) -> float | None:
     """In a solver's output, which has no ranges (1-100) and no feet and inches (5'3") to be mistaken for numbers."""
-    value = _float(cell.replace(",", "."))
-    if value is None:  # Fortran's double precision is too common to take the long way
-        value = _float(cell.replace("D", "e"))
-    if value is not None:
+    value = _float(cell.replace(",", ".").replace("D", "e"))  # the common spellings, fast
+    if value is not None or cell[:1].isalpha():
         return value
     found = meanings(cell) or meanings(_BARE_EXPONENT.sub("e", _tidy(cell).translate(_NO_QUOTES)))
     return found[0] if found else None

@@ -84,6 +84,45 @@ def test_cell_vectors_on_quadrilaterals(tmp_path, options):
     assert (runs.fields, runs.triangles.shape, runs.values[0, 0, :, 0].tolist()) == (("U_x", "U_y"), (2, 3), [1, 2])
 
 
+def test_cell_data_is_averaged_at_the_nodes(tmp_path):
+    cells = [("triangle", [[0, 1, 2], [0, 2, 3]]), ("line", [[0, 1]])]
+    meshio.write_points_cells(tmp_path / "a.vtu", SQUARE, cells, cell_data={"p": [[2.0, 6], [100.0]]})
+    # Nodes 0 and 2 lie on both triangles. The boundary line does not count.
+    assert read((tmp_path / "a.vtu").read_bytes()).values[0, 0, 0].tolist() == [4, 2, 4, 6]
+
+
+@pytest.mark.parametrize(("kind", "corners"), [(8, "0 1 3 2"), (9, "0 1 2 3")], ids=["pixel", "quadrilateral"])
+def test_the_two_triangles_of_a_square_meet_in_a_diagonal(kind, corners):
+    runs = read(
+        '<VTKFile><UnstructuredGrid><Piece><Points><DataArray type="Float64" NumberOfComponents="3">'
+        "0 0 0  1 0 0  1 1 0  0 1 0</DataArray></Points><Cells>"
+        f'<DataArray type="Int32" Name="connectivity">{corners}</DataArray>'
+        '<DataArray type="Int32" Name="offsets">4</DataArray>'
+        f'<DataArray type="UInt8" Name="types">{kind}</DataArray></Cells>'
+        '<PointData><DataArray type="Float64" Name="u">0 1 2 3</DataArray></PointData>'
+        "</Piece></UnstructuredGrid></VTKFile>"
+    )
+    one, other = map(set, runs.triangles.tolist())
+    assert one & other in ({0, 2}, {1, 3})
+
+
+def at_times(*times):
+    data = xarray.Dataset(coords={"time": list(times), "x": [0.0, 1]})
+    return bytes(data.assign(u=data.time + data.x).to_netcdf(engine="scipy"))
+
+
+def test_runs_need_the_same_times_up_to_round_off():
+    assert read(at_times(0, 1 / 3), at_times(0.333333, 0)).times.tolist() == [0, 1 / 3]
+    for one, two in [
+        (at_times(0, 1), at_times(0, 1.001)),
+        (at_times(0, 1), at_times(0, 0.5, 1)),
+        (at_times(1e6, 1e6 + 1), at_times(1e6, 1e6 + 2)),
+        ("x,u,t\n0,1,0.2\n1,2,0.2", "x,u,t\n0,1,0.3\n1,2,0.3"),
+    ]:
+        with pytest.raises(rom.FileError, match="'s/two' has other times than 's/one'"):
+            read(one, two)
+
+
 @pytest.mark.parametrize("text", ["u\n0\n1\n2\n3\n", "x y u\n0 1 3\n1 1 2\n0 0 0\n1 0 1\n"])
 def test_a_mesh_in_the_zip(text):
     mesh = "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n4\n1 0 0 0\n2 1 0 0\n3 1 1 0\n4 0 1 0\n$EndNodes\n"

@@ -22,29 +22,32 @@ class _Variable(NamedTuple):
 def parse_netcdf(content: bytes, name: str, most: int) -> RunFile:
     variables = _classic(content, name, most) if content.startswith(b"CDF") else _netcdf4(content, name, most)
     triangles = variables.pop("triangles", None)
-    clock = next((variables.pop(k) for k in list(variables) if is_time(k) and variables[k].values.ndim < 2), None)
+    clock = _pop_clock(variables)
     keys = [key for key, variable in variables.items() if variable.dimensions]
     axes = [variables.pop(keys[index]) for index in axes_among(keys)]
-    sizes = {d: n for v in (*variables.values(), *axes) for d, n in zip(v.dimensions, v.values.shape, strict=True)}
-    time = clock.dimensions if clock else tuple(filter(is_time, sizes))[:1]
-    if not clock and time and sizes[time[0]] > 1:
-        raise FileError(f"'{name}' has several times, but not their values. Add a variable 'time'.")
+    sizes: dict[str, int] = {}
+    for variable in (*variables.values(), *axes):
+        sizes.update(zip(variable.dimensions, variable.values.shape, strict=True))
+
+    time = _time_dimension(clock, sizes, name)
     spanned = [d for v in axes or variables.values() for d in v.dimensions if d not in time and sizes[d] > 1]
-    space = tuple(dict.fromkeys(spanned[::-1]))  # (y, x)
+    space = tuple(dict.fromkeys(reversed(spanned)))  # (y, x)
     if not space or (not axes and len(space) > 1):
         raise FileError(f"'{name}' has no coordinates. Add a variable 'x', and 'y' in 2D.")
+
+    # A name with "bnds" holds the bounds of cells, by the CF conventions.
     fields = {key: v for key, v in variables.items() if set(space) <= set(v.dimensions) and "bnds" not in key}
-    if any(set(time) & set(v.dimensions) for v in fields.values()):
-        order = time + space
-    elif clock and clock.values.size > 1:
-        clock, order = None, space
-    else:
-        order = space
+    unsteady = any(set(time) & set(field.dimensions) for field in fields.values())
+    order = time + space if unsteady else space
+    if not unsteady and clock and clock.values.size > 1:
+        clock = None  # its times belong to something else than the fields
     n = math.prod(sizes[d] for d in space)
     check_size(max(len(fields), 1) * math.prod(sizes[d] for d in order), most, name)
 
     def spread(key: str, variable: _Variable, over: tuple[str, ...]) -> Floats:
-        if extra := [d for d in variable.dimensions if d not in over and sizes[d] > 1]:
+        """(times, n), repeated along those of the dimensions `over` that the variable lacks."""
+        extra = [d for d in variable.dimensions if d not in over and sizes[d] > 1]
+        if extra:
             raise FileError(f"'{name}': '{key}' also varies along '{extra[0]}'. Keep only space and 'time'.")
         own = [d for d in variable.dimensions if d in over]
         values = variable.values.reshape([sizes[d] for d in own]).transpose([own.index(d) for d in over if d in own])
@@ -56,6 +59,23 @@ def parse_netcdf(content: bytes, name: str, most: int) -> RunFile:
     times = clock.values.ravel() if clock else None
     corners = _corners(triangles.values, n, name) if triangles else None
     return RunFile(name, identifiers(fields, name), values, points, times, corners)
+
+
+def _pop_clock(variables: dict[str, _Variable]) -> _Variable | None:
+    for key, variable in variables.items():
+        if is_time(key) and variable.values.ndim < 2:
+            return variables.pop(key)
+    return None
+
+
+def _time_dimension(clock: _Variable | None, sizes: dict[str, int], name: str) -> tuple[str, ...]:
+    """One dimension, or none."""
+    if clock:
+        return clock.dimensions
+    named = tuple(filter(is_time, sizes))[:1]
+    if named and sizes[named[0]] > 1:
+        raise FileError(f"'{name}' has several times, but not their values. Add a variable 'time'.")
+    return named
 
 
 def _corners(values: Floats, n: int, name: str) -> Ints:
@@ -70,9 +90,9 @@ def _decoded(dimensions: tuple[str, ...], stored: Any, attributes: dict[str, Any
     default: Any = _DEFAULT_FILLS.get(stored.dtype.str[1:], [])
     for fill in (attributes.get("_FillValue", default), attributes.get("missing_value", [])):
         values[np.isin(stored, np.asarray(fill).astype(stored.dtype))] = np.nan
-    scale, offset, start = (
-        float(np.ravel(attributes.get(key, absent))[0]) for key, absent in zip(_ATTRIBUTES[2:], (1, 0, 0), strict=True)
-    )
+    scale = float(np.ravel(attributes.get("scale_factor", 1))[0])
+    offset = float(np.ravel(attributes.get("add_offset", 0))[0])
+    start = float(np.ravel(attributes.get("start_index", 0))[0])
     return _Variable(tuple(dimensions), np.asarray(values * scale + offset - start))
 
 

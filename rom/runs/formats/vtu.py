@@ -39,20 +39,23 @@ def parse_vtu(content: bytes, name: str, most: int) -> RunFile:
             if len(values) != len(points if kind == "PointData" else types):
                 raise ValueError("an array does not fit the grid")
             if kind == "CellData":
-                values = _at_nodes(values, nodes, counts, surface if surface.any() else counts > 0, len(points))
+                used = surface if surface.any() else np.ones_like(surface)
+                values = _at_nodes(values, nodes, counts, used, len(points))
             columns += _components(heading, values, np.ptp(space, axis=0))
         if columns:
             break
     fields = identifiers((heading for heading, _ in columns), name)
-    return RunFile(name, fields, np.array([[values for _, values in columns]]), points, None, triangles)
+    return RunFile(name, fields, np.array([[values for _, values in columns]]), points, triangles=triangles)
 
 
 def _triangles(points: Floats, nodes: Ints, starts: Ints, counts: Ints, types: Ints) -> Ints | None:
     if not len(starts) or points.shape[1] == 1:
         return None
-    triangles, four = nodes[starts[counts == 3, None] + np.arange(3)], counts == 4
+    triangles = nodes[starts[counts == 3, None] + np.arange(3)]
+    four = counts == 4
     if not four.any():
         return triangles
+    # A pixel lists its corners row by row, and a quadrilateral around its edge.
     corners = np.where(types[four, None] == _PIXEL, [0, 1, 3, 2], [0, 1, 2, 3])
     return np.vstack([triangles, split_quadrilaterals(points, nodes[starts[four, None] + corners])[0]])
 
