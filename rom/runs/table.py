@@ -13,7 +13,7 @@ from rom.errors import FileError, ParameterError
 from rom.runs.run_file import identifiers, plain
 from rom.runtime import limits
 from rom.tables.cells import Row
-from rom.tables.numbers import NUMBER, ambiguity, finite_meanings, shows_decimal_mark
+from rom.tables.numbers import NUMBER, ambiguity, finite_meanings, shows_decimal_mark, shows_thousands_mark
 from rom.tables.table import NoTableError, find_table
 
 _FILE = re.compile(r"file_?(name|path)?|path", re.IGNORECASE)
@@ -104,9 +104,7 @@ def _parameters(rows: list[Row], columns: _Columns, thousands: str, name: str) -
             continue
         if not heading:
             raise FileError(f"'{name}', column {index + 1}, has numbers but no heading. Name it, or remove it.")
-        values = np.array(
-            [_value(row.cells[index], thousands, f"'{name}', row {row.number}, column '{heading}'") for row in rows]
-        )
+        values = _column(rows, index, heading=heading, thousands=thousands, name=name)
         counts_rows = values[0] in (0, 1) and (np.diff(values) == 1).all()
         if counts_rows and _COUNTER.fullmatch(word):
             counters[index] = values
@@ -148,11 +146,17 @@ def _is_quantity(cell: str) -> bool:
     return bool(finite_meanings(cell) or _WITH_UNIT.fullmatch(text))
 
 
-def _value(cell: str, thousands: str, place: str) -> float:
-    meanings = finite_meanings(cell, thousands)
-    if not meanings:
-        problem = f"'{cell[:40]}' is not a number" if cell else "the cell is empty"
-        raise FileError(f"{place}: {problem}. Give a number without a unit, or remove the row.")
-    if len(meanings) > 1:
-        raise FileError(f"{place}: {ambiguity(cell, meanings)}.")
-    return meanings[0]
+def _column(rows: list[Row], index: int, *, heading: str, thousands: str, name: str) -> Floats:
+    is_grouped = any(shows_thousands_mark(row.cells[index], thousands) for row in rows)
+    values = []
+    for row in rows:
+        cell = row.cells[index]
+        place = f"'{name}', row {row.number}, column '{heading}'"
+        meanings = finite_meanings(cell, thousands)
+        if not meanings:
+            problem = f"'{cell[:40]}' is not a number" if cell else "the cell is empty"
+            raise FileError(f"{place}: {problem}. Give a number without a unit, or remove the row.")
+        if len(meanings) > 1 and not is_grouped:
+            raise FileError(f"{place}: {ambiguity(cell, meanings)}.")
+        values.append(meanings[-1])
+    return np.array(values)

@@ -12,7 +12,7 @@ from rom.arrays import Floats
 from rom.errors import FileError
 from rom.tables.cells import CODE_FENCE, COMMENT_MARK, MOST_COLUMNS, split_line
 from rom.tables.headings import are_units, headings_of
-from rom.tables.numbers import OTHER_MARK, ambiguity, meanings, printed_number, shows_decimal_mark
+from rom.tables.numbers import OTHER_MARK, ambiguity, meanings, printed_number, shows_decimal_mark, shows_thousands_mark
 from rom.tables.text import decode
 
 _HEADER_WITHIN = 1_000  # lines
@@ -27,6 +27,13 @@ _IsKnown = Callable[[str], bool]
 class Columns(NamedTuple):
     headings: list[str]
     values: Floats  # (rows, columns), NaN and infinities included
+
+
+class _Cell(NamedTuple):
+    text: str
+    line: int  # in the file
+    row: int  # among the rows of numbers
+    column: int
 
 
 def read_columns(
@@ -130,7 +137,7 @@ def _separator_and_header(above: list[str], row: str, is_known: _IsKnown, name: 
             return separator, None
     raise FileError(
         f"'{name}' has {len(_cells(row, separators[0]))} columns of numbers, but no header with as many names. "
-        "Give each column one name, and start other lines of text with '# '."
+        "Give each column one name and a number in every row, and start other lines of text with '# '."
     )
 
 
@@ -171,7 +178,7 @@ class _Body:
         self._first_cells = _cells(_without_comment(first[1]), separator)
         self._width = len(self._first_cells)
         self._headings = headings
-        self._has_commas = False  # within its numbers
+        self._has_marks = False  # some number has a comma, or several points
 
         columns = list(range(self._width))
         if not self._headings[0]:  # pandas numbers its rows
@@ -197,10 +204,11 @@ class _Body:
             blocks.append(values)
             count += values.size
             check_count(count)
-        if self._has_commas:
+        table = np.concatenate(blocks)
+        if self._has_marks:
             for mark in ",.":
-                self._check_not_for_thousands(mark)
-        return np.concatenate(blocks)
+                self._settle_thousands(table, mark)
+        return table
 
     def _lines(self) -> Iterator[_Line]:
         for number, line in _lines(self._text, self._name):
@@ -211,8 +219,8 @@ class _Body:
 
     def _read_plain(self, block: Sequence[_Line]) -> Floats | None:
         """As `_read_row`, but fast, or None unless the block holds only plain numbers."""
-        lines = [line for _, line in block]
-        converters = dict.fromkeys(self._remarks, _skip_remark)
+        lines = [line.rstrip(self._separator) for _, line in block]
+        converters: dict[int | str, Callable[[str], float]] = dict.fromkeys(self._remarks, _skip_remark)
         delimiter = None if self._separator == " " else self._separator
         try:
             values = np.loadtxt(lines, delimiter=delimiter, comments=None, converters=converters, ndmin=2)
@@ -230,8 +238,8 @@ class _Body:
             value = printed_number(cells[column])
             if value is None:
                 raise self._not_a_number(number, column, cells[column])
-            if "," in cells[column]:
-                self._has_commas = True
+            if "," in cells[column] or cells[column].count(".") > 1:
+                self._has_marks = True
             values.append(value)
         return values
 
@@ -252,29 +260,36 @@ class _Body:
             )
         return cells
 
-    def _cells_with(self, marks: str) -> Iterator[tuple[int, int, str]]:
-        """The numbers that hold one of these marks, each after its line and column."""
-        for number, line in self._lines():
+    def _cells_with(self, marks: str) -> Iterator[_Cell]:
+        """The numbers that hold one of these marks."""
+        for row, (number, line) in enumerate(self._lines()):
             if any(mark in line for mark in marks):
                 cells = self._row_cells(number, line)
                 for column in self.kept:
                     if any(mark in cells[column] for mark in marks):
-                        yield number, column, cells[column]
+                        yield _Cell(cells[column], line=number, row=row, column=column)
 
-    def _check_not_for_thousands(self, mark: str) -> None:
-        """1,234 was read with a decimal comma. That is in doubt if the file shows only the other mark for decimals."""
-        doubtful = None
-        for number, column, cell in self._cells_with(mark):
-            if shows_decimal_mark(cell, mark):
+    def _settle_thousands(self, values: Floats, mark: str) -> None:
+        """1,234 was read with a decimal comma. Corrects or refuses that where the rest of the file contradicts it."""
+        doubtful, grouped_columns = [], set()
+        for cell in self._cells_with(mark):
+            if shows_decimal_mark(cell.text, mark):
                 return
-            values = meanings(cell, thousands=mark)
-            if doubtful is None and len(values) > 1:
-                doubtful = self._refusal(number, column, ambiguity(cell, values))
-        if doubtful and any(shows_decimal_mark(cell, OTHER_MARK[mark]) for _, _, cell in self._cells_with(",.")):
-            raise doubtful
+            if shows_thousands_mark(cell.text, mark):
+                grouped_columns.add(cell.column)
+            elif len(meanings(cell.text, thousands=mark)) > 1:
+                doubtful.append(cell)
+        if not doubtful or not any(shows_decimal_mark(cell.text, OTHER_MARK[mark]) for cell in self._cells_with(",.")):
+            return
+        for cell in doubtful:
+            both = meanings(cell.text, thousands=mark)
+            if cell.column not in grouped_columns:
+                raise self._refusal(cell.line, cell.column, ambiguity(cell.text, both))
+            values[cell.row, self.kept.index(cell.column)] = both[1]
 
     def _not_a_number(self, number: int, column: int, cell: str) -> FileError:
-        return self._refusal(number, column, f"'{cell[:40]}' is not a number. Correct it, or remove the column")
+        problem = f"'{cell[:40]}' is not a number" if cell else "the cell is empty"
+        return self._refusal(number, column, f"{problem}. Correct it, or remove the column")
 
     def _refusal(self, number: int, column: int, problem: str) -> FileError:
         return FileError(f"'{self._name}', line {number}, column '{self._headings[column]}': {problem}.")

@@ -17,7 +17,10 @@ OTHER_MARK = {",": ".", ".": ","}
 
 
 def meanings(cell: str, thousands: str = "") -> list[float]:
-    """What the cell may mean: nothing, one number, or two if it is like 1,234 and its mark may be for `thousands`."""
+    """What the cell may mean: nothing, one number, or two if it is like 1,234 and its mark may be for `thousands`.
+
+    Of two, the first has the mark for decimals and the second for thousands.
+    """
     text = _tidy(cell)
     found = []
     decimal = _float(text.replace(",", "."))
@@ -62,6 +65,13 @@ def shows_decimal_mark(cell: str, mark: str) -> bool:
     if is_decimal or grouped["mark"] == mark:
         return False
     return mark in text or grouped["mark"] == OTHER_MARK[mark]
+
+
+def shows_thousands_mark(cell: str, mark: str) -> bool:
+    """Whether the cell can be read only with this mark for thousands, as 1,234.5 and 1,234,567 with the comma."""
+    text = _tidy(cell)
+    grouped = _GROUPED.fullmatch(text)
+    return bool(grouped and grouped["mark"] == mark and not NUMBER.fullmatch(text.replace(",", ".")))
 
 
 def ambiguity(cell: str, values: list[float]) -> str:

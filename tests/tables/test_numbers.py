@@ -73,7 +73,7 @@ def test_what_is_no_number_is_named(read, cell):
 
 
 @pytest.mark.parametrize("read", READERS)
-@pytest.mark.parametrize(("cell", "separator", "other"), [("1,234", "\t", "0.5"), ("1.234", ";", "2.000,5")])
+@pytest.mark.parametrize(("cell", "separator", "other"), [("1,234", "\t", "0.5"), ("1.234", ";", "2,5")])
 def test_two_meanings_are_refused_with_line_value_and_remedy(read, cell, separator, other):
     with pytest.raises(rom.RomError, match=rf"(row|line) 2, column 'a': '{cell}' may mean 1.234 or 1234\. Write it"):
         read(cell, separator, other)
@@ -82,6 +82,11 @@ def test_two_meanings_are_refused_with_line_value_and_remedy(read, cell, separat
 def test_what_settles_the_decimal_mark():
     assert in_table_of_runs("1,234", "\t", "0,5") == in_run("1,234", "\t", "0,5") == 1.234
     assert in_run("1,234", "\t") == in_run("1.234", ";") == 1.234
+
+
+@pytest.mark.parametrize("read", [in_table_of_runs, in_run])
+def test_a_column_shows_its_thousands_mark(read):
+    assert read("8,000", ",", "1,234.5") == read("8.000", ";", "1.234,5") == read("8.000", ";", "1.234.567") == 8000
 
 
 def test_a_range_is_a_number_only_in_a_run():
