@@ -9,13 +9,14 @@ from rom.equations.custom import CustomEquation, Function
 from rom.equations.equation import Equation
 from rom.equations.euler import Euler
 from rom.equations.euler2d import Euler2D
+from rom.equations.planar import PlanarEquation
 from rom.equations.shallow_water import ShallowWater
 from rom.equations.traffic import Traffic
 from rom.errors import CaseError
 
 _BUILT_IN = (Burgers(), Euler(), Advection(), Traffic(), BuckleyLeverett(), ShallowWater())
 EQUATIONS: dict[str, Equation] = {equation.name: equation for equation in _BUILT_IN}
-PLANAR_EQUATIONS: dict[str, Equation] = {equation.name: equation for equation in (Euler2D(),)}  # those on a mesh
+PLANAR_EQUATIONS: dict[str, PlanarEquation] = {equation.name: equation for equation in (Euler2D(),)}  # on a mesh
 
 
 def add_equation(

@@ -173,3 +173,11 @@ class Equation:
     def riemann_flux(self, left: State, right: State, k: Physics) -> State:
         """The flux of the exact solution from a jump, at the place of the jump."""
         raise NotImplementedError
+
+    def hllc_flux(self, left: State, right: State, unit: State, k: Physics) -> State:
+        """HLL with the contact restored, between primitive states. On a line, the unit normal is [1]."""
+        raise NotImplementedError
+
+    @property
+    def has_hllc(self) -> bool:
+        return type(self).hllc_flux is not Equation.hllc_flux

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from rom.equations.equation import Eigensystem, Equation, Physics, State
+from rom.equations.euler_hllc import gas_hllc
 from rom.equations.euler_riemann import Gas, GasRiemannProblem
 from rom.equations.waves import WaveFan
 
@@ -83,6 +84,9 @@ class Euler(Equation):
         (ul, hl, _), (ur, hr, _) = self._local(left, k), self._local(right, k)
         weight = 1 / (1 + np.sqrt(right[0] * (1 / left[0])))
         return _Eigensystem(ur + weight * (ul - ur), hr + weight * (hl - hr), k["gamma"])
+
+    def hllc_flux(self, left: State, right: State, unit: State, k: Physics) -> State:
+        return gas_hllc(self, left, right, unit, k)
 
     def riemann(self, left: State, right: State, k: Physics) -> WaveFan:
         problem = GasRiemannProblem(*(Gas(*self.to_primitive(u, k), k["gamma"]) for u in (left, right)))  # type: ignore[call-arg]

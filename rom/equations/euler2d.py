@@ -4,19 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from rom.equations.equation import Equation, Physics, State
+from rom.equations.equation import Physics, State
+from rom.equations.euler_hllc import gas_hllc
+from rom.equations.planar import PlanarEquation
 
 
-class Euler2D(Equation):
-    """Fluxes are along a normal (nx, ny), which need not have unit length, and take primitive states."""
-
+class Euler2D(PlanarEquation):
     name = "euler"
-    dimension = 2
     fields = ("rho", "momentum_x", "momentum_y", "energy")
     primitives = ("rho", "velocity_x", "velocity_y", "pressure")
     coefficients = {"gamma": 1.4}
     coefficient_floors = {"gamma": 1.0}
     positive = (0, 3)
+    shock_indicator = 3  # the pressure, which a contact leaves as it is
     constraint = "positive density and pressure"
     latex = (
         r"\partial_t \begin{pmatrix} \rho \\ \rho \mathbf{u} \\ E \end{pmatrix} + \nabla \cdot \begin{pmatrix} "
@@ -52,35 +52,49 @@ class Euler2D(Equation):
         dynamic_pressure = 0.5 * stream[0] * (stream[1] ** 2 + stream[2] ** 2)
         return [*w, mach_number, (pressure - stream[3]) / dynamic_pressure]
 
-    def normal_flux(self, u: State, w: State, normal: State) -> State:
-        """`u` and `w` are one state, conserved and primitive."""
-        flow = w[1] * normal[0] + w[2] * normal[1]
-        return [u[0] * flow, u[1] * flow + w[3] * normal[0], u[2] * flow + w[3] * normal[1], (u[3] + w[3]) * flow]
+    def normal_flux(self, u: State, w: State, normal: State, k: Physics) -> State:
+        rho, momentum_x, momentum_y, energy = u
+        _, vx, vy, pressure = w
+        flow = vx * normal[0] + vy * normal[1]
+        return [
+            rho * flow,
+            momentum_x * flow + pressure * normal[0],
+            momentum_y * flow + pressure * normal[1],
+            (energy + pressure) * flow,
+        ]
 
-    def wall_flux(self, w: State, normal: State) -> State:
-        return [0.0, w[3] * normal[0], w[3] * normal[1], 0.0]
-
-    def primitive_rates(self, w: State, wx: State, wy: State, k: Physics) -> State:
-        """∂w/∂t from the gradients of the primitive fields."""
-        divergence, volume = wx[1] + wy[2], 1 / w[0]
-        forcing = [w[0] * divergence, wx[3] * volume, wy[3] * volume, k["gamma"] * w[3] * divergence]
-        return [-(w[1] * x + w[2] * y + force) for x, y, force in zip(wx, wy, forcing, strict=True)]
-
-
-class EulerAlong(Euler2D):
-    """As a face with this unit normal sees it, so that the fluxes of one dimension apply."""
-
-    def __init__(self, unit: State) -> None:
-        self._unit = unit
-
-    def flux(self, u: State, k: Physics) -> State:
-        return self.normal_flux(u, self.to_primitive(u, k), self._unit)
-
-    def speeds(self, u: State, k: Physics) -> State:
-        _, vx, vy, pressure = self.to_primitive(u, k)
-        flow, sound = vx * self._unit[0] + vy * self._unit[1], np.sqrt(k["gamma"] * pressure * (1 / u[0]))
+    def normal_speeds(self, u: State, unit: State, k: Physics) -> State:
+        rho, vx, vy, pressure = self.to_primitive(u, k)
+        flow = vx * unit[0] + vy * unit[1]
+        sound = np.sqrt(k["gamma"] * pressure * (1 / rho))
         return [flow - sound, flow + sound]
 
-    def wave_speed(self, u: State, k: Physics) -> Any:
-        slow, fast = self.speeds(u, k)
-        return np.maximum(-slow, fast)
+    def wall_flux(self, w: State, normal: State, k: Physics) -> State:
+        pressure = w[3]
+        return [0.0, pressure * normal[0], pressure * normal[1], 0.0]
+
+    def hllc_flux(self, left: State, right: State, unit: State, k: Physics) -> State:
+        return gas_hllc(self, left, right, unit, k)
+
+    def primitive_rates(self, w: State, along_x: State, along_y: State, k: Physics) -> State:
+        rho, vx, vy, pressure = w
+        divergence = along_x[1] + along_y[2]
+        volume = 1 / rho
+        forcing = [rho * divergence, along_x[3] * volume, along_y[3] * volume, k["gamma"] * pressure * divergence]
+        return [-(vx * x + vy * y + force) for x, y, force in zip(along_x, along_y, forcing, strict=True)]
+
+    def local_sizes(self, w: State, k: Physics) -> State:
+        """A velocity may vanish, so it is measured against the isothermal speed of sound."""
+        rho, _, _, pressure = w
+        sound = np.sqrt(pressure / rho)
+        return [rho, sound, sound, pressure]
+
+    def squared_sizes(self, w: State, k: Physics) -> State:
+        """Without the root, which every edge would pay for."""
+        rho, _, _, pressure = w
+        return [rho**2, pressure / rho, pressure / rho, pressure**2]
+
+    def conserved_sizes(self, w: State, k: Physics) -> State:
+        """The energy of air near the speed of sound is three or four times its pressure."""
+        rho, sound, _, pressure = self.local_sizes(w, k)
+        return [rho, rho * sound, rho * sound, 4 * pressure]

@@ -1,7 +1,6 @@
 """Numerical fluxes  F(u_L, u_R)  through the face between two states. They ask an equation for its physics alone."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -45,31 +44,9 @@ def flux_hll(equation: Equation, left: State, right: State, c: Coefficients) -> 
 
 
 def flux_hllc(equation: Equation, left: State, right: State, c: Coefficients) -> State:
+    """HLL with the contact restored. What lies on the contact's two sides is the equation's own physics."""
     k = c.physics
-    return hllc_along(equation, equation.to_primitive(left, k), equation.to_primitive(right, k), [1.0], k)
-
-
-def hllc_along(equation: Any, left: State, right: State, unit: State, k: Physics) -> State:
-    """HLL with the contact restored (Toro, Spruce and Speares), between primitive states of a gas along a normal."""
-    flows = [_dot(w[1:-1], unit) for w in (left, right)]
-    sound = np.sqrt(k["gamma"] * np.maximum(left[-1] * right[0], right[-1] * left[0]) / (left[0] * right[0]))
-    slow, fast = np.minimum(*flows) - sound, np.maximum(*flows) + sound
-    swept = left[0] * (slow - flows[0]), right[0] * (fast - flows[1])
-    contact = (right[-1] - left[-1] + swept[0] * flows[0] - swept[1] * flows[1]) / (swept[0] - swept[1])
-    # Only the side from which the contact comes matters.
-    sides = ((left, right), ([slow, flows[0]], [fast, flows[1]]))
-    w, (speed, flow) = ([np.where(contact > 0, a, b) for a, b in zip(*pair, strict=True)] for pair in sides)
-    outer = np.where(contact > 0, np.minimum(slow, 0.0), np.maximum(fast, 0.0))
-    u, squeeze = equation.to_conserved(w, k), (contact - flow) / (speed - contact)
-    push = w[0] * (speed - flow)
-    jump = [u[0], *advanced(u[1:-1], unit, push), u[-1] + w[-1] + push * contact]
-    physical = [u[0] * flow, *advanced([part * flow for part in u[1:-1]], unit, w[-1]), (u[-1] + w[-1]) * flow]
-    return advanced(physical, jump, outer * squeeze)
-
-
-def _dot(a: State, b: State) -> Any:
-    first, *rest = (x * y for x, y in zip(a, b, strict=True))
-    return sum(rest, first)
+    return equation.hllc_flux(equation.to_primitive(left, k), equation.to_primitive(right, k), [1.0], k)
 
 
 def flux_roe_no_fix(equation: Equation, left: State, right: State, c: Coefficients) -> State:

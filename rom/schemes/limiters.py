@@ -39,6 +39,11 @@ def van_albada(a: Any, b: Any) -> Any:
     return np.maximum(a * b, 0.0) * (a + b) / (a**2 + b**2 + _FLAT)
 
 
+def smooth_van_albada(a: Any, b: Any, epsilon: Any) -> Any:
+    """It has no kink, and it gives the mean of differences whose squares are well below `epsilon`."""
+    return (a * b + epsilon) * (a + b) / (a**2 + b**2 + 2 * epsilon)
+
+
 LIMITERS: dict[str, Limiter] = {
     "minmod": minmod,
     "van-leer": van_leer,

@@ -7,9 +7,10 @@ import numpy as np
 
 from rom.arrays import Ints
 from rom.equations.equation import State
-from rom.equations.euler2d import Euler2D, EulerAlong
+from rom.equations.planar import PlanarEquation
 from rom.geometry.mesh import Mesh
-from rom.schemes.fluxes import FLUXES, hllc_along
+from rom.schemes.fluxes import FLUXES
+from rom.schemes.mesh_stages import groups
 from rom.schemes.pipeline import Coefficients, Local, Stage
 
 Through = Callable[[State, State, Mapping[str, Any], Coefficients], State]  # of w, the unit normal and the position
@@ -21,16 +22,16 @@ class Opening(NamedTuple):
     outside: Local | None  # the conserved state of an inflow, from that inside. An outflow has none
 
 
-def face_flux(name: str, left: State, right: State, unit: State, c: Coefficients) -> State:
-    """Between primitive states, along a unit normal."""
-    along = EulerAlong(unit)
-    if name == "hllc":
-        return hllc_along(along, left, right, unit, c.physics)
-    return FLUXES[name](along, along.to_conserved(left, c.physics), along.to_conserved(right, c.physics), c)
+def face_flux(equation: PlanarEquation, flux: str, left: State, right: State, unit: State, c: Coefficients) -> State:
+    """The numerical flux of that name, between primitive states, along a unit normal."""
+    k = c.physics
+    if flux == "hllc":  # it takes primitive states as they are
+        return equation.hllc_flux(left, right, unit, k)
+    return FLUXES[flux](equation.along(unit), equation.to_conserved(left, k), equation.to_conserved(right, k), c)
 
 
 def outside_flux(
-    equation: Euler2D,
+    equation: PlanarEquation,
     flux: str,
     opening: Opening | None,
     w: State,
@@ -38,30 +39,44 @@ def outside_flux(
     position: Mapping[str, Any],
     c: Coefficients,
 ) -> State:
-    """A wall passes the pressure alone. At an inflow, the upwind flux picks what enters, at any Mach number."""
+    """No `opening` means a wall. At an inflow, the upwind flux picks what enters, however fast the flow is."""
+    k = c.physics
     if opening is None:
-        return equation.wall_flux(w, unit)
-    u = equation.to_conserved(w, c.physics)
+        return equation.wall_flux(w, unit, k)
+    u = equation.to_conserved(w, k)
     if opening.outside is None:
-        return equation.normal_flux(u, w, unit)
-    return face_flux(flux, w, equation.to_primitive(opening.outside(u, position, c), c.physics), unit, c)
+        return equation.normal_flux(u, w, unit, k)
+    outside = equation.to_primitive(opening.outside(u, position, c), k)
+    return face_flux(equation, flux, w, outside, unit, c)
 
 
 def wall_edges(mesh: Mesh, openings: Mapping[str, Any]) -> Ints:
-    opened = [mesh.sides[name] @ [mesh.cells, 1] for name in openings]
-    return mesh.outline[~np.isin(mesh.outline @ [mesh.cells, 1], np.concatenate([[-1], *opened]))]
+    """The rows of the outline that belong to no opening."""
+    as_number = [mesh.cells, 1]  # one for each pair of nodes
+    is_open = np.zeros(len(mesh.outline), bool)
+    for name in openings:
+        is_open |= np.isin(mesh.outline @ as_number, mesh.sides[name] @ as_number)
+    return mesh.outline[~is_open]
 
 
 def half_edges(mesh: Mesh, edges: Ints, through: Through, source: str, target: str) -> Stage:
     """Adds `through`, times half an edge's length, to both its ends."""
-    normals = mesh.outward(edges)
-    length = np.hypot(*normals.T)
-    places = [values[edges[:, end]] for end in (0, 1) for values in mesh.coordinates.values()]
+    normals = mesh.outward(edges).T
+    length = np.hypot(*normals)
+    places = [values[end] for end in edges.T for values in mesh.coordinates.values()]
 
     def both_ends(values: list[list[Any]], geometry: list[Any], c: Coefficients) -> list[State]:
-        unit, half, positions = geometry[:2], geometry[2], (geometry[3:6], geometry[6:])
-        ends = zip(values, (dict(zip(("x", "y", "r"), position, strict=True)) for position in positions), strict=True)
-        return [[half * part for part in through(w, unit, position, c)] for w, position in ends]
+        normal_x, normal_y, half_length, *positions = geometry
+        shares: list[State] = []
+        for w, position in zip(values, groups(positions, 2), strict=True):
+            place = dict(zip(mesh.coordinates, position, strict=True))
+            shares.append([half_length * part for part in through(w, (normal_x, normal_y), place, c)])
+        return shares
 
-    links = [[(buffer, edges[:, end]) for end in (0, 1)] for buffer in (source, target)]
-    return Stage(both_ends, links[0], links[1], [*(normals.T / length), 0.5 * length, *places], adds_on=True)
+    return Stage(
+        both_ends,
+        reads=[(source, end) for end in edges.T],
+        writes=[(target, end) for end in edges.T],
+        geometry=[*(normals / length), 0.5 * length, *places],
+        adds_on=True,
+    )

@@ -8,17 +8,19 @@ from rom.notation import scientific
 from rom.runtime.control import checkpoint, report
 
 RESIDUAL = 1e-9  # the share by which an explicit step still changes the state, as a root mean square
-# A limiter can keep the residual up. It has stalled when so many steps do not halve it, and that will do if it is small
-# and each of them changes the state by less than so much.
-_WINDOW, _SMALL, _STILL = 30, 1e-5, 1e-4
+
+# A limiter can keep the residual up. A stalled search will do if its residual is small and its state is at rest.
+_WINDOW = 30  # it has stalled when so many steps do not halve the residual
+_SMALL_RESIDUAL = 1e-5
+_SMALL_CHANGE = 1e-4  # in each of those steps
 
 
 @dataclass(eq=False)
 class ConvergenceMonitor:
-    most: int  # steps
-    telling: bool = field(default=False, repr=False)  # of its progress
+    max_steps: int
+    reports_progress: bool = field(default=False, repr=False)
     residuals: list[float] = field(default_factory=list)
-    rule: str = ""  # empty while it has not settled
+    rule: str = ""  # by which it converged; empty until then
     _changes: list[float] = field(default_factory=list)
 
     def goes_on(self, residual: float, change: float) -> bool:
@@ -26,11 +28,20 @@ class ConvergenceMonitor:
         checkpoint()
         self.residuals.append(residual)
         self._changes.append(change)
-        if self.telling:
+        if self.reports_progress:
             report("settling", len(self.residuals), error=residual)
-        stalled = len(self.residuals) > _WINDOW and residual > 0.5 * max(self.residuals[-_WINDOW:])
+
         if residual <= RESIDUAL:
             self.rule = f"the residual fell below {scientific(RESIDUAL)}"
-        elif stalled and residual <= _SMALL and max(self._changes[-_WINDOW:]) <= _STILL:
+        elif residual <= _SMALL_RESIDUAL and self._has_stalled() and self._is_at_rest():
             self.rule = f"the state stopped changing, with the residual at {scientific(residual)}"
-        return not self.rule and len(self.residuals) <= self.most and bool(np.isfinite(residual))
+
+        if self.rule or not np.isfinite(residual):
+            return False
+        return len(self.residuals) <= self.max_steps
+
+    def _has_stalled(self) -> bool:
+        return len(self.residuals) > _WINDOW and self.residuals[-1] > 0.5 * max(self.residuals[-_WINDOW:])
+
+    def _is_at_rest(self) -> bool:
+        return max(self._changes[-_WINDOW:]) <= _SMALL_CHANGE

@@ -10,6 +10,7 @@ from rom.arrays import Floats, Ints
 from rom.steady.blocks import Pattern, factorise, pattern_of, substitute, subtract_product
 
 _COARSEST = 40  # nodes
+_FREE = -1  # in place of a node's coarse cell
 
 
 class Level(NamedTuple):
@@ -20,16 +21,21 @@ class Level(NamedTuple):
 
 
 def _agglomerated(pattern: Pattern) -> Ints:
-    starts, columns, cells, count = pattern.starts.tolist(), pattern.columns.tolist(), [-1] * len(pattern.diagonal), 0
+    """The coarse cell of each node. A node that has none yet starts one, with its neighbours that have none."""
+    starts, columns = pattern.starts.tolist(), pattern.columns.tolist()
+    cells = [_FREE] * len(pattern.diagonal)
+    count = 0
     for node in range(len(cells)):
-        if cells[node] < 0:
-            around = columns[starts[node] : starts[node + 1]]
-            if len(free := [other for other in around if cells[other] < 0]) == 1:
-                cells[node] = max(cells[other] for other in around)
-            if cells[node] < 0:
-                for other in free:
-                    cells[other] = count
-                count += 1
+        if cells[node] != _FREE:
+            continue
+        around = columns[starts[node] : starts[node + 1]]  # with the node itself
+        free = [other for other in around if cells[other] == _FREE]
+        if len(free) == 1 and len(around) > 1:  # left alone, it joins the newest cell beside it
+            cells[node] = max(cells[other] for other in around)
+        else:
+            for other in free:
+                cells[other] = count
+            count += 1
     return np.array(cells)
 
 
@@ -39,7 +45,8 @@ def _summing(targets: Ints) -> sparse.csr_array:
 
 def levels_of(pattern: Pattern) -> list[Level]:
     cells = _agglomerated(pattern)
-    if len(cells) <= _COARSEST or (count := cells.max() + 1) == len(cells):
+    count = cells.max() + 1
+    if len(cells) <= _COARSEST or count == len(cells):
         return [Level(pattern)]
     rows, columns = np.repeat(cells, np.diff(pattern.starts)), cells[pattern.columns]
     codes, places = np.unique(rows * count + columns, return_inverse=True)
@@ -49,19 +56,25 @@ def levels_of(pattern: Pattern) -> list[Level]:
 
 
 class Multigrid:
-    """Called on (nodes, 4) values, it solves the system roughly."""
+    """Called on (nodes, fields) values, it solves the system roughly."""
 
     def __init__(self, levels: list[Level], blocks: Floats) -> None:
-        self._level, self._blocks, self._factors = (level := levels[0]), blocks, blocks.copy()
-        factorise(level.pattern, self._factors)
-        self._coarse = None if level.sum_blocks is None else Multigrid(levels[1:], level.sum_blocks @ blocks)
+        self._level = levels[0]
+        self._blocks = blocks
+        self._factors = blocks.copy()
+        factorise(self._level.pattern, self._factors)
+        self._coarse: Multigrid | None = None
+        if self._level.sum_blocks is not None:
+            self._coarse = Multigrid(levels[1:], self._level.sum_blocks @ blocks)
 
     def __call__(self, right: Floats) -> Floats:
-        level, left_over = self._level, right.copy()
-        x = 0 * right
+        """Solve on the coarse level, and then smooth what that leaves."""
+        level = self._level
+        x = np.zeros_like(right)
+        residual = right.copy()
         if self._coarse and level.sum_nodes is not None and level.cells is not None:
             x = np.take(self._coarse(level.sum_nodes @ right), level.cells, axis=0)
-            subtract_product(level.pattern, self._blocks, x, right, left_over)
-        substitute(level.pattern, self._factors, left_over)
-        x += left_over
+            subtract_product(level.pattern, self._blocks, x, right, residual)
+        substitute(level.pattern, self._factors, residual)  # in place: it is now the correction
+        x += residual
         return x
