@@ -198,7 +198,7 @@ class _LimitedUpwind:
 
     def stages(self) -> list[Stage]:
         mesh = self._mesh
-        at_nodes = [1 / mesh.volumes]
+        at_nodes: list[Floats] = [1 / mesh.volumes]
         if self._source:
             at_nodes += mesh.coordinates.values()
         return [

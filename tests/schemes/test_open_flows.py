@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import brentq
 
 import rom
 from rom.aligned.fits import MeshFit
@@ -15,7 +16,7 @@ from rom.casefile.loading import builtin_text
 from rom.casefile.parsing import parse_case
 from rom.geometry.walk import locate
 from rom.steady import blocks
-from tests.support import reference, trained, unseen, variant
+from tests.support import reference, trained, unseen, variant, variant_text
 
 # Lift and drag of SU2 on the same mesh, by Roe's scheme with MUSCL and by JST.
 SU2 = {
@@ -73,6 +74,51 @@ def test_the_wedges_shock_is_that_of_theory():
     assert np.abs(pressure[(x > 0.4) & (angles < shock - 7)] / behind - 1).max() < 0.01
     assert angles[(x > 0.4) & (np.abs(pressure - (1 + behind) / 2) < 0.2)].mean() == pytest.approx(shock, abs=0.3)
     assert "residual fell" in solution.settling.rule and solution.values.shape == (1, *case.shape)
+
+
+@pytest.mark.parametrize("mach", [2, 3])
+def test_the_force_on_a_ramp_is_that_of_the_oblique_shock(mach):
+    gamma, run, rise = 1.4, 1, 0.18
+
+    def deflection(angle):
+        """Its tangent, by the θ-β-M relation."""
+        return 2 / np.tan(angle) * ((mach * np.sin(angle)) ** 2 - 1) / (mach**2 * (gamma + np.cos(2 * angle)) + 2)
+
+    shock_angle = brentq(lambda angle: deflection(angle) - rise / run, np.arcsin(1 / mach), np.radians(60))
+    pressure = 1 + 2 * gamma / (gamma + 1) * ((mach * np.sin(shock_angle)) ** 2 - 1)
+    dynamic_pressure = 0.5 * gamma * mach**2
+
+    lift = 'lift = { kind = "force", on = "ramp", direction = [0, 2] }'
+    case = parse_case(variant_text("wedge", nodes=1000).replace("\n\n[model]", f"\n{lift}\n\n[model]"))
+    _, drag, lift = case.evaluate([[mach]])[0]
+    assert drag == pytest.approx(pressure * rise / dynamic_pressure, rel=0.01)
+    assert lift == pytest.approx(-pressure * run, rel=0.01)
+
+
+def test_a_steady_source_balances_the_fluxes_along_a_duct():
+    """In a straight duct, each flux grows from the inlet by the integral of its source."""
+    case = parse_case("""
+        equation = "euler"
+        time.steady = true
+        boundary = { walls = "wall", inlet = "inflow", exit = "outflow" }
+        initial = { rho = 1.4, velocity_x = 3, velocity_y = 0, pressure = 1 }
+        source = { rho = 0.2, momentum_x = -0.5, energy = "4 * x" }
+        [mesh]
+        polygon = [[0, 0], [1, 0], [1, 0.25], [0, 0.25]]
+        sides = ["walls", "exit", "walls", "inlet"]
+        nodes = 300
+    """)
+    rho, momentum, _, energy = case.solve({}).values[0]
+    velocity = momentum / rho
+    pressure = 0.4 * (energy - 0.5 * momentum * velocity)
+    x = case.points[:, 0]
+    gains = [
+        (momentum - 4.2, 0.2 * x),
+        (momentum * velocity + pressure - 13.6, -0.5 * x),
+        (velocity * (energy + pressure) - 29.4, 2 * x**2),
+    ]
+    for gain, integral in gains:
+        np.testing.assert_allclose(gain, integral, atol=0.03 * np.abs(integral).max())
 
 
 @pytest.mark.slow

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,8 +7,15 @@ from hypothesis import strategies as st
 
 import rom
 from rom.casefile.parsing import parse_case
+from rom.equations.planar import PlanarEquation
+from rom.geometry.mesh import disc
+from rom.schemes.marching import FullSolver
+from rom.schemes.mesh_boundaries import Opening
 from rom.schemes.pipeline import Coefficients
 from rom.schemes.plan import trace_back
+from rom.schemes.residual_distribution import residual_distribution
+from rom.schemes.scheme import Scheme, check_scheme, choices
+from rom.steady.solver import SteadySolver
 from tests.support import reference, variant, variant_text
 
 BOTH = ["sod2d", "sod2d-sharp"]
@@ -73,3 +82,56 @@ def test_a_sample_node_needs_only_the_triangles_around_it():
     case = variant("sod2d", nodes=300)
     around = np.flatnonzero((case.grid.triangles == 40).any(axis=1))
     np.testing.assert_array_equal(trace_back(case.pipeline, np.array([40])).items[1], around)
+
+
+class Drift(PlanarEquation):
+    """Linear advection: one field, and no gas."""
+
+    name = "drift"
+    fields = ("u",)
+
+    def wave_speed(self, u, k):
+        return np.hypot(k["a"], k["b"])
+
+    def normal_speeds(self, u, unit, k):
+        speed = k["a"] * unit[0] + k["b"] * unit[1]
+        return [speed, speed]
+
+    def normal_flux(self, u, w, normal, k):
+        return [u[0] * (k["a"] * normal[0] + k["b"] * normal[1])]
+
+    def primitive_rates(self, w, along_x, along_y, k):
+        return [-(k["a"] * along_x[0] + k["b"] * along_y[0])]
+
+
+WIND = Coefficients(time=0.0, step=0.01, ratio=0.0, physics={"a": 0.8, "b": -0.4}, parameters={})
+
+
+@pytest.mark.parametrize(
+    ("scheme", "least_peak"),
+    [(Scheme("lax-friedrichs", "mc", 1), 0.2), (Scheme("rusanov", "mc", 1), 0.4), (Scheme("hll", "mc", 2), 0.85)],
+)
+def test_an_equation_that_is_no_gas_carries_a_bump_at_its_speed(scheme, least_peak):
+    mesh = disc(1, 1500)
+    mesh = replace(mesh, sides={"rim": mesh.outline})
+    empty_outside = Opening(lambda u, position, c: [0.0])
+    check_scheme(scheme, Drift())
+    pipeline = residual_distribution(Drift(), mesh, scheme, WIND, None, {"rim": empty_outside})
+    solver = FullSolver(pipeline, lambda u, position, c: np.abs(u[0]) < 2, mesh.coordinates, every=10)
+
+    start = np.exp(-np.sum((mesh.points - [-0.2, 0.1]) ** 2, axis=1) / 0.2**2)
+    frames = np.empty((1, 1, 1, mesh.cells))
+    assert solver.march(start[None, None].copy(), np.array([WIND.values()]), 0, np.array([40]), frames) is None
+    end = frames.ravel()
+    centre = np.average(mesh.points, axis=0, weights=end * mesh.volumes)
+    np.testing.assert_allclose(centre, [-0.2 + 0.4 * 0.8, 0.1 - 0.4 * 0.4], atol=0.005)
+    assert end @ mesh.volumes == pytest.approx(np.pi * 0.2**2, rel=0.005)
+    assert least_peak < end.max() <= 1
+
+
+def test_an_equation_is_told_what_it_cannot_have():
+    assert choices(Drift()).fluxes == ("lax-friedrichs", "rusanov", "hll")
+    with pytest.raises(rom.CaseError, match="'hllc' does not fit drift in 2D"):
+        check_scheme(Scheme("hllc", "mc", 2), Drift())
+    with pytest.raises(rom.CaseError, match="takes 4 fields, and drift in 2D has 1"):
+        SteadySolver(Drift(), disc(1, 50), Scheme("hll", "mc", 2), WIND, None, {})
