@@ -26,7 +26,16 @@ from rom.geometry.mesh import Mesh
 from rom.models.methods import BASES, METHODS, QUICK_METHOD, USUAL_METHOD
 from rom.parameters.parameters import Parameters
 from rom.runtime import limits
-from rom.schemes.scheme import FLUX_NAMES, LIMITER_NAMES, Scheme, check_scheme, choices, chosen_scheme
+from rom.schemes.scheme import (
+    FLUX_NAMES,
+    LAX_FRIEDRICHS,
+    LIMITER_NAMES,
+    Scheme,
+    check_scheme,
+    choices,
+    chosen_scheme,
+    upwind_flux,
+)
 from rom.schemes.weno import LEAST_CELLS
 
 _SECTIONS = (
@@ -150,9 +159,9 @@ def _scheme(table: Table, layout: Layout, stored: Stored | None, steady: bool) -
     if cfl and cfl > 1:
         raise CaseError(f"[scheme] cfl is {cfl:g}. Above 1 a scheme is unstable, as the Schemes tab shows. Give less.")
     if steady and equation.dimension == 2:  # the implicit solver needs an upwind flux
-        if flux == "lax-friedrichs":
+        if flux == LAX_FRIEDRICHS:
             raise CaseError("The flux 'lax-friedrichs' does not fit a steady case. Choose from: rusanov, hll, hllc.")
-        flux, order = flux or "hllc", order or 2
+        flux, order = flux or upwind_flux(equation), order or 2
     return replace(chosen_scheme(equation, flux, limiter, order), cfl=cfl)
 
 

@@ -12,7 +12,7 @@ from rom.cases.case import Case
 from rom.cases.solution import Solution
 from rom.cases.stability import stable_step
 from rom.cases.time import Steady
-from rom.equations.euler2d import Euler2D
+from rom.equations.planar import PlanarEquation
 from rom.errors import StabilityError
 from rom.geometry.mesh import Mesh
 from rom.notation import scientific
@@ -85,7 +85,7 @@ class SteadyOnMesh(SteadyCase):
 
     @cached_property
     def _solver(self) -> SteadySolver:
-        assert isinstance(self.equation, Euler2D)
+        assert isinstance(self.equation, PlanarEquation)
         return SteadySolver(self.equation, self.mesh, self.scheme, self.symbols, self.stability.source, self.openings)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from rom.equations.equation import Equation
-from rom.equations.euler2d import Euler2D
+from rom.equations.planar import PlanarEquation
 from rom.equations.shallow_water import ShallowWaterOverBed
 from rom.geometry.domain import Domain
 from rom.geometry.grid import Grid
@@ -32,7 +32,7 @@ class Forcing(NamedTuple):
 
 
 def discretise(equation: Equation, domain: Domain, scheme: Scheme, c: Coefficients, forcing: Forcing) -> Pipeline:
-    if isinstance(domain, Mesh) and isinstance(equation, Euler2D):
+    if isinstance(domain, Mesh) and isinstance(equation, PlanarEquation):
         return residual_distribution(equation, domain, scheme, c, forcing.source, forcing.openings)
     assert isinstance(domain, Grid)
     inflow = {side: opening.outside for side, opening in forcing.openings.items() if opening.outside}
