@@ -118,12 +118,12 @@ class Workbench:
         )
         self._show()
         self.menu.param.watch(self._on_menu, "active")
-        self._state.param.watch(self._show, "tab", precedence=2)
+        self._state.watch(self._show, "tab", precedence=2)
 
     def _on_menu(self, event: Any) -> None:
         self._state.tab = list(TABS.values())[event.new]
 
-    def _show(self, *_: object) -> None:
+    def _show(self) -> None:
         tab = self._state.tab
         with batched():
             for view in self._views.values():

@@ -50,6 +50,11 @@ def check_pick(case: Case, pick: str) -> str:
     return pick
 
 
+def in_slots(picks: list[str]) -> tuple[str, ...]:
+    """The slots that are left over are off."""
+    return tuple(picks) + ("",) * (SLOTS - len(picks))
+
+
 class Laboratory(param.Parameterized):
     picks = param.Tuple(("",) * SLOTS, doc="An empty one is off.")
     chosen = param.Selector(
@@ -70,9 +75,10 @@ class Laboratory(param.Parameterized):
 
     def open_case(self, case: Case) -> None:
         flux = case.scheme.flux if case.scheme.flux != LAX_WENDROFF else "rusanov"
-        picks = [pick_of(case.scheme)] if case.points.ndim > 1 else [f"{flux}.{way}" for way in ("1", "minmod", "mc")]
+        if case.grid.dimension == 1:
+            picks = [f"{flux}.{way}" for way in ("1", "minmod", "mc")]
+        else:
+            picks = [pick_of(case.scheme)]
         usual = {name: self.param[name].default for name in ("chosen", "cells", "cfl", "lower", "note")}
         usual["chosen"] = len(picks) - 1
-        self.param.update(
-            **usual, picks=(*picks, *[""] * (SLOTS - len(picks))), outcome=None, reference=None, study=None
-        )
+        self.param.update(**usual, picks=in_slots(picks), outcome=None, reference=None, study=None)

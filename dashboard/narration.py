@@ -9,7 +9,9 @@ from rom.notation import scientific
 from rom.runtime.control import Progress
 
 METHOD_NAMES = {name: method.title for name, method in METHODS.items()}
-METHOD_CHOICES = {method.title + " (the paper's)" * method.in_paper: name for name, method in METHODS.items()}
+METHOD_CHOICES = {
+    f"{method.title} (the paper's)" if method.in_paper else method.title: name for name, method in METHODS.items()
+}
 ESTIMATOR_NAMES = {
     "random": "Monte Carlo",
     "lhs": "Latin hypercube",
@@ -58,7 +60,8 @@ class Narrator:
         if not progress.total:
             return Activity(text)
         # At a shock, a greedy error rests for long before it falls.
-        if max(first, 0.5 * progress.total * (stage == "greedy")) < progress.done < progress.total:
+        too_early = 0.5 * progress.total if stage == "greedy" else 0
+        if max(first, too_early) < progress.done < progress.total:
             left = (now - began) * (progress.total - progress.done) / (progress.done - first)
             text += f" · about {duration(math.ceil(left))} left"
         return Activity(text, progress.done / progress.total)

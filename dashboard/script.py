@@ -18,11 +18,16 @@ def _arguments(options: dict[str, object]) -> str:
 
 def _case(state: State) -> list[str]:
     if state.case_key:
-        changes = f".with_scheme({_arguments(state.scheme_changes)[2:]})" * bool(state.scheme_changes)
-        return ["import rom", "", f"case = rom.load_case({state.case_key!r}){changes}"]
+        loading = f"case = rom.load_case({state.case_key!r})"
+        if state.scheme_changes:
+            loading += f".with_scheme({_arguments(state.scheme_changes).removeprefix(', ')})"
+        return ["import rom", "", loading]
+    path = 'path = pathlib.Path(tempfile.mkdtemp()) / "case.toml"'
+    if state.planar:
+        path += "  # put any mesh file beside it"
     return [
         *("import pathlib", "import tempfile", "", "import rom", ""),
-        'path = pathlib.Path(tempfile.mkdtemp()) / "case.toml"' + "  # put any mesh file beside it" * state.planar,
+        path,
         "path.write_text(",
         *(f"    {line!r}" for line in state.case.text.splitlines(keepends=True)),
         '    , encoding="utf-8"',
@@ -40,9 +45,10 @@ def _training(state: State, name: str, settings: Settings) -> str:
 def _solves(state: State) -> list[str]:
     models: dict[str, Model | None] = {"model": state.model, "second": state.second_model}
     lines = [_training(state, "second", state.second_model.record.settings)] if state.second_model else []
+    cut, modes, points = state.global_model, state.compare.modes, state.compare.points
     for name, model in models.items():
-        if (cut := state.global_model) and model is cut and (state.modes, state.points) != cut.sizes:
-            lines.append(f"{name} = {name}.truncated(modes={state.modes}, points={state.points})")
+        if cut and model is cut and (modes, points) != cut.sizes:
+            lines.append(f"{name} = {name}.truncated(modes={modes}, points={points})")
     names = ", ".join(f"{name!r}: {name}" for name, model in models.items() if model or name == "model")
     return [
         *lines,
@@ -69,9 +75,9 @@ def _study(state: State, request: Request) -> list[str]:
             "print(*result, sep='\\n')",
         ]
     shown = {"moments": "result.mean, result.variance", "quantiles": "result.quantile(0.05), result.quantile(0.95)"}
-    shown["outputs"] = "result.table()" + f", result.exceedance({state.output!r}, {state.threshold!r})" * (
-        state.threshold is not None
-    )
+    shown["outputs"] = "result.table()"
+    if state.uncertainty.threshold is not None:
+        shown["outputs"] += f", result.exceedance({state.uncertainty.output!r}, {state.uncertainty.threshold!r})"
     return [
         "options = dict(",
         *(f"    {name}={value!r}," for name, value in options.items()),
@@ -102,15 +108,16 @@ def script_of(state: State, planned: Request) -> str:
         return "\n".join([*start, *(_study(state, planned) if state.tab == "uncertainty" else [solve])]) + "\n"
     if state.tab == "schemes":
         return "\n".join([*_case(state), *_schemes(state)]) + "\n"
-    trained = state.model.record if state.model else state.curve
+    trained = state.model.record if state.model else state.train.curve
     lines = [
         *_case(state),
-        _training(state, "model", trained.settings if trained else make_settings(state.case, state.method)),
+        _training(state, "model", trained.settings if trained else make_settings(state.case, state.train.method)),
     ]
     if state.tab in ("compare", "inside"):
         lines += _solves(state)
     elif state.tab == "uncertainty":
-        lines += _study(state, state.findings[state.study].request if state.study in state.findings else planned)
+        found = state.uncertainty.findings.get(state.uncertainty.study)
+        lines += _study(state, found.request if found else planned)
     else:
         lines += [
             "for step in model.history:",

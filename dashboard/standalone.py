@@ -27,11 +27,11 @@ _SCRIPTS = ("physics", "model", "sampling", "plots", "page")
 
 
 def has_page(model: object) -> bool:
-    return isinstance(model, Portable) and model.points.ndim == 1
+    return isinstance(model, Portable) and model.case.grid.dimension == 1
 
 
 def standalone_page(model: Model) -> bytes:
-    if model.points.ndim > 1:
+    if model.case.grid.dimension > 1:
         raise SettingError("A page shows flows in 1D, and this model is in 2D. Show it with shockrom serve.")
     if not isinstance(model, Portable):
         raise SettingError(
@@ -116,7 +116,8 @@ def _axes(model: Model, steps: list[int], quantiles: Floats, bed: Floats | None)
     lows, highs, variances = [], [], []
     for step in steps:
         states, valid = model.try_states(mus, step)
-        if not (drawn := valid[:_PROBES].sum()):
+        drawn = valid[:_PROBES].sum()
+        if not drawn:
             raise SettingError(model.explain_failure(mus[0], step))
         both = np.array([states[valid], model.case.primitive(states[valid], mus[valid])])
         both[:, :, 0] += 0.0 if bed is None else bed

@@ -33,7 +33,10 @@ def symbol(name: str) -> str:
     match = re.fullmatch(r"([^\W\d_]+)_?(\w*)", name)
     stem, index = match.groups() if match else (name, "")
     stem, index = (part.replace("_", r"\_") for part in (stem, index))
-    stem = rf"\{stem}" if stem in _GREEK else stem if len(stem) == 1 else rf"\mathrm{{{stem}}}"
+    if stem in _GREEK:
+        stem = rf"\{stem}"
+    elif len(stem) != 1:
+        stem = rf"\mathrm{{{stem}}}"
     return rf"{stem}_{{\mathrm{{{index}}}}}" if index else stem
 
 

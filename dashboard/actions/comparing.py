@@ -52,7 +52,7 @@ def _beside_a_run(model: Fitted, number: int, mu: Floats, steps: Ints, _: Job) -
 
 class Comparer:
     def __init__(self, state: State, dispatcher: UpdateDispatcher) -> None:
-        self._state = state
+        self._state, self._compare = state, state.compare
         self._quick = JobSubscription(dispatcher, self._hear_quick)
         self._slow = JobSubscription(dispatcher, self._hear_slow)
         self._ranging = JobSubscription(dispatcher, self._hear_ranges)
@@ -63,13 +63,14 @@ class Comparer:
         state = self._state
         if self._steps is not state.steps:  # runs that are under way have other frames
             self.drop()
-        case, mu, known, self._steps = state.case, state.mu, state.comparison.full, (steps := state.steps)
+        case, mu, steps, known = state.case, state.mu, state.steps, self._compare.comparison.full
+        self._steps = steps
         solver = case if state.has_solver else state.model
-        if solver and state.ranges is None and not self._ranging.busy:
+        if solver and self._compare.ranges is None and not self._ranging.busy:
             self._ranging.start(LIGHT, lambda _: value_ranges(solver), ("ranges", case))
         if not state.has_solver:
             if solver:
-                self._quick.start_latest(LIGHT, partial(_beside_a_run, solver, state.run, mu, steps))
+                self._quick.start_latest(LIGHT, partial(_beside_a_run, solver, self._compare.run, mu, steps))
             return
         if known is not None and tuple(known.mu) != state.values:
             known = None
@@ -77,7 +78,7 @@ class Comparer:
         if slow and (known is None or self._slow.busy):
             self._slow.start_latest(LIGHT, partial(_followed, case, known, mu, steps))
         cuts: list[Any] = [
-            (m, state.modes, state.points) if m is state.global_model else (m, 0, 0)
+            (m, self._compare.modes, self._compare.points) if m is state.global_model else (m, 0, 0)
             for m in (state.model, state.second_model)
         ]
         self._quick.start_latest(LIGHT, partial(self._solve, None if slow else case, known, cuts, mu, steps))
@@ -116,21 +117,22 @@ class Comparer:
     def _hear_quick(self, job: Job) -> None:
         if self._succeeded(job) and self._steps is self._state.steps:
             found = job.result
-            self._state.comparison = (
-                found if found.full or not self._state.has_solver else replace(found, full=self._state.comparison.full)
-            )
+            if self._state.has_solver and not found.full:  # the full solve is slow, and comes by itself
+                found = replace(found, full=self._compare.comparison.full)
+            self._compare.comparison = found
 
     def _hear_slow(self, job: Job) -> None:
         state, succeeded = self._state, self._succeeded(job)
         if isinstance(job.result, tuple):
-            state.residuals = job.result
+            self._compare.residuals = job.result
         elif succeeded and self._steps is state.steps:
             residuals = tuple(job.result.settling.residuals) if job.result.settling else ()
-            state.param.update(comparison=replace(state.comparison, full=job.result), residuals=residuals)
+            comparison = replace(self._compare.comparison, full=job.result)
+            self._compare.param.update(comparison=comparison, residuals=residuals)
 
     def _hear_ranges(self, job: Job) -> None:
         if self._succeeded(job):
-            self._state.ranges = job.result
+            self._compare.ranges = job.result
 
     def _succeeded(self, job: Job) -> bool:
         if job.problem:

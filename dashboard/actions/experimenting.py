@@ -19,7 +19,8 @@ _COMPILING = "Compiling this scheme. That happens once on this machine."
 @lru_cache(maxsize=16)
 def case_with_scheme(case: Case, **arguments: Any) -> Case:
     """Visitors who ask for the same one share it, and so its training."""
-    limits.current.check_case(changed := case.with_scheme(**arguments))
+    changed = case.with_scheme(**arguments)
+    limits.current.check_case(changed)
     return changed
 
 

@@ -33,13 +33,14 @@ class Importer:
         on_model: Callable[[Model], None],
     ) -> None:
         self._state, self._on_case, self._on_model = state, on_case, on_model
+        self._editor = state.editor
         self._subscription = JobSubscription(dispatcher, self._hear)
         self._then: Callable[[Any], None] = on_case
         self._mesh_file: tuple[bytes, str] | None = None
 
     def apply_text(self, name: str = "case") -> None:
         """The editor's text. Its mesh is the one uploaded, or the current case's: never a path on the server."""
-        text, upload, case = self._state.draft, self._mesh_file, self._state.case
+        text, upload, case = self._editor.draft, self._mesh_file, self._state.case
         at_hand = (lambda _: case.grid) if self._state.planar and not self._state.case_key else builtin_mesh
         self._read(
             b"",
@@ -49,17 +50,17 @@ class Importer:
 
     def upload_case(self, content: bytes, name: str) -> None:
         try:
-            self._state.draft = decode_case(content[:1_000_000], name)
+            self._editor.draft = decode_case(content[:1_000_000], name)
         except RomError as error:
-            self._state.draft_problem = str(error)
+            self._editor.problem = str(error)
         else:
             self.apply_text(PurePath(name).stem)
 
     def upload_mesh(self, content: bytes, name: str) -> None:
         def keep(_: object) -> None:
             self._mesh_file = content, name
-            self._state.draft_problem = ""
-            self._state.draft_note = f"The mesh '{name}' is at hand. Set [mesh] file = \"{name}\", and apply."
+            self._editor.problem = ""
+            self._editor.note = f"The mesh '{name}' is at hand. Set [mesh] file = \"{name}\", and apply."
 
         self._read(content, lambda: parse_mesh(content, name), keep)
 
@@ -86,12 +87,12 @@ class Importer:
         self._read(
             content,
             lambda: parse_samples(content, name, parameters),
-            lambda mus: state.param.update(table=(name, mus)),
+            lambda mus: state.uncertainty.param.update(table=(name, mus)),
         )
 
     def drop(self) -> None:
         self._subscription.drop()
-        self._state.reading_activity = None
+        self._editor.activity = None
 
     def _read(self, content: bytes, read: Callable[[], Any], then: Callable[[Any], None]) -> None:
         def work(_: Job) -> Any:
@@ -103,9 +104,9 @@ class Importer:
 
     def _hear(self, job: Job) -> None:
         state = self._state
-        state.reading_activity = None if job.done else job.activity
-        if job.problem and state.editing:
-            state.draft_problem = job.problem
+        self._editor.activity = None if job.done else job.activity
+        if job.problem and self._editor.is_open:
+            self._editor.problem = job.problem
         elif job.problem:
             state.warn(job.problem)
         elif job.done and job.result is not None:

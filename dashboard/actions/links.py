@@ -9,7 +9,17 @@ import numpy as np
 
 from dashboard.actions.experimenting import case_with_scheme
 from dashboard.actions.visit import Visit
-from dashboard.laboratory import CELLS, COURANT, LOWER_PLOTS, SLOTS, arguments_of, check_pick, pick_of, scheme_of
+from dashboard.laboratory import (
+    CELLS,
+    COURANT,
+    LOWER_PLOTS,
+    SLOTS,
+    arguments_of,
+    check_pick,
+    in_slots,
+    pick_of,
+    scheme_of,
+)
 from dashboard.state import Knob, State
 from rom.casefile.loading import BUILTIN, OPENING, load_case
 from rom.cases.case import Case
@@ -18,31 +28,42 @@ from rom.models.methods import METHODS
 from rom.models.training import make_settings
 from rom.parameters.distributions import KINDS, make_distribution
 
-# Each key with the attribute of the state that it sets.
-_CHOICES = {name: name for name in ("tab", "method", "criterion", "basis", "below", "shading", "study", "estimator")}
-_CHOICES |= {"second": "second_choice"}
+# Each key with the path of the parameter that it sets.
+_PATHS = {
+    "tab": "tab",
+    "method": "train.method",
+    "tol": "train.tol",
+    "criterion": "train.criterion",
+    "basis": "train.basis",
+    "training": "train.training",
+    "max_modes": "train.max_modes",
+    "max_points": "train.max_points",
+    "max_boxes": "train.max_boxes",
+    "time": "frame",
+    "field": "field",
+    "fields": "primitive",
+    "modes": "compare.modes",
+    "points": "compare.points",
+    "below": "compare.below",
+    "shading": "compare.shading",
+    "second": "compare.second_choice",
+    "study": "uncertainty.study",
+    "estimator": "uncertainty.estimator",
+    "samples": "uncertainty.samples",
+    "seed": "uncertainty.seed",
+    "nodes": "uncertainty.nodes",
+    "probe": "uncertainty.probe",
+    "output": "uncertainty.output",
+    "threshold": "uncertainty.threshold",
+    "morph": "inside.morph",
+}
+_CHOICES = ("tab", "method", "criterion", "basis", "below", "shading", "study", "estimator", "second")
 _BUDGETS = ("training", "max_modes", "max_points", "max_boxes")
 _COUNTS = {"samples": 2, "seed": 0} | dict.fromkeys(("modes", "points", "nodes", *_BUDGETS), 1)  # and least values
 _LABORATORY = ("schemes", "focus", "cells", "cfl", "lower")
-_KEYS = (
-    "case",
-    *_CHOICES,
-    *_COUNTS,
-    "tol",
-    "morph",
-    "time",
-    "field",
-    "fields",
-    "probe",
-    "output",
-    "threshold",
-    "gauges",
-    "scheme",
-    *_LABORATORY,
-)
-_USUAL = {
-    name: State.param[name].default for name in ("below", "shading", "study", "estimator", "seed", "nodes", "morph")
-}
+_KEYS = ("case", *_PATHS, "gauges", "scheme", *_LABORATORY)
+# These outlast a change of case. A link that leaves one out means its default.
+_LASTING = ("below", "shading", "study", "estimator", "seed", "nodes", "morph")
 _DRAWN = ".distribution"  # after a parameter's name
 _NOT_OURS = ("theme", "bokeh-")  # Panel and Bokeh read these
 
@@ -51,29 +72,31 @@ def query_of(state: State) -> str:
     """A visitor's own case cannot be named in a link, so only the tab is."""
     if not state.case_key:
         return urlencode({"tab": state.tab})
-    settings = state.model.record.settings if state.model and not state.training_activity else state
+    settings = state.model.record.settings if state.model and not state.train.activity else state.train
     keys = {"case": state.case_key, "tab": state.tab, "method": settings.method, "tol": settings.tol}
     keys |= {name: f"{knob.value:.12g}" for name, knob in state.knobs.items()} | {"time": f"{state.time:.9g}"}
-    keys |= {name: getattr(state, name) for name, default in _USUAL.items() if getattr(state, name) != default}
+    for name, default in _defaults(state).items():
+        if state.value(_PATHS[name]) != default:
+            keys[name] = state.value(_PATHS[name])
     usual = make_settings(state.case)
     keys |= {
         name: getattr(settings, name)
         for name in METHODS[settings.method].options
         if getattr(settings, name) != getattr(usual, name)
     }
-    if state.second_choice not in ("none", "previous"):
-        keys["second"] = state.second_choice
-    if state.global_model and (state.modes, state.points) != state.global_model.sizes:
-        keys |= {"modes": state.modes, "points": state.points}
-    keys |= (
-        {"field": state.field, "fields": "primitive" if state.primitive else "conserved"}
-        if state.field or state.primitive or state.case.sides
-        else {}
-    )
+    compare, uncertainty = state.compare, state.uncertainty
+    if compare.second_choice not in ("none", "previous"):
+        keys["second"] = compare.second_choice
+    if state.global_model and (compare.modes, compare.points) != state.global_model.sizes:
+        keys |= {"modes": compare.modes, "points": compare.points}
+    if state.field or state.primitive or state.case.sides:
+        keys |= {"field": state.field, "fields": "primitive" if state.primitive else "conserved"}
     if state.tab == "uncertainty":
-        keys |= {"samples": state.samples, "probe": state.probe if state.study == "quantiles" else None}
-    if state.tab == "uncertainty" and state.study == "outputs":
-        keys |= {"output": state.output or None, "threshold": state.threshold}
+        keys["samples"] = uncertainty.samples
+        if uncertainty.study == "quantiles":
+            keys["probe"] = uncertainty.probe
+        if uncertainty.study == "outputs":
+            keys |= {"output": uncertainty.output or None, "threshold": uncertainty.threshold}
     keys["gauges"] = ";".join(",".join([field, *map(str, place)]) for field, place in state.gauges) or None
     if state.scheme_changes:
         grid = (f"{state.scheme_changes[name]:g}" for name in ("cfl", "cells") if name in state.scheme_changes)
@@ -84,6 +107,10 @@ def query_of(state: State) -> str:
         keys |= dict(zip(_LABORATORY, values, strict=True))
     keys |= {name + _DRAWN: _distribution_of(knob) for name, knob in state.knobs.items()}
     return urlencode({key: value for key, value in keys.items() if value is not None}, safe=",")
+
+
+def _defaults(state: State) -> dict[str, Any]:
+    return {name: state.parameter(_PATHS[name]).default for name in _LASTING}
 
 
 def _distribution_of(knob: Knob) -> str | None:
@@ -108,7 +135,7 @@ def follow(visit: Visit, query: Mapping[str, str]) -> None:
         changes = {}
         problems.append(f"'scheme={query['scheme'][:40]}' was left out: {problem}")
     visit.switch(case, key, changes)
-    settings = dict(_USUAL)
+    settings = _defaults(state)
     for name, text in query.items():
         try:
             if name not in ("case", "scheme") and not name.startswith(_NOT_OURS):
@@ -116,17 +143,23 @@ def follow(visit: Visit, query: Mapping[str, str]) -> None:
         except (ValueError, ParameterError) as problem:
             problems.append(f"'{name[:40]}={text[:40]}' was left out: {problem}")
     sizes: dict[str, int] = {name: settings.pop(name) for name in ("modes", "points") if name in settings}
-    second, tab = settings.pop("second_choice", "none"), settings.pop("tab", "train")
-    state.arrange(**{"tol": state.case.defaults.tol[settings.get("method", state.method)]} | settings)
-    state.field = state.field if state.field < len(state.fields) else 0
+    second, tab = settings.pop("second", "none"), settings.pop("tab", "train")
+    settings.setdefault("tol", state.case.defaults.tol[settings.get("method", state.train.method)])
+    state.arrange({_PATHS[name]: value for name, value in settings.items()})
+    if state.field >= len(state.fields):
+        state.field = 0
     visit.trainer.first_sizes = sizes
-    visit.trainer.look_up() if tab == "schemes" else visit.trainer.obtain()  # that tab needs the cores, and no model
-    state.param.update(second_choice=second, tab=tab, notice=None)
+    if tab == "schemes":  # that tab needs the cores, and no model
+        visit.trainer.look_up()
+    else:
+        visit.trainer.obtain()
+    state.arrange({"compare.second_choice": second, "tab": tab, "notice": None})
     if problems:
         state.warn(f"In the link: {' '.join(problems[:5])}")
 
 
 def _read(state: State, name: str, text: str) -> dict[str, Any]:
+    """The value of a key of `_PATHS`. Any other key is applied at once."""
     case = state.case
     if name in state.knobs:
         state.knobs[name].value = _number(text, case.parameters[name].low, case.parameters[name].high)
@@ -139,26 +172,30 @@ def _read(state: State, name: str, text: str) -> dict[str, Any]:
         return {}
     if name == "gauges":
         for field, *place in (gauge.split(",") for gauge in text.split(";")[:9]):
-            if len(place) != case.points.ndim:
+            if len(place) != case.grid.dimension:
                 raise ValueError("write each gauge as its field and its place, as in pressure,0.2.")
             state.add_gauge(
                 _choice(field, [*case.fields, *case.equation.primitives]), *(_number(x, -1e99, 1e99) for x in place)
             )
         return {}
-    if name in ("output", "threshold"):
-        return {name: text[:80] if name == "output" else _number(text, -1e300, 1e300)}
+    if name == "output":
+        return {name: text[:80]}
+    if name == "threshold":
+        return {name: _number(text, -1e300, 1e300)}
     if name in _CHOICES:
-        return {_CHOICES[name]: _choice(text, list(state.param[_CHOICES[name]].objects))}
+        return {name: _choice(text, list(state.parameter(_PATHS[name]).objects))}
     if name in _COUNTS:
         return {name: int(_number(text, _COUNTS[name], 10**9))}
     if name in ("tol", "morph"):
         return {name: _number(text, 0, 1)}
     if name == "time":
-        return {"frame": int(np.argmin(np.abs(case.time_at(state.steps) - _number(text, 0, case.end))))}
-    if name in ("field", "probe"):
-        return {name: int(_number(text, 0, (len(case.derived_fields), case.grid.cells)[name == "probe"] - 1))}
+        return {name: int(np.argmin(np.abs(case.time_at(state.steps) - _number(text, 0, case.end))))}
+    if name == "field":
+        return {name: int(_number(text, 0, len(case.derived_fields) - 1))}
+    if name == "probe":
+        return {name: int(_number(text, 0, case.grid.cells - 1))}
     if name == "fields":
-        return {"primitive": _choice(text, ["conserved", "primitive"]) == "primitive"}
+        return {name: _choice(text, ["conserved", "primitive"]) == "primitive"}
     raise ValueError(f"the key is unknown. {suggest(name[:40], [*state.knobs, *_KEYS])}")
 
 
@@ -172,7 +209,7 @@ def _scheme_changes(case: Case, pick: str, *numbers: str) -> dict[str, Any]:
 def _laboratory_setting(case: Case, name: str, text: str) -> dict[str, Any]:
     if name == "schemes":
         picks = [pick and check_pick(case, pick) for pick in text.lower().split(",")[:SLOTS]]
-        return {"picks": (*picks, *[""] * (SLOTS - len(picks)))}
+        return {"picks": in_slots(picks)}
     if name == "focus":
         return {"chosen": int(_number(text, 1, SLOTS)) - 1}
     if name == "lower":
@@ -203,6 +240,7 @@ def _parsed(text: str) -> float:
 
 
 def _number(text: str, low: float, high: float) -> float:
-    if not low <= (value := _parsed(text)) <= high:
+    value = _parsed(text)
+    if not low <= value <= high:
         raise ValueError(f"it must be a number from {low:g} to {high:g}.")
     return value

@@ -85,7 +85,8 @@ def _explain_outputs(model: Model, options: dict[str, Any], publisher: Callable[
     shared = {name: options[name] for name in ("time", "outputs", "distributions", "seed") if name in options}
     weights = np.ones(len(model.parameters))
     if len(model.parameters) and "distributions" in shared:
-        publisher("sensitivities")(indices := rom.sobol_indices(model, _INDEX_SAMPLES, **shared))
+        indices = rom.sobol_indices(model, _INDEX_SAMPLES, **shared)
+        publisher("sensitivities")(indices)
         weights = indices.total.filled(0).sum(axis=1)
     found.model_error  # noqa: B018 (its full solves are made here, off the page's thread)
     publisher("response")(response(Quantity.of(model, shared["time"], False, shared["outputs"]), weights))
@@ -93,78 +94,84 @@ def _explain_outputs(model: Model, options: dict[str, Any], publisher: Callable[
 
 class Sampler:
     def __init__(self, state: State, dispatcher: UpdateDispatcher) -> None:
-        self._state = state
+        self._state, self._tab = state, state.uncertainty
         self._subscription = JobSubscription(dispatcher, self._hear)
         self._asked: tuple[Any, ...] = ()
 
     def request(self) -> Request:
         """What the controls ask for. Studies that the chosen estimator cannot serve use plain samples."""
-        state, study = self._state, self._state.study
-        shared = {"time": state.time, "primitive": self._subject()[2]} | (
-            {"outputs": state.outputs} if study == "outputs" else {}
-        )
-        with_full = state.with_full and state.has_solver and study == "moments"
+        state, tab, study = self._state, self._tab, self._tab.study
+        shared: dict[str, Any] = {"time": state.time, "primitive": self._primitive()}
+        if study == "outputs":
+            shared["outputs"] = state.outputs
+        with_full = tab.with_full and state.has_solver and study == "moments"
         drawn = {**shared, "distributions": {name: knob.chosen() for name, knob in state.knobs.items()}}
-        counted = {"samples": state.samples, "seed": state.seed}
-        sampler = state.estimator if state.estimator in SAMPLERS else "random"
+        counted = {"samples": tab.samples, "seed": tab.seed}
+        sampler = tab.estimator if tab.estimator in SAMPLERS else "random"
         if study in ("convergence", "sensitivity"):
             return Request(study, "sobol_indices" if study == "sensitivity" else study, counted | drawn)
-        if state.table:
-            measured = {"samples": state.table[1], **shared, "quantiles": study == "quantiles"}
+        if tab.table:
+            measured = {"samples": tab.table[1], **shared, "quantiles": study == "quantiles"}
             return Request(study, "monte_carlo", measured, with_full)
-        if study == "moments" and state.estimator == "collocation":
-            return Request(study, "collocation", {"nodes": state.nodes, **drawn}, with_full)
+        if study == "moments" and tab.estimator == "collocation":
+            return Request(study, "collocation", {"nodes": tab.nodes, **drawn}, with_full)
         options = counted | {"sampler": sampler} | drawn
         if study == "quantiles":
             return Request(study, "monte_carlo", options | {"quantiles": True})
-        return Request(study, "two_level" if state.estimator == "two-level" else "monte_carlo", options, with_full)
+        return Request(study, "two_level" if tab.estimator == "two-level" else "monte_carlo", options, with_full)
 
     def run(self) -> None:
-        state = self._state
+        state, tab = self._state, self._tab
         if state.model is None:
             state.warn("There is no model to sample yet. Train one first.")
             return
-        if state.study == "outputs" and not state.measures:
+        if tab.study == "outputs" and not state.measures:
             return
         request = self.request()
         self._asked = self._subject()
-        state.sampling_activity = Activity("Starting")
-        key = None if state.table else (state.model, repr(request))
+        tab.activity = Activity("Starting")
+        key = None if tab.table else (state.model, repr(request))
         self._subscription.start(HEAVY, partial(_study, state.model, request), key)
 
     def run_if_needed(self) -> None:
         """A study never stands empty, and never shows another time or other fields than the controls."""
-        state = self._state
-        known = state.findings.get(state.study)
+        state, tab = self._state, self._tab
+        known = tab.findings.get(tab.study)
         shown = known and (known.request.options["time"], known.request.options["primitive"]) == self._subject()[1:]
         if known and known.request.options.get("outputs", state.outputs) != state.outputs:  # the gauges have changed
-            shown, self._asked = False, self._asked if state.sampling_activity else ()
+            shown = False
+            if not tab.activity:
+                self._asked = ()
         if state.model and not shown and self._asked != self._subject():
             self.run()
-        elif shown and self._asked[:1] == (state.study,) and self._asked != self._subject():
+        elif shown and self._asked[:1] == (tab.study,) and self._asked != self._subject():
             self._subscription.drop()  # the controls are back where the shown result stands
-            self._asked, state.sampling_activity = (), None
+            self._asked, tab.activity = (), None
 
     def stop(self) -> None:
         if not self._subscription.stop():
-            self._state.sampling_activity = None
+            self._tab.activity = None
 
     def drop(self) -> None:
         self._subscription.drop()
         self._asked = ()
-        self._state.param.update(findings={}, sampling_activity=None)
+        self._tab.param.update(findings={}, activity=None)
 
     def _subject(self) -> tuple[Any, ...]:
-        return (
-            self._state.study,
-            self._state.time,
-            self._state.primitive and ("derived" if self._state.planar else True),
-        )
+        return self._tab.study, self._state.time, self._primitive()
+
+    def _primitive(self) -> bool | str:
+        """The fields in view, as an estimator's argument of this name asks for them."""
+        case = self._state.case
+        if self._state.primitive and case.derived_fields != case.equation.primitives:
+            return "derived"
+        return self._state.primitive
 
     def _hear(self, job: Job) -> None:
-        state, found = self._state, job.result
-        fresh = found and state.findings.get(found.request.study) is not found
-        changes = {"findings": state.findings | {found.request.study: found}} if fresh else {}
-        state.param.update(sampling_activity=None if job.done else job.activity, **changes)
+        tab, found = self._tab, job.result
+        changes: dict[str, Any] = {"activity": None if job.done else job.activity}
+        if found and tab.findings.get(found.request.study) is not found:
+            changes["findings"] = tab.findings | {found.request.study: found}
+        tab.param.update(changes)
         if job.problem:
-            state.warn(job.problem)
+            self._state.warn(job.problem)

@@ -54,8 +54,12 @@ class UpdateDispatcher:
         self._closed = True
 
     def _schedule(self) -> None:
-        if self._loaded and not self._closed:
-            self._document.add_next_tick_callback(self.deliver) if self._document else self.deliver()
+        if self._closed or not self._loaded:
+            return
+        if self._document:
+            self._document.add_next_tick_callback(self.deliver)
+        else:
+            self.deliver()
 
     def open(self, _: object) -> None:
         """The browser has the page."""

@@ -52,23 +52,23 @@ class _Fetcher:
 
 class Trainer:
     def __init__(self, state: State, dispatcher: UpdateDispatcher) -> None:
-        self._state = state
+        self._state, self._tab = state, state.train
         self._main = _Fetcher(dispatcher, partial(self.adopt, origin="From the cache."), self._hear)
         self._second = _Fetcher(dispatcher, self._adopt_second, self._hear_second)
         self._timing = JobSubscription(dispatcher, self._hear_speed)
         self._previous: Model | None = None
         self._interim: Model | None = None  # the tabs work with it while a first training goes on
         self.first_sizes: dict[str, int] = {}  # to which a link cuts the next global model
-        state.param.watch(self._fetch_second, "second_choice")
+        state.compare.param.watch(self._fetch_second, "second_choice")
 
     def settings(self) -> Settings | None:
         """None, with a notice, if the controls do not make valid ones."""
         state = self._state
         if not state.has_solver:
             return None
-        options = {name: getattr(state, name) for name in METHODS[state.method].options}
+        options = {name: getattr(self._tab, name) for name in METHODS[self._tab.method].options}
         try:
-            settings = make_settings(state.case, state.method, state.tol, **options)
+            settings = make_settings(state.case, self._tab.method, self._tab.tol, **options)
             limits.current.check_training(settings)
             return settings
         except RomError as error:
@@ -78,12 +78,12 @@ class Trainer:
     def obtain(self) -> None:
         """From the cache if it is there, and by training if not."""
         if settings := self.settings():
-            self._state.training_activity = Activity("Looking in the cache")
+            self._tab.activity = Activity("Looking in the cache")
             self._main.look_up(self._state.case, settings, partial(self._train, settings))
 
     def look_up(self) -> None:
         """From the cache if it is there, and not at all if not."""
-        if self._state.training_activity is None and (settings := self.settings()):
+        if self._tab.activity is None and (settings := self.settings()):
             self._main.look_up(self._state.case, settings, None)
 
     def train(self) -> None:
@@ -93,14 +93,13 @@ class Trainer:
 
     def stop(self) -> None:
         """Before the first step there is nothing to keep, so it does not wait for the job, which may be compiling."""
-        state = self._state
-        begun = state.curve and state.curve.steps and not self._main.lookup.busy
+        begun = self._tab.curve and self._tab.curve.steps and not self._main.lookup.busy
         if not (begun and self._main.training.stop()):
             self._main.drop()
             outcome = (
                 "Stopped. It goes on for the others who asked for it." if begun else "Stopped before the first step."
             )
-            state.param.update(training_activity=None, outcome=outcome)
+            self._tab.param.update(activity=None, outcome=outcome)
 
     def drop(self) -> None:
         for work in (self._main, self._second, self._timing):
@@ -111,56 +110,64 @@ class Trainer:
         state, curve = self._state, Curve(model.record.settings, model.record.history)
         if model is not state.model and state.model is not self._interim:
             self._previous = state.model
-        state.take_models(
-            model=model,
-            speed=library.known_speed(model),
-            curve=curve,
-            earlier_curves=[c for c in self._past_curves() if c != curve] if origin else state.earlier_curves,
-            training_activity=None,
-            outcome=f"{origin} {model.stop_reason}".strip(),
-            **self._sizes(model),
-        )
-        if state.second_choice == "previous":
+        earlier = self._tab.earlier_curves
+        if origin:
+            earlier = [past for past in self._past_curves() if past != curve]
+        outcome = f"{origin} {model.stop_reason}".strip()
+        with state.together():
+            state.take_models(model=model)
+            state.speed = library.known_speed(model)
+            self._tab.param.update(curve=curve, earlier_curves=earlier, activity=None, outcome=outcome)
+            self._fit_sizes(model)
+        if state.compare.second_choice == "previous":
             self._fetch_second()
         if state.has_solver:
             self._timing.start(LIGHT, partial(library.measured_speed, model), ("speed", model))
 
-    def _sizes(self, model: Model) -> dict[str, int]:
+    def _fit_sizes(self, model: Model | None) -> None:
+        """The sliders for modes and points start at all that a global model has, unless a link says otherwise."""
         if not isinstance(model, Truncatable):
-            return {}
+            return
         asked, self.first_sizes = self.first_sizes, {}
-        return {
-            name: min(asked.get(name, most), most) for name, most in zip(("modes", "points"), model.sizes, strict=True)
-        }
+        for name, most in zip(("modes", "points"), model.sizes, strict=True):
+            setattr(self._state.compare, name, min(asked.get(name, most), most))
 
     def _past_curves(self) -> list[Curve]:
-        state = self._state
-        return [*state.earlier_curves, *([state.curve] if state.curve and state.curve.steps else [])][-_EARLIER_CURVES:]
+        curves = list(self._tab.earlier_curves)
+        if self._tab.curve and self._tab.curve.steps:
+            curves.append(self._tab.curve)
+        return curves[-_EARLIER_CURVES:]
 
     def _train(self, settings: Settings) -> None:
-        changes = {"curve": Curve(settings), "earlier_curves": self._past_curves(), "outcome": ""}
-        self._state.param.update(training_activity=Activity("Starting"), **changes)
+        self._tab.param.update(
+            activity=Activity("Starting"), curve=Curve(settings), earlier_curves=self._past_curves(), outcome=""
+        )
         self._main.train(self._state.case, settings)
 
     def _hear(self, job: Job) -> None:
         state = self._state
         if not job.done:
             steps, so_far = job.result if isinstance(job.result, tuple) else ((), None)
-            # Each costs a redraw.
-            changes = {"curve": Curve(state.curve.settings, steps)} if len(steps) > len(state.curve.steps) else {}
             if so_far and so_far is not state.model and state.model is self._interim:
                 self._interim = so_far
-                state.take_models(model=so_far, **self._sizes(so_far))
-            state.param.update(training_activity=job.activity, **changes)
+                with state.together():
+                    state.take_models(model=so_far)
+                    self._fit_sizes(so_far)
+            curve, changes = self._tab.curve, {}
+            if len(steps) > len(curve.steps):  # each new curve costs a redraw
+                changes["curve"] = Curve(curve.settings, steps)
+            self._tab.param.update(activity=job.activity, **changes)
         elif not isinstance(job.result, Model):
-            outcome = "The training ended without a model." + " The last one stays." * bool(state.model)
-            state.param.update(training_activity=None, outcome=outcome)
+            outcome = "The training ended without a model."
+            if state.model:
+                outcome += " The last one stays."
+            self._tab.param.update(activity=None, outcome=outcome)
             if job.problem:
                 state.warn(job.problem)
         elif state.model and job.result.record.error == float("inf"):
             curve = Curve(job.result.record.settings, job.result.record.history)
             outcome = "The training ended while its model still diverged. The last model stays."
-            state.param.update(training_activity=None, curve=curve, outcome=outcome)
+            self._tab.param.update(activity=None, curve=curve, outcome=outcome)
         else:
             self.adopt(job.result)
 
@@ -169,24 +176,27 @@ class Trainer:
             self._state.speed = job.result
 
     def _fetch_second(self, *_: object) -> None:
-        state, choice = self._state, self._state.second_choice
+        state, choice = self._state, self._state.compare.second_choice
         self._second.drop()
         self._adopt_second(self._previous if choice == "previous" else None)
         if choice == "previous" and self._previous is None:
             state.warn("There is no previous model of this case yet. Train another, or pick a method.")
         elif choice not in ("none", "previous"):
             settings = make_settings(state.case, choice)
-            state.second_activity = Activity("Looking in the cache")
+            state.compare.second_activity = Activity("Looking in the cache")
             self._second.look_up(state.case, settings, partial(self._second.train, state.case, settings))
 
     def _adopt_second(self, model: Model | None) -> None:
         state = self._state
-        sizes = self._sizes(model) if model and not isinstance(state.model, Truncatable) else {}
-        state.take_models(second_model=model, second_activity=None, **sizes)
+        with state.together():
+            state.take_models(second_model=model)
+            state.compare.second_activity = None
+            if not isinstance(state.model, Truncatable):
+                self._fit_sizes(model)
 
     def _hear_second(self, job: Job) -> None:
         if not job.done:
-            self._state.second_activity = job.activity
+            self._state.compare.second_activity = job.activity
             return
         self._adopt_second(job.result if isinstance(job.result, Model) else None)
         if job.problem:

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import param
-
 from dashboard.actions.comparing import Comparer
 from dashboard.actions.experimenting import Experimenter, case_with_scheme
 from dashboard.actions.files import Importer
@@ -31,7 +29,7 @@ class Visit:
         self.importer = Importer(self.state, self.dispatcher, self.open_own, self.open_model)
         self.inspector = JobSubscription(self.dispatcher, self._hear_inspection)
         self.state.param.watch(self._leave_schemes, "tab")
-        self.state.param.watch(lambda _: self.sampler.drop(), ["model", "table"], precedence=0)
+        self.state.watch(self.sampler.drop, "model", "uncertainty.table")
 
     def open(self, key: str) -> None:
         """A built-in case, with its default model."""
@@ -44,7 +42,8 @@ class Visit:
 
     def open_model(self, model: Model) -> None:
         self.switch(model.case)
-        self.state.arrange(method=model.record.settings.method, tol=model.record.settings.tol)
+        settings = model.record.settings
+        self.state.arrange({"train.method": settings.method, "train.tol": settings.tol})
         self.trainer.adopt(model, "From a file." if self.state.has_solver else " ")
 
     def switch(self, case: Problem, key: str = "", scheme_changes: dict[str, Any] | None = None) -> None:
@@ -56,7 +55,8 @@ class Visit:
     def reduce_with_scheme(self) -> None:
         """Hand the scheme in focus to the other tabs."""
         state, lab = self.state, self.state.laboratory
-        if not (pick := lab.picks[lab.chosen]):
+        pick = lab.picks[lab.chosen]
+        if not pick:
             state.warn("No scheme is on. Choose a flux first.")
             return
         grid = {} if not state.has_laboratory else {"cfl": round(lab.cfl, 6), "cells": lab.cells}
@@ -66,7 +66,7 @@ class Visit:
     def close(self, *_: object) -> None:
         """End the work, and let go of the results now rather than when the collector finds the page."""
         self.dispatcher.close()
-        with param.discard_events(self.state):  # the page's plots are gone, and would fail to redraw
+        with self.state.unheard():  # the page's plots are gone, and would fail to redraw
             self._drop_work()
             self.state.release()
 
@@ -85,7 +85,7 @@ class Visit:
     def _leave_schemes(self, event: Any) -> None:
         """That tab asks for no model, and the others need one."""
         state = self.state
-        if event.old == "schemes" and event.new != "lessons" and not (state.model or state.training_activity):
+        if event.old == "schemes" and event.new != "lessons" and not (state.model or state.train.activity):
             self.trainer.obtain()
 
     def _hear_scheme(self, job: Job) -> None:
@@ -94,10 +94,10 @@ class Visit:
             state.warn(job.problem)
         elif job.done:
             kept = {name: getattr(lab, name) for name in ("picks", "chosen", "cells", "cfl", "lower")}
-            (case, changes), method = job.result, state.method
+            (case, changes), method = job.result, state.train.method
             self.switch(case, state.case_key, changes)
             lab.param.update(**kept)
-            state.arrange(method=method, tol=case.defaults.tol[method])
+            state.arrange({"train.method": method, "train.tol": case.defaults.tol[method]})
             self.trainer.obtain()
             state.param.update(tab="train", notice=None)
 
@@ -105,4 +105,4 @@ class Visit:
         if job.problem:
             self.state.warn(job.problem)
         elif job.done:
-            self.state.inspection = job.result
+            self.state.inside.inspection = job.result

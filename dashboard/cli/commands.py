@@ -85,9 +85,12 @@ def cases(name: Annotated[str | None, Argument(metavar="[CASE]")] = None) -> Non
 
 def _print_step(step: Step) -> None:
     sizes = f"{step.full_solves} solves" if step.fit else f"{step.modes} modes, {step.points} points"
-    sizes += f", {step.boxes} boxes" * (step.boxes > 1)
+    if step.boxes > 1:
+        sizes += f", {step.boxes} boxes"
+    if step.discarded:
+        sizes += ", new modes discarded"
     error = f"error {scientific(step.error)}" if step.error < float("inf") else "diverged"
-    messages.print(f"{error:14}{sizes}{', new modes discarded' * step.discarded}")
+    messages.print(f"{error:14}{sizes}")
 
 
 @app.command(epilog=_examples("train sod --out sod.h5", "train mine.toml --method podeim --tol 1e-2 --out mine.h5"))
@@ -215,7 +218,7 @@ def fit(
     check_output(out, force)
     with progress_bar():
         found = read_runs(runs, mesh)
-        left_out = f" Not parameters: {', '.join(found.ignored)}." * bool(found.ignored)
+        left_out = f" Not parameters: {', '.join(found.ignored)}." if found.ignored else ""
         messages.print(f"Parameters: {', '.join(found.parameters)}. Fields: {', '.join(found.fields)}.{left_out}")
         model = fit_runs(found, runs.stem, read_output_file(outputs) if outputs else None)
     check_output(out, force)

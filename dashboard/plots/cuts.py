@@ -39,10 +39,14 @@ class CutPlot:
         """With the `std` of the reduced curve, as a band. Suction points up, as is the custom."""
         sign = -1 if field == _PRESSURE and what != "variance" else 1
         shown = {curve: single(sign * self._cut(values)) for curve, values in curves.items()}
-        self.figure.title.text = f"{field_label(field)} {self._cut.where}" + f": {what}" * bool(what)
-        self.figure.yaxis.axis_label = (
-            "−Cp" if sign < 0 else "Variance" if what == "variance" else field_label(field).split()[-1]
-        )
+        title = f"{field_label(field)} {self._cut.where}"
+        self.figure.title.text = f"{title}: {what}" if what else title
+        if what == "variance":
+            self.figure.yaxis.axis_label = "Variance"
+        elif field == _PRESSURE:
+            self.figure.yaxis.axis_label = "−Cp"
+        else:
+            self.figure.yaxis.axis_label = field_label(field).split()[-1]
         for curve, drawn in self._curves.items():
             drawn.visible = curve in curves
         self._source.data.update(shown)

@@ -161,16 +161,18 @@ class FramePlot:
         plot.scatter("time", "missed", source=self._frames, size=8, marker="x", **stroke(palette.ALARM))
 
     def update(self, curve: Curve | None, end: float) -> None:
-        fit, tol = curve.steps[-1].fit if curve and curve.steps else None, curve.settings.tol if curve else 0.0
+        fit = curve.steps[-1].fit if curve and curve.steps else None
+        tol = curve.settings.tol if curve else 0.0
         errors = np.array(fit.errors if fit else ())
         high = log_limits([tol, *errors])[1]
         errors = _drawable(np.minimum(errors, high).tolist(), high / 300, high)
         missed = np.where(errors > tol, errors, np.nan)
         fill(self._frames, {"time": np.array(fit.times if fit else ()), "error": errors, "missed": missed})
         count = np.count_nonzero(errors > tol)
-        self.figure.title.text = "Error over time" + f": {counted(int(count), 'frame misses', 'frames miss')}" * bool(
-            count
-        )
+        title = "Error over time"
+        if count:
+            title += f": {counted(int(count), 'frame misses', 'frames miss')}"
+        self.figure.title.text = title
         self._tolerance.update(location=tol or high, visible=tol > 0)
         set_range(self.figure.x_range, 0, end, 0.03)
         set_range(self.figure.y_range, high / 400, high)

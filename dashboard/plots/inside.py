@@ -36,11 +36,16 @@ class Anatomy:
 
     def __init__(self, model: Sampling, mu: Floats, step: int, field: int, mode: int) -> None:
         self._model, self._case, self._mu, self._field = model, model.full_solver("This tab"), mu, field
-        self._patch, self._planar = model.patch_at(mu, step), model.points.ndim == 2
-        self._position, self._name = "Radius r" if self._planar else "Position x", field_label(model.fields[field])
+        self._patch, self._name = model.patch_at(mu, step), field_label(model.fields[field])
         self.keys: list[Key] = []
-        pictures = self._pictures(mode) if self._planar else ()
-        makers = [] if self._planar else [self._modes(), self._samples()]
+        pictures: tuple[Any, ...] = ()
+        makers = []
+        if self._case.grid.dimension == 2:
+            self._position = "Radius r"
+            pictures = self._pictures(mode)
+        else:
+            self._position = "Position x"
+            makers += [self._modes(), self._samples()]
         makers += [self._decay(), *self._histories()]
         if isinstance(model, Truncatable):
             makers.append(self._error_table(model))

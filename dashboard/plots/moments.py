@@ -61,5 +61,8 @@ class MomentPlots:
             follow(self._means[i].y_range, edges[:, 0].min(), edges[:, 1].max(), 0.07)
             follow(self._variances[i].y_range, 0.0, edges[:, 2].max(), 0.07)
         keys = [("Reduced model", palette.REDUCED, "line"), ("± one std", palette.REDUCED, "band")]
-        keys += [("95% confidence", palette.NEUTRAL, "band")] * bool(reduced and reduced.mean_band is not None)
-        return keys + [("Full model, same samples", palette.FULL, "line")] * bool(full)
+        if reduced and reduced.mean_band is not None:
+            keys.append(("95% confidence", palette.NEUTRAL, "band"))
+        if full:
+            keys.append(("Full model, same samples", palette.FULL, "line"))
+        return keys

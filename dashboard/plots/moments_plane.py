@@ -31,4 +31,6 @@ class PlaneMomentPlots:
             std = reduced.std[along] if moment == "mean" else None
             profile.update(reduced.fields[along], curves, std, "mean ± std" if moment == "mean" else moment)
         keys = [("Reduced model", palette.REDUCED, "line"), ("Mean ± std", palette.REDUCED, "band")]
-        return keys + [("Full model, same samples", palette.FULL, "line")] * bool(full)
+        if full:
+            keys.append(("Full model, same samples", palette.FULL, "line"))
+        return keys

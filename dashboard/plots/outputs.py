@@ -104,7 +104,8 @@ class OutputPlots:
             return
         values, (x, *others), titles = response.values[..., column], axes.values(), [self._titles[key] for key in axes]
         plot.xaxis.axis_label, plot.yaxis.axis_label = [*titles, name][:2]
-        plot.title.text = f"{name} over the parameter" + "s, dotted above the threshold" * len(others)
+        over = "the parameters, dotted above the threshold" if others else "the parameter"
+        plot.title.text = f"{name} over {over}"
         set_range(plot.x_range, x[0], x[-1])
         if not others:
             fill(self._curve, {"x": x, "y": single(values)})

@@ -23,6 +23,7 @@ from dashboard.plots.figures import (
 )
 from dashboard.plots.pictures import Picture, colour_scale, set_scale
 from rom.arrays import Floats, Ints
+from rom.geometry.domain import Domain
 from rom.geometry.mesh import Mesh
 from rom.uq.statistics import Statistics
 
@@ -78,16 +79,13 @@ class HistogramPlot:
         set_range(self.figure.y_range, 0, 1.08 * counts.max())
 
 
-def _on_tap(plot: Any, points: Floats, on_pick: Callable[[int], None]) -> None:
-    def pick(event: Any) -> None:
-        distances = np.abs(points - event.x) if points.ndim == 1 else np.hypot(*(points - [event.x, event.y]).T)
-        on_pick(int(np.argmin(distances)))
-
-    plot.on_event("tap", pick)
+def _on_tap(plot: Any, domain: Domain, on_pick: Callable[[int], None]) -> None:
+    plot.on_event("tap", lambda event: on_pick(domain.nearest(np.array([event.x, event.y]))))
 
 
 class QuantilePlots:
-    def __init__(self, x: Floats, fields: int, on_pick: Callable[[int], None]) -> None:
+    def __init__(self, domain: Domain, fields: int, on_pick: Callable[[int], None]) -> None:
+        x = domain.points
         self._x, self._columns = x, FieldColumns(x, fields)
         self._source = self._columns.source("quantiles", *_LEVELS, "lower", "upper")
         self._bands, self._histograms = (
@@ -104,7 +102,7 @@ class QuantilePlots:
             for curve, style in (("lower", _STD), ("upper", _STD), ("median", replace(palette.TRUE_ERROR, width=1.5))):
                 line(plot, "x", f"{curve}_{i}", self._source, style)
             plot.add_layout(self._probes[i])
-            _on_tap(plot, x, on_pick)
+            _on_tap(plot, domain, on_pick)
         histograms = [histogram.figure for histogram in self._histograms]
         self.root = grid(self._bands + histograms) if fields == 1 else grid(self._bands, histograms)
 
@@ -138,7 +136,7 @@ class PlaneQuantilePlots:
             picture.figure.scatter(
                 "x", "y", source=self._probe, size=11, fill_color=None, **stroke(palette.ALARM), tags=["overlay"]
             )
-            _on_tap(picture.figure, mesh.points, on_pick)
+            _on_tap(picture.figure, mesh, on_pick)
         self.root = grid([picture.figure for picture in self._pictures.values()], [self._histogram.figure])
 
     def update(self, found: Statistics | None, field: int, cell: int) -> list[Key]:

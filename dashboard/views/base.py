@@ -28,16 +28,20 @@ class TabView(Viewer):
     def build(self) -> None:
         """Make the controls and the plots that depend on the case."""
 
-    def react(self, reaction: Callable[[], None], *names: str, of: Any = None) -> None:
-        """Call `reaction` whenever one of the `names` changes, and whenever the tab comes into view."""
+    def react(self, reaction: Callable[[], None], *paths: str) -> None:
+        """Call `reaction` whenever one of the state's parameters changes, and whenever the tab comes into view."""
 
-        def on_change(*_: object) -> None:
-            if self._shown:
-                with batched():
-                    reaction() if self._built_for is self.state.knobs else self.show()
+        def on_change() -> None:
+            if not self._shown:
+                return
+            with batched():
+                if self._built_for is self.state.knobs:
+                    reaction()
+                else:
+                    self.show()
 
-        self._reactions += [reaction] * (reaction not in self._reactions)
-        (of or self.state).param.watch(on_change, list(names), precedence=1)
+        self._reactions.append(reaction)
+        self.state.watch(on_change, *paths, precedence=1)
 
     def show(self) -> None:
         self._shown = True

@@ -48,7 +48,7 @@ class CasePanel(Viewer):
             width=52,
             margin=(17, 8, 0, 0),
         )
-        edit.on_click(lambda _: self._state.param.update(editing=True))
+        edit.on_click(lambda _: self._state.editor.param.update(is_open=True))
         return w.stack(w.beside(self._picker, edit), self._formulas, margin=(0, 0, 6, 0))
 
     def _pick(self, event: Any) -> None:

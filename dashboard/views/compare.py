@@ -20,9 +20,10 @@ from rom.models.capabilities import Fitted
 class CompareView(TabView):
     def __init__(self, visit: Visit) -> None:
         super().__init__(visit)
-        known = self.state.param
+        self._tab = self.state.compare
+        known = self._tab.param
         self._knobs, self._options = w.stack(), w.stack()
-        self._primitive = w.choice(known.primitive)
+        self._primitive = w.choice(self.state.param.primitive)
         self._sizes = [w.count_slider(size, start=1, end=2) for size in (known.modes, known.points)]
         self._readout = w.text_pane(min_height=24)
         downloads = ResultDownloads(self.state, "solution", self._solution)
@@ -43,30 +44,30 @@ class CompareView(TabView):
             downloads,
         ]
         self.react(self._fit_sizes, "model", "second_model")
-        self.react(visit.comparer.refresh, "values", "model", "second_model", "modes", "points", "run")
-        self.react(self._outputs.draw, "comparison", "frame", "gauges")
-        self.react(lambda: self._residuals.update(self.state.residuals), "residuals")
+        solved_with = ("values", "model", "second_model", "compare.modes", "compare.points", "compare.run")
+        self.react(visit.comparer.refresh, *solved_with)
+        self.react(self._outputs.draw, "compare.comparison", "frame", "gauges")
+        self.react(lambda: self._residuals.update(self._tab.residuals), "compare.residuals")
         self.react(self._offer_runs, "model")
         self.react(
             lambda: self._plots.draw(),
-            "comparison",
+            "compare.comparison",
             "frame",
             "primitive",
-            "show_points",
-            "ranges",
-            "below",
+            "compare.show_points",
+            "compare.ranges",
+            "compare.below",
             "field",
-            "show_mesh",
-            "shading",
+            "compare.show_mesh",
+            "compare.shading",
             "gauges",
         )
-        self.react(self._tell, "comparison", "model", "training_activity", "frame")
+        self.react(self._tell, "compare.comparison", "model", "train.activity", "frame")
 
     def build(self) -> None:
         case = self.state.case
-        self._plots: LineComparison | PlaneComparison = (PlaneComparison if self.state.planar else LineComparison)(
-            self.state
-        )
+        plots = PlaneComparison if self.state.planar else LineComparison
+        self._plots: LineComparison | PlaneComparison = plots(self.state)
         self._knobs[:] = [w.knob_slider(knob) for knob in self.state.knobs.values()]
         self._primitive.visible = case.equation.primitives != case.fields
         self._second.visible, self._player.visible = self.state.has_solver and not case.timeless, not case.timeless
@@ -82,7 +83,7 @@ class CompareView(TabView):
     def _offer_runs(self) -> None:
         model = self.state.model
         self._run.visible = isinstance(model, Fitted)
-        if isinstance(model, Fitted) and self.state.run < 0:
+        if isinstance(model, Fitted) and self._tab.run < 0:
             self._run.param.update(options={f"{n + 1}: {label}": n for n, label in enumerate(model.labels)}, value=0)
             self._go_to_run(None)
 
@@ -95,7 +96,7 @@ class CompareView(TabView):
     def _solution(self, reduced: bool) -> Solution:
         """Up to the time that is shown."""
         state = self.state
-        run = state.comparison.reduced if reduced else state.comparison.full
+        run = self._tab.comparison.reduced if reduced else self._tab.comparison.full
         if run is None or not len(run.values):
             raise SettingError("That solution is not there yet. Wait until it is drawn.")
         values = run.values[: state.frame + 1]
@@ -106,20 +107,19 @@ class CompareView(TabView):
         model = self.state.global_model
         whose = "" if model is self.state.model else ", second model"
         for slider, name, most in zip(self._sizes, ("modes", "points"), model.sizes if model else (0, 0), strict=True):
-            slider.param.update(visible=bool(most > 1), end=max(most, 2), label=self.state.param[name].label + whose)
+            slider.param.update(visible=bool(most > 1), end=max(most, 2), label=self._tab.param[name].label + whose)
 
     def _tell(self) -> None:
         state = self.state
-        comparison, said = state.comparison, []
+        comparison, said = self._tab.comparison, []
         full, reduced, error = comparison.full, comparison.reduced, comparison.errors[0]
         if reduced is None:
-            waiting = (
-                "is in training"
-                if state.training_activity
-                else "is being solved"
-                if state.model
-                else "is not trained yet"
-            )
+            if state.train.activity:
+                waiting = "is in training"
+            elif state.model:
+                waiting = "is being solved"
+            else:
+                waiting = "is not trained yet"
             said.append(f"<span>The reduced model {waiting}. Meanwhile, the sliders move the full solution.</span>")
         elif not state.has_solver:
             alone = "<span>No run has these parameters, and there is no solver to make one. Choose a run.</span>"
@@ -127,15 +127,12 @@ class CompareView(TabView):
                 alone if error is None else w.figure_of("Error against this run, fitted without it", scientific(error))
             )
         elif reduced.failure is None:
-            said.append(
-                w.figure_of(
-                    "Error" + ", worst over time" * (not state.case.timeless),
-                    "…" if error is None else scientific(error),
-                )
-            )
+            label = "Error" if state.case.timeless else "Error, worst over time"
+            said.append(w.figure_of(label, "…" if error is None else scientific(error)))
             said.append(w.figure_of("Indicator", scientific(reduced.indicator)))
             said.append(w.figure_of("Reduced solve", duration(reduced.seconds)))
-        if comparison.second and (other := comparison.errors[1]) is not None:
+        other = comparison.errors[1]
+        if comparison.second and other is not None:
             failure = comparison.second.failure
             said.append(
                 w.figure_of(
@@ -150,8 +147,6 @@ class CompareView(TabView):
         if reduced and reduced.failure is not None:
             explanation = escape(reduced.model.explain_failure(reduced.mu, reduced.failure))
             text = f'<p class="notice error" role="alert">{explanation} The plots stop at its last good step.</p>'
-        elif reduced and (
-            caveat := reduced.model.caveat(state.step) or reduced.model.coverage_caveat(reduced.mu[None])
-        ):
-            text += w.caution(caveat)
+        elif reduced:
+            text += w.caution(reduced.model.caveat(state.step) or reduced.model.coverage_caveat(reduced.mu[None]))
         self._readout.object = text

@@ -31,7 +31,7 @@ _ROWS = (
 
 class LineComparison:
     def __init__(self, state: State) -> None:
-        self._state = state
+        self._state, self._tab = state, state.compare
         self._profiles, self._lens = Profiles(state.case.points, len(state.case.fields)), LensPlot()
         for field, plot in enumerate(self._profiles.solutions):
             plot.on_event("tap", lambda event, field=field: state.add_gauge(state.fields[field], event.x))
@@ -45,44 +45,46 @@ class LineComparison:
             "lens": [w.plot_pane(self._lens.figure, 1.4), self._table],
         }
         self._below = w.filling(across=True)
-        self._points = w.switch(state.param.show_points)
+        self._points = w.switch(self._tab.param.show_points)
         self.controls = [self._field, self._points]
-        head = w.beside(self._legend, w.choice(state.param.below, width=200, sizing_mode=None, margin=(0, 12)))
+        head = w.beside(self._legend, w.choice(self._tab.param.below, width=200, sizing_mode=None, margin=(0, 12)))
         self.panes = [head, w.plot_pane(self._profiles.upper, 1.25), self._below]
 
     def draw(self) -> None:
         state = self._state
-        if self._below.objects != self._lower[state.below]:
-            self._below[:] = self._lower[state.below]
-        w.offer_fields(self._field, state.fields, state.field, state.below == "lens")
+        if self._below.objects != self._lower[self._tab.below]:
+            self._below[:] = self._lower[self._tab.below]
+        w.offer_fields(self._field, state.fields, state.field, self._tab.below == "lens")
         self._points.visible = isinstance(state.model, Sampling)
-        if state.ranges is None:
+        if self._tab.ranges is None:
             return
-        moment, stale = Moment.of(state), state.comparison.stale
+        moment, stale = Moment.of(state), self._tab.comparison.stale
         curves, labels = moment.shown(state), curve_labels(state)
-        names, ranges, bed = (
-            list(state.fields),
-            state.ranges[int(state.primitive)].copy(),
-            state.has_solver and state.case.bed,
-        )
+        names, ranges = list(state.fields), self._tab.ranges[int(state.primitive)].copy()
+        bed = state.has_solver and state.case.bed
         if bed:  # hydraulic engineers draw the water on its bed
-            names[0], ranges[0] = "level", state.ranges[2, 0]
+            names[0], ranges[0] = "level", self._tab.ranges[2, 0]
             curves = {name: state.case.with_level(values, moment.mus[name]) for name, values in curves.items()}
         self._profiles.label(names, ranges)
         self._profiles.focus(busy_cells(state.case if state.has_solver else state.model))
         if bed:
             self._profiles.show_bed(state.case.bed_at(state.mu))
-        self._profiles.update(curves, moment.cells, moment.waves, state.below == "error" and not stale)
+        self._profiles.update(curves, moment.cells, moment.waves, self._tab.below == "error" and not stale)
         self._profiles.show_gauges([place[0] for _, place in state.gauges])
-        keys = [(labels[name] + ", catching up" * (stale and name == "full"), STYLES[name], "line") for name in curves]
-        keys += [("Bed z", palette.BED, "band")] * bool(bed)
-        self._legend.object = legend(keys + [("Sample points", palette.REDUCED, "tick")] * bool(len(moment.cells)))
-        if state.below == "lens" and "full" in curves and not stale:
+        if stale:
+            labels["full"] += ", catching up"
+        keys = [(labels[name], STYLES[name], "line") for name in curves]
+        if bed:
+            keys.append(("Bed z", palette.BED, "band"))
+        if len(moment.cells):
+            keys.append(("Sample points", palette.REDUCED, "tick"))
+        self._legend.object = legend(keys)
+        if self._tab.below == "lens" and "full" in curves and not stale:
             self._inspect(moment, {name: values[state.field] for name, values in curves.items()}, labels)
 
     def _inspect(self, moment: Moment, curves: dict[str, Floats], labels: dict[str, str]) -> None:
         state = self._state
-        case, full = state.case, state.comparison.full
+        case, full = state.case, self._tab.comparison.full
         lens = Lens(case.points, curves["full"])
         self._lens.update(
             lens, curves, "level" if state.has_solver and case.bed and not state.field else state.fields[state.field]

@@ -1,5 +1,7 @@
 """The plots of the Compare tab in two dimensions."""
 
+from typing import Any
+
 import numpy as np
 
 from dashboard.plots import palette
@@ -21,20 +23,16 @@ _LONG = 2.2  # times as wide as high
 
 class PlaneComparison:
     def __init__(self, state: State) -> None:
-        self._state, mesh, known = state, state.case.grid, state.param
+        self._state, self._tab = state, state.compare
+        mesh, known = state.case.grid, self._tab.param
         self._scale, self._gap_scale = colour_scale(palette.FIELD), colour_scale(palette.SIGNED)
         self._full = Picture("full", mesh, self._scale)
         self._reduced = Picture("reduced", mesh, self._scale, self._full)
         self._gap = Picture("difference", mesh, self._gap_scale)
         for picture in (self._full, self._reduced):
-            picture.figure.on_event(
-                "tap",
-                lambda event: state.add_gauge(
-                    state.fields[min(state.field, len(state.case.fields) - 1)], event.x, event.y
-                ),
-            )
+            picture.figure.on_event("tap", self._add_gauge)
         self._profile, self._legend = CutPlot("profile", cut_of(state.case)), w.text_pane(min_height=22)
-        self._field = w.select(known.field)
+        self._field = w.select(state.param.field)
         self._points = w.switch(known.show_points, label="Samples")
         self.controls = [self._field, w.beside(self._points, w.switch(known.show_mesh))]
         left, bottom, right, top = focus_of(mesh)
@@ -62,40 +60,46 @@ class PlaneComparison:
         state = self._state
         w.offer_fields(self._field, state.fields, state.field)
         self._points.visible = isinstance(state.model, Sampling)
-        if state.ranges is None:
+        if self._tab.ranges is None:
             return
-        moment, stale, name = Moment.of(state), state.comparison.stale, field_label(state.fields[state.field])
+        moment, stale, name = Moment.of(state), self._tab.comparison.stale, field_label(state.fields[state.field])
         shown, along = moment.shown(state), self._profile.field(state.fields, state.field)
         curves = {curve: values[state.field] for curve, values in shown.items()}
-        limits, shaded = state.ranges[int(state.primitive), state.field], curves
+        limits, shaded = self._tab.ranges[int(state.primitive), state.field], curves
         self._profile.update(
             state.fields[along], {curve: u[along] for curve, u in shown.items() if curve == "reduced" or not stale}
         )
-        self._draw_shock(None if stale else state.comparison.full.exact)
-        if state.shading == "schlieren" and curves:
+        self._draw_shock(None if stale else self._tab.comparison.full.exact)
+        if self._tab.shading == "schlieren" and curves:
             slopes = {curve: steepness(state.case.grid, values) for curve, values in curves.items()}
             strongest = next(iter(slopes.values())).max()
             shaded, limits = {curve: schlieren(values, strongest) for curve, values in slopes.items()}, (0, 1)
             name = f"schlieren of {name.split()[-1]}"
-        self._scale.palette = palette.GREYS if state.shading == "schlieren" else palette.FIELD
+        self._scale.palette = palette.GREYS if self._tab.shading == "schlieren" else palette.FIELD
         set_scale(self._scale, *limits)
-        self._full.update(
-            ("Full: stale, catching up…" if state.has_solver else "No run here")
-            if stale
-            else f"{curve_labels(state)['full']}: {name}",
-            shaded.get("full"),
-            stale,
-        )
+        if not stale:
+            title = f"{curve_labels(state)['full']}: {name}"
+        elif state.has_solver:
+            title = "Full: stale, catching up…"
+        else:
+            title = "No run here"
+        self._full.update(title, shaded.get("full"), stale)
         self._reduced.update(f"Reduced: {name}", shaded.get("reduced"))
         self._draw_gap(curves, stale)
         for picture in (self._full, self._reduced):
-            picture.show_mesh(state.show_mesh)
+            picture.show_mesh(self._tab.show_mesh)
         touched = touched_triangles(state.case, moment.cells) if len(moment.cells) else moment.cells
         self._reduced.show_triangles(touched)
         labels, total = curve_labels(state), len(state.case.grid.triangles)
         keys = [(labels[curve], STYLES[curve], "line") for curve in curves]
-        keys += [(f"Sample triangles: {len(touched):,} of {total:,}", palette.REDUCED, "triangle")] * bool(len(touched))
+        if len(touched):
+            keys.append((f"Sample triangles: {len(touched):,} of {total:,}", palette.REDUCED, "triangle"))
         self._legend.object = legend(keys)
+
+    def _add_gauge(self, event: Any) -> None:
+        """An output knows no field beyond the primitive ones, so the last of those stands in for it."""
+        state = self._state
+        state.add_gauge(state.fields[min(state.field, len(state.case.fields) - 1)], event.x, event.y)
 
     def _draw_shock(self, exact: ObliqueShock | None) -> None:
         if exact is None:

@@ -20,7 +20,11 @@ def _culprit(problem: str, text: str) -> str:
     lines = text.split("\n")
     numbered, keyed = re.search(r"at line (\d+)", problem), re.search(r"key '(\w+)'|\[\w+\] (\w+)", problem)
     starts = [n for n, line in enumerate(lines, 1) if keyed and re.match(rf"\s*{keyed[1] or keyed[2]}\s*=", line)]
-    number = int(numbered[1]) if numbered else starts[0] if len(starts) == 1 else 0
+    number = 0
+    if numbered:
+        number = int(numbered[1])
+    elif len(starts) == 1:
+        number = starts[0]
     return f"<br><code>Line {number}: {escape(lines[number - 1][:200])}</code>" if 0 < number <= len(lines) else ""
 
 
@@ -30,31 +34,31 @@ class CaseEditor(Viewer):
     def __init__(self, visit: Visit) -> None:
         super().__init__()
         self._visit, self._state = visit, visit.state
-        self._message = w.text_pane()
+        self._editor, self._message = visit.state.editor, w.text_pane()
         self._dialog = pmui.Dialog(title="Your own case", title_variant="h6", width_option="md")
-        self._dialog.param.watch(lambda event: self._state.param.update(editing=event.new), "open")
-        self._state.param.watch(self._toggle, "editing")
-        self._state.param.watch(self._tell, ["draft_problem", "draft_note", "reading_activity"])
+        self._dialog.param.watch(lambda event: self._editor.param.update(is_open=event.new), "open")
+        self._editor.param.watch(self._toggle, "is_open")
+        self._editor.param.watch(self._tell, ["problem", "note", "activity"])
 
     def __panel__(self) -> Any:
         return self._dialog
 
     def _toggle(self, _: object) -> None:
-        if self._state.editing and not self._dialog.objects:
+        if self._editor.is_open and not self._dialog.objects:
             self._dialog[:] = [self._content()]
-        self._dialog.open = self._state.editing
+        self._dialog.open = self._editor.is_open
 
     def _content(self) -> Any:
         state, importer = self._state, self._visit.importer
         text = pmui.TextAreaInput.from_param(
-            state.param.draft, rows=19, max_length=limits.CASE_FILE_BYTES, sx=_MONOSPACE, **w.WIDE
+            self._editor.param.draft, rows=19, max_length=limits.CASE_FILE_BYTES, sx=_MONOSPACE, **w.WIDE
         )
 
         def apply() -> None:
-            state.param.update(draft=text.value_input or text.value, draft_problem="")
+            self._editor.param.update(draft=text.value_input or text.value, problem="")
             importer.apply_text()
 
-        state.param.watch(lambda event: text.param.update(value_input=event.new), "draft")
+        self._editor.param.watch(lambda event: text.param.update(value_input=event.new), "draft")
         buttons = w.beside(
             w.button(
                 "Apply", "check", "Check the case, and train its model.", apply, variant="contained", size="small"
@@ -68,16 +72,20 @@ class CaseEditor(Viewer):
                 importer.upload_runs,
             ),
             download(
-                state, "Save the text", "The text above, as a case file.", lambda: (".toml", state.draft.encode())
+                state,
+                "Save the text",
+                "The text above, as a case file.",
+                lambda: (".toml", self._editor.draft.encode()),
             ),
-            w.button("Close", "close", "Your text stays.", lambda: state.param.update(editing=False), size="small"),
+            w.button(
+                "Close", "close", "Your text stays.", lambda: self._editor.param.update(is_open=False), size="small"
+            ),
         )
         return w.stack(text, self._message, buttons, styles={"width": "min(840px, 80vw)"})
 
     def _tell(self, *_: object) -> None:
-        state = self._state
-        said = f'<p class="notice info">{escape(state.draft_note)}</p>' if state.draft_note else ""
-        if state.draft_problem:
-            problem = escape(state.draft_problem) + _culprit(state.draft_problem, state.draft)
+        said = f'<p class="notice info">{escape(self._editor.note)}</p>' if self._editor.note else ""
+        if self._editor.problem:
+            problem = escape(self._editor.problem) + _culprit(self._editor.problem, self._editor.draft)
             said = f'<p class="notice error" role="alert">{problem}</p>'
-        self._message.object = w.progress(state.reading_activity) if state.reading_activity else said
+        self._message.object = w.progress(self._editor.activity) if self._editor.activity else said

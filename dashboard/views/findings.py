@@ -32,7 +32,8 @@ def describe(found: Findings, model: Model, speed: Speed | None, running: bool) 
         said += _savings(
             found.reduced, found.full, model, None if running or found.request.study == "quantiles" else speed
         )
-    if (result := found.reduced or found.sensitivities) and result.fallbacks:
+    result = found.reduced or found.sensitivities
+    if result and result.fallbacks:
         said.append(figure_of("Diverged, and solved in full instead:", counted(result.fallbacks, "sample")))
     return said
 

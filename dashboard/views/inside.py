@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from dashboard.actions.visit import Visit
-from dashboard.plots.alignment import AlignmentPlots
+from dashboard.plots.alignment import AlignmentPlots, LineAlignmentPlots, PlaneAlignmentPlots
 from dashboard.plots.figures import legend
 from dashboard.serving.jobs import LIGHT, Job
 from dashboard.views import widgets as w
@@ -31,8 +31,8 @@ def _inspect(model: Any, mu: Floats, step: int, field: int, mode: int, _: Job) -
 class InsideView(TabView):
     def __init__(self, visit: Visit) -> None:
         super().__init__(visit)
-        known = self.state.param
-        self._knobs, self._field = w.stack(), w.select(known.field, margin=(10, 12))
+        known = self.state.inside.param
+        self._knobs, self._field = w.stack(), w.select(self.state.param.field, margin=(10, 12))
         self._mode = w.count_slider(known.mode, start=1, end=12)
         self._legend, self._pane = w.text_pane(min_height=22), w.plot_pane()
         self._hint = w.text_pane()
@@ -40,8 +40,8 @@ class InsideView(TabView):
         self._asked: tuple[Any, ...] = ()
         self.controls[:] = [self._morph, self._knobs, TimeSlider(self.state), self._mode, self._field, self._hint]
         self.layout[:] = [self._legend, self._pane]
-        self.react(self._ask, "model", "values", "frame", "field", "mode")
-        self.react(self._draw, "inspection", "model", "training_activity", "morph")
+        self.react(self._ask, "model", "values", "frame", "field", "inside.mode")
+        self.react(self._draw, "inside.inspection", "model", "train.activity", "inside.morph")
 
     def build(self) -> None:
         state, self._asked = self.state, ()
@@ -56,17 +56,21 @@ class InsideView(TabView):
 
     def _ask(self) -> None:
         state = self.state
-        asked = state.model, state.values, state.step, self._own_field, state.mode
+        asked = state.model, state.values, state.step, self._own_field, state.inside.mode
         if state.model and asked != self._asked:
             self._asked = asked
             self.visit.inspector.start_latest(LIGHT, partial(_inspect, state.model, state.mu, *asked[2:]))
 
+    def _make_plots(self) -> AlignmentPlots:
+        case = self.state.case
+        return PlaneAlignmentPlots(case, case.grid) if self.state.planar else LineAlignmentPlots(case)
+
     def _draw(self) -> None:
-        state, found = self.state, self.state.inspection
+        state, found = self.state, self.state.inside.inspection
         root, keys = getattr(found, "root", None), getattr(found, "keys", [])
         if isinstance(found, Alignment):
-            self._plots = self._plots or AlignmentPlots(state.case)
-            root, keys = self._plots.root, self._plots.update(found, self._own_field, state.morph)
+            self._plots = self._plots or self._make_plots()
+            root, keys = self._plots.root, self._plots.update(found, self._own_field, state.inside.morph)
         if self._pane.object is not root:
             self._pane.object = root
         mapped = isinstance(found, Alignment) and found.displacements is not None

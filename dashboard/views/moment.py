@@ -20,13 +20,13 @@ class Moment:
     @classmethod
     def of(cls, state: State, with_exact: bool = True) -> "Moment":
         """Past the failure of the reduced solve, it is that solve's last good step."""
-        comparison, step = state.comparison, state.step
+        comparison, step = state.compare.comparison, state.step
         frame, reduced = int(np.searchsorted(state.steps, step)), comparison.reduced
         runs = {"full": comparison.full, "reduced": reduced, "second": comparison.second}
         states = {name: run.values[frame] for name, run in runs.items() if run and frame < len(run.values)}
         if reduced and reduced.last and "reduced" not in states:
             step, states = reduced.failure - 1, dict(zip(("full", "reduced"), reduced.last, strict=True))
-        cells = reduced.sample_cells(step) if reduced and state.show_points else np.empty(0, dtype=np.int64)
+        cells = reduced.sample_cells(step) if reduced and state.compare.show_points else np.empty(0, dtype=np.int64)
         mus, waves = {name: (runs[name] or reduced).mu for name in states}, []
         exact, time = comparison.full and comparison.full.exact, state.case.time_at(step)
         if with_exact and exact and time <= exact.until:

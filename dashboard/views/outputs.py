@@ -39,7 +39,7 @@ class OutputTable:
         def value(name: str, output: Any, solver: str) -> str:
             try:
                 if solver == "reduced" and output.kind == "force":  # a model may have a better way to it
-                    run = state.comparison.reduced
+                    run = state.compare.comparison.reduced
                     return f"{run.model.try_outputs({name: output}, run.mu[None], moment.step)[0].item():.4g}"
                 found = state.case.measure(
                     {name: output}, moment.states[solver][None], moment.mus[solver][None], moment.step
@@ -57,44 +57,50 @@ class OutputTable:
             for name, output in state.measures.items()
         ]
         table = w.table([(labels[name], STYLES[name].colour) for name in solvers], rows) if rows and solvers else ""
-        self._text.object = table + '<p class="hint">Click a plot to add a gauge there.</p>' * (not state.gauges)
+        hint = "" if state.gauges else '<p class="hint">Click a plot to add a gauge there.</p>'
+        self._text.object = table + hint
         self._remove.visible = bool(state.gauges)
 
 
 class OutputControls:
     def __init__(self, state: State) -> None:
-        self._state, self._setting = state, False
-        self._output = w.select(state.param.output)
-        self._threshold = w.slider(state.param.threshold, 0, 1, 0.01, linked=False)
+        self._tab, self._setting = state.uncertainty, False
+        self._output = w.select(self._tab.param.output)
+        self._threshold = w.slider(self._tab.param.threshold, 0, 1, 0.01, linked=False)
         self._threshold.param.watch(self._drag, ["value", "value_throttled"])
         self._defaults: deque[float] = deque(maxlen=64)
-        self._output.param.watch(lambda _: self._setting or state.param.update(threshold=None), "value")
+        self._output.param.watch(self._forget_threshold, "value")
         self.panel = w.stack(self._output, self._threshold)
+
+    def _forget_threshold(self, _: object) -> None:
+        """It belonged to the former output."""
+        if not self._setting:
+            self._tab.threshold = None
 
     def _drag(self, *events: Any) -> None:
         """The default moves as samples come in, and a busy browser sends old ones back. Only a visitor lets go."""
         event = events[-1]
         if not self._setting and (event.name == "value_throttled" or event.new not in self._defaults):
-            self._state.threshold = float(f"{event.new:.9g}")
+            self._tab.threshold = float(f"{event.new:.9g}")
 
     def chosen(self, found: OutputStatistics) -> tuple[str, float]:
         """The output and its threshold. By default, that is passed one time in ten."""
-        state = self._state
-        name = state.output if state.output in found.outputs else found.outputs[0]
-        if state.threshold is not None:
-            return name, state.threshold
+        name = self._tab.output if self._tab.output in found.outputs else found.outputs[0]
+        if self._tab.threshold is not None:
+            return name, self._tab.threshold
         step = _threshold_step(found.histogram(name)[0])
         return name, float(f"{round(found.quantile(0.9)[found.outputs.index(name)] / step) * step:.9g}")
 
     def show(self, found: OutputStatistics) -> tuple[str, float]:
         """Sets the controls to what is chosen, and returns that."""
         name, level = self.chosen(found)
-        step = _threshold_step(edges := found.histogram(name)[0])
+        edges = found.histogram(name)[0]
+        step = _threshold_step(edges)
         ends = {"start": (np.floor(edges[0] / step) - 5) * step, "end": (np.ceil(edges[-1] / step) + 5) * step}
         self._setting = True
         self._output.param.update(options={output_label(known): known for known in found.outputs}, value=name)
         self._threshold.param.update(**ends, step=step, value=float(np.clip(level, *ends.values())))
-        if self._state.threshold is None:
+        if self._tab.threshold is None:
             self._defaults.append(self._threshold.value)
         w.show_value(self._threshold, f"{level:g}")
         self._setting = False
@@ -124,7 +130,7 @@ def describe_output(found: OutputStatistics, name: str, level: float, checked: b
         error = found.model_error[index]
         source = "cross-validated" if fitted else "against full solves"
         ends = [percent(found.exceedance(name, level + way * error)[0]) for way in (1, -1)]
-        shift = f": it could make P {ends[0]} to {ends[1]}" * (ends[0] != ends[1])
+        shift = "" if ends[0] == ends[1] else f": it could make P {ends[0]} to {ends[1]}"
         effect = "Two-level corrects for it." if found.full_samples else f"The intervals leave that out{shift}."
         said.append(f"<span>The model's own error, {source}, is up to <b>{scientific(error)}</b>. {effect}</span>")
     return said

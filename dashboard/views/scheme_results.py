@@ -62,9 +62,10 @@ class SchemeResults:
         self._plots.show_solutions(x, curves, true, field_label(state.fields[state.field]))
         self._frame_plot(experiment, pilot, [curves[slot] for slot, run in runs.items() if run.failure], true)
         lens = Lens(x, np.interp(x, *true) if true else next(iter(curves.values()), 0 * x))
+        drawn = lab.lower, lab.outcome, lab.study, lab.chosen, state.field, state.primitive
         if lab.lower == "lens":
             self._plots.show_lens(lens, x, curves, true)
-        elif self._drawn != (drawn := (lab.lower, lab.outcome, lab.study, lab.chosen, state.field, state.primitive)):
+        elif self._drawn != drawn:
             self._drawn = drawn  # these plots hold all times
             self._draw_history(experiment, runs)
         current = reference if of is experiment else None
@@ -99,7 +100,7 @@ class SchemeResults:
                 case.points, np.minimum(times, run.times), self._shown(experiment, run.values), paths
             )
         elif lab.lower == "variation":
-            ring = "periodic" in case.grid.boundaries  # type: ignore[union-attr]
+            ring = case.grid.period is not None
             variations = {
                 slot: np.where(run.times < times, np.nan, total_variation(self._shown(experiment, run.values), ring))
                 for slot, run in runs.items()
@@ -112,24 +113,25 @@ class SchemeResults:
         failures = [run.failure for run in runs.values() if run.failure]
         if len(failures) > 1 and self._lab.cfl > 1:  # all for the same reason
             failures = [f"{len(failures)} schemes break down. {failures[0]}"]
-        text = " ".join([*failures, "Shown is the last good step." * bool(failures)]).strip()
-        note = self._lab.note
-        self._failures.object = f'<p class="notice info" role="status">{escape(note or text)}</p>' * bool(note or text)
+        if failures:
+            failures.append("Shown is the last good step.")
+        text = self._lab.note or " ".join(failures)
+        self._failures.object = f'<p class="notice info" role="status">{escape(text)}</p>' if text else ""
 
     def _figures(self, run: SchemeRun, frame: int, curve: Floats, lens: Lens, true: Reference | None) -> list[str]:
         (experiment, _), study, field = self._lab.outcome, self._lab.study, self._state.field
         if run.times[frame] < experiment.case.time_at(experiment.steps[frame]):
             return ["broke down", *["–"] * (len(_ROWS) - 1)]
-        front, order = (
-            lens.measure(curve),
-            study.order(run.scheme, field) if study and run.scheme in study.errors else None,
-        )
+        front, order = lens.measure(curve), "…"
+        if study and run.scheme in study.errors:
+            measured = study.order(run.scheme, field)
+            order = f"{measured:.2f}" if np.isfinite(measured) else "–"
         return [
             scientific(true.errors(experiment, run.values[frame], run.times[frame])[field]) if true else "…",
-            "…" if order is None else f"{order:.2f}" if np.isfinite(order) else "–",
+            order,
             f"{front.width:.2f}" if front else "–",
             f"{front.overshoot:.1%}" if front else "–",
-            f"{total_variation(curve, 'periodic' in experiment.case.grid.boundaries):.4g}",
+            f"{total_variation(curve, experiment.case.grid.period is not None):.4g}",
             duration(run.seconds),
         ]
 

@@ -43,12 +43,11 @@ class SchemesView(TabView):
             visit.reduce_with_scheme,
         )
         self.controls[:] = [self._line_controls, w.beside(self._field, self._chosen, margin=(6, 0, 0, 0)), reduce]
-        self.react(self._show_controls, "primitive")
-        self.react(self._show_controls, "picks", "cells", of=lab)
-        self.react(visit.experimenter.refresh, "values", "steps")
-        self.react(visit.experimenter.refresh, "picks", "cells", "cfl", "lower", of=lab)
-        self.react(self._results.draw, "frame", "field", "primitive")
-        self.react(self._results.draw, "outcome", "reference", "study", "chosen", "note", of=lab)
+        self.react(self._show_controls, "primitive", "laboratory.picks", "laboratory.cells")
+        settings = ("laboratory.picks", "laboratory.cells", "laboratory.cfl", "laboratory.lower")
+        self.react(visit.experimenter.refresh, "values", "steps", *settings)
+        results = ("laboratory.outcome", "laboratory.reference", "laboratory.study", "laboratory.note")
+        self.react(self._results.draw, "frame", "field", "primitive", "laboratory.chosen", *results)
 
     def build(self) -> None:
         state = self.state
@@ -89,8 +88,12 @@ class SchemesView(TabView):
     def _pick(self, slot: int, _: object) -> None:
         flux, faces = (select.value for select in self._pickers[slot])
         picks = list(self._lab.picks)
-        picks[slot] = "" if flux == "off" else flux if flux == LAX_WENDROFF else f"{flux}.{faces}"
-        self._set(picks=tuple(picks), **({"chosen": slot} if picks[slot] else {}))
+        if flux == "off":
+            picks[slot] = ""
+            self._set(picks=tuple(picks))
+        else:
+            picks[slot] = flux if flux == LAX_WENDROFF else f"{flux}.{faces}"
+            self._set(picks=tuple(picks), chosen=slot)
 
     def _set(self, **values: Any) -> None:
         if not self._setting:

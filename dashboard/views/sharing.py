@@ -16,9 +16,11 @@ from dashboard.views import widgets as w
 
 # A moved slider counts once its result is there, so that the link never holds up a plot.
 _LINKED = [
-    *("tab", "knobs", "comparison", "inspection", "findings", "frame", "model", "training_activity", "second_choice"),
-    *("modes", "points", "primitive", "field", "probe", "below", "shading", "study", "estimator", "samples", "seed"),
-    *("morph", "gauges", "output", "threshold"),
+    *("tab", "knobs", "model", "frame", "primitive", "field", "gauges", "train.activity"),
+    *(f"compare.{name}" for name in ("comparison", "second_choice", "modes", "points", "below", "shading")),
+    *(f"uncertainty.{name}" for name in ("findings", "study", "estimator", "samples", "seed")),
+    *(f"uncertainty.{name}" for name in ("probe", "output", "threshold")),
+    *("inside.inspection", "inside.morph", "laboratory.outcome", "laboratory.chosen"),
 ]
 _LOOK = {
     "color": "#fff",
@@ -59,8 +61,7 @@ class Sharing(Viewer):
         self._present = self._button(
             "Present", "co_present", "Large type and thick lines, for a projector.", self._toggle
         )
-        self._state.param.watch(self._relink, _LINKED, precedence=3)
-        self._state.laboratory.param.watch(self._relink, ["outcome", "chosen"], precedence=3)
+        self._state.watch(self._relink, *_LINKED, precedence=3)
 
     def __panel__(self) -> Any:
         link = self._button("Copy link", "link", "A link that restores this view.", self._copy_link)
@@ -74,7 +75,7 @@ class Sharing(Viewer):
             align="center",
         )
 
-    def _relink(self, *_: object) -> None:
+    def _relink(self) -> None:
         with batched():
             self._window.query = query_of(self._state)
 

@@ -12,6 +12,7 @@ from dashboard.narration import METHOD_NAMES, rounded, scientific
 from dashboard.state import State
 from dashboard.views import widgets as w
 
+_ACTIVITIES = ("train.activity", "compare.second_activity", "uncertainty.activity", "editor.activity")
 _SPEED_TIP = "Full time over reduced time on one core of the server, measured in turns, reconstruction included."
 
 
@@ -46,10 +47,7 @@ class Strip(Viewer):
         )
         self._model = w.beside(self._text, self._train)
         self._notice = w.beside(self._message, dismiss)
-        state.param.watch(
-            self._tell,
-            ["model", "speed", "training_activity", "second_activity", "reading_activity", "sampling_activity", "tab"],
-        )
+        state.watch(self._tell, "model", "speed", "tab", *_ACTIVITIES)
         state.param.watch(self._warn, "notice")
         self._tell()
         self._warn()
@@ -57,9 +55,9 @@ class Strip(Viewer):
     def __panel__(self) -> Any:
         return w.stack(self._model, self._notice)
 
-    def _tell(self, *_: object) -> None:
+    def _tell(self) -> None:
         state = self._state
-        activity = state.training_activity or state.second_activity or state.sampling_activity or state.reading_activity
+        activity = next(filter(None, map(state.value, _ACTIVITIES)), None)
         said = _model_figures(state) if state.model else ['<span class="badge">No model yet</span>']
         if activity:
             said = [*said[:3], w.progress(activity)]

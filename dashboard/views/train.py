@@ -21,7 +21,7 @@ from dashboard.views.base import TabView
 from dashboard.views.files import download, upload
 from rom.errors import SettingError
 from rom.models.capabilities import Fitted, Partitioned
-from rom.models.methods import METHODS
+from rom.models.methods import METHODS, Method
 from rom.storage import cache
 
 _PAPER = (
@@ -36,7 +36,8 @@ _PAPER = (
 class TrainView(TabView):
     def __init__(self, visit: Visit) -> None:
         super().__init__(visit)
-        known = self.state.param
+        self._tab = self.state.train
+        known = self._tab.param
         self._errors, self._sizes, self._picks = ErrorPlot(), SizePlot(), PickPlot()
         self._about, self._legend, self._outcome = w.text_pane(), w.text_pane(), w.text_pane(min_height=44)
         self._train = w.button(
@@ -100,8 +101,8 @@ class TrainView(TabView):
             margin=(4, 0),
         )
         self.layout[:] = [self._onward, w.filling(main, side, across=True), self._outcome]
-        self.react(self._draw, "curve", "earlier_curves", "against", "model")
-        self.react(self._tell, "training_activity", "outcome", "method", "curve")
+        self.react(self._draw, "train.curve", "train.earlier_curves", "train.against", "model")
+        self.react(self._tell, "train.activity", "train.outcome", "train.method", "train.curve")
 
     def build(self) -> None:
         self._training.visible, self._no_solver.visible = self.state.has_solver, not self.state.has_solver
@@ -153,7 +154,8 @@ class TrainView(TabView):
     def _model_file(self) -> tuple[str, bytes]:
         if self.state.model is None:
             raise SettingError("There is no model to download yet. Train one first.")
-        self.state.model.save(file := io.BytesIO())
+        file = io.BytesIO()
+        self.state.model.save(file)
         return f"-{self.state.model.record.settings.method}.h5", file.getvalue()
 
     def _clear(self) -> None:
@@ -162,58 +164,68 @@ class TrainView(TabView):
 
     def _on_method(self, _: object) -> None:
         if not self.state.arranging:
-            self.state.tol = self.state.case.defaults.tol[self.state.method]
+            self._tab.tol = self.state.case.defaults.tol[self._tab.method]
             self.visit.trainer.look_up()
+
+    def _drawn_method(self) -> Method:
+        """That of the curve, which may not be the one that is chosen."""
+        curve = self._tab.curve
+        return METHODS[curve.settings.method if curve else self._tab.method]
 
     def _draw(self) -> None:
         state = self.state
         if isinstance(state.model, Fitted):
             plot, keys = run_errors(state.model)
         else:
-            plot, keys = self._errors.figure, self._errors.update(state.curve, state.earlier_curves, state.against)
+            plot = self._errors.figure
+            keys = self._errors.update(self._tab.curve, self._tab.earlier_curves, self._tab.against)
         self._legend.object, self._lower.visible = legend(keys), not state.case.timeless
         if self._main.object is not plot:
             self._main.object = plot
-        fits = METHODS[state.curve.settings.method if state.curve else state.method].fits_solutions
+        fits = self._drawn_method().fits_solutions
         if fits:
-            self._frames.update(state.curve, state.case.end)
+            self._frames.update(self._tab.curve, state.case.end)
         else:
-            self._sizes.update(state.curve)
-        if self._lower.object is not (figure := (self._frames if fits else self._sizes).figure):
+            self._sizes.update(self._tab.curve)
+        figure = self._frames.figure if fits else self._sizes.figure
+        if self._lower.object is not figure:
             self._lower.object = figure
         self._draw_picks()
 
     def _draw_picks(self) -> None:
         state = self.state
         chosen = [axis.value for axis in self._axes if axis.value in state.knobs]
-        current = state.model and state.curve and state.curve.steps == state.model.record.history
+        current = state.model and self._tab.curve and self._tab.curve.steps == state.model.record.history
         boxes = state.model.boxes if current and isinstance(state.model, Partitioned) else []
         axes = [state.knobs[name] for name in chosen or state.knobs][: min(len(state.knobs), 2)]
         wanted = state.model.suggested_runs if isinstance(state.model, Fitted) else None
-        self._picks.update(state.curve, state.case.parameters, axes, boxes, wanted)
+        self._picks.update(self._tab.curve, state.case.parameters, axes, boxes, wanted)
 
     def _tell(self) -> None:
         state = self.state
-        steps = list(state.curve.steps) if state.curve else []
-        self._stop.disabled = state.training_activity is None
-        method, drawn = METHODS[state.method], METHODS[state.curve.settings.method if state.curve else state.method]
-        self._onward.visible = bool(state.model) and state.training_activity is None and drawn is method
+        steps = list(self._tab.curve.steps) if self._tab.curve else []
+        self._stop.disabled = self._tab.activity is None
+        method, drawn = METHODS[self._tab.method], self._drawn_method()
+        self._onward.visible = bool(state.model) and self._tab.activity is None and drawn is method
         for name, control in self._options.items():
             control.visible = name in method.options and (name != "basis" or len(state.case.fields) > 1)
-        self._against.options = {
-            "Against " + ("solves" if drawn.fits_solutions else "size" if drawn.size else "step"): "size",
-            "Against time": "time",
-        }
+        if drawn.fits_solutions:
+            growth = "solves"
+        elif drawn.size:
+            growth = "size"
+        else:
+            growth = "step"
+        self._against.options = {f"Against {growth}": "size", "Against time": "time"}
         self._about.object = f'<p class="hint">{method.summary}</p>'
-        said = [f"<b>{escape(state.outcome)}</b>"] if state.outcome else []
+        said = [f"<b>{escape(self._tab.outcome)}</b>"] if self._tab.outcome else []
         if drawn is not method and state.has_solver:
-            said.insert(0, f"Press Train for a model by {METHOD_NAMES[state.method]}. This is the former one:")
+            said.insert(0, f"Press Train for a model by {METHOD_NAMES[self._tab.method]}. This is the former one:")
         if steps and state.has_solver:
             said.append(f"{counted(len(steps), 'step')} in {duration(steps[-1].seconds)}.")
         if any(step.error == float("inf") for step in steps):
             said.append("A cross marks a step at which some reduced solve diverged, which counts as infinite error.")
         if any(step.discarded for step in steps):
             said.append("A ring marks a step whose new modes did not help: only its new points were kept.")
-        if len(steps) > 1 and not steps[-1].fit and steps[-2].error <= state.curve.settings.tol:
+        if len(steps) > 1 and not steps[-1].fit and steps[-2].error <= self._tab.curve.settings.tol:
             said.append("Below the tolerance, boxes were split further to make the model faster.")
         self._outcome.object = f'<p class="outcome" role="status">{" ".join(said)}</p>'

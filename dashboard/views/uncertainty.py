@@ -22,14 +22,14 @@ from dashboard.views.findings import describe
 from dashboard.views.outputs import OutputControls, describe_output
 from dashboard.views.player import TimeSlider
 from rom.errors import SettingError
-from rom.geometry.mesh import Mesh
 from rom.uq.statistics import Statistics
 
 
 class UncertaintyView(TabView):
     def __init__(self, visit: Visit) -> None:
         super().__init__(visit)
-        known, sampler = self.state.param, visit.sampler
+        self._tab = self.state.uncertainty
+        known, sampler = self._tab.param, visit.sampler
         self._distributions = w.stack()
         self._run = w.button("Run", "play_arrow", "Sample with these settings.", sampler.run, variant="contained")
         self._stop = w.button("Stop", "stop", "End the sampling, and keep the estimate so far.", sampler.stop)
@@ -37,8 +37,8 @@ class UncertaintyView(TabView):
         self._counts = w.beside(w.whole_number(known.samples), w.whole_number(known.seed))
         self._with_full, self._primitive, self._field = (
             w.switch(known.with_full),
-            w.choice(known.primitive),
-            w.select(known.field),
+            w.choice(self.state.param.primitive),
+            w.select(self.state.param.field),
         )
         self._probe = w.count_slider(known.probe, start=0, end=1)
         self._readout, self._legend, self._pane = w.text_pane(min_height=42), w.text_pane(min_height=42), w.plot_pane()
@@ -47,7 +47,7 @@ class UncertaintyView(TabView):
             "Draw samples instead",
             "close",
             "Forget the table.",
-            lambda: self.state.param.update(table=None),
+            lambda: self._tab.param.update(table=None),
             size="small",
         )
         self._table = w.stack(self._table_note, forget)
@@ -69,20 +69,11 @@ class UncertaintyView(TabView):
         ]
         head = w.beside(self._study, self._legend)
         self.layout[:] = [head, self._readout, self._pane]
-        self.react(self._arrange, "study", "estimator", "primitive", "table")
-        self.react(sampler.run_if_needed, "model", "study", "frame", "primitive", "table")
-        self.react(self._draw, "findings", "study", "field", "probe", "output", "threshold")
-        self.react(
-            self._tell,
-            "findings",
-            "study",
-            "sampling_activity",
-            "model",
-            "training_activity",
-            "speed",
-            "output",
-            "threshold",
-        )
+        self.react(self._arrange, "uncertainty.study", "uncertainty.estimator", "primitive", "uncertainty.table")
+        self.react(sampler.run_if_needed, "model", "uncertainty.study", "frame", "primitive", "uncertainty.table")
+        results = ("uncertainty.findings", "uncertainty.study", "uncertainty.output", "uncertainty.threshold")
+        self.react(self._draw, *results, "field", "uncertainty.probe")
+        self.react(self._tell, *results, "model", "speed", "train.activity", "uncertainty.activity")
 
     def build(self) -> None:
         self._plots: dict[str, Any] = {}
@@ -90,112 +81,127 @@ class UncertaintyView(TabView):
         # The study of convergence, two levels and the full model's statistics all need a full solver.
         studies = {label: key for label, key in STUDIES.items() if self.state.has_solver or key != "convergence"}
         self._study.param.update(
-            options=studies, value=self.state.study if self.state.study in studies.values() else "moments"
+            options=studies, value=self._tab.study if self._tab.study in studies.values() else "moments"
         )
         self._probe.end = self.state.case.grid.cells - 1
         self._distributions[:] = [DistributionEditor(knob) for knob in self.state.knobs.values()]
 
     def _arrange(self) -> None:
         """Only the controls that bear on the study are shown."""
-        state = self.state
-        collocating = state.study == "moments" and state.estimator == "collocation"
-        excluded = ["collocation"] * (state.study in ("quantiles", "outputs"))
-        excluded += ["two-level"] * (state.study == "quantiles" or not state.has_solver)
-        if state.estimator in excluded:
-            state.estimator = "random"
-        estimating = state.study in ("moments", "quantiles", "outputs")
-        drawing = not (state.table and estimating)
+        state, study = self.state, self._tab.study
+        collocating = study == "moments" and self._tab.estimator == "collocation"
+        excluded = []
+        if study in ("quantiles", "outputs"):
+            excluded.append("collocation")
+        if study == "quantiles" or not state.has_solver:
+            excluded.append("two-level")
+        if self._tab.estimator in excluded:
+            self._tab.estimator = "random"
+        estimating = study in ("moments", "quantiles", "outputs")
+        drawing = not (self._tab.table and estimating)
         self._estimator.param.update(visible=drawing and estimating, disabled_options=excluded)
         self._nodes.visible, self._counts.visible = drawing and collocating, drawing and not collocating
         self._table.visible, self._distributions.visible = not drawing, drawing
-        if state.table:
+        if self._tab.table:
             self._table_note.object = (
-                f"<p>The samples are the {len(state.table[1]):,} rows of <b>{escape(state.table[0])}</b>.</p>"
+                f"<p>The samples are the {len(self._tab.table[1]):,} rows of <b>{escape(self._tab.table[0])}</b>.</p>"
             )
-        self._with_full.visible, self._probe.visible = (
-            state.study == "moments" and state.has_solver,
-            state.study == "quantiles",
-        )
-        self._outputs.panel.visible = state.study == "outputs" and bool(state.measures)
-        self._primitive.visible = state.case.fields != state.case.equation.primitives and state.study != "outputs"
-        pictured = state.planar and state.study not in ("convergence", "outputs")
+        self._with_full.visible = study == "moments" and state.has_solver
+        self._probe.visible = study == "quantiles"
+        self._outputs.panel.visible = study == "outputs" and bool(state.measures)
+        self._primitive.visible = state.case.fields != state.case.equation.primitives and study != "outputs"
+        pictured = state.planar and study not in ("convergence", "outputs")
         w.offer_fields(self._field, state.fields, state.field, pictured)
 
-    def _make_plots(self) -> Any:
-        case, titles = self.state.case, {name: knob.title for name, knob in self.state.knobs.items()}
-        mesh, line = case.grid if isinstance(case.grid, Mesh) else None, (case.points, len(case.fields))
-        match self.state.study:
-            case "moments":
-                return PlaneMomentPlots(case) if mesh else MomentPlots(*line)
-            case "quantiles":
-                return PlaneQuantilePlots(mesh, self._pick) if mesh else QuantilePlots(*line, self._pick)
-            case "sensitivity":
-                labels = list(titles.values())
-                return PlaneSensitivityPlots(mesh, labels) if mesh else SensitivityPlots(*line, labels)
-            case "outputs":
-                return OutputPlots(titles)
-        return ConvergencePlots()
+    def _make_plots(self, study: str) -> Any:
+        titles = {name: knob.title for name, knob in self.state.knobs.items()}
+        if study == "outputs":
+            return OutputPlots(titles)
+        if study == "convergence":
+            return ConvergencePlots()
+        make = self._make_pictures if self.state.planar else self._make_lines
+        return make(study, list(titles.values()))
+
+    def _make_lines(self, study: str, labels: list[str]) -> Any:
+        grid, fields = self.state.case.grid, len(self.state.case.fields)
+        if study == "moments":
+            return MomentPlots(grid.points, fields)
+        if study == "quantiles":
+            return QuantilePlots(grid, fields, self._pick)
+        return SensitivityPlots(grid.points, fields, labels)
+
+    def _make_pictures(self, study: str, labels: list[str]) -> Any:
+        case = self.state.case
+        if study == "moments":
+            return PlaneMomentPlots(case)
+        if study == "quantiles":
+            return PlaneQuantilePlots(case.grid, self._pick)
+        return PlaneSensitivityPlots(case.grid, labels)
 
     def _statistics(self, reduced: bool) -> Statistics:
-        found = self.state.findings.get(self.state.study if self.state.study in ("quantiles", "outputs") else "moments")
-        if statistics := found and (found.reduced if reduced else found.full):
+        found = self._tab.findings.get(self._tab.study if self._tab.study in ("quantiles", "outputs") else "moments")
+        statistics = found and (found.reduced if reduced else found.full)
+        if statistics:
             return statistics
         raise SettingError(
             "There are no such statistics yet. Run “Mean ± std”, with “Full model too” for the full ones."
         )
 
     def _pick(self, cell: int) -> None:
-        self.state.probe = cell
+        self._tab.probe = cell
 
     def _draw(self) -> None:
-        state = self.state
-        if state.study not in self._plots:
-            self._plots[state.study] = self._make_plots()
-        plots = self._plots[state.study]
+        study = self._tab.study
+        if study not in self._plots:
+            self._plots[study] = self._make_plots(study)
+        plots, has_findings = self._plots[study], study in self._tab.findings
         keys = self._update(plots) if self._has_field() else []
-        self._legend.object = legend(keys if state.study in state.findings else [])
-        if self._pane.object is not (root := plots.root if state.study in state.findings else None):
+        self._legend.object = legend(keys if has_findings else [])
+        root = plots.root if has_findings else None
+        if self._pane.object is not root:
             self._pane.object = root
 
     def _has_field(self) -> bool:
         """Statistics of the conserved fields may linger while those of a derived one are on their way."""
-        found = self.state.findings.get(self.state.study)
+        found = self._tab.findings.get(self._tab.study)
         result = found and (found.reduced or found.sensitivities)
-        return not result or self.state.study == "outputs" or self.state.field < len(result.fields)
+        return not result or self._tab.study == "outputs" or self.state.field < len(result.fields)
 
     def _update(self, plots: Any) -> list[Key]:
-        state, found = self.state, self.state.findings.get(self.state.study)
+        state, study = self.state, self._tab.study
+        found = self._tab.findings.get(study)
         reduced = found and found.reduced
-        if state.study == "moments":
+        if study == "moments":
             return plots.update(reduced, found and found.full, state.field)
-        if state.study == "outputs":
+        if study == "outputs":
             return (
                 plots.update(reduced, found.response, found.sensitivities, *self._outputs.show(reduced))
                 if reduced
                 else []
             )
-        if state.study == "sensitivity":
+        if study == "sensitivity":
             return plots.update(found and found.sensitivities, state.field)
-        if state.study == "convergence":
+        if study == "convergence":
             return plots.update(found.points if found else ())
         if reduced and not self._probed:
-            self._probed, state.probe = True, state.probe or int(np.argmax(reduced.variance[state.field]))
-        w.show_value(self._probe, place_label(state.case.points[state.probe]))
-        return plots.update(reduced, state.field, state.probe)
+            self._probed, self._tab.probe = True, self._tab.probe or int(np.argmax(reduced.variance[state.field]))
+        w.show_value(self._probe, place_label(state.case.points[self._tab.probe]))
+        return plots.update(reduced, state.field, self._tab.probe)
 
     def _tell(self) -> None:
-        state, found = self.state, self.state.findings.get(self.state.study)
-        self._run.disabled, self._stop.disabled = state.model is None, state.sampling_activity is None
+        state, study = self.state, self._tab.study
+        found = self._tab.findings.get(study)
+        self._run.disabled, self._stop.disabled = state.model is None, self._tab.activity is None
         said = (
-            describe(found, state.model, state.speed, state.sampling_activity is not None)
-            if found and state.study != "outputs"
+            describe(found, state.model, state.speed, self._tab.activity is not None)
+            if found and study != "outputs"
             else []
         )
         caveat = state.model.caveat(state.step) if state.model else ""
-        if state.study == "outputs" and found and found.reduced:
+        if study == "outputs" and found and found.reduced:
             chosen = self._outputs.chosen(found.reduced)
             said = describe_output(found.reduced, *chosen, checked=bool(found.response), fitted=not state.has_solver)
-        elif state.study == "outputs" and not state.measures:
+        elif study == "outputs" and not state.measures:
             said.append(
                 "<span>This case has no outputs. Click a plot on Compare to add a gauge, or edit the case.</span>"
             )
@@ -203,6 +209,6 @@ class UncertaintyView(TabView):
             caveat = found.caveat
             said.append("<span>The runs came with no solver, so there are no full solves to compare with.</span>")
         if state.model is None:
-            waiting = "starts as soon as the training ends" if state.training_activity else "needs a trained model"
+            waiting = "starts as soon as the training ends" if state.train.activity else "needs a trained model"
             said.append(f"<span>Sampling {waiting}.</span>")
         self._readout.object = f'<div class="figures">{"".join(said)}</div>{w.caution(caveat)}'

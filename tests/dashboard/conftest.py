@@ -17,7 +17,7 @@ class DrivenVisit(Visit):
 
     def train(self):
         self.trainer.train()
-        self.wait(lambda: self.state.training_activity is None)
+        self.wait(lambda: self.state.train.activity is None)
 
 
 @pytest.fixture

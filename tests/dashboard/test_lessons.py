@@ -15,7 +15,7 @@ from tests.support import trained
 
 
 def front(state, run):
-    lens = Lens(state.case.points, state.comparison.full.values[-1, 0])
+    lens = Lens(state.case.points, state.compare.comparison.full.values[-1, 0])
     return lens.measure(run.values[-1, 0])
 
 
@@ -32,24 +32,24 @@ def discarded(state):
 
 
 def dips_below_zero(state):
-    found = state.findings["moments"].full
+    found = state.uncertainty.findings["moments"].full
     shock = np.argmax(found.variance[1])
     return state.case.points[shock] > 0.25 and (found.mean - found.std)[1, shock:].min() < -0.01
 
 
 def two_peaks(state):
-    counts = state.findings["quantiles"].reduced.histogram("momentum", state.probe)[1]
+    counts = state.uncertainty.findings["quantiles"].reduced.histogram("momentum", state.uncertainty.probe)[1]
     low, middle, high = (part.sum() for part in np.array_split(counts, 3))
     return min(low, high) > 3 * middle
 
 
 def ringing(state):
-    full, reduced = (front(state, run) for run in (state.comparison.full, state.comparison.reduced))
+    full, reduced = (front(state, run) for run in (state.compare.comparison.full, state.compare.comparison.reduced))
     return 60 <= state.model.sizes[0] <= 100 and reduced.width > full.width and reduced.overshoot > 0.02
 
 
 def sharp(state):
-    full, local = (front(state, run) for run in (state.comparison.full, state.comparison.reduced))
+    full, local = (front(state, run) for run in (state.compare.comparison.full, state.compare.comparison.reduced))
     small = state.model.sizes[0] < state.second_model.sizes[0] / 2
     return small and abs(local.position - full.position) < state.case.grid.spacing and local.overshoot < 0.01
 
@@ -65,7 +65,7 @@ def map_pays(state):
 
 
 def sampled(count):
-    return lambda state: state.findings["moments"].full.samples == count and state.model.converged
+    return lambda state: state.uncertainty.findings["moments"].full.samples == count and state.model.converged
 
 
 def finals(state):
@@ -97,19 +97,19 @@ def one_sharp_shock(state):
     nodes = cut_of(state.case).nodes
     full, reduced = (
         np.sort(np.abs(np.diff(run.values[0, 0, nodes[5:80]])))
-        for run in (state.comparison.full, state.comparison.reduced)
+        for run in (state.compare.comparison.full, state.compare.comparison.reduced)
     )
     return reduced[-3:].sum() > 0.75 * full[-3:].sum()
 
 
 def spread_at_the_shock(state):
-    nodes, found = cut_of(state.case).nodes, state.findings["moments"].reduced
+    nodes, found = cut_of(state.case).nodes, state.uncertainty.findings["moments"].reduced
     x, std = state.case.points[nodes, 0], found.std[-1, nodes]
     return 0.5 < x[std.argmax()] < 0.8 and std[x < 0.05].max() < 0.2 * std.max()
 
 
 def drag_follows_mach(state):
-    found = state.findings["outputs"]
+    found = state.uncertainty.findings["outputs"]
     return found.reduced.quantile(1)[1] > 3 * found.reduced.quantile(0)[1] and found.sensitivities.first[0, 1] > 0.75
 
 
@@ -125,10 +125,10 @@ CLAIMS = {
     "A smeared front": lambda state: state.model.converged and state.model.sizes[0] < 40,
     "A sharp front": lambda state: state.model.sizes[0] > 80,
     "A sharp front, aligned": lambda state: state.model.converged and state.model.sizes[0] <= 12,
-    "Three modes": lambda state: state.comparison.errors[0] > 0.005,
+    "Three modes": lambda state: state.compare.comparison.errors[0] > 0.005,
     "All the modes": lambda state: 25 <= state.model.sizes[0] <= 35 and state.model.record.error < 1e-4,
     "See the modes": lambda state: decay(state, state.case.parameters.box, 0)[19] < 1e-3,
-    "Too few points": lambda state: state.comparison.errors[0] > 100 * state.model.record.error,
+    "Too few points": lambda state: state.compare.comparison.errors[0] > 100 * state.model.record.error,
     "Enough points": lambda state: state.model.sizes[1] < 60,
     "A smooth flow": lambda state: 0 < discarded(state) < 10,
     "A shock": lambda state: discarded(state) > 10 and state.model.sizes[1] > 200,
@@ -142,7 +142,7 @@ CLAIMS = {
     "Local bases on Sod": lambda state: work(state) < 0.05 and state.model.full_solves > 500,
     "Aligned on Sod": lambda state: work(state) < 0.001 and state.model.full_solves < 100,
     "Fixed modes": lambda state: 60 <= state.model.sizes[0] <= 100 and 0.005 < state.model.record.error < 0.011,
-    "The fronts meet": lambda state: state.inspection.after[3] < state.inspection.before[3] / 3,
+    "The fronts meet": lambda state: state.inside.inspection.after[3] < state.inside.inspection.before[3] / 3,
     "With and without the map": map_pays,
     "Burgers, one parameter": sampled(100),
     "Burgers, three": sampled(125),
@@ -155,12 +155,18 @@ CLAIMS = {
 def settled(state):
     if state.tab == "schemes":
         return state.laboratory.reference
-    busy = state.training_activity or state.second_activity or state.sampling_activity
-    solved = state.comparison.full and state.comparison.reduced and (state.comparison.second or not state.second_model)
+    busy = state.train.activity or state.compare.second_activity or state.uncertainty.activity
+    solved = (
+        state.compare.comparison.full
+        and state.compare.comparison.reduced
+        and (state.compare.comparison.second or not state.second_model)
+    )
     return (
         state.model
         and not busy
-        and {"compare": solved, "uncertainty": state.findings, "inside": state.inspection}.get(state.tab, True)
+        and {"compare": solved, "uncertainty": state.uncertainty.findings, "inside": state.inside.inspection}.get(
+            state.tab, True
+        )
     )
 
 

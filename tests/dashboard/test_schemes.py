@@ -26,7 +26,7 @@ def test_the_link_holds_the_tab_and_it_needs_no_model(visit, lower):
     visit.wait(lambda: lab.study or lower != "order")
     assert list(lab.outcome[1]) == [0, 2] and lab.outcome[1][0].values.shape[1:] == (3, 50)
     assert (QUERY | {"lower": lower}).items() <= dict(parse_qsl(links.query_of(state))).items()
-    assert state.curve is None and state.notice is None
+    assert state.train.curve is None and state.notice is None
 
 
 def test_a_scheme_goes_on_to_the_other_tabs_and_into_the_link(visit):

@@ -31,14 +31,14 @@ def test_a_link_restores_the_view(new_visit):
     links.follow(second, dict(parse_qsl(links.query_of(first.state))))
     second.wait(lambda: second.state.model)
     state = second.state
-    assert (state.case_key, state.tab, state.method, state.tol, state.values) == (
+    assert (state.case_key, state.tab, state.train.method, state.train.tol, state.values) == (
         "euler-smooth",
         "compare",
         "podeim",
         0.01,
         (0.43,),
     )
-    assert (state.step, state.below, state.modes, state.points, state.fields[state.field]) == (
+    assert (state.step, state.compare.below, state.compare.modes, state.compare.points, state.fields[state.field]) == (
         90,
         "lens",
         2,
@@ -54,7 +54,7 @@ def test_a_link_holds_distributions_and_budgets(new_visit):
     first.wait(lambda: first.state.model)
     first.state.knobs["y1"].param.update(distribution="normal", mean=0.44, std=0.012)
     first.state.knobs["y3"].param.update(distribution="fixed", fixed=0.95)
-    first.state.param.update(estimator="collocation", nodes=3)
+    first.state.uncertainty.param.update(estimator="collocation", nodes=3)
     links.follow(second, dict(parse_qsl(links.query_of(first.state))))
     second.wait(lambda: second.state.model)
     assert second.state.notice is None and second.state.model.sizes[0] == 3
@@ -82,7 +82,9 @@ def test_a_link_never_opens_a_path(visit, tmp_path):
 
 def test_a_case_on_the_page_never_opens_a_path(visit):
     visit.switch(small_burgers())
-    visit.state.draft = variant_text("sod2d", radius=None, nodes=None).replace("[mesh]", '[mesh]\nfile = "README.md"')
+    visit.state.editor.draft = variant_text("sod2d", radius=None, nodes=None).replace(
+        "[mesh]", '[mesh]\nfile = "README.md"'
+    )
     visit.importer.apply_text()
     visit.wait(lambda: visit.state.notice)
     assert "Upload the mesh" in visit.state.notice.text
@@ -94,14 +96,16 @@ def test_the_script_reproduces_the_screen(visit, tab, tmp_path):
     visit.switch(parse_case(variant_text("burgers3", cells=100, step=0.01, name='"""quotes"""')))
     visit.train()
     state.knobs["y2"].param.update(value=1.02, distribution="normal")
-    state.param.update(tab=tab, frame=7, modes=4, samples=40, estimator="lhs")
+    state.param.update(tab=tab, frame=7)
+    state.compare.modes = 4
+    state.uncertainty.param.update(samples=40, estimator="lhs")
     Workbench(visit)
     if tab == "compare":
-        visit.wait(lambda: state.comparison.reduced)
-        name, shown = "curves['model']", state.comparison.reduced.values[7]
+        visit.wait(lambda: state.compare.comparison.reduced)
+        name, shown = "curves['model']", state.compare.comparison.reduced.values[7]
     else:
-        visit.wait(lambda: state.findings and not state.sampling_activity)
-        name, shown = "result.variance", state.findings["moments"].reduced.variance
+        visit.wait(lambda: state.uncertainty.findings and not state.uncertainty.activity)
+        name, shown = "result.variance", state.uncertainty.findings["moments"].reduced.variance
     script = script_of(state, visit.sampler.request()) + f"import numpy, sys; numpy.save(sys.argv[1], {name})"
     run_python("-c", script, tmp_path / "out.npy", check=True)
     np.testing.assert_allclose(np.load(tmp_path / "out.npy"), shown, atol=1e-12)
@@ -146,7 +150,7 @@ def test_a_queue_that_gives_way_leaves_a_core_free():
 def test_closing_ends_the_work_and_frees_the_model(visit):
     visit.switch(variant("burgers3", cells=300, step=2e-3))
     visit.train()
-    model, visit.state.tol = weakref.ref(visit.state.model), 0
+    model, visit.state.train.tol = weakref.ref(visit.state.model), 0
     visit.trainer.train()
     visit.close()
     visit.wait(lambda: not any(thread.name.startswith(("job", "rom")) for thread in threading.enumerate()))
@@ -166,18 +170,19 @@ def test_a_refused_download_says_why_and_sends_nothing(visit):
 def test_closing_redraws_nothing(visit):
     visit.open_model(trained(small_burgers()))
     visit.sampler.run()
-    visit.wait(lambda: visit.state.findings)
+    visit.wait(lambda: visit.state.uncertainty.findings)
     heard = []
-    visit.state.param.watch(heard.append, ["findings", "model", "sampling_activity"])
+    visit.state.watch(lambda: heard.append(True), "uncertainty.findings", "model", "uncertainty.activity")
     visit.close()
-    assert not heard and visit.state.model is None and not visit.state.findings
+    assert not heard and visit.state.model is None and not visit.state.uncertainty.findings
 
 
 def test_a_class_server_limits_the_size_of_jobs(visit, monkeypatch):
     monkeypatch.setattr(limits, "current", limits.CLASSROOM)
     state = visit.state
     visit.open_model(trained(small_burgers()))
-    state.param.update(samples=10**6, draft=variant_text("burgers", cells=20_000, step=1e-4))
+    state.uncertainty.samples = 10**6
+    state.editor.draft = variant_text("burgers", cells=20_000, step=1e-4)
     for action, message in ((visit.sampler.run, "100,000 samples"), (visit.importer.apply_text, "10,000 cells")):
         state.notice = None
         action()
@@ -195,17 +200,19 @@ def test_a_second_model_with_few_frames_takes_the_time_slider_along(visit, tmp_p
     visit.open_model(trained(variant("burgers3", cells=100, step=1e-3)))
     state.param.update(tab="compare", frame=41)
     Workbench(visit)
-    state.second_choice = "aligned"
-    visit.wait(lambda: state.comparison.second and not state.comparison.stale)
+    state.compare.second_choice = "aligned"
+    visit.wait(lambda: state.compare.comparison.second and not state.compare.comparison.stale)
     assert np.array_equal(state.steps, state.second_model.stored_steps) and abs(state.step - 82) <= 2
-    assert state.comparison.errors[1] < 2e-3
+    assert state.compare.comparison.errors[1] < 2e-3
     script = script_of(state, visit.sampler.request()) + "import numpy, sys; numpy.save(sys.argv[1], curves['second'])"
     run_python("-c", script, tmp_path / "out.npy", check=True)
-    np.testing.assert_allclose(np.load(tmp_path / "out.npy"), state.comparison.second.values[state.frame], atol=1e-6)
+    np.testing.assert_allclose(
+        np.load(tmp_path / "out.npy"), state.compare.comparison.second.values[state.frame], atol=1e-6
+    )
 
 
 def test_the_page_opens_with_aligned_where_python_keeps_local(visit):
     links.follow(visit, {"case": "dam-break"})
-    assert (visit.state.method, visit.state.tol) == ("aligned", 2e-3) and make_settings(
+    assert (visit.state.train.method, visit.state.train.tol) == ("aligned", 2e-3) and make_settings(
         visit.state.case
     ).method == "local"

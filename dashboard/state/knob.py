@@ -1,0 +1,51 @@
+"""The controls of one parameter of the case."""
+
+from typing import Any
+
+import param
+
+from rom.parameters.distributions import KINDS
+from rom.parameters.parameters import Parameter
+
+_SYMBOLS = {"gamma": "γ", "rho": "ρ", "alpha": "α", "beta": "β", "mu": "μ", "sigma": "σ", "mach": "M"}
+
+
+class Knob(param.Parameterized):
+    """One parameter of the case: its value in Compare, and its distribution in Uncertainty."""
+
+    value = param.Number()
+    distribution = param.Selector(
+        objects={kind.replace("logn", "log-n").capitalize(): kind for kind in KINDS},
+        doc="How this parameter is drawn. It is cut to the trained range.",
+    )
+    mean = param.Number(label="Mean", doc="Before the cut to the trained range.")
+    std = param.Number(label="Std. dev. σ", doc="Before the cut to the trained range.")
+    alpha = param.Number(2.0, label="Shape α", doc="Larger moves the mass to the right.")
+    beta = param.Number(2.0, label="Shape β", doc="Larger moves the mass to the left.")
+    mode = param.Number(label="Peak", doc="The most likely value.")
+    fixed = param.Number(label="Value", doc="Every sample has this value.")
+
+    def __init__(self, symbol: str, parameter: Parameter) -> None:
+        centre = float(f"{0.5 * (parameter.low + parameter.high):.12g}")
+        centre = min(max(centre, parameter.low), parameter.high)
+        spread = float(f"{(parameter.high - parameter.low) / 5:.2g}")
+        super().__init__(value=centre, mean=centre, mode=centre, fixed=centre, std=spread)
+        self.symbol, self.parameter = symbol, parameter
+        self.choose(dict(parameter.distribution))
+
+    @property
+    def settings(self) -> list[str]:
+        """The names of the attributes that the chosen distribution uses."""
+        return ["fixed" if key == "value" else key for key in KINDS[self.distribution]]
+
+    @property
+    def title(self) -> str:
+        return f"{self.parameter.label} {_SYMBOLS.get(self.symbol, self.symbol)}".strip()
+
+    def choose(self, given: dict[str, Any]) -> None:
+        self.param.update({"fixed" if key == "value" else key: value for key, value in given.items()})
+
+    def chosen(self) -> dict[str, Any]:
+        """The distribution as the engine takes it."""
+        values = [getattr(self, name) for name in self.settings]
+        return {"distribution": self.distribution, **dict(zip(KINDS[self.distribution], values, strict=True))}

@@ -1,0 +1,42 @@
+"""The controls and the results of the Uncertainty tab."""
+
+import param
+
+from dashboard.narration import ESTIMATOR_NAMES
+
+STUDIES = {
+    "Mean ± std": "moments",
+    "Quantiles": "quantiles",
+    "Outputs": "outputs",
+    "Convergence": "convergence",
+    "Sensitivity": "sensitivity",
+}
+
+
+class UncertaintyState(param.Parameterized):
+    samples = param.Number(label="Samples", doc="How many sets of parameter values are solved.")
+    seed = param.Number(0, label="Seed", doc="The same seed gives the same samples.")
+    with_full = param.Boolean(
+        True, label="Full model too", doc="Solve the same samples in full afterwards, to compare."
+    )
+    estimator = param.Selector(
+        objects={label: name for name, label in ESTIMATOR_NAMES.items()},
+        label="Estimator",
+        doc="How the samples are placed. Two-level corrects the model's bias with a few full solves.",
+    )
+    nodes = param.Number(5, label="Nodes per parameter", doc="The solves are this to the power of the parameters.")
+    study = param.Selector(objects=STUDIES, doc="What to find out.")
+    probe = param.Integer(label="Histogram at", doc="A click on a plot moves it too.")
+    output = param.Selector(
+        objects=[""], check_on_set=False, label="Output", doc="One of the case's, or a gauge from Compare."
+    )
+    threshold = param.Parameter(label="Threshold", doc="Drag it, and read how likely the output is to pass it.")
+    table = param.Parameter(doc="The name and the rows of an uploaded table of samples.")
+
+    findings = param.Dict({}, doc="By study.")
+    activity = param.Parameter(doc="Of the study that is under way.")
+
+    def reset(self, samples: int, with_full: bool) -> None:
+        self.param.update(
+            samples=samples, with_full=with_full, probe=0, threshold=None, table=None, findings={}, activity=None
+        )
