@@ -81,8 +81,8 @@ class SchemeResults:
         """The axes hold all times, so that they rest during Play."""
         plot, x = self._plots.upper, experiment.case.points
         if self._framed is not experiment.original:  # Reset shows all
-            self._framed, grid = experiment.original, experiment.case.grid
-            set_range(plot.x_range, grid.low, grid.high)  # type: ignore[union-attr]
+            self._framed, grid = experiment.original, experiment.case.line
+            set_range(plot.x_range, grid.low, grid.high)
             start, end = np.linspace(x[0], x[-1], pilot.shape[1])[busy_span(experiment.pilot)][[0, -1]]
             plot.x_range.update(start=start, end=end)
         values = np.concatenate([pilot.ravel(), *broken, true[1] if true else []])

@@ -57,7 +57,7 @@ class Recorded(Problem):
 
 def _usual_outputs(fields: Sequence[str], grid: Domain) -> dict[str, Any]:
     """The maximum and the integral of the first few fields, and on a line the front of the first."""
-    outputs = {}
+    outputs: dict[str, Any] = {}
     named = [field for field in fields if is_name(field)][:_FIELDS_WITH_OUTPUTS]
     for field in named:
         kinds = ["max", "integral"]

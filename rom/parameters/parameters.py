@@ -10,9 +10,8 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.errors import ParameterError, suggest
+from rom.notation import BRACKETED
 from rom.parameters.box import Box
-
-BRACKETED = r"(?:\[[^][]*\]|\((?:[^()]|\([^()]*\))*\))"  # a unit, as in [m] and (J/(kg K))
 
 
 @dataclass(frozen=True)

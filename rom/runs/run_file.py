@@ -10,7 +10,7 @@ import numpy as np
 
 from rom.arrays import Floats, Ints
 from rom.errors import FileError
-from rom.tables.headings import BRACKETED
+from rom.notation import BRACKETED
 
 _AXIS = re.compile(
     r"(?:(?:coord(?:inate)?s?|pos(?:ition)?|points?)_?)?([xyz])(?:_?(?:c|coord(?:inate)?|pos(?:ition)?))?"

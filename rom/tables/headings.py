@@ -5,9 +5,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from rom.notation import BRACKETED
 from rom.tables.cells import COMMENT_MARK, MOST_COLUMNS, is_comment
-
-BRACKETED = r"(?:\[[^][]*\]|\((?:[^()]|\([^()]*\))*\))"  # a unit, as in [m] and (J/(kg K))
 
 _PREFIXED = r"[nμumcdhkMG]?(m|g|s|K|Pa|bar|N|J|W|Hz|L|mol|rad|V)"
 _UNPREFIXED = r"°[CF]?|deg[CF]?|[CF%h1]|min|sec|atm|psi|ft|in|lb"
