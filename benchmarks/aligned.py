@@ -10,7 +10,7 @@ import numpy as np
 import rom
 from benchmarks.common import Ratio, over, peak_bytes, ratio_table, samples, variant
 from dashboard.narration import duration, scientific
-from rom.aligned.fitting import MapFreedom, Task, fit_moving
+from rom.aligned.fitting import MapSpace, TrainingSet, fit_on_line
 from rom.aligned.placement import first_parameters
 from rom.aligned.solves import Solves
 from rom.analysis.speed import alternate
@@ -95,9 +95,8 @@ def _beside_ezyrb(name: str) -> Ratio:
     mus = np.vstack([first_parameters(box, _SHARED_SOLVES), samples(case, 200)])
     states, (shared, unseen) = case.solve_many(mus), np.split(np.arange(len(mus)), [_SHARED_SOLVES])
     solves = Solves(case, mus, states[:, None], 1e-3)
-    *_, fit = fit_moving(
-        Task(solves, 0, box, shared, shared[:0], 1e-3), MapFreedom(16 if name == "sod" else 40, 5), 3, None
-    )
+    training = TrainingSet(solves, 0, box, fitted=shared, held_out=shared[:0], tol=1e-3)
+    *_, fit = fit_on_line(training, MapSpace(16 if name == "sod" else 40), nodes_per_cell=3)
     ours = solves.errors(0, fit, unseen).max()
     found = ezyrb_states(mus[shared], states[shared], solves.norm.scales, mus[unseen])
     theirs = solves.norm.error(found, states[unseen]).max()

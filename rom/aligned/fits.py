@@ -20,7 +20,7 @@ _LEAST_ROWS = 8  # of a product, or reading the templates would take most of its
 
 
 @dataclass(frozen=True, eq=False)
-class StillFit:
+class UnmappedFit:
     """u = offset + Σ_i a_i(μ) modes_i, where each a_i is a polynomial."""
 
     box: Box
@@ -66,7 +66,7 @@ class StillFit:
 
 
 @dataclass(frozen=True, eq=False)
-class MovingFit:
+class LineFit:
     """u = offset + Σ_k P_k(μ) U_k(x − d(x; μ)) on a line of cells. Beyond it, where no wave is, u is constant in x."""
 
     box: Box
@@ -108,8 +108,10 @@ class MovingFit:
         places = inside + 0.5 + (0 if self.stagger is None else self.stagger[inside]) - shifts
         out = np.empty((len(mus), len(self.offset), len(cells)))
         read_templates(self.line, np.ascontiguousarray(polynomials), self.templates, places, out)
-        if (beyond := inside != cells - self.first).any():
-            out[:, :, beyond] = np.tensordot(polynomials, self.ends[:, :, 1 * (cells[beyond] >= self.first)], 1)
+        beyond = inside != cells - self.first
+        if beyond.any():
+            sides = np.where(cells[beyond] < self.first, 0, 1)
+            out[:, :, beyond] = np.tensordot(polynomials, self.ends[:, :, sides], 1)
         return out + self.offset[:, None]
 
     def displacements(self, mus: Floats, cells: int) -> Floats:
@@ -204,5 +206,5 @@ class InitialData:
         return self.case.initial_states(mus, cells)
 
 
-MappedFit = MovingFit | MeshFit
-Fit = StillFit | MappedFit | InitialData
+MappedFit = LineFit | MeshFit
+Fit = UnmappedFit | MappedFit | InitialData

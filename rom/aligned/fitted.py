@@ -7,19 +7,17 @@ from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from rom.aligned import files, placement
-from rom.aligned.cross_validation import TOLERANCE, cross_validate
+from rom.aligned.coverage import Coverage
+from rom.aligned.cross_validation import HUGE_ERROR, TOLERANCE, CrossValidation, cross_validate
 from rom.aligned.model import AlignedModel
-from rom.aligned.polynomials import chebyshev, highest_degree
-from rom.aligned.refinement import Piece
+from rom.aligned.refinement import ValidatedFit
 from rom.aligned.solves import Solves
 from rom.arrays import Floats
 from rom.cases.problem import Problem
 from rom.models.capabilities import Fitted
 from rom.models.greedy import StopReason
-from rom.models.methods import BASES, CRITERIA, QUICK_METHOD
 from rom.models.norm import Norm
 from rom.models.record import FitReport, Record, Settings, Step
 from rom.notation import scientific
@@ -27,10 +25,7 @@ from rom.runtime.control import report
 from rom.runtime.threads import parallel_map
 from rom.storage.archive import Archive, require
 
-_SUGGESTED = 3
-# Cross-validation has tried each run from the others. A point is covered if it is not much further out than that:
-# neither from the nearest run, nor by the leverage of a quadratic, which grows fast beyond the runs' hull.
-_DISTANCE, _LEVERAGE = 1.25, 1.5
+_SUGGESTED_RUNS = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,32 +37,25 @@ class FittedModel(AlignedModel, Fitted):
 
     @classmethod
     def fit(cls, case: Problem, mus: Floats, states: Floats, labels: Sequence[str]) -> Self:
-        began, solves, frames = time.perf_counter(), Solves(case, mus, states, TOLERANCE), []
-        report("fitting", 0, states.shape[1])
-        for frame in parallel_map(partial(cross_validate, solves), range(states.shape[1])):
+        began = time.perf_counter()
+        solves = Solves(case, mus, states, TOLERANCE)
+        frame_count = states.shape[1]
+        frames = []
+        report("fitting", 0, frame_count)
+        for frame in parallel_map(partial(cross_validate, solves), range(frame_count)):
             frames.append(frame)
-            report("fitting", len(frames), states.shape[1])
-        errors = np.minimum([frame.errors for frame in frames], 1e6)
-        error, frame_errors, at_runs = float(errors.max()), errors.max(axis=1), errors.max(axis=0)
-        without_map = max(frame.error_without_map for frame in frames)
-        fit = FitReport(
-            without_map, tuple(case.times.tolist()), tuple(frame_errors.tolist()), tuple(map(tuple, mus.tolist()))
-        )
-        modes, worst = max(frame.fit.templates_count for frame in frames), case.parameters.named(mus[at_runs.argmax()])
-        step = Step(
-            error, error, None, modes, 0, worst, seconds=time.perf_counter() - began, full_solves=len(mus), fit=fit
-        )
-        settings = Settings(QUICK_METHOD, error, CRITERIA[0], BASES[0], len(mus), error, 1, 1, 1)  # none was asked for
+            report("fitting", len(frames), frame_count)
+        errors = np.minimum([frame.errors for frame in frames], HUGE_ERROR)  # (frames, runs)
         return cls(
             case,
             solves.norm,
-            Record(settings, (step,), StopReason.TOLERANCE, error, len(mus)),
+            _record(case, mus, frames, errors, seconds=time.perf_counter() - began),
             stored=case.stored_steps,
             frames=tuple((frame.fit,) for frame in frames),
-            frame_errors=frame_errors,
+            frame_errors=errors.max(axis=1),
             positivity=solves.positivity,
             solved=mus,
-            solve_errors=at_runs,
+            solve_errors=errors.max(axis=0),
             forces=np.empty((*states.shape[:2], 0)),
             labels=tuple(labels),
             offset=solves.offset,
@@ -84,41 +72,33 @@ class FittedModel(AlignedModel, Fitted):
 
     @cached_property
     def suggested_runs(self) -> Floats:
-        piece = Piece(self.frames[-1][0], np.arange(len(self.solved)), self.solve_errors, len(self.solved))
-        return placement.worst_parameters(self.parameters.box, self.solved, [piece], _SUGGESTED)
+        count = len(self.solved)
+        validated = ValidatedFit(self.frames[-1][0], solves=np.arange(count), errors=self.solve_errors, unseen=count)
+        return placement.worst_parameters(self.parameters.box, self.solved, [validated], _SUGGESTED_RUNS)
 
     @property
     def stop_reason(self) -> str:
         median = float(np.median(self.solve_errors))
-        places = "; ".join(
-            ", ".join(f"{k} = {v:.4g}" for k, v in self.parameters.named(mu).items()) for mu in self.suggested_runs
-        )
+        places = []
+        for mu in self.suggested_runs:
+            places.append(", ".join(f"{name} = {value:.4g}" for name, value in self.parameters.named(mu).items()))
         return (
             f"Fitted to {len(self.solved)} runs. Its cross-validated error is {scientific(self.record.error)} at worst "
             f"({self.labels[self.solve_errors.argmax()]}), and {scientific(median)} in the median. "
-            f"Further runs would help most at {places}."
+            f"Further runs would help most at {'; '.join(places)}."
         )
 
     def coverage_caveat(self, mus: Floats, allowed: float = 0.0) -> str:
-        tree, reach, degree, whitening, most = self._coverage
-        box = self.parameters.box
-        with np.errstate(all="ignore"):
-            leverages = np.square(chebyshev(box, degree, mus) @ whitening).sum(axis=1)
-        outside = (tree.query(box.unit(mus))[0] > reach) | ~(leverages <= most)
-        if outside.mean() <= allowed if len(mus) else True:
+        outside = ~self._coverage.covers(mus)
+        if len(mus) == 0 or outside.mean() <= allowed:
             return ""
         place = self.parameters.describe(mus[outside.argmax()])
         what = f"{place} lies" if len(mus) == 1 else f"{outside.mean():.1%} of these parameters, such as {place}, lie"
         return f"{what} outside what the runs cover, where the model's error is not known. Add runs there."
 
     @cached_property
-    def _coverage(self) -> tuple[KDTree, float, int, Floats, float]:
-        box = self.parameters.box
-        tree, degree = KDTree(unit := box.unit(self.solved)), max(highest_degree(box, len(self.solved) / 3, 2), 1)
-        left, sizes, right = np.linalg.svd(chebyshev(box, degree, self.solved), full_matrices=False)
-        own = np.minimum(np.square(left[:, sizes > 1e-6 * sizes[0]]).sum(axis=1), 0.99)
-        reach = _DISTANCE * tree.query(unit, 2)[0][:, 1].max()
-        return tree, reach, degree, right.T / np.maximum(sizes, 1e-6 * sizes[0]), _LEVERAGE * (own / (1 - own)).max()
+    def _coverage(self) -> Coverage:
+        return Coverage(self.parameters.box, self.solved)
 
     def to_archive(self, archive: Archive) -> dict[str, Any]:
         for name in ("offset", "runs", "left_out"):
@@ -129,9 +109,44 @@ class FittedModel(AlignedModel, Fitted):
     def from_archive(
         cls, archive: Archive, description: Mapping[str, Any], case: Problem, norm: Norm, record: Record
     ) -> Self:
-        own, labels = files.read(archive, description, case), tuple(map(str, description["labels"]))
+        own = files.read(archive, description, case)
+        labels = tuple(map(str, description["labels"]))
         offset, runs, left_out = (archive.read(name, "f") for name in ("offset", "runs", "left_out"))
-        shape = (len(own["solved"]), len(own["stored"]), *case.shape)
-        fitting = runs.shape == left_out.shape == shape and offset.shape == shape[2:3] and len(labels) == shape[0] > 1
-        require(fitting, "its runs are miscounted")
+        run_count, frame_count = len(own["solved"]), len(own["stored"])
+        require(runs.shape == left_out.shape == (run_count, frame_count, *case.shape), "its runs are miscounted")
+        require(offset.shape == (len(case.fields),) and len(labels) == run_count > 1, "its runs are miscounted")
         return cls(case, norm, record, **own, labels=labels, offset=offset, runs=runs, left_out=left_out)
+
+
+def _record(case: Problem, mus: Floats, frames: list[CrossValidation], errors: Floats, seconds: float) -> Record:
+    """That of a training of one step. No tolerance was asked for, so the error that was reached stands for it."""
+    error = float(errors.max())
+    worst_run = errors.max(axis=0).argmax()
+    step = Step(
+        error=error,
+        indicator=error,
+        eim_error=None,
+        modes=max(frame.fit.templates_count for frame in frames),
+        points=0,
+        parameter=case.parameters.named(mus[worst_run]),
+        seconds=seconds,
+        full_solves=len(mus),
+        fit=FitReport(
+            error_without_map=max(frame.error_without_map for frame in frames),
+            times=tuple(case.times.tolist()),
+            errors=tuple(errors.max(axis=1).tolist()),
+            added=tuple(map(tuple, mus.tolist())),
+        ),
+    )
+    settings = Settings(
+        method="aligned",
+        tol=error,
+        criterion="error",
+        basis="shared",
+        training=len(mus),
+        eim_tol=error,
+        max_modes=1,
+        max_points=1,
+        max_boxes=1,
+    )
+    return Record(settings, history=(step,), reason=StopReason.TOLERANCE, error=error, full_solves=len(mus))

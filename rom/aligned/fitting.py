@@ -1,4 +1,4 @@
-"""Fits of one frame to the solves in a box. Solves that are held out choose the degree."""
+"""Fits of one frame to the solves in a box: without a map, with one on a line, and with one on triangles."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from rom.aligned.fits import MeshFit, MovingFit, StillFit
+from rom.aligned.fits import LineFit, MeshFit, UnmappedFit
 from rom.aligned.mesh_registration import MeshRegistration
 from rom.aligned.polynomials import chebyshev, highest_degree, term_count
 from rom.aligned.registration import Registration
@@ -18,24 +18,35 @@ from rom.geometry.mesh import Mesh
 from rom.models.basis import Basis
 from rom.parameters.box import Box
 
-# Solves per term. Without a map, the held-out solves choose among all degrees; a map gets one try in each step.
-_PER_STILL_TERM, _PER_MOVING_TERM = 1.4, 2.6
-# Beyond these, more degrees gain less than smaller boxes do, and they make every sample slower.
-_MOST_STILL_TERMS, _MOST_MAP_TERMS, _MOST_TEMPLATE_TERMS = 70, 20, 10
-_STILL_DEGREE, _TEMPLATE_DEGREE = 14, 4
-_PER_MESH_TERM, _MESH_DEGREE = 2.2, 3
+
+class DegreeLimit(NamedTuple):
+    """A polynomial needs more solves than terms. And each term makes every sample slower."""
+
+    solves_per_term: float
+    terms: int
+    degree: int
+
+
+_UNMAPPED = DegreeLimit(solves_per_term=1.4, terms=70, degree=14)  # generous, since validation chooses within it
+_LINE_MAP = DegreeLimit(solves_per_term=2.6, terms=20, degree=5)
+_LINE_TEMPLATES = DegreeLimit(solves_per_term=2.6, terms=10, degree=4)
+_MESH = DegreeLimit(solves_per_term=2.2, terms=10, degree=3)
 _AMPLE = 0.25  # of the tolerance: a degree that reaches this needs no successor
-_TRUNCATION = 0.03  # of the tolerance, for the modes that a still fit drops
+_TRUNCATION = 0.03  # of the tolerance, for the modes that a fit without a map drops
+_INDEPENDENT = 1e-4  # a term with a smaller pivot in the QR factorisation is not determined by the solves
+_MOST_REFINEMENT = 8  # of the templates on an uneven grid
 
 
-class MapFreedom(NamedTuple):
+class MapSpace(NamedTuple):
+    """The maps on a line among which a registration seeks."""
+
     knot_spacing: float  # in cells
-    degree: int  # at most
+    degree: int = _LINE_MAP.degree  # in the parameters, at most
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
-    """One frame in one box: the solves to fit, and those that the fit must not see."""
+class TrainingSet:
+    """One frame in one box: the numbers of the solves to fit, and of those that the fit must not see."""
 
     solves: Solves
     frame: int
@@ -45,88 +56,149 @@ class Task:
     tol: float
     counted: int = 0  # the solves that set the degrees, if not all that are fitted
 
+    @property
+    def mus(self) -> Floats:
+        return self.solves.mus[self.fitted]
+
     def data(self, chosen: Ints, cells: slice) -> Floats:
         return self.solves.data[self.frame][:, :, cells][chosen]
 
-    def degree(self, solves_per_term: float, most_terms: int, most: int) -> int:
-        terms = min((self.counted or len(self.fitted)) / solves_per_term, max(most_terms, term_count(self.box, 1)))
-        return highest_degree(self.box, terms, most)
+    def degree(self, limit: DegreeLimit) -> int:
+        determined_terms = (self.counted or len(self.fitted)) / limit.solves_per_term
+        allowed_terms = max(limit.terms, term_count(self.box, 1))
+        return highest_degree(self.box, min(determined_terms, allowed_terms), limit.degree)
 
     @property
     def allows_map(self) -> bool:
-        enough = len(self.fitted) >= 2 * term_count(self.box, 1)
-        return enough and self.box.dimension > 0
+        """A linear map and linear templates must both be determined."""
+        return self.box.dimension > 0 and len(self.fitted) >= 2 * term_count(self.box, 1)
 
 
-def still_degrees(task: Task) -> range:
-    return range(task.degree(_PER_STILL_TERM, _MOST_STILL_TERMS, _STILL_DEGREE) + 1)
+def unmapped_degrees(training: TrainingSet) -> range:
+    return range(training.degree(_UNMAPPED) + 1)
 
 
-def fit_still(task: Task, given_degree: int | None = None) -> StillFit:
-    """One QR factorisation serves every degree, since each basis holds the lower ones."""
-    solves, box, cells = task.solves, task.box, task.solves.disturbed(task.frame)[0]
-    top = still_degrees(task)[-1] if given_degree is None else given_degree
-    q, r = np.linalg.qr(chebyshev(box, top, solves.mus[task.fitted]))
-    top = highest_degree(box, int(np.cumprod(np.abs(np.diag(r)) > 1e-4).sum()), top)  # as far as the solves determine
-    inverse = solve_triangular(r[: term_count(box, top), : term_count(box, top)], np.eye(term_count(box, top)))
-    data, missed = (task.data(chosen, cells) for chosen in (task.fitted, task.held_out))
+def fit_unmapped(training: TrainingSet, degree: int | None = None) -> UnmappedFit:
+    """Least squares in each cell, compressed by POD. Unless a `degree` is given, the held-out solves choose it."""
+    solves, box = training.solves, training.box
+    cells, _ = solves.disturbed(training.frame)
+    highest = unmapped_degrees(training)[-1] if degree is None else degree
+    highest, q, r_inverse = _orthonormal_polynomials(box, highest, training.mus)
+
     # Measured from one of the solves, so that a cell which never changes stays exactly as it is.
-    base = data[0].copy()
-    data, missed = (np.subtract(part, base, out=part).reshape(len(part), base.size) for part in (data, missed))
-    terms = q.T[: len(inverse)].astype(np.float32) @ data
-    held_out = (chebyshev(box, top, solves.mus[task.held_out]) @ inverse).astype(np.float32)
-    norms = solves.norms(task.frame, task.held_out)
-    errors: list[float] = []
-    while given_degree is None and len(errors) <= top and min(errors, default=np.inf) > _AMPLE * task.tol:
-        block = slice(term_count(box, len(errors) - 1) if errors else 0, term_count(box, len(errors)))
-        missed -= held_out[:, block] @ terms[block]
-        errors.append(float((np.sqrt(np.vecdot(missed, missed)) / norms).max()))
-    degree = int(np.argmin(errors)) if errors else top
-    terms = terms[: term_count(box, degree)].astype(np.float64)
-    least_norm = (norms if errors else solves.norms(task.frame, task.fitted)).min()
-    squares, vectors = np.linalg.eigh(terms @ terms.T)
-    kept = vectors[:, np.cumsum(squares) > len(data) * (_TRUNCATION * task.tol * least_norm) ** 2 + 1e-30][:, ::-1]
-    modes = (kept.T @ terms).reshape(kept.shape[1], *base.shape) * solves.scales[:, None]
-    offset = solves.offset[:, None] + solves.scales[:, None] * base
-    groups = np.clip(np.arange(solves.case.grid.cells) - cells.start, 0, base.shape[1] - 1).astype(np.int32)
-    mixing = inverse[: len(terms), : len(terms)] @ kept
-    return StillFit(box, degree, mixing, Basis(offset, modes.astype(np.float32), groups))
+    data = training.data(training.fitted, cells)
+    reference = data[0].copy()
+    data -= reference
+    coefficients = q.T.astype(np.float32) @ data.reshape(len(data), -1)
+
+    if degree is None:
+        held_out = training.data(training.held_out, cells) - reference
+        degree = _validated_degree(training, held_out, coefficients, r_inverse, highest)
+        norms = solves.norms(training.frame, training.held_out)
+    else:
+        degree = highest
+        norms = solves.norms(training.frame, training.fitted)
+    terms = term_count(box, degree)
+    coefficients = coefficients[:terms].astype(np.float64)
+
+    negligible_energy = len(data) * (_TRUNCATION * training.tol * norms.min()) ** 2
+    directions = _principal_directions(coefficients, negligible_energy)
+    scales = solves.scales[:, None]
+    modes = (directions.T @ coefficients).reshape(directions.shape[1], *reference.shape) * scales
+    offset = solves.offset[:, None] + scales * reference
+    # A cell that no wave reaches shares the values of the nearest one that is fitted.
+    groups = np.clip(np.arange(solves.case.grid.cells) - cells.start, 0, reference.shape[1] - 1)
+    basis = Basis(offset, modes.astype(np.float32), groups.astype(np.int32))
+    return UnmappedFit(box, degree, mixing=r_inverse[:terms, :terms] @ directions, basis=basis)
 
 
-def fit_moving(
-    task: Task, freedom: MapFreedom, nodes_per_cell: int, start: MovingFit | None, lowest: int = 2
-) -> Iterator[MovingFit]:
+def _orthonormal_polynomials(box: Box, degree: int, mus: Floats) -> tuple[int, Floats, Floats]:
+    """The highest degree up to `degree` that `mus` determine, and Q and R⁻¹ of its polynomials there.
+
+    One factorisation serves every lower degree too, since their terms come first.
+    """
+    q, r = np.linalg.qr(chebyshev(box, degree, mus))
+    determined = np.logical_and.accumulate(np.abs(np.diag(r)) > _INDEPENDENT)
+    degree = highest_degree(box, np.count_nonzero(determined), degree)
+    terms = term_count(box, degree)
+    return degree, q[:, :terms], solve_triangular(r[:terms, :terms], np.eye(terms))
+
+
+def _validated_degree(
+    training: TrainingSet, held_out: Floats, coefficients: Floats, r_inverse: Floats, highest: int
+) -> int:
+    """That with the least worst error at the held-out solves. Each degree takes its terms off their residual."""
+    solves, box = training.solves, training.box
+    polynomials = (chebyshev(box, highest, solves.mus[training.held_out]) @ r_inverse).astype(np.float32)
+    norms = solves.norms(training.frame, training.held_out)
+    residual = held_out.reshape(len(held_out), -1)
+    errors, first = [], 0
+    for degree in range(highest + 1):
+        end = term_count(box, degree)
+        residual -= polynomials[:, first:end] @ coefficients[first:end]
+        errors.append((np.sqrt(np.vecdot(residual, residual)) / norms).max())
+        if errors[-1] <= _AMPLE * training.tol:
+            break
+        first = end
+    return int(np.argmin(errors))
+
+
+def _principal_directions(rows: Floats, negligible_energy: float) -> Floats:
+    """The left singular vectors, the strongest first, without the weakest that together hold so much energy."""
+    energies, vectors = np.linalg.eigh(rows @ rows.T)
+    kept = np.cumsum(energies) > negligible_energy + 1e-30
+    return vectors[:, kept][:, ::-1]
+
+
+def fit_on_line(
+    training: TrainingSet, space: MapSpace, *, nodes_per_cell: int, start: LineFit | None = None, lowest_degree: int = 2
+) -> Iterator[LineFit]:
     """One map, with templates of rising degree. With `start`, its map is sharpened and not sought anew."""
-    solves, box, mus = task.solves, task.box, task.solves.mus[task.fitted]
-    cells, ring = solves.disturbed(task.frame)
-    map_degree = max(task.degree(_PER_MOVING_TERM, _MOST_MAP_TERMS, freedom.degree), 1)
-    template_degree = max(task.degree(_PER_MOVING_TERM, _MOST_TEMPLATE_TERMS, _TEMPLATE_DEGREE), 1)
+    solves, box, mus = training.solves, training.box, training.mus
+    cells, periodic = solves.disturbed(training.frame)
+    map_degree = max(training.degree(_LINE_MAP._replace(degree=space.degree)), 1)
+    template_degree = max(training.degree(_LINE_TEMPLATES), 1)
     degree = max(map_degree, template_degree)
-    data = np.ascontiguousarray(task.data(task.fitted, cells))
-    if (stagger := stagger_of(solves.case.grid, cells)) is not None:  # the templates must resolve the finer cells
-        nodes_per_cell = round(nodes_per_cell / np.clip(np.quantile(1 + np.diff(stagger), 0.25), 1 / 8, 1))
-    registration = Registration(box, mus, data, ring, degree, stagger)
-    if start and start.line.periodic == ring and len(start.map) < term_count(box, degree):
+    data = np.ascontiguousarray(training.data(training.fitted, cells))
+    stagger = stagger_of(solves.case.grid, cells)
+    if stagger is not None:  # the templates must resolve the finer cells
+        fine_width = np.quantile(1 + np.diff(stagger), 0.25)
+        nodes_per_cell = round(nodes_per_cell / np.clip(fine_width, 1 / _MOST_REFINEMENT, 1))
+
+    registration = Registration(box, mus, data, periodic=periodic, highest_degree=degree, stagger=stagger)
+    if start and start.line.periodic == periodic and len(start.map) < term_count(box, degree):
         registration.map = start.map_on(cells)
     else:
-        registration.search(freedom.knot_spacing)
+        registration.search(space.knot_spacing)
     registration.sharpen(map_degree, nodes_per_cell)
     line, sums = registration.template_equations(nodes_per_cell)
-    ends = np.linalg.lstsq(chebyshev(box, degree, mus), data[:, :, [0, -1]].reshape(len(mus), -1), rcond=1e-6)[0]
+
     scales = solves.scales[:, None]
+    end_values = data[:, :, [0, -1]].reshape(len(mus), -1)
+    ends, *_ = np.linalg.lstsq(chebyshev(box, degree, mus), end_values, rcond=1e-6)
     ends = ends.reshape(len(ends), -1, 2) * scales
-    for chosen in range(max(min(template_degree - 1, lowest), 1), template_degree + 1):
-        templates = registration.templates(sums, chosen) * scales.astype(np.float32)
-        yield MovingFit(box, degree, solves.offset, cells.start, line, templates, registration.map, ends, stagger)
+    lowest_degree = max(min(lowest_degree, template_degree - 1), 1)
+    for candidate in range(lowest_degree, template_degree + 1):
+        yield LineFit(
+            box,
+            degree,
+            offset=solves.offset,
+            first=cells.start,
+            line=line,
+            templates=registration.templates(sums, candidate) * scales.astype(np.float32),
+            map=registration.map,
+            ends=ends,
+            stagger=stagger,
+        )
 
 
-def fit_on_mesh(task: Task) -> Iterator[MeshFit]:
+def fit_on_mesh(training: TrainingSet) -> Iterator[MeshFit]:
     """The same on triangles. Finer templates gain nothing there, and higher degrees little."""
-    solves, box, mesh = task.solves, task.box, task.solves.case.grid
+    solves, box, mesh = training.solves, training.box, training.solves.case.grid
     assert isinstance(mesh, Mesh)
-    degree = max(task.degree(_PER_MESH_TERM, _MOST_TEMPLATE_TERMS, _MESH_DEGREE), 1)
-    registration = MeshRegistration(mesh, box, solves.mus[task.fitted], task.data(task.fitted, slice(None)), degree)
+    degree = max(training.degree(_MESH), 1)
+    registration = MeshRegistration(mesh, box, training.mus, training.data(training.fitted, slice(None)), degree)
     registration.search(degree)
-    for chosen in range(max(degree - 1, 1), degree + 1):
-        templates = registration.templates(chosen) * solves.scales.astype(np.float32)
-        yield MeshFit(box, degree, mesh, solves.offset, templates, registration.map)
+    for candidate in range(max(degree - 1, 1), degree + 1):
+        templates = registration.templates(candidate) * solves.scales.astype(np.float32)
+        yield MeshFit(box, degree, mesh, offset=solves.offset, templates=templates, map=registration.map)

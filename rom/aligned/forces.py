@@ -18,9 +18,14 @@ def forces_of(case: Problem) -> Outputs:
 def force_polynomial(box: Box, mus: Floats, values: Floats) -> tuple[int, Floats]:
     """Its degree and its coefficients. The degree is the best when each solve is left out in turn."""
     top = highest_degree(box, min(len(mus) / _SOLVES_PER_TERM, _MOST_TERMS), _DEGREE)
-    terms, found = chebyshev(box, top, mus), []
+    polynomials = chebyshev(box, top, mus)
+    errors, coefficients = [], []
     for degree in range(top + 1):
-        inverse = np.linalg.pinv(own := terms[:, : term_count(box, degree)], 1e-8)
-        missed = (values - own @ (inverse @ values)) / np.maximum(1 - np.vecdot(own, inverse.T), 1e-9)
-        found.append((float(np.linalg.norm(missed)), degree, inverse @ values))
-    return min(found, key=lambda candidate: candidate[0])[1:]
+        terms = polynomials[:, : term_count(box, degree)]
+        inverse = np.linalg.pinv(terms, 1e-8)
+        coefficients.append(inverse @ values)
+        leverages = np.vecdot(terms, inverse.T)
+        left_out_residuals = (values - terms @ coefficients[-1]) / np.maximum(1 - leverages, 1e-9)
+        errors.append(np.linalg.norm(left_out_residuals))
+    best = int(np.argmin(errors))
+    return best, coefficients[best]

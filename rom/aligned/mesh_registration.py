@@ -3,6 +3,7 @@
 Both are nodal values. Distances count edges, through the Laplacian L of the mesh's graph, which suits a graded mesh.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -11,62 +12,100 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from rom.aligned.polynomials import centred, chebyshev, term_count
-from rom.arrays import Floats
+from rom.arrays import Bools, Floats
 from rom.geometry.mesh import Mesh
 from rom.geometry.walk import locate
 from rom.parameters.box import Box
 from rom.runtime.control import checkpoint
 
 _BLURS = (8, 4, 2, 1, 0)  # in edges
-_ROUNDS = 3
+_ROUNDS = 3  # at each blur
 _SLOPE_BLUR = 2  # times that of the solves
-_QUADRATIC_BLUR = 2
+_QUADRATIC_BLUR = 2  # a wider blur hides all but the linear part of the map
 # The solves' weights are summed by their leverage, which bounds the true curvature. With less, the steps overshoot.
 _BOUND = 0.8
-_STIFFNESS = 0.8  # of the map, over the median weight of the steepest tenth of the nodes
+_FRONT_QUANTILE = 0.95  # the nodes that are steeper than this share of all are the fronts
+_TRUSTED_QUANTILE = 0.9  # so many of the fronts' nodes move no further in a step than the blur is wide
+_STIFFNESS = 0.8  # of the map, over the weight of a node of a front
 _DAMPING = 1e-4
-_RIDGE = 3e-4  # lets the map die out some tens of cells from a front
-_NO_SHIFT = 1.0  # in cells. A node that never moves further stays, and needs no walk
+_BOUNDARY_PENALTY = 1e3  # on a shift across the boundary, over the stiffness
+_DECAY = 3e-4  # lets the map die out some tens of cells from a front
 _RELAXATION = 1.3
-_ROUGHNESS = 1e-3, 1e-2  # the penalty on the differences of the first template and of the others, per solve
+_MEAN_ROUGHNESS, _ROUGHNESS = 1e-3, 1e-2  # the penalty on the differences of the first template, and of the others
+_RIDGE = 1e-3  # for nodes that no solve reads
 _CONJUGATE_STEPS = 12
 _CORNER = 0.95  # a node's normal is shorter than this share of its part of the boundary if that bends sharply
-
-
-def _factorised(matrix: Any) -> Any:
-    return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+_TINY = np.float32(1e-30)
 
 
 class _Operators:
+    """The sparse matrices that depend on the mesh alone."""
+
     def __init__(self, mesh: Mesh) -> None:
-        edges, n = mesh.edges[0], mesh.cells
-        rows = np.repeat(np.arange(len(edges)), 2)
-        rise = sparse.csr_array((np.tile([-1.0, 1.0], len(edges)), (rows, edges.ravel())))
-        ends = (sparse.csr_array((mesh.gradient_weights[:, axis::2].ravel(), (edges.ravel(), rows))) for axis in (0, 1))
-        self.laplacian, self.gradients = (
-            (rise.T @ rise).astype(np.float32),
-            [(e @ rise).astype(np.float32) for e in ends],
-        )
-        self.blurs = {blur: _factorised(sparse.eye_array(n) + blur**2 / 3 * self.laplacian) for blur in _BLURS if blur}
-        self.sizes = np.sqrt(mesh.volumes)
-        self.tension = rise.T @ sparse.diags_array(self.sizes[edges].prod(axis=1) ** -1.0) @ rise
-        self.tension += sparse.diags_array(_RIDGE / mesh.volumes)
-        # The map slides along the boundary, and holds its corners. This is the part of a shift that it forbids.
-        lengths = np.bincount(mesh.outline.ravel(), np.repeat(np.hypot(*mesh.outward(mesh.outline).T), 2) / 2, n)
-        normals = mesh.wall_normals / np.maximum(lengths, 1e-300)[:, None]
-        corners = (lengths > 0) & (np.hypot(*normals.T) < _CORNER)
-        self.forbidden = np.where(corners[:, None, None], np.eye(2), normals[:, :, None] * normals[:, None])
+        edges = mesh.edges[0]
+        end_nodes, end_edges = edges.ravel(), np.repeat(np.arange(len(edges)), 2)
+        difference = sparse.csr_array((np.tile([-1.0, 1.0], len(edges)), (end_edges, end_nodes)))  # along each edge
+        self.laplacian = (difference.T @ difference).astype(np.float32)
+        self.gradients = []
+        for axis in (0, 1):
+            to_nodes = sparse.csr_array((mesh.gradient_weights[:, axis::2].ravel(), (end_nodes, end_edges)))
+            self.gradients.append((to_nodes @ difference).astype(np.float32))
+        identity = sparse.eye_array(mesh.cells)
+        self._diffusions = {blur: _factorised(identity + blur**2 / 3 * self.laplacian) for blur in _BLURS if blur}
+        self.cell_sizes = np.sqrt(mesh.volumes)
+        edge_weights = sparse.diags_array(self.cell_sizes[edges].prod(axis=1) ** -1.0)
+        self.tension = difference.T @ edge_weights @ difference + sparse.diags_array(_DECAY / mesh.volumes)
+        self.forbidden = _forbidden_shifts(mesh)
 
     def blurred(self, values: Floats, blur: int) -> Floats:
-        flat = values.reshape(len(values), -1)
-        return (
-            np.ascontiguousarray(self.blurs[blur].solve(flat.astype(np.float64)), np.float32).reshape(values.shape)
-            if blur
-            else values
-        )
+        """By one implicit step of diffusion."""
+        if blur == 0:
+            return values
+        columns = values.reshape(len(values), -1).astype(np.float64)
+        return np.ascontiguousarray(self._diffusions[blur].solve(columns), np.float32).reshape(values.shape)
 
 
 _operators = lru_cache(maxsize=2)(_Operators)
+
+
+def _forbidden_shifts(mesh: Mesh) -> Floats:
+    """(n, 2, 2): gives the forbidden part of a shift. The map slides along the boundary, and holds corners."""
+    edge_lengths = np.hypot(*mesh.outward(mesh.outline).T)
+    node_lengths = np.bincount(mesh.outline.ravel(), np.repeat(edge_lengths, 2) / 2, minlength=mesh.cells)
+    normals = mesh.wall_normals / np.maximum(node_lengths, 1e-300)[:, None]
+    corners = (node_lengths > 0) & (np.hypot(*normals.T) < _CORNER)
+    return np.where(corners[:, None, None], np.eye(2), normals[:, :, None] * normals[:, None])
+
+
+class _GaussNewton:
+    """The equations for a step of the map, given the gradients (n, samples, fields) of the solves.
+
+    The terms of the map are orthonormal and the weights are averaged over the solves, so one matrix serves all terms.
+    """
+
+    def __init__(self, operators: _Operators, gx: Floats, gy: Floats, orthonormal_terms: Floats) -> None:
+        n, terms, areas = len(gx), orthonormal_terms.shape[1], operators.cell_sizes**2
+        leverages = (_BOUND * np.square(orthonormal_terms).sum(axis=1)).astype(np.float32)
+        xx, xy, yy = (_dot_fields(a, b) @ leverages for a, b in ((gx, gx), (gx, gy), (gy, gy)))
+        steepness = (xx + yy) * areas
+        front_steepness = float(np.quantile(steepness, _FRONT_QUANTILE))
+        self.fronts = steepness >= front_steepness
+
+        least_stiffness = 1e-12 * float(steepness.max()) + 1e-30  # most of a flow, or all of it, may be uniform
+        self._stiffness = _STIFFNESS * front_steepness / (_BOUND * terms) + least_stiffness
+        self._tension = operators.tension
+        curvature = np.array([[xx, xy], [xy, yy]]).transpose(2, 0, 1)
+        restraint = _DAMPING * np.eye(2) + _BOUNDARY_PENALTY * operators.forbidden
+        blocks = curvature + self._stiffness / areas[:, None, None] * restraint
+        diagonal = sparse.bsr_array((blocks, np.arange(n), np.arange(n + 1)))
+        self._matrix = _factorised(diagonal + self._stiffness * sparse.kron(self._tension, sparse.eye_array(2)))
+
+    def step(self, descent: Floats, old_map: Floats) -> Floats:
+        """All three are (n, 2, terms). The data pull along `descent`, and the map's tension pulls back."""
+        n = len(descent)
+        tension = self._tension @ old_map.reshape(n, -1)
+        force = descent.reshape(2 * n, -1) - self._stiffness * tension.reshape(2 * n, -1)
+        return self._matrix.solve(force).reshape(descent.shape)
 
 
 class MeshRegistration:
@@ -74,103 +113,142 @@ class MeshRegistration:
 
     def __init__(self, mesh: Mesh, box: Box, mus: Floats, data: Floats, degree: int) -> None:
         self._mesh, self._box, self._operators = mesh, box, _operators(mesh)
-        self._data, self._polynomials = np.ascontiguousarray(data.transpose(2, 0, 1)), chebyshev(box, degree, mus)
+        self._data = np.ascontiguousarray(data.transpose(2, 0, 1))
+        self._polynomials = chebyshev(box, degree, mus)
         self.map: Floats = np.zeros((0, mesh.cells, 2), np.float32)
 
     def search(self, degree: int) -> None:
         """Always from no map: starting from an older one ends worse."""
         for blur in _BLURS:
-            terms = term_count(self._box, degree if not blur else min(degree, 1 + (blur <= _QUADRATIC_BLUR))) - 1
-            self.map = np.pad(self.map[:terms], ((0, max(terms - len(self.map), 0)), (0, 0), (0, 0)))
-            self._settle(self._operators.blurred(self._data, blur), blur)
-        self.map[:, np.linalg.norm(self.map, axis=2).sum(axis=0) < _NO_SHIFT * self._operators.sizes] = 0.0
+            if blur > _QUADRATIC_BLUR:
+                self._raise_degree(1)
+            elif blur > 0:
+                self._raise_degree(min(degree, 2))
+            else:
+                self._raise_degree(degree)
+            self._alternate(blur)
+        # A node that never moves by a cell stays. A sample then needs no search for its triangle.
+        farthest = np.linalg.norm(self.map, axis=2).sum(axis=0)
+        self.map[:, farthest < self._operators.cell_sizes] = 0.0
 
     def templates(self, degree: int) -> Floats:
         """(terms, n, fields), by conjugate gradients on the normal equations."""
-        terms, laplacian = term_count(self._box, degree), self._operators.laplacian
-        p, warp = self._polynomials[:, :terms].astype(np.float32), self._warp()
-        penalty = len(p) * np.where(np.arange(terms) > 0, _ROUGHNESS[1], _ROUGHNESS[0]).astype(np.float32)
-        inverse = np.linalg.inv(self._lumped(warp, p) + laplacian.diagonal()[:, None, None] * np.diag(penalty))
+        laplacian, warp, polynomials = self._operators.laplacian, self._warp(), self._terms_up_to(degree)
+        samples, terms = polynomials.shape
+        roughness = np.full(terms, _ROUGHNESS, np.float32)
+        roughness[0] = _MEAN_ROUGHNESS
+        penalty = samples * roughness
 
-        def normal(u: Floats) -> Floats:
-            bending = (laplacian @ u.reshape(len(u), -1)).reshape(u.shape)
-            return p.T @ _times(warp.T, _times(warp, p @ u)) + penalty[:, None] * bending
+        def normal_matrix_times(templates: Floats) -> Floats:
+            fitted = _apply(warp, polynomials @ templates)
+            bending = (laplacian @ templates.reshape(len(templates), -1)).reshape(templates.shape)
+            return polynomials.T @ _apply(warp.T, fitted) + penalty[:, None] * bending
 
-        right = p.T @ _times(warp.T, self._data)
-        found = np.linalg.solve(self._lumped(warp, p) + 1e-3 * np.eye(terms, dtype=np.float32), right)
-        left_over = right - normal(found)
-        direction = guess = inverse @ left_over
-        for _ in range(_CONJUGATE_STEPS):
-            checkpoint()
-            size, image = np.vdot(left_over, guess), normal(direction)
-            step = size / (np.vdot(direction, image) + np.float32(1e-30))
-            found, left_over = found + step * direction, left_over - step * image
-            guess = inverse @ left_over
-            direction = guess + np.vdot(left_over, guess) / (size + np.float32(1e-30)) * direction
+        lumped = _lumped_normal_matrix(warp, polynomials)
+        right = polynomials.T @ _apply(warp.T, self._data)
+        found = _conjugate_gradients(
+            normal_matrix_times,
+            right,
+            start=np.linalg.solve(_with_ridge(lumped), right),
+            preconditioner=np.linalg.inv(lumped + laplacian.diagonal()[:, None, None] * np.diag(penalty)),
+        )
         return np.ascontiguousarray(found.swapaxes(0, 1))
+
+    def _raise_degree(self, degree: int) -> None:
+        new_terms = term_count(self._box, degree) - 1 - len(self.map)
+        self.map = np.pad(self.map, ((0, new_terms), (0, 0), (0, 0)))
+
+    def _terms_up_to(self, degree: int) -> Floats:
+        return self._polynomials[:, : term_count(self._box, degree)].astype(np.float32)
 
     def _warp(self) -> sparse.csr_array:
         """Reads each sample's profile at x − d."""
-        count, n = len(self._polynomials), self._mesh.cells
+        samples = len(self._polynomials)
         terms = centred(self._box, self._polynomials, len(self.map)).astype(np.float32)
         corners, weights = locate(self._mesh, np.tensordot(terms, self.map, 1))
-        columns = (corners * count + np.arange(count, dtype=np.int32)[:, None, None]).swapaxes(0, 1)
-        starts = np.arange(0, columns.size + 1, 3, dtype=np.int32)
-        return sparse.csr_array((weights.swapaxes(0, 1).ravel(), columns.ravel(), starts), (n * count,) * 2)
+        columns = corners * samples + np.arange(samples, dtype=np.int32)[:, None, None]
+        row_starts = np.arange(0, columns.size + 1, 3, dtype=np.int32)
+        size = self._mesh.cells * samples
+        entries = weights.swapaxes(0, 1).ravel(), columns.swapaxes(0, 1).ravel(), row_starts
+        return sparse.csr_array(entries, shape=(size, size))
 
-    def _lumped(self, warp: sparse.csr_array, p: Floats) -> Floats:
-        """(n, terms, terms): the normal equations, with each row's sum on its node."""
-        masses = (warp.T @ np.ones(warp.shape[0], np.float32)).reshape(-1, len(p))
-        return (masses @ (p[:, :, None] * p[:, None]).reshape(len(p), -1)).reshape(-1, p.shape[1], p.shape[1])
-
-    def _settle(self, data: Floats, blur: int) -> None:
-        """Gauss-Newton steps. With orthonormal terms and weights averaged over the solves, one matrix serves all."""
-        operators, (n, count, _) = self._operators, data.shape
-        p = self._polynomials[:, : term_count(self._box, 1)].astype(np.float32)
+    def _alternate(self, blur: int) -> None:
+        """In each round, linear templates for the map at hand, and then a Gauss-Newton step of the map."""
+        data = self._operators.blurred(self._data, blur)
         q, r = np.linalg.qr(centred(self._box, self._polynomials, len(self.map)))
-        leverage, system, stiffness = (_BOUND * np.square(q).sum(axis=1)).astype(np.float32), None, 0.0
+        equations = None
         for _ in range(_ROUNDS):
             checkpoint()
-            warp = self._warp()
-            gram, right = self._lumped(warp, p) + 1e-3 * np.eye(len(p.T), dtype=np.float32), p.T @ _times(warp.T, data)
-            # The templates' dependence on μ must stay smooth over the blur, or it would stand in for the shift.
-            slopes = operators.blurred(np.linalg.solve(gram, right)[:, 1:], min(_SLOPE_BLUR * max(blur, 1), _BLURS[0]))
-            mean = (right[:, :1] - gram[:, :1, 1:] @ slopes) / gram[:, :1, :1]
-            fitted = _times(warp, p @ np.concatenate([mean, slopes], axis=1))
-            gap, middle = fitted - data, (0.5 * (fitted + data)).reshape(n, -1)
-            gx, gy = ((gradient @ middle).reshape(data.shape) for gradient in operators.gradients)
-            if system is None:
-                xx, xy, yy = (_dot(a, b) @ leverage for a, b in ((gx, gx), (gx, gy), (gy, gy)))
-                stiffness = (
-                    _STIFFNESS
-                    * float(np.quantile(steep := (xx + yy) * operators.sizes**2, 0.95))
-                    / (_BOUND * len(self.map))
-                    + 1e-12 * float(steep.max())
-                    + 1e-30
-                )
-                own = np.array([[xx, xy], [xy, yy]]).transpose(2, 0, 1) + stiffness / operators.sizes[
-                    :, None, None
-                ] ** 2 * (_DAMPING * np.eye(2) + 1e3 * operators.forbidden)
-                blocks = sparse.bsr_array((own, np.arange(n), np.arange(n + 1)))
-                system = _factorised(blocks + stiffness * sparse.kron(operators.tension, sparse.eye_array(2)))
-            pull = np.stack([_dot(gx, gap), _dot(gy, gap)], axis=1) @ q
-            tension = operators.tension @ np.tensordot(self.map, r, (0, 1)).reshape(n, -1)
-            step = _RELAXATION * system.solve(pull.reshape(2 * n, -1) - stiffness * tension.reshape(2 * n, -1)).reshape(
-                n, 2, -1
-            )
-            reach = np.sqrt(np.square(step).sum(axis=(1, 2)) / count) / (max(blur, 1) * operators.sizes)
-            step /= (
-                max(float(np.quantile(reach[steep >= np.quantile(steep, 0.95)], 0.9)), 1.0)
-                if xx.any() or yy.any()
-                else 1.0
-            )
+            fitted = self._linear_fit(data, blur)
+            residual = fitted - data
+            midway = (0.5 * (fitted + data)).reshape(len(data), -1)
+            gx, gy = ((gradient @ midway).reshape(data.shape) for gradient in self._operators.gradients)
+            if equations is None:  # factorised once for each blur
+                equations = _GaussNewton(self._operators, gx, gy, orthonormal_terms=q)
+            descent = np.stack([_dot_fields(gx, residual), _dot_fields(gy, residual)], axis=1) @ q
+            step = _RELAXATION * equations.step(descent, old_map=np.tensordot(self.map, r, (0, 1)))
+            step /= self._overshoot(step, equations.fronts, blur)
             self.map = self.map + np.moveaxis(step @ np.linalg.inv(r).T, 2, 0).astype(np.float32)
 
+    def _linear_fit(self, data: Floats, blur: int) -> Floats:
+        """What the map at hand makes of `data`, with templates that are linear in the parameters."""
+        warp, linear = self._warp(), self._terms_up_to(1)
+        matrix = _with_ridge(_lumped_normal_matrix(warp, linear))
+        right = linear.T @ _apply(warp.T, data)
+        # The templates' dependence on μ must stay smooth over the blur, or it would stand in for the shift.
+        slope_blur = min(_SLOPE_BLUR * max(blur, 1), max(_BLURS))
+        slopes = self._operators.blurred(np.linalg.solve(matrix, right)[:, 1:], slope_blur)
+        mean = (right[:, :1] - matrix[:, :1, 1:] @ slopes) / matrix[:, :1, :1]
+        return _apply(warp, linear @ np.concatenate([mean, slopes], axis=1))
 
-def _times(matrix: Any, values: Floats) -> Floats:
-    return (matrix @ values.reshape(-1, values.shape[2])).reshape(values.shape)
+    def _overshoot(self, step: Floats, fronts: Bools, blur: int) -> float:
+        """By what factor a step is too long. The linearisation holds only as far as a front is wide."""
+        typical_shifts = np.sqrt(np.square(step).sum(axis=(1, 2)) / len(self._polynomials))
+        in_widths = typical_shifts / (max(blur, 1) * self._operators.cell_sizes)
+        return max(float(np.quantile(in_widths[fronts], _TRUSTED_QUANTILE)), 1.0)
 
 
-def _dot(a: Floats, b: Floats) -> Floats:
-    """Over the fields."""
-    return ((a * b).reshape(-1, a.shape[2]) @ np.ones(a.shape[2], np.float32)).reshape(a.shape[:2])
+def _conjugate_gradients(
+    matrix_times: Callable[[Floats], Floats], right: Floats, *, start: Floats, preconditioner: Floats
+) -> Floats:
+    solution = start
+    residual = right - matrix_times(solution)
+    direction = preconditioned = preconditioner @ residual
+    for _ in range(_CONJUGATE_STEPS):
+        checkpoint()
+        old_size = np.vdot(residual, preconditioned)
+        image = matrix_times(direction)
+        length = old_size / (np.vdot(direction, image) + _TINY)
+        solution = solution + length * direction
+        residual = residual - length * image
+        preconditioned = preconditioner @ residual
+        direction = preconditioned + np.vdot(residual, preconditioned) / (old_size + _TINY) * direction
+    return solution
+
+
+def _lumped_normal_matrix(warp: sparse.csr_array, polynomials: Floats) -> Floats:
+    """(n, terms, terms): that of the templates, with each row's sum on its own node."""
+    samples, terms = polynomials.shape
+    masses = (warp.T @ np.ones(warp.shape[0], np.float32)).reshape(-1, samples)
+    products = polynomials[:, :, None] * polynomials[:, None]
+    return (masses @ products.reshape(samples, -1)).reshape(-1, terms, terms)
+
+
+def _with_ridge(matrices: Floats) -> Floats:
+    return matrices + _RIDGE * np.eye(matrices.shape[-1], dtype=np.float32)
+
+
+def _factorised(matrix: Any) -> Any:
+    """Of a symmetric positive definite matrix."""
+    return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+
+
+def _apply(warp: Any, values: Floats) -> Floats:
+    """To each field."""
+    return (warp @ values.reshape(-1, values.shape[2])).reshape(values.shape)
+
+
+def _dot_fields(a: Floats, b: Floats) -> Floats:
+    """(n, samples). A product with ones is quicker than a sum over so short an axis."""
+    fields = a.shape[2]
+    return ((a * b).reshape(-1, fields) @ np.ones(fields, np.float32)).reshape(a.shape[:2])

@@ -10,9 +10,9 @@ from typing import Any, Self
 import numpy as np
 
 from rom.aligned import files
-from rom.aligned.fits import Fit, MappedFit, MeshFit, MovingFit, StillFit
+from rom.aligned.fits import Fit, LineFit, MappedFit, MeshFit, UnmappedFit
 from rom.aligned.forces import force_polynomial, forces_of
-from rom.aligned.polynomials import chebyshev
+from rom.aligned.polynomials import chebyshev, term_count
 from rom.aligned.portable import plain_fit, plain_physics
 from rom.aligned.positivity import Positivity
 from rom.arrays import Bools, Floats, Ints
@@ -30,7 +30,9 @@ from rom.runtime.threads import parallel_map, slices, use_threads
 from rom.storage.archive import Archive
 
 _TASK_OPERATIONS = 20_000_000  # some milliseconds for each thread
+_LEAST_TASK = 8  # samples
 _SAFETY = 2.0  # of the indicator over the errors that were measured nearby
+_NEIGHBOURS = 4  # solves that count as nearby, for each term of a linear polynomial
 _LISTED_SPANS = 4  # of times that miss the tolerance
 
 
@@ -61,10 +63,11 @@ class AlignedModel(Portable, Expanding, Partitioned):
 
     @property
     def size_in_words(self) -> str:
-        moving = sum(any(isinstance(fit, MappedFit) for fit in fits) for fits in self.frames)
-        frames = f"{len(self.frames)} frames, {moving or 'none'} with a map"
+        mapped = sum(any(isinstance(fit, MappedFit) for fit in fits) for fits in self.frames)
         if len(self.frames) == 1:
-            frames = "with a map" if moving else "no map"
+            frames = "with a map" if mapped else "no map"
+        else:
+            frames = f"{len(self.frames)} frames, {mapped or 'none'} with a map"
         return f"{len(self.solved)} solves, {frames}"
 
     @property
@@ -73,22 +76,31 @@ class AlignedModel(Portable, Expanding, Partitioned):
 
     @property
     def stop_reason(self) -> str:
-        tol, missed = self.record.settings.tol, self.frame_errors > self.record.settings.tol
+        tol = self.record.settings.tol
+        missed = self.frame_errors > tol
         if self.converged or self.case.timeless or self.record.reason == StopReason.STOPPED or not missed.any():
             return super().stop_reason
-        times, spans = self.case.time_at(self.stored), []
-        for is_missed, run in itertools.groupby(range(len(missed)), missed.__getitem__):
-            if is_missed:
-                frames = list(run)
-                span = " to ".join(dict.fromkeys(f"{times[frames[end]]:.4g}" for end in (0, -1)))
-                spans.append(f"t = {span} (up to {scientific(self.frame_errors[frames].max())})")
-        listed = ", ".join(spans[:_LISTED_SPANS]) + " and later" * (len(spans) > _LISTED_SPANS)
+        spans = self._spans_in_words(missed)
+        listed = ", ".join(spans[:_LISTED_SPANS])
+        if len(spans) > _LISTED_SPANS:
+            listed += " and later"
         others = "" if missed.all() else " The other frames are within it."
         return (
             f"The tolerance {scientific(tol)} was not met at {missed.sum()} of {len(missed)} frames, after "
             f"{len(self.solved)} solves: {listed}. "
             f"At worst its error is {scientific(self.record.error)}.{others} {self.record.advice}"
         ).strip()
+
+    def _spans_in_words(self, missed: Bools) -> list[str]:
+        """The times and the worst error of each unbroken stretch of these frames."""
+        times, spans = self.case.time_at(self.stored), []
+        for is_missed, stretch in itertools.groupby(range(len(missed)), key=lambda frame: missed[frame]):
+            if is_missed:
+                frames = list(stretch)
+                first, last = f"{times[frames[0]]:.4g}", f"{times[frames[-1]]:.4g}"
+                span = first if first == last else f"{first} to {last}"
+                spans.append(f"t = {span} (up to {scientific(self.frame_errors[frames].max())})")
+        return spans
 
     def caveat(self, step: int) -> str:
         frame, tol = self._frame(step), self.record.settings.tol
@@ -111,22 +123,24 @@ class AlignedModel(Portable, Expanding, Partitioned):
                 valid[part][samples] = self._fill(fits[number], mus[part][samples], states)
                 out[part][samples] = states
 
-        parts = slices(len(mus), max(_TASK_OPERATIONS // self.operations, 8))
+        parts = slices(len(mus), max(_TASK_OPERATIONS // self.operations, _LEAST_TASK))
         with use_threads() if len(parts) > 1 else nullcontext():
             list(parallel_map(solve, parts))
         return out, valid
 
     def try_outputs(self, outputs: Outputs, mus: Floats, step: int) -> tuple[Floats, Bools]:
-        own, frame, box = forces_of(self.case), self._frame(step), self.parameters.box
-        fitted = [name for name in outputs if name in own and outputs[name].definition == own[name].definition]
-        rest = {name: output for name, output in outputs.items() if name not in fitted}
+        forces = forces_of(self.case)
+        fitted = [name for name in outputs if name in forces and outputs[name].definition == forces[name].definition]
         if not fitted:
             return super().try_outputs(outputs, mus, step)
-        values, valid = super().try_outputs(rest, mus, step) if rest else (mus[:, :0], np.ones(len(mus), dtype=bool))
-        columns = dict(zip(rest, values.T, strict=True))
+        columns, valid = {}, np.ones(len(mus), dtype=bool)
+        others = {name: output for name, output in outputs.items() if name not in fitted}
+        if others:
+            values, valid = super().try_outputs(others, mus, step)
+            columns = dict(zip(others, values.T, strict=True))
         for name in fitted:
-            degree, weights = self._force_polynomial(frame, list(own).index(name))
-            columns[name] = chebyshev(box, degree, mus) @ weights
+            degree, weights = self._force_polynomial(self._frame(step), list(forces).index(name))
+            columns[name] = chebyshev(self.parameters.box, degree, mus) @ weights
         return np.column_stack([columns[name] for name in outputs]), valid
 
     @cached_property
@@ -137,25 +151,31 @@ class AlignedModel(Portable, Expanding, Partitioned):
     def try_cells(self, mus: Floats, step: int, cells: Ints) -> tuple[Floats, Bools]:
         fits = self.frames[self._frame(step)]
         out, valid = np.empty((len(mus), len(self.fields), len(cells))), np.empty(len(mus), dtype=bool)
-        for number, samples in self._by_fit(fits, mus) if len(fits) > 1 else [(0, slice(None))]:
+        shares = self._by_fit(fits, mus) if len(fits) > 1 else [(0, slice(None))]
+        for number, samples in shares:
             fit, own = fits[number], mus[samples]
+            doubtful = self._doubtful(fit)[cells] if fit.box.holds(own) else np.ones(len(cells), dtype=bool)
             with np.errstate(all="ignore"):
                 states = fit.at(own, cells)
-                doubtful = self._doubtful(fit)[cells] | (not fit.box.holds(own))
-                valid[samples], out[samples] = self.positivity.mend(self.case, states, own, doubtful), states
+                valid[samples] = self.positivity.mend(self.case, states, own, doubtful)
+                out[samples] = states
         return out, valid
 
     def cost_of_cells(self, cells: Ints | None) -> int:
-        return (
-            self.case.size
-            if cells is None
-            else len(self.fields) * len(cells) * (self.sizes[0] if self.points.ndim > 1 else 1) + 8 * self.sizes[0]
-        )
+        if cells is None:
+            return self.case.size
+        templates, _ = self.sizes
+        values = len(self.fields) * len(cells)
+        if self.case.grid.dimension > 1:  # every template is gathered at the cells before they are summed
+            values *= templates
+        return values + 8 * templates
 
     def trajectory(self, mu: Floats, steps: Ints, with_indicator: bool = False) -> Trajectory:
         values = np.empty((len(steps), *self.case.shape))
-        for index, frame in enumerate(np.abs(self.stored - steps[:, None]).argmin(axis=1).tolist()):
-            if not self._fill(self._fit_in(frame, mu), mu[None], values[index : index + 1])[0]:
+        nearest_frames = np.abs(self.stored - steps[:, None]).argmin(axis=1)
+        for index, frame in enumerate(nearest_frames.tolist()):
+            valid = self._fill(self._fit_in(frame, mu), mu[None], values[index : index + 1])
+            if not valid[0]:
                 return Trajectory(values[:index], int(steps[index]), np.inf)
         return Trajectory(values, None, self._indicator(mu) if with_indicator else None)
 
@@ -167,14 +187,14 @@ class AlignedModel(Portable, Expanding, Partitioned):
 
     def expands_at(self, step: int) -> bool:
         return all(
-            isinstance(fit, StillFit) and not self._doubtful(fit).any() for fit in self.frames[self._frame(step)]
+            isinstance(fit, UnmappedFit) and not self._doubtful(fit).any() for fit in self.frames[self._frame(step)]
         )
 
     def expand(self, mus: Floats, step: int) -> Iterator[Expansion]:
         fits = self.frames[self._frame(step)]
         for number, samples in self._by_fit(fits, mus):
             fit, valid = fits[number], np.ones(len(samples), dtype=bool)
-            assert isinstance(fit, StillFit)
+            assert isinstance(fit, UnmappedFit)
             coordinates = fit.coordinates(mus[samples])
             if not fit.box.holds(mus[samples]):
                 valid = fit.basis.admissible(self.case, coordinates[:, None])
@@ -182,7 +202,7 @@ class AlignedModel(Portable, Expanding, Partitioned):
 
     def basis(self, number: int, step: int) -> Basis:
         fit = self.frames[self._frame(step)][number]
-        assert isinstance(fit, StillFit)
+        assert isinstance(fit, UnmappedFit)
         return fit.basis
 
     def box_at(self, mu: Floats, step: int) -> Box:
@@ -192,16 +212,16 @@ class AlignedModel(Portable, Expanding, Partitioned):
         fit = self._fit_at(mu, step)
         if isinstance(fit, MeshFit):
             return fit.displacements(mus)
-        if not isinstance(fit, MovingFit):
+        if not isinstance(fit, LineFit):
             return None
         return fit.displacements(mus, self.case.grid.cells) * np.diff(self.points[fit.cells]).mean()
 
     def portable(self) -> tuple[dict[str, Any], dict[int, list[dict[str, Any]]]]:
-        frames = {
-            step: plain
-            for step, fits in zip(self.stored.tolist(), self.frames, strict=True)
-            if (plain := [plain_fit(fit) for fit in fits if isinstance(fit, StillFit | MovingFit)])
-        }
+        frames = {}
+        for step, fits in zip(self.stored.tolist(), self.frames, strict=True):
+            plain = [plain_fit(fit) for fit in fits if isinstance(fit, UnmappedFit | LineFit)]
+            if plain:
+                frames[step] = plain
         return plain_physics(self.case, self.positivity), frames
 
     def to_archive(self, archive: Archive) -> dict[str, Any]:
@@ -221,12 +241,15 @@ class AlignedModel(Portable, Expanding, Partitioned):
 
     def _fit_in(self, frame: int, mu: Floats) -> Fit:
         fits = self.frames[frame]
-        return fits[next(self._by_fit(fits, mu[None]))[0]] if len(fits) > 1 else fits[0]
+        if len(fits) == 1:
+            return fits[0]
+        number, _ = next(self._by_fit(fits, mu[None]))
+        return fits[number]
 
     def _by_fit(self, fits: tuple[Fit, ...], mus: Floats) -> Iterator[tuple[int, Ints]]:
         """A sample goes to the box that holds it, or else to the nearest."""
-        outside = np.array([np.abs(fit.box.unit(mus) - 0.5).max(axis=1, initial=0.0) for fit in fits])
-        found = outside.argmin(axis=0)
+        from_centres = np.array([np.abs(fit.box.unit(mus) - 0.5).max(axis=1, initial=0.0) for fit in fits])
+        found = from_centres.argmin(axis=0)
         return ((number, np.flatnonzero(found == number)) for number in np.unique(found).tolist())
 
     def _fill(self, fit: Fit, mus: Floats, out: Floats) -> Bools:
@@ -249,10 +272,11 @@ class AlignedModel(Portable, Expanding, Partitioned):
     def _indicator(self, mu: Floats) -> float:
         """The worst error among the nearest solves, with a margin. Outside the box it grows as the polynomials do."""
         box = self.parameters.box
-        unit, degree = box.unit(mu[None]), max(fit.degree for fits in self.frames for fit in fits)
+        unit = box.unit(mu[None])
+        degree = max(fit.degree for fits in self.frames for fit in fits)
         measured = np.flatnonzero(self.solve_errors > 0)
         distances = np.linalg.norm(box.unit(self.solved[measured]) - unit, axis=1)
-        nearest = measured[np.argsort(distances)[: 4 + 4 * box.dimension]]
+        nearest = measured[np.argsort(distances)[: _NEIGHBOURS * term_count(box, 1)]]
         with np.errstate(over="ignore"):
             growth = np.cosh((degree + 1) * np.arccosh(np.abs(2 * unit - 1).max(initial=1.0)))
         return float(_SAFETY * growth * self.solve_errors[nearest].max(initial=1e-16))

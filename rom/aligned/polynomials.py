@@ -31,7 +31,8 @@ def chebyshev(box: Box, degree: int, mus: Floats) -> Floats:
     if len(mus) == 1 and box.dimension:
         return _chebyshev_of_one(box, degree, mus[0])
     single = np.ones((degree + 2, box.dimension, len(mus)))
-    single[1] = z = (2 * box.unit(mus) - 1).T
+    z = (2 * box.unit(mus) - 1).T
+    single[1] = z
     for k in range(1, degree):
         single[k + 1] = 2 * z * single[k] - single[k - 1]
     return single[_exponents(box.dimension, degree), np.arange(box.dimension)].prod(axis=1).T
@@ -42,7 +43,8 @@ def _chebyshev_of_one(box: Box, degree: int, mu: Floats) -> Floats:
     single = []
     for value, low, high in zip(mu.tolist(), box.low.tolist(), box.high.tolist(), strict=True):
         if high > low:
-            row = [1.0, z := 2 * ((value - low) / (high - low)) - 1]
+            z = 2 * ((value - low) / (high - low)) - 1
+            row = [1.0, z]
             for _ in range(1, degree):
                 row.append(2 * z * row[-1] - row[-2])
             single.append(row)

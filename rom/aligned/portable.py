@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rom.aligned.fits import MovingFit, StillFit
+from rom.aligned.fits import LineFit, UnmappedFit
 from rom.aligned.polynomials import chebyshev, highest_degree, term_count
 from rom.aligned.positivity import Positivity
 from rom.cases.problem import Problem
@@ -17,10 +17,10 @@ _MOST_TERMS, _MOST_DEGREE = 300, 16
 _EXACT = 1e-7  # of γ − 1
 
 
-def plain_fit(fit: StillFit | MovingFit) -> dict[str, Any]:
+def plain_fit(fit: UnmappedFit | LineFit) -> dict[str, Any]:
     """Arrays may be rounded to single precision. Lists may not."""
     common = _polynomials(fit.box, fit.degree)
-    if isinstance(fit, StillFit):
+    if isinstance(fit, UnmappedFit):
         basis, offset = fit.basis, fit.basis.offset.mean(axis=1)
         arrays = {"mixing": fit.mixing, "modes": basis.modes, "rest": basis.offset - offset[:, None]}
         return common | arrays | {"offset": offset.tolist(), "groups": basis.groups}

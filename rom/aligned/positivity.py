@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rom.aligned.fits import Fit, InitialData, MappedFit, MeshFit, StillFit
+from rom.aligned.fits import Fit, InitialData, MappedFit, MeshFit, UnmappedFit
 from rom.arrays import Bools, Floats
 from rom.cases.problem import Problem
 
@@ -64,7 +64,7 @@ class Positivity:
         return ~case.admissible(states - self.margin[:, None])
 
 
-def _corners(case: Problem, fit: StillFit | MappedFit) -> Iterator[Floats]:
+def _corners(case: Problem, fit: UnmappedFit | MappedFit) -> Iterator[Floats]:
     """States (fields, places) whose hull holds the worst that the fit can give within its box."""
     if isinstance(fit, MeshFit) and fit.templates_count <= _FEW_TERMS:
         # This hull is the tighter: it knows that momentum and energy rise together.

@@ -3,6 +3,7 @@
 A step solves at new parameters, measures the true error there, and fits those frames again that miss.
 """
 
+import math
 from functools import partial
 
 import numpy as np
@@ -11,25 +12,31 @@ from rom.aligned import placement
 from rom.aligned.forces import forces_of
 from rom.aligned.model import AlignedModel
 from rom.aligned.polynomials import term_count
-from rom.aligned.refinement import Piece, Refinement
+from rom.aligned.refinement import VALIDATION_SOLVES, Refinement, ValidatedFit
 from rom.aligned.solves import Solves
-from rom.arrays import Floats
+from rom.arrays import Floats, Ints
 from rom.cases.case import Case
-from rom.compiled.instructions import LANES
-from rom.compiled.vectors import padded
 from rom.models.model import Training
 from rom.models.record import FitReport, Settings, Step
+from rom.parameters.box import Box
 from rom.runtime.control import report
 from rom.runtime.threads import parallel_map, slices
 from rom.runtime.workers import distribute
 
 _FRAMES, _OPEN_FRAMES = 40, 12  # a flow through a mesh may need a map in each, which takes seconds
 _STORED_VALUES = 250_000_000  # a gigabyte of solves. A large case gets fewer frames and fewer solves
-_SOLVES_PER_PARAMETER = 250  # the budget, up to four parameters
-_FAR = 3  # times the tolerance. Beyond it the solves grow by two thirds in a step, and within it by a quarter
-# In a long training, frames that barely pass would fail in turn as validation grows. So it then aims lower.
+_LARGEST_BATCH = 8  # solves between two reports of progress
+_SOLVES_PER_PARAMETER, _MOST_SOLVES = 250, 1000  # the budget
+# The first fits with a map rest on so many solves for each term of a quadratic, up to a limit. But they need so many
+# for each linear term.
+_PER_QUADRATIC_TERM, _QUADRATIC_LIMIT, _PER_LINEAR_TERM = 2.5, 64, 4
+# The share by which a step adds to the solves. Each step fits anew, so far from the tolerance the steps are longer.
+_GROWTH, _FAST_GROWTH = 1 / 4, 2 / 3
+_FAR = 3  # times the tolerance
+# In a long training, frames that barely pass would fail in turn as validation grows. So from this step on it aims at
+# this share of the tolerance. Otherwise `blast-waves` takes 250 solves for 120, and `bump` misses.
 _LATE_STEPS, _LATE_AIM = 5, 0.75
-_PATIENCE, _PROGRESS = 4, 0.9  # it has stalled when so many steps leave this share of every frame's excess
+_PATIENCE, _PROGRESS = 4, 0.9  # it has stalled when so many steps leave this share of the frames' excess error
 
 
 class Aligned(Training):
@@ -37,26 +44,32 @@ class Aligned(Training):
 
     def __init__(self, case: Case, settings: Settings) -> None:
         self._case, self._settings, self._box = case, settings, case.parameters.box
-        first = padded(max(4 * self._box.dimension + 4, min(5 * term_count(self._box, 2) // 2, 64)))
-        self._steps = case.spaced_steps(
-            int(np.clip(_STORED_VALUES // (4 * first * case.size), 1, _OPEN_FRAMES if case.sides else _FRAMES))
-        )
-        room = _STORED_VALUES // (len(self._steps) * case.size)
-        self._budget = max(min(_SOLVES_PER_PARAMETER * min(self._box.dimension, 4), room), 2 * first)
+        self._first_fitted = _first_fitted_count(self._box)
+        self._steps = _stored_steps(case, self._first_fitted)
+        self._budget = _budget(case, len(self._steps), self._first_fitted)
+        self._frames: list[list[ValidatedFit]] = [[] for _ in self._steps]
         self._forces: list[Floats] = []
-        self._excess: list[float] = []
-        self._frames: list[list[Piece]] = [[] for _ in self._steps]
-        # A glance without a map comes first: a model at once, and enough for many a smooth case.
-        glance, held_out = (max(first // 2, LANES), padded(first // 3)) if self._box.dimension else (2, 1)
-        mus = placement.first_parameters(self._box, first + held_out)
-        self._even, self._second, self._first = len(mus), mus[glance:], first
-        self._solves = Solves(case, mus[:glance], self._solved(mus[:glance]), settings.tol)
-        self._refine(first_new=0, first_unseen=glance - max(glance // 3, 1))
+        self._excess_errors: list[float] = []  # after each step
+
+        # The first design is solved in two steps. The pilot is fitted without a map: that gives a model at once, and
+        # is enough for many a smooth case.
+        if self._box.dimension > 0:
+            pilot_count = max(self._first_fitted // 2, VALIDATION_SOLVES)
+            held_out_count = _in_whole_sets(self._first_fitted // 3)
+        else:
+            pilot_count, held_out_count = 2, 1
+        design = placement.first_parameters(self._box, self._first_fitted + held_out_count)
+        pilot, self._rest_of_design = design[:pilot_count], design[pilot_count:]
+        self._space_filling_count = len(design)
+        self._solves = Solves(case, pilot, self._solve(pilot), settings.tol)
+        self._added = pilot
+        self._refine(first_unseen=pilot_count - max(pilot_count // 3, 1))
 
     def estimate_errors(self) -> Floats:
-        """With caution while further solves can dispel it."""
-        settled = self.is_full() or self._has_stalled()
-        return np.array([max(p.error if settled else p.cautious_error for p in pieces) for pieces in self._frames])
+        """With the margin of validation, as long as further solves can shrink it."""
+        if self.is_full() or self._has_stalled():
+            return self._frame_errors
+        return np.array([max(validated.error_with_margin for validated in fits) for fits in self._frames])
 
     def is_full(self) -> bool:
         return len(self._solves) >= self._budget
@@ -64,92 +77,143 @@ class Aligned(Training):
     def update_basis(self, worst: int) -> bool:
         if self._has_stalled():
             return False
-        solved, tol = len(self._solves), self._settings.tol
-        if len(self._excess) == 1:
-            self._solves.add(self._second, self._solved(self._second))
-            self._refine(solved, first_unseen=max(self._first, solved))
-            return True
-        count = min(padded(solved * 2 // 3 if self.error > _FAR * tol else solved // 4), self._budget - solved)
-        failing = [piece for pieces in self._frames for piece in pieces if piece.cautious_error > tol]
-        # Half are spread over the whole box, so that they are a fair test of every frame.
-        even = self._even_parameters(count // 2)
-        worst_ones = placement.worst_parameters(
-            self._box, np.vstack([self._solves.mus, even]), failing, count - len(even)
-        )
-        self._solves.add(mus := np.vstack([even, worst_ones]), self._solved(mus))
-        self._refine(solved, first_unseen=solved)
+        if self._steps_taken == 1:
+            self._added, first_unseen = self._rest_of_design, self._first_fitted
+        else:
+            self._added, first_unseen = self._next_parameters(), len(self._solves)
+        self._solves.add(self._added, self._solve(self._added))
+        self._refine(first_unseen)
         return True
 
     def describe(self, worst: int) -> Step:
-        piece = max(self._frames[worst], key=lambda piece: piece.error)
-        fit = FitReport(
-            error_without_map=self._error_without_map,
-            times=tuple(self._case.time_at(self._steps).tolist()),
-            errors=tuple(self._errors.tolist()),
-            added=tuple(map(tuple, self._added.tolist())),
-        )
+        worst_fit = max(self._frames[worst], key=lambda validated: validated.error)
+        worst_solve = worst_fit.solves[np.argmax(worst_fit.errors)]
         return Step(
             error=self.error,
-            indicator=max(piece.cautious_error for pieces in self._frames for piece in pieces),
+            indicator=max(validated.error_with_margin for validated in self._all_fits),
             eim_error=None,
-            modes=max(piece.fit.templates_count for pieces in self._frames for piece in pieces),
+            modes=max(validated.fit.templates_count for validated in self._all_fits),
             points=0,
-            parameter=self._case.parameters.named(self._solves.mus[piece.solves[np.argmax(piece.errors)]]),
+            parameter=self._case.parameters.named(self._solves.mus[worst_solve]),
             boxes=max(map(len, self._frames)),
-            fit=fit,
+            fit=FitReport(
+                error_without_map=self._error_without_map,
+                times=tuple(self._case.time_at(self._steps).tolist()),
+                errors=tuple(self._frame_errors.tolist()),
+                added=tuple(map(tuple, self._added.tolist())),
+            ),
         )
 
+    @property
+    def _all_fits(self) -> list[ValidatedFit]:
+        return [validated for fits in self._frames for validated in fits]
+
+    @property
+    def _steps_taken(self) -> int:
+        return len(self._excess_errors)
+
     def _has_stalled(self) -> bool:
-        earlier, recent = self._excess[:-_PATIENCE], self._excess[-_PATIENCE:]
-        tried_all = 4 * len(self._solves) >= self._budget  # finer templates and smaller boxes need that many
-        return not self._box.dimension or bool(tried_all and earlier and min(recent) > _PROGRESS * min(earlier))
+        if self._box.dimension == 0:
+            return True
+        if len(self._solves) < self._budget / 4:  # finer templates and smaller boxes have not had their turn
+            return False
+        if self._steps_taken <= _PATIENCE:
+            return False
+        earlier, recent = self._excess_errors[:-_PATIENCE], self._excess_errors[-_PATIENCE:]
+        return min(recent) > _PROGRESS * min(earlier)
 
-    def _even_parameters(self, count: int) -> Floats:
-        self._even += count
-        return placement.crowded(self._box, placement.even_points(self._box.dimension, self._even - count, count))
+    def _next_parameters(self) -> Floats:
+        """Half are spread over the whole box, as a fair test of every frame. Half go where the error is largest."""
+        solved, tol = len(self._solves), self._settings.tol
+        growth = _FAST_GROWTH if self.error > _FAR * tol else _GROWTH
+        count = min(_in_whole_sets(int(growth * solved)), self._budget - solved)
+        spread = placement.space_filling(self._box, count // 2, skip=self._space_filling_count)
+        self._space_filling_count += len(spread)
+        failing = [validated for validated in self._all_fits if validated.error_with_margin > tol]
+        taken = np.vstack([self._solves.mus, spread])
+        return np.vstack([spread, placement.worst_parameters(self._box, taken, failing, count - len(spread))])
 
-    def _solved(self, mus: Floats) -> Floats:
-        case, states = self._case, np.empty((len(mus), len(self._steps), *self._case.shape))
-        batches = slices(len(mus), min(case.batch_size, 8 if case.points.ndim > 1 else 4))
-        report("snapshots", self.full_solves, self.full_solves + len(mus))
-        solving = distribute(partial(case.states, steps=self._steps), [mus[batch] for batch in batches])
-        for batch, states[batch] in zip(batches, solving, strict=True):
-            report("snapshots", self.full_solves + batch.stop, self.full_solves + len(mus))
-        self.full_solves += len(mus)
-        frames = zip(states.swapaxes(0, 1), self._steps.tolist(), strict=True)
-        self._forces.append(np.stack([case.measure(forces_of(case), u, mus, step) for u, step in frames], axis=1))
+    def _solve(self, mus: Floats) -> Floats:
+        """(solves, frames, fields, n). It also notes their forces."""
+        case, total = self._case, self.full_solves + len(mus)
+        states = np.empty((len(mus), len(self._steps), *case.shape))
+        batches = slices(len(mus), min(case.batch_size, _LARGEST_BATCH))
+        report("snapshots", self.full_solves, total)
+        results = distribute(partial(case.states, steps=self._steps), [mus[batch] for batch in batches])
+        for batch, result in zip(batches, results, strict=True):
+            states[batch] = result
+            report("snapshots", self.full_solves + batch.stop, total)
+        self.full_solves = total
+        forces = [
+            case.measure(forces_of(case), states[:, frame], mus, step)
+            for frame, step in enumerate(self._steps.tolist())
+        ]
+        self._forces.append(np.stack(forces, axis=1))
         return states
 
-    def _refine(self, first_new: int, first_unseen: int) -> None:
-        solves = self._solves
-        tol = self._settings.tol * (_LATE_AIM if len(self._excess) >= _LATE_STEPS else 1.0)
+    def _refine(self, first_unseen: int) -> None:
+        """Improves every frame, with the solves from `first_unseen` on for validation."""
+        tol = self._settings.tol
+        aim = _LATE_AIM * tol if self._steps_taken >= _LATE_STEPS else tol
 
-        def refine(frame: int) -> tuple[list[Piece], float]:
-            refinement, old = Refinement(solves, frame, first_unseen, tol), self._frames[frame]
-            pieces = refinement.improve(old, self._settings.max_boxes) if old else [refinement.begin(self._box)]
-            return pieces, refinement.error_without_map(pieces, self._box)
+        def refine(frame: int) -> tuple[list[ValidatedFit], float]:
+            refinement = Refinement(self._solves, frame, first_unseen=first_unseen, tol=aim)
+            if self._frames[frame]:
+                fits = refinement.improve(self._frames[frame], self._settings.max_boxes)
+            else:
+                fits = [refinement.begin(self._box)]
+            return fits, refinement.error_without_map(fits, self._box)
 
-        done = []
-        for refined in parallel_map(refine, range(len(self._frames))):
-            done.append(refined)
-            report("fitting", len(done), len(self._frames))
-        self._frames, self._error_without_map = [pieces for pieces, _ in done], max(error for _, error in done)
-        self._added = solves.mus[first_new:]
-        self._errors = np.array([max(piece.error for piece in pieces) for pieces in self._frames])
-        self._excess.append(float(np.maximum(np.minimum(self._errors, 1.0) - 0.5 * self._settings.tol, 0.0).sum()))
-        at_solves = np.zeros(len(solves))
-        for piece in (piece for pieces in self._frames for piece in pieces):
-            np.maximum.at(at_solves, piece.solves, np.minimum(piece.errors, 1.0))
-        self.error = float(self._errors.max())
+        frames, errors_without_map = [], []
+        for fits, error_without_map in parallel_map(refine, range(len(self._frames))):
+            frames.append(fits)
+            errors_without_map.append(error_without_map)
+            report("fitting", len(frames), len(self._frames))
+        self._frames, self._error_without_map = frames, max(errors_without_map)
+        self._frame_errors = np.array([max(validated.error for validated in fits) for fits in frames])
+        self.error = float(self._frame_errors.max())
+        excess = np.minimum(self._frame_errors, 1.0) - tol / 2
+        self._excess_errors.append(float(np.maximum(excess, 0.0).sum()))
+        self._keep_model()
+
+    def _keep_model(self) -> None:
+        solve_errors = np.zeros(len(self._solves))
+        for validated in self._all_fits:
+            np.maximum.at(solve_errors, validated.solves, np.minimum(validated.errors, 1.0))
         self.model = partial(
             AlignedModel,
             self._case,
-            solves.norm,
+            self._solves.norm,
             stored=self._steps,
-            frames=tuple(tuple(piece.fit for piece in pieces) for pieces in self._frames),
-            frame_errors=np.minimum(self._errors, 1.0),
-            positivity=solves.positivity,
-            solved=solves.mus,
-            solve_errors=at_solves,
+            frames=tuple(tuple(validated.fit for validated in fits) for fits in self._frames),
+            frame_errors=np.minimum(self._frame_errors, 1.0),
+            positivity=self._solves.positivity,
+            solved=self._solves.mus,
+            solve_errors=solve_errors,
             forces=np.concatenate(self._forces),
         )
+
+
+def _in_whole_sets(count: int) -> int:
+    """Rounded up to whole validation sets, since a step with fewer solves could not judge a fit."""
+    return VALIDATION_SOLVES * math.ceil(count / VALIDATION_SOLVES)
+
+
+def _first_fitted_count(box: Box) -> int:
+    for_linear = _PER_LINEAR_TERM * term_count(box, 1)
+    for_quadratic = min(int(_PER_QUADRATIC_TERM * term_count(box, 2)), _QUADRATIC_LIMIT)
+    return _in_whole_sets(max(for_linear, for_quadratic))
+
+
+def _stored_steps(case: Case, first_fitted: int) -> Ints:
+    """As many frames as leave the solves room to grow fourfold."""
+    wanted = _OPEN_FRAMES if case.sides else _FRAMES
+    room = _STORED_VALUES // (4 * first_fitted * case.size)
+    return case.spaced_steps(max(min(wanted, room), 1))
+
+
+def _budget(case: Case, frames: int, first_fitted: int) -> int:
+    """The most solves."""
+    allowed = min(_SOLVES_PER_PARAMETER * case.parameters.box.dimension, _MOST_SOLVES)
+    room = _STORED_VALUES // (frames * case.size)
+    return max(min(allowed, room), 2 * first_fitted)

@@ -13,8 +13,8 @@ import numpy as np
 
 from rom.arrays import Floats, Ints
 from rom.compiled.caching import kernel
-from rom.geometry.grid import Grid, UnevenGrid
-from rom.geometry.mesh import Mesh
+from rom.geometry.domain import Domain
+from rom.geometry.grid import UnevenGrid
 
 _EVEN = 0.01  # of a cell: printed coordinates are that far off
 
@@ -56,9 +56,10 @@ class Scratch(NamedTuple):
     stagger: Floats  # empty on an even grid
 
 
-def stagger_of(grid: Grid | Mesh, cells: slice) -> Floats | None:
+def stagger_of(grid: Domain, cells: slice) -> Floats | None:
     """Of a line over these cells."""
-    if not isinstance(grid, UnevenGrid) or len(x := grid.points[cells]) < 2:
+    x = grid.points[cells]
+    if not isinstance(grid, UnevenGrid) or len(x) < 2:
         return None
     stagger = (x - x[0]) * ((len(x) - 1) / (x[-1] - x[0])) - np.arange(len(x))
     return stagger if np.abs(stagger).max() > _EVEN else None

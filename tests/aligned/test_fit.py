@@ -85,6 +85,16 @@ def test_scattered_points_are_triangulated():
 
 
 @pytest.mark.parametrize(
+    "triangles", [[[0, 1, 2], [0, 2, 3]], [[0, 1, 2], [0, 3, 2]], [[2, 1, 0], [3, 2, 0]]], ids=["none", "one", "both"]
+)
+def test_clockwise_triangles_count_with_their_area(triangles):
+    rectangle, total = [[0, 0], [3, 0], [3, 2], [0, 2]], {"total": {"kind": "integral", "of": "u"}}
+    heights = np.linspace(0.5, 1.5, 6)
+    model = rom.fit({"a": heights}, np.outer(heights, np.ones(4)), rectangle, triangles=triangles, outputs=total)
+    assert model.evaluate([[1.0]])[0, model.outputs.index("total")] == pytest.approx(3 * 2, rel=1e-5)
+
+
+@pytest.mark.parametrize(
     ("changes", "message"),
     [
         ({"parameters": {"a": MUS[:3, 0]}, "values": front(MUS[:3], X)}, "Too few runs"),
