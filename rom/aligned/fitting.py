@@ -119,7 +119,7 @@ def _orthonormal_polynomials(box: Box, degree: int, mus: Floats) -> tuple[int, F
     """
     q, r = np.linalg.qr(chebyshev(box, degree, mus))
     determined = np.logical_and.accumulate(np.abs(np.diag(r)) > _INDEPENDENT)
-    degree = highest_degree(box, np.count_nonzero(determined), degree)
+    degree = highest_degree(box, int(determined.sum()), degree)
     terms = term_count(box, degree)
     return degree, q[:, :terms], solve_triangular(r[:terms, :terms], np.eye(terms))
 
