@@ -13,8 +13,9 @@ from rom.geometry.domain import Domain
 # Close knots keep the waves of a system apart: with wide ones, `sod` takes 72 solves for 32. Wide knots are not misled
 # by a front that forms: with close ones, `burgers-shock` takes 376 for 64 (at a tolerance of 2e-3).
 _CLOSE_KNOTS, _WIDE_KNOTS = 16, 40
-# Of the templates, at first and once a fit has stalled. Without the finer ones, `traffic-light` misses its tolerance.
-_NODES_PER_CELL, _FINER_NODES_PER_CELL = 3, 7
+# Of the templates: at first, after one stall, and after more. Without the second, `traffic-light` misses its tolerance.
+# Without the third, `burgers-shock` takes 552 solves for 352.
+_NODES_PER_CELL = 3, 7, 12
 # Given runs cannot be added to, so cross-validation chooses among several spaces at once.
 _SPACES_FOR_RUNS = (
     MapSpace(_CLOSE_KNOTS),
@@ -58,7 +59,7 @@ class _LineMaps:
         is_system = len(training.solves.case.fields) > 1
         spacings = (_CLOSE_KNOTS, _WIDE_KNOTS) if is_system else (_WIDE_KNOTS, _CLOSE_KNOTS)
         space = MapSpace(knot_spacing=spacings[stalls % 2])  # each stall changes to the other
-        nodes_per_cell = _FINER_NODES_PER_CELL if stalls else _NODES_PER_CELL
+        nodes_per_cell = _NODES_PER_CELL[min(stalls, len(_NODES_PER_CELL) - 1)]
         return fit_on_line(training, space, nodes_per_cell=nodes_per_cell, start=start)
 
     def recipes(self) -> list[Recipe]:

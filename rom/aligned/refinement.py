@@ -16,7 +16,9 @@ from rom.cases.case import Case
 from rom.parameters.box import Box
 
 VALIDATION_SOLVES = 8  # the fewest that a fit is judged by, once there are enough
-_MARGIN = 6  # the worst of n solves understates the worst of the box, so it counts 1 + 6/n times
+# The worst of n solves understates the worst of the box, so it counts 1 + 6/n times. Without that, `dam-break` stops
+# at 1.25 times its tolerance.
+_MARGIN = 6
 # A fit is also measured at the first solves that it was fitted to, which hold the corners. Otherwise `dam-break` takes
 # 40 solves for 32.
 _CHECKED_SOLVES = 40

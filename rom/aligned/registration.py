@@ -35,7 +35,7 @@ _SEARCHED_PER_TERM, _LEAST_SEARCHED, _MOST_SEARCHED = 3, 24, 100
 
 
 def _searched_solves(box: Box) -> int:
-    """So many find the map. More only sharpen it."""
+    """So many find the map. More only sharpen it: with all of them in the search, `traffic-light` misses."""
     for_linear = _SEARCHED_PER_TERM * term_count(box, 1)
     for_quadratic = min(_SEARCHED_PER_TERM * term_count(box, 2), _MOST_SEARCHED)
     return max(_LEAST_SEARCHED, for_linear, for_quadratic)
@@ -53,6 +53,16 @@ def _blurring(cells: int, blur: float, periodic: bool) -> sparse.csr_array:
     columns = near % cells if periodic else np.clip(near, 0, cells - 1)
     starts = np.arange(coarse + 1) * near.shape[1]
     return sparse.csr_array((weights.astype(np.float32).ravel(), columns.ravel(), starts), (coarse, cells))
+
+
+def _travel(data: Floats) -> float:
+    """How many cells the middle of the solves' variation moves between them, up to a third of the line.
+
+    The first blur is at least so wide. Otherwise `burgers-shock` takes 440 solves for 352.
+    """
+    variation = np.abs(np.diff(data)).sum(axis=1) + 1e-12
+    middles = variation @ np.arange(variation.shape[1]) / variation.sum(axis=1)
+    return min(float(np.ptp(middles)), data.shape[2] / 3)
 
 
 class Registration:
@@ -73,7 +83,7 @@ class Registration:
         self.map = np.zeros((self._box.dimension, knots), np.float32)
         searched = self._data[: _searched_solves(self._box)]
         by_cell = np.ascontiguousarray(searched.reshape(-1, self._cells).T)
-        levels = int(math.log2(max(_WIDEST_BLUR * self._cells, 2)))
+        levels = int(math.log2(max(_WIDEST_BLUR * self._cells, _travel(searched), 2)))
         for blur in 2.0 ** np.arange(levels, 0, -1):
             if blur <= _QUADRATIC_BLUR:
                 self._raise_degree(min(2, self._highest_degree))

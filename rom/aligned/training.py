@@ -31,6 +31,7 @@ _SOLVES_PER_PARAMETER, _MOST_SOLVES = 250, 1000  # the budget
 # for each linear term.
 _PER_QUADRATIC_TERM, _QUADRATIC_LIMIT, _PER_LINEAR_TERM = 2.5, 64, 4
 # The share by which a step adds to the solves. Each step fits anew, so far from the tolerance the steps are longer.
+# Otherwise `bump` takes 240 solves for 192.
 _GROWTH, _FAST_GROWTH = 1 / 4, 2 / 3
 _FAR = 3  # times the tolerance
 # In a long training, frames that barely pass would fail in turn as validation grows. So from this step on it aims at
