@@ -8,11 +8,15 @@ import numpy as np
 
 from rom.aligned.fits import Fit, LineFit, MappedFit
 from rom.aligned.fitting import MapSpace, TrainingSet, fit_on_line, fit_on_mesh
+from rom.aligned.registration import LEAST_KNOTS
 from rom.geometry.domain import Domain
 
 # Close knots keep the waves of a system apart: with wide ones, `sod` takes 72 solves for 32. Wide knots are not misled
 # by a front that forms: with close ones, `burgers-shock` takes 376 for 64 (at a tolerance of 2e-3).
 _CLOSE_KNOTS, _WIDE_KNOTS = 16, 40
+# A smooth wave determines little more than its shift, and further freedom would fit noise. No built-in case needs this,
+# but without it a small pulse that travels far misses its tolerance after 500 solves.
+_RIGID = MapSpace(np.inf, degree=2)
 # Of the templates: at first, after one stall, and after more. Without the second, `traffic-light` misses its tolerance.
 # Without the third, `burgers-shock` takes 552 solves for 352.
 _NODES_PER_CELL = 3, 7, 12
@@ -60,7 +64,12 @@ class _LineMaps:
         spacings = (_CLOSE_KNOTS, _WIDE_KNOTS) if is_system else (_WIDE_KNOTS, _CLOSE_KNOTS)
         space = MapSpace(knot_spacing=spacings[stalls % 2])  # each stall changes to the other
         nodes_per_cell = _NODES_PER_CELL[min(stalls, len(_NODES_PER_CELL) - 1)]
-        return fit_on_line(training, space, nodes_per_cell=nodes_per_cell, start=start)
+        start_is_rigid = start is not None and start.map.shape[1] == LEAST_KNOTS
+        if training.solves.is_smooth(training.frame):
+            yield from fit_on_line(
+                training, _RIGID, nodes_per_cell=nodes_per_cell, start=start if start_is_rigid else None
+            )
+        yield from fit_on_line(training, space, nodes_per_cell=nodes_per_cell, start=None if start_is_rigid else start)
 
     def recipes(self) -> list[Recipe]:
         def candidates(space: MapSpace, training: TrainingSet) -> list[Fit]:

@@ -13,6 +13,7 @@ from rom.runtime.threads import slices
 _QUIET = 0.02  # of the tolerance: a cell that differs from the end of the line by less has seen no wave
 _SINGLE_PRECISION = 1e-7
 _SPARE_CELLS, _SPARE_SHARE = 3, 0.02  # beyond the waves and of their span, for parameters that reach a little further
+_SMOOTH = 0.35  # a second difference over a first: about 1 at a shock, and 2/n across a front of n cells
 _BLUR_CELLS = 16  # a short line needs room around its fronts to blur them in
 _MEASURED_VALUES = 200_000  # at a time, so that they stay in the processor's cache
 _PILOT_VALUES = 4_000_000  # of the first solves, for the ranges of the fields
@@ -75,6 +76,11 @@ class Solves:
         if self.case.grid.period and (start == 0 or stop == cells):
             return slice(0, cells), True
         return slice(start, stop), False
+
+    def is_smooth(self, frame: int) -> bool:
+        """Whether the grid resolves the steepest front of the first solves."""
+        data = self.data[frame][:8]
+        return bool(np.abs(np.diff(data, 2)).max() < _SMOOTH * np.abs(np.diff(data)).max())
 
     def norms(self, frame: int, solves: Ints) -> Floats:
         return self._norms[frame, solves]
