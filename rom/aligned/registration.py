@@ -13,7 +13,7 @@ from rom.arrays import Floats
 from rom.parameters.box import Box
 from rom.runtime.control import checkpoint
 
-_LEAST_KNOTS = 3
+LEAST_KNOTS = 3
 _WIDEST_BLUR = 0.1  # of the line: enough for fronts that far apart to overlap, and so to attract each other
 # In cells. A wider blur hides all but the linear part of the map. If it stays linear, `traffic-light` misses.
 _QUADRATIC_BLUR = 4
@@ -79,7 +79,7 @@ class Registration:
 
     def search(self, knot_spacing: float) -> None:
         """Start from no map, with the blur halved from level to level, down to two cells."""
-        knots = max(round(self._cells / knot_spacing) + 1, _LEAST_KNOTS)
+        knots = max(round(self._cells / knot_spacing) + 1, LEAST_KNOTS)
         self.map = np.zeros((self._box.dimension, knots), np.float32)
         searched = self._data[: _searched_solves(self._box)]
         by_cell = np.ascontiguousarray(searched.reshape(-1, self._cells).T)
