@@ -1,4 +1,4 @@
-// Primitive fields, and the mending of thin states as in rom/aligned/positivity.py. A state is one cell's fields.
+// Primitive fields, and the mending of thin states as in rom/models/positivity.py. A state is one cell's fields.
 
 function equationOf(physics, gamma) {
   if (physics.kind === "gas") {

@@ -8,12 +8,12 @@ import numpy as np
 from rom.aligned.fits import Fit, InitialData, LineFit, MeshFit, UnmappedFit
 from rom.aligned.forces import forces_of
 from rom.aligned.polynomials import term_count
-from rom.aligned.positivity import Positivity
 from rom.aligned.warp import Line, stagger_of
 from rom.cases.case import Case
 from rom.cases.problem import Problem
 from rom.geometry.mesh import Mesh
 from rom.models.basis import Basis
+from rom.models.positivity import Positivity
 from rom.parameters.box import Box
 from rom.storage.archive import Archive, require, within
 
@@ -34,7 +34,7 @@ Arrays = dict[str, Any]
 def write(archive: Archive, model: Any) -> dict[str, Any]:
     for name in _MODEL_ARRAYS:
         archive.write(name, getattr(model, name))
-    archive.write("positivity", [model.positivity.low, model.positivity.high, model.positivity.margin])
+    model.positivity.to_archive(archive)
     if model.forces.size:
         archive.write("forces", model.forces)
     for kind, names in _FIT_ARRAYS.items():
@@ -75,12 +75,11 @@ def read(archive: Archive, description: Mapping[str, Any], case: Problem) -> dic
     require(steps[0] >= 0 and steps[-1] == case.steps and np.all(np.diff(steps) > 0), "its frames are wrong")
     require(solved.shape == (*found["solve_errors"].shape, len(case.parameters)), "its solves are miscounted")
 
-    positivity = archive.read("positivity", "f")
-    require(positivity.shape == (3, len(case.fields)), "its ranges are wrong")
+    positivity = Positivity.from_archive(archive, case)
     forces_shape = len(solved), len(frames), len(forces_of(case))
     forces = archive.read("forces", "f") if forces_of(case) else np.empty(forces_shape)
     require(forces.shape == forces_shape, "its forces are miscounted")
-    return found | {"frames": frames, "positivity": Positivity(*positivity), "forces": forces}
+    return found | {"frames": frames, "positivity": positivity, "forces": forces}
 
 
 def _read_arrays(archive: Archive, kind: str) -> Iterator[Arrays]:

@@ -14,7 +14,7 @@ from rom.aligned.fits import Fit, LineFit, MappedFit, MeshFit, UnmappedFit
 from rom.aligned.forces import force_polynomial, forces_of
 from rom.aligned.polynomials import chebyshev, term_count
 from rom.aligned.portable import plain_fit, plain_physics
-from rom.aligned.positivity import Positivity
+from rom.aligned.positivity import doubtful_cells
 from rom.arrays import Bools, Floats, Ints
 from rom.cases.outputs import Outputs
 from rom.cases.problem import Problem
@@ -23,6 +23,7 @@ from rom.models.capabilities import Expanding, Expansion, Partitioned, Portable
 from rom.models.greedy import StopReason
 from rom.models.model import Trajectory
 from rom.models.norm import Norm
+from rom.models.positivity import Positivity
 from rom.models.record import Record
 from rom.notation import scientific
 from rom.parameters.box import Box
@@ -266,7 +267,7 @@ class AlignedModel(Portable, Expanding, Partitioned):
 
     def _doubtful(self, fit: Fit) -> Bools:
         if fit not in self._doubts:
-            self._doubts[fit] = self.positivity.doubtful_cells(self.case, fit)
+            self._doubts[fit] = doubtful_cells(self.positivity, self.case, fit)
         return self._doubts[fit]
 
     def _indicator(self, mu: Floats) -> float:

@@ -6,11 +6,11 @@ import numpy as np
 
 from rom.aligned.fits import LineFit, UnmappedFit
 from rom.aligned.polynomials import chebyshev, highest_degree, term_count
-from rom.aligned.positivity import Positivity
 from rom.cases.problem import Problem
 from rom.equations.euler import Euler
 from rom.equations.shallow_water import DRY, ShallowWater, ShallowWaterOverBed
 from rom.errors import SettingError
+from rom.models.positivity import Positivity
 from rom.parameters.box import Box
 
 _MOST_TERMS, _MOST_DEGREE = 300, 16

@@ -3,10 +3,11 @@
 import numpy as np
 
 from rom.aligned.fits import Fit
-from rom.aligned.positivity import Positivity
+from rom.aligned.positivity import doubtful_cells
 from rom.arrays import Floats, Ints
 from rom.cases.problem import Problem
 from rom.models.norm import Norm
+from rom.models.positivity import Positivity
 from rom.parameters.box import Box
 from rom.runtime.threads import slices
 
@@ -88,7 +89,7 @@ class Solves:
     def errors(self, frame: int, fit: Fit, solves: Ints) -> Floats:
         """Ours, of the very states that a user would get."""
         errors = np.empty(len(solves))
-        doubtful = self.positivity.doubtful_cells(self.case, fit)
+        doubtful = doubtful_cells(self.positivity, self.case, fit)
         for part in slices(len(solves), max(_MEASURED_VALUES // self.case.size, 1)):
             mus = self.mus[solves[part]]
             states = np.empty((len(mus), *self.case.shape))

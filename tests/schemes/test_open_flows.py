@@ -10,11 +10,12 @@ from scipy.optimize import brentq
 
 import rom
 from rom.aligned.fits import MeshFit
-from rom.aligned.positivity import Positivity
+from rom.aligned.positivity import doubtful_cells
 from rom.analysis.oblique_shock import oblique_shock, weak_shock_angle
 from rom.casefile.loading import builtin_text
 from rom.casefile.parsing import parse_case
 from rom.geometry.walk import locate
+from rom.models.positivity import Positivity
 from rom.steady import blocks
 from tests.support import reference, trained, unseen, variant, variant_text
 
@@ -197,7 +198,7 @@ def test_a_fit_on_triangles_is_a_gas_unless_it_is_in_doubt(seed, degree):
     shifts = rng.normal(0, 0.05, (degree, n, 2)).astype(np.float32)
     fit = MeshFit(box, degree, case.grid, np.array([1.0, 1.0, 0.0, 2.0]), templates, shifts)
     fit.fill(np.linspace(box.low, box.high, 21), states := np.empty((21, *case.shape)))
-    assert Positivity(*np.zeros((3, 4))).doubtful_cells(case, fit).all() or case.admissible(states).all()
+    assert doubtful_cells(Positivity(*np.zeros((3, 4))), case, fit).all() or case.admissible(states).all()
 
 
 @pytest.mark.slow
