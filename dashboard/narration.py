@@ -4,9 +4,11 @@ import math
 import time
 from dataclasses import dataclass
 
+from rom.cases.case import Case
 from rom.models.methods import METHODS
-from rom.notation import scientific
+from rom.notation import percents, scientific
 from rom.runtime.control import Progress
+from rom.uq.output_statistics import OutputStatistics
 
 METHOD_NAMES = {name: method.title for name, method in METHODS.items()}
 METHOD_CHOICES = {
@@ -72,8 +74,29 @@ def rounded(value: float) -> str:
     return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
 
 
-def percent(share: float) -> str:
-    return f"{100 * share:.3g}%" if share >= 1e-6 or not share else scientific(share)
+def probability(found: OutputStatistics, name: str, level: float, below: bool) -> str:
+    """The estimate and its interval."""
+    share, low, high = percents(*found.exceedance(name, level, below=below))
+    return f"{share}, from {low} to {high}"
+
+
+def event(name: str, level: float, below: bool) -> str:
+    return f"P({name} {'<' if below else '>'} {level:.12g})"
+
+
+def unanimity(found: OutputStatistics, name: str, level: float, below: bool) -> str:
+    """A sentence, if the samples all lie on one side: then only one end of the interval says anything."""
+    share, _, _ = found.exceedance(name, level, below=below)
+    if found.full_samples or 0 < share < 1:
+        return ""
+    return f"{'Every' if share else 'No'} sample {'fell below' if below else 'passed'} it."
+
+
+def gaps_seen(found: OutputStatistics) -> str:
+    """What `model_error` is."""
+    if isinstance(found.case, Case):
+        return f"the largest gap seen in {counted(found.model_error_solves, 'full solve')}"
+    return f"the largest gap seen in {counted(found.model_error_solves, 'cross-validated run')}"
 
 
 def duration(seconds: float) -> str:

@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 import numpy as np
 
-from dashboard.actions.sampling import Request
+from dashboard.actions.sampling import Request, chosen_event
 from dashboard.laboratory import arguments_of, scheme_of
 from dashboard.state import State
 from rom.models.model import Model
@@ -64,6 +64,20 @@ def _solves(state: State) -> list[str]:
     ]
 
 
+def _exceedance(state: State) -> str:
+    """The probability that the page tells. Until the threshold is dragged, that is at the page's own choice."""
+    tab = state.uncertainty
+    findings = tab.findings.get("outputs")
+    if findings and findings.reduced:
+        name, level = chosen_event(tab, findings.reduced)
+    elif tab.threshold is not None and tab.output:
+        name, level = tab.output, tab.threshold
+    else:
+        return ""
+    side = ", below=True" if tab.below else ""
+    return f", result.exceedance({name!r}, {level!r}{side})"
+
+
 def _study(state: State, request: Request) -> list[str]:
     options = dict(request.options)
     if isinstance(options.get("samples"), np.ndarray):
@@ -76,8 +90,7 @@ def _study(state: State, request: Request) -> list[str]:
         ]
     shown = {"moments": "result.mean, result.variance", "quantiles": "result.quantile(0.05), result.quantile(0.95)"}
     shown["outputs"] = "result.table()"
-    if state.uncertainty.threshold is not None:
-        shown["outputs"] += f", result.exceedance({state.uncertainty.output!r}, {state.uncertainty.threshold!r})"
+    shown["outputs"] += _exceedance(state)
     return [
         "options = dict(",
         *(f"    {name}={value!r}," for name, value in options.items()),

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from dashboard.assets import asset
-from dashboard.narration import percent
 from dashboard.plots import palette
 from dashboard.plots.figures import field_label
 from rom.analysis.ranges import busy_span
@@ -19,6 +18,7 @@ from rom.cases.case import Case
 from rom.errors import SettingError
 from rom.models.capabilities import Fitted, Portable
 from rom.models.model import Model
+from rom.notation import percent
 from rom.parameters.distributions import make_distribution
 
 _QUANTILES = 2048

@@ -11,3 +11,24 @@ def scientific(value: float) -> str:
     mantissa, exponent = f"{value:.1e}".split("e")
     mantissa = mantissa.removesuffix(".0")
     return f"{mantissa}e{int(exponent)}" if int(exponent) else mantissa
+
+
+def percent(share: float) -> str:
+    """Three digits, and more where they are needed to tell it from 100%."""
+    if 0.99 < share < 1:
+        return f"{100 * share:.{_decimals(1 - share, 2)}f}".rstrip("0").rstrip(".") + "%"
+    return f"{100 * share:.3g}%" if share >= 1e-6 or not share else scientific(share)
+
+
+def percents(*shares: float) -> list[str]:
+    """With the same decimals, enough to show how far they lie apart, and how far each lies from 0 and from 1."""
+    decimals = [_decimals(min(share, 1 - share), 1) for share in shares]
+    decimals.append(_decimals(max(shares) - min(shares), 2))
+    return [f"{100 * share:.{max(decimals)}f}%" for share in shares]
+
+
+def _decimals(distance: float, digits: int) -> int:
+    """Those of a percentage that show so many digits of a distance."""
+    if distance < 1e-14:  # round-off
+        return 0
+    return max(digits - 1 - math.floor(math.log10(100 * distance) + 1e-9), 0)

@@ -55,15 +55,16 @@ _PATHS = {
     "probe": "uncertainty.probe",
     "output": "uncertainty.output",
     "threshold": "uncertainty.threshold",
+    "side": "uncertainty.side",
     "morph": "inside.morph",
 }
-_CHOICES = ("tab", "method", "criterion", "basis", "below", "shading", "study", "estimator", "second")
+_CHOICES = ("tab", "method", "criterion", "basis", "below", "shading", "study", "estimator", "second", "side")
 _BUDGETS = ("training", "max_modes", "max_points", "max_boxes")
 _COUNTS = {"samples": 2, "seed": 0} | dict.fromkeys(("modes", "points", "nodes", *_BUDGETS), 1)  # and least values
 _LABORATORY = ("schemes", "focus", "cells", "cfl", "lower")
 _KEYS = ("case", *_PATHS, "gauges", "scheme", *_LABORATORY)
 # These outlast a change of case. A link that leaves one out means its default.
-_LASTING = ("below", "shading", "study", "estimator", "seed", "nodes", "morph")
+_LASTING = ("below", "shading", "study", "estimator", "seed", "nodes", "morph", "side")
 _DRAWN = ".distribution"  # after a parameter's name
 _NOT_OURS = ("theme", "bokeh-")  # Panel and Bokeh read these
 

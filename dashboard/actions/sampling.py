@@ -13,9 +13,12 @@ from dashboard.narration import Activity
 from dashboard.serving import limits
 from dashboard.serving.jobs import HEAVY, Job
 from dashboard.state import State
+from dashboard.state.uncertainty import UncertaintyState
+from rom.arrays import Floats
 from rom.models.model import Model
 from rom.runtime.control import report, supervised
 from rom.uq.convergence import Point, convergence
+from rom.uq.output_statistics import OutputStatistics
 from rom.uq.quantity import Quantity, Solver
 from rom.uq.response import Response, response
 from rom.uq.sampling import SAMPLERS, Inputs
@@ -24,6 +27,7 @@ from rom.uq.statistics import Statistics
 
 _WARM_UP = 2
 _INDEX_SAMPLES = 1_024
+_THRESHOLD_STEPS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +63,9 @@ def _study(model: Model, request: Request, job: Job) -> Findings:
     limits.current.check_samples(len(samples) if isinstance(samples, np.ndarray) else samples)
     # So that the timings hold no compiling and no importing.
     solvers: list[Solver] = [model, model.full_solver("“Full model too”")] if request.with_full else [model]
+    start = float(model.case.times[0])
     for solver in solvers:
-        rom.monte_carlo(solver, _WARM_UP, sampler="sobol", quantiles=request.study == "quantiles", time=0)
+        rom.monte_carlo(solver, _WARM_UP, sampler="sobol", quantiles=request.study == "quantiles", time=start)
     table = samples if isinstance(samples, np.ndarray) else None
     inputs = Inputs.of(model.parameters, request.options.get("distributions"))
     if caveat := Quantity(model, 0, False).coverage_caveat(inputs, table):
@@ -90,6 +95,22 @@ def _explain_outputs(model: Model, options: dict[str, Any], publisher: Callable[
         weights = indices.total.filled(0).sum(axis=1)
     found.model_error  # noqa: B018 (its full solves are made here, off the page's thread)
     publisher("response")(response(Quantity.of(model, shared["time"], False, shared["outputs"]), weights))
+
+
+def threshold_step(edges: Floats) -> float:
+    """A round step for a slider over a histogram."""
+    return 10.0 ** np.floor(np.log10((edges[-1] - edges[0] or abs(edges[0]) or 1.0) / _THRESHOLD_STEPS))
+
+
+def chosen_event(tab: UncertaintyState, found: OutputStatistics) -> tuple[str, float]:
+    """The output and its threshold. By default, one sample in ten lies on the chosen side of that."""
+    name = tab.output if tab.output in found.outputs else found.outputs[0]
+    if tab.threshold is not None:
+        return name, tab.threshold
+    edges, _ = found.histogram(name)
+    step = threshold_step(edges)
+    level = found.quantile(0.1 if tab.below else 0.9)[found.outputs.index(name)]
+    return name, float(f"{round(level / step) * step:.9g}")
 
 
 class Sampler:

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import rom
 from dashboard.cli.inputs import assignments, check_output, deliver, load, messages, progress_bar, read_output_file
-from dashboard.narration import counted, duration, percent, scientific
+from dashboard.narration import counted, duration, event, gaps_seen, probability, scientific, unanimity
 from dashboard.serving import server
 from rom.casefile.loading import BUILTIN, builtin_names, builtin_text
 from rom.errors import check_choice
@@ -22,6 +22,7 @@ from rom.schemes.scheme import FLUX_NAMES
 from rom.storage import cache as model_cache
 from rom.storage.atomic import replacing
 from rom.tables.samples import read_samples
+from rom.uq.output_statistics import OutputStatistics
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -160,6 +161,14 @@ def solve(
     deliver(solution, out, force)
 
 
+def _print_outputs(found: OutputStatistics, events: list[tuple[str, float, bool]]) -> None:
+    for asked in events:
+        answer = f"{event(*asked)} = {probability(found, *asked)} with 95% confidence."
+        messages.print(f"{answer} {unanimity(found, *asked)}".strip())
+    if found.reduced:
+        messages.print(f"The intervals cover the sampling alone. model_error is {gaps_seen(found)}, and no bound.")
+
+
 @app.command(
     epilog=_examples("uq sod.h5 --samples 10000 --seed 1 --out stats.nc", "uq sod.h5 --samples-file measured.xlsx")
 )
@@ -173,6 +182,7 @@ def uq(
     sampler: Annotated[str, Option(metavar="KIND", help="random, lhs or sobol.")] = "random",
     outputs: Annotated[bool, Option("--outputs", help="The table of the outputs, in place of the fields.")] = False,
     exceed: Annotated[list[str] | None, Option(metavar="OUTPUT=LEVEL", help="How likely it is to pass that.")] = None,
+    below: Annotated[list[str] | None, Option(metavar="OUTPUT=LEVEL", help="How likely it is to be less.")] = None,
     out: Out = None,
     scheduler: Scheduler = None,
     threads: Threads = None,
@@ -190,17 +200,18 @@ def uq(
     with progress_bar():
         solver = load(source, flux=flux, limiter=limiter, order=order, cfl=cfl, cells=cells)
         check_output(out, force, solver.case)
-        levels = assignments(exceed or [], "--exceed")
-        for name in levels:
+        events = [(name, level, False) for name, level in assignments(exceed or [], "--exceed").items()]
+        events += [(name, level, True) for name, level in assignments(below or [], "--below").items()]
+        for name, _, _ in events:
             check_choice("output", name, solver.case.chosen_outputs())
         mus = read_samples(samples_file, solver.parameters, not extrapolate) if samples_file else samples
         options: dict[str, Any] = {"sampler": sampler, "scheduler": scheduler, "threads": threads}
-        found = rom.monte_carlo(solver, mus, seed, extrapolate=extrapolate, outputs=outputs or bool(levels), **options)
-        for name, level in levels.items():
-            share, low, high = map(percent, found.exceedance(name, level))
-            messages.print(f"P({name} > {level:g}) = {share}, from {low} to {high} with 95% confidence.")
+        found = rom.monte_carlo(solver, mus, seed, extrapolate=extrapolate, outputs=outputs or bool(events), **options)
+        if isinstance(found, OutputStatistics):
+            _print_outputs(found, events)
     taken_over = f" {found.fallbacks:,} diverged and were solved in full." if found.fallbacks else ""
-    messages.print(f"{counted(found.samples, 'sample')} in {duration(found.seconds)}.{taken_over}")
+    clipped = f" {found.clipped:,} had thin states that were clipped." if found.clipped else ""
+    messages.print(f"{counted(found.samples, 'sample')} in {duration(found.seconds)}.{taken_over}{clipped}")
     deliver(found, out, force)
 
 

@@ -34,8 +34,8 @@ class OutputPlots:
         """`titles` are those of the parameters, by name."""
         self._titles = titles
         self._histogram = make_figure("output-histogram", "", "Samples", title=" ", min_border_left=60)
-        self._bars = source("output-bars", "left", "right", "count", "above")
-        for top, bottom, style in (("count", "above", palette.REDUCED), ("above", 0, _THRESHOLD)):
+        self._bars = source("output-bars", "left", "right", "count", "beyond")
+        for top, bottom, style in (("count", "beyond", palette.REDUCED), ("beyond", 0, _THRESHOLD)):
             look = {"color": style.colour, "alpha": 0.7, "line_width": 0}
             self._histogram.quad("left", "right", top, bottom, source=self._bars, **look)
         self._spans = [Span(dimension=way, **stroke(_THRESHOLD)) for way in ("height", "width")]
@@ -74,20 +74,27 @@ class OutputPlots:
         self.root = grid([self._histogram], [self._response, self._indices])
 
     def update(
-        self, found: OutputStatistics, response: Response | None, indices: Sensitivities | None, name: str, level: float
+        self,
+        found: OutputStatistics,
+        response: Response | None,
+        indices: Sensitivities | None,
+        name: str,
+        level: float,
+        below: bool,
     ) -> list[Key]:
         edges, counts = bars(*found.histogram(name), _BARS)
         column, label = found.outputs.index(name), output_label(name)
-        # Filled from the right, so that the bar at the threshold shows its true share too.
-        further = counts.sum() - counts.cumsum()
-        above = np.clip(found.exceedance(name, level)[0] * counts.sum() - further, 0, counts)
-        fill(self._bars, {"left": edges[:-1], "right": edges[1:], "count": counts.astype(float), "above": above})
+        # Filled from the far end, so that the bar at the threshold shows its true share too.
+        further = counts.cumsum() - counts if below else counts.sum() - counts.cumsum()
+        share, _, _ = found.exceedance(name, level, below=below)
+        beyond = np.clip(share * counts.sum() - further, 0, counts)
+        fill(self._bars, {"left": edges[:-1], "right": edges[1:], "count": counts.astype(float), "beyond": beyond})
         self._histogram.title.text, self._histogram.xaxis.axis_label = f"The distribution of {label}", label
         set_range(self._histogram.x_range, edges[0], edges[-1], 0.06 if len(counts) > 1 else 8)
         set_range(self._histogram.y_range, 0, 1.08 * counts.max())
         for span in self._spans:
             span.location = level
-        self._show_response(response, column, label, level)
+        self._show_response(response, column, label, level, below)
         self._show_indices(indices, column)
         return [
             ("Threshold", _THRESHOLD, "line"),
@@ -95,7 +102,7 @@ class OutputPlots:
             ("With interactions", palette.FULL, "band"),
         ]
 
-    def _show_response(self, response: Response | None, column: int, name: str, level: float) -> None:
+    def _show_response(self, response: Response | None, column: int, name: str, level: float, below: bool) -> None:
         plot, axes = self._response, response.axes if response else {}
         self._bar.visible, self._spans[1].visible = len(axes) == 2, len(axes) == 1
         for data in (self._curve, self._surface, self._over):
@@ -104,14 +111,15 @@ class OutputPlots:
             return
         values, (x, *others), titles = response.values[..., column], axes.values(), [self._titles[key] for key in axes]
         plot.xaxis.axis_label, plot.yaxis.axis_label = [*titles, name][:2]
-        over = "the parameters, dotted above the threshold" if others else "the parameter"
+        side = "below" if below else "above"
+        over = f"the parameters, dotted {side} the threshold" if others else "the parameter"
         plot.title.text = f"{name} over {over}"
         set_range(plot.x_range, x[0], x[-1])
         if not others:
             fill(self._curve, {"x": x, "y": single(values)})
             set_range(plot.y_range, values.min(), values.max(), 0.08)
             return
-        (y,), (across, up) = others, np.nonzero(values > level)
+        (y,), (across, up) = others, np.nonzero(values < level if below else values > level)
         dx, dy = x[1] - x[0], y[1] - y[0]
         corner = {"x": [x[0] - dx / 2], "y": [y[0] - dy / 2], "dw": [len(x) * dx], "dh": [len(y) * dy]}
         fill(self._surface, {"image": [single(values.T)], **corner})

@@ -31,10 +31,17 @@ class UncertaintyState(param.Parameterized):
         objects=[""], check_on_set=False, label="Output", doc="One of the case's, or a gauge from Compare."
     )
     threshold = param.Parameter(label="Threshold", doc="Drag it, and read how likely the output is to pass it.")
+    side = param.Selector(
+        objects={"Above it": "above", "Below it": "below"}, doc="The side of the threshold whose probability is told."
+    )
     table = param.Parameter(doc="The name and the rows of an uploaded table of samples.")
 
     findings = param.Dict({}, doc="By study.")
     activity = param.Parameter(doc="Of the study that is under way.")
+
+    @property
+    def below(self) -> bool:
+        return self.side == "below"
 
     def reset(self, samples: int, with_full: bool) -> None:
         self.param.update(

@@ -10,6 +10,7 @@ from dashboard.plots import palette
 from dashboard.state import Knob
 from dashboard.views import widgets as w
 from rom.errors import RomError
+from rom.notation import percent
 from rom.parameters.distributions import Distribution, make_distribution
 
 
@@ -44,7 +45,7 @@ class DistributionEditor(Viewer):
             self._note.param.update(object=f'<p class="hint bad" role="alert">{escape(str(error))}</p>', visible=True)
             return
         self._sketch.object = _sketch(distribution, low, high)
-        cut = f'<p class="hint">{100 * (1 - distribution.mass):.3g}% of the mass is cut off by the range.</p>'
+        cut = f'<p class="hint">{percent(1 - distribution.mass)} of the mass is cut off by the range.</p>'
         self._note.param.update(object=cut, visible=distribution.mass < 1 - 1e-9)
 
 

@@ -38,6 +38,13 @@ def describe(found: Findings, model: Model, speed: Speed | None, running: bool) 
     return said
 
 
+def describe_clipping(found: Findings) -> list[str]:
+    result = found.reduced or found.sensitivities
+    if not (result and result.clipped):
+        return []
+    return [figure_of("Clipped where the flow is nearly dry or empty:", counted(result.clipped, "solve"))]
+
+
 def _savings(reduced: Statistics, full: Statistics | None, model: Model, speed: Speed | None) -> list[str]:
     said = []
     if reduced.mean_band is not None:

@@ -6,17 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from dashboard.narration import counted, percent, scientific
+from dashboard.actions.sampling import chosen_event, threshold_step
+from dashboard.narration import counted, event, gaps_seen, probability, scientific, unanimity
 from dashboard.plots.figures import output_label
 from dashboard.plots.profiles import STYLES
 from dashboard.state import State
 from dashboard.views import widgets as w
 from dashboard.views.moment import Moment, curve_labels
-from rom.arrays import Floats
 from rom.errors import RomError
+from rom.notation import percents
 from rom.uq.output_statistics import OutputStatistics
-
-_THRESHOLD_STEPS = 200
 
 
 class OutputTable:
@@ -70,7 +69,7 @@ class OutputControls:
         self._threshold.param.watch(self._drag, ["value", "value_throttled"])
         self._defaults: deque[float] = deque(maxlen=64)
         self._output.param.watch(self._forget_threshold, "value")
-        self.panel = w.stack(self._output, self._threshold)
+        self.panel = w.stack(self._output, self._threshold, w.choice(self._tab.param.side))
 
     def _forget_threshold(self, _: object) -> None:
         """It belonged to the former output."""
@@ -83,19 +82,11 @@ class OutputControls:
         if not self._setting and (event.name == "value_throttled" or event.new not in self._defaults):
             self._tab.threshold = float(f"{event.new:.9g}")
 
-    def chosen(self, found: OutputStatistics) -> tuple[str, float]:
-        """The output and its threshold. By default, that is passed one time in ten."""
-        name = self._tab.output if self._tab.output in found.outputs else found.outputs[0]
-        if self._tab.threshold is not None:
-            return name, self._tab.threshold
-        step = _threshold_step(found.histogram(name)[0])
-        return name, float(f"{round(found.quantile(0.9)[found.outputs.index(name)] / step) * step:.9g}")
-
     def show(self, found: OutputStatistics) -> tuple[str, float]:
         """Sets the controls to what is chosen, and returns that."""
-        name, level = self.chosen(found)
+        name, level = chosen_event(self._tab, found)
         edges = found.histogram(name)[0]
-        step = _threshold_step(edges)
+        step = threshold_step(edges)
         ends = {"start": (np.floor(edges[0] / step) - 5) * step, "end": (np.ceil(edges[-1] / step) + 5) * step}
         self._setting = True
         self._output.param.update(options={output_label(known): known for known in found.outputs}, value=name)
@@ -107,30 +98,30 @@ class OutputControls:
         return name, level
 
 
-def _threshold_step(edges: Floats) -> float:
-    return 10.0 ** np.floor(np.log10((edges[-1] - edges[0] or abs(edges[0]) or 1.0) / _THRESHOLD_STEPS))
-
-
-def describe_output(found: OutputStatistics, name: str, level: float, checked: bool, fitted: bool) -> list[str]:
-    index, (share, low, high) = found.outputs.index(name), found.exceedance(name, level)
-    chance = (
-        f"{percent(share)}, from {percent(low)} to {percent(high)}"
-        if share
-        else f"below {percent(high)}: no sample passed it"
-    )
+def describe_output(found: OutputStatistics, name: str, level: float, below: bool, checked: bool) -> list[str]:
+    index = found.outputs.index(name)
     band = "" if found.mean_band is None else f" ± {scientific(found.mean_band[index])}"
-    event = escape(f"{output_label(name)} > {level:g}")
+    asked, chance = escape(event(output_label(name), level, below)), probability(found, name, level, below)
+    remark = unanimity(found, name, level, below)
     said = [
-        f'<span class="answer" title="95% interval">P({event}) = <b>{chance}</b></span>',
+        f'<span class="answer" title="95% interval">{asked} = <b>{chance}</b>{remark and ". "}{remark}</span>',
         w.figure_of("Mean", f"{found.mean[index]:.5g}{band}"),
         w.figure_of("Std", f"{found.std[index]:.3g}"),
         w.figure_of("From", counted(found.samples, "sample")),
     ]
     if checked:
-        error = found.model_error[index]
-        source = "cross-validated" if fitted else "against full solves"
-        ends = [percent(found.exceedance(name, level + way * error)[0]) for way in (1, -1)]
-        shift = "" if ends[0] == ends[1] else f": it could make P {ends[0]} to {ends[1]}"
-        effect = "Two-level corrects for it." if found.full_samples else f"The intervals leave that out{shift}."
-        said.append(f"<span>The model's own error, {source}, is up to <b>{scientific(error)}</b>. {effect}</span>")
+        error, effect = scientific(found.model_error[index]), _effect_of_model_error(found, name, level, below)
+        said.append(f"<span>The model's own error, as {gaps_seen(found)}, is <b>{error}</b>. {effect}</span>")
     return said
+
+
+def _effect_of_model_error(found: OutputStatistics, name: str, level: float, below: bool) -> str:
+    if found.full_samples:
+        return "Two-level corrects for it."
+    error = found.model_error[found.outputs.index(name)]
+    least, most = sorted(found.exceedance(name, moved, below=below)[0] for moved in (level - error, level + error))
+    # With the ends of the interval, so that all have the same decimals.
+    *_, first, last = percents(*found.exceedance(name, level, below=below), least, most)
+    if first == last:
+        return "The intervals leave that out."
+    return f"The intervals leave that out: such a gap could make P {first} to {last}."

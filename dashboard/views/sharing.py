@@ -19,7 +19,7 @@ _LINKED = [
     *("tab", "knobs", "model", "frame", "primitive", "field", "gauges", "train.activity"),
     *(f"compare.{name}" for name in ("comparison", "second_choice", "modes", "points", "below", "shading")),
     *(f"uncertainty.{name}" for name in ("findings", "study", "estimator", "samples", "seed")),
-    *(f"uncertainty.{name}" for name in ("probe", "output", "threshold")),
+    *(f"uncertainty.{name}" for name in ("probe", "output", "threshold", "side")),
     *("inside.inspection", "inside.morph", "laboratory.outcome", "laboratory.chosen"),
 ]
 _LOOK = {

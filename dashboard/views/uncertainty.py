@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from dashboard.actions.sampling import chosen_event
 from dashboard.actions.visit import Visit
 from dashboard.plots.convergence import ConvergencePlots
 from dashboard.plots.figures import Key, legend, place_label
@@ -18,7 +19,7 @@ from dashboard.views import widgets as w
 from dashboard.views.base import TabView
 from dashboard.views.distribution import DistributionEditor
 from dashboard.views.files import ResultDownloads, upload
-from dashboard.views.findings import describe
+from dashboard.views.findings import describe, describe_clipping
 from dashboard.views.outputs import OutputControls, describe_output
 from dashboard.views.player import TimeSlider
 from rom.errors import SettingError
@@ -71,7 +72,7 @@ class UncertaintyView(TabView):
         self.layout[:] = [head, self._readout, self._pane]
         self.react(self._arrange, "uncertainty.study", "uncertainty.estimator", "primitive", "uncertainty.table")
         self.react(sampler.run_if_needed, "model", "uncertainty.study", "frame", "primitive", "uncertainty.table")
-        results = ("uncertainty.findings", "uncertainty.study", "uncertainty.output", "uncertainty.threshold")
+        results = [f"uncertainty.{name}" for name in ("findings", "study", "output", "threshold", "side")]
         self.react(self._draw, *results, "field", "uncertainty.probe")
         self.react(self._tell, *results, "model", "speed", "train.activity", "uncertainty.activity")
 
@@ -175,7 +176,9 @@ class UncertaintyView(TabView):
             return plots.update(reduced, found and found.full, state.field)
         if study == "outputs":
             return (
-                plots.update(reduced, found.response, found.sensitivities, *self._outputs.show(reduced))
+                plots.update(
+                    reduced, found.response, found.sensitivities, *self._outputs.show(reduced), self._tab.below
+                )
                 if reduced
                 else []
             )
@@ -199,8 +202,8 @@ class UncertaintyView(TabView):
         )
         caveat = state.model.caveat(state.step) if state.model else ""
         if study == "outputs" and found and found.reduced:
-            chosen = self._outputs.chosen(found.reduced)
-            said = describe_output(found.reduced, *chosen, checked=bool(found.response), fitted=not state.has_solver)
+            chosen = chosen_event(self._tab, found.reduced)
+            said = describe_output(found.reduced, *chosen, below=self._tab.below, checked=bool(found.response))
         elif study == "outputs" and not state.measures:
             said.append(
                 "<span>This case has no outputs. Click a plot on Compare to add a gauge, or edit the case.</span>"
@@ -208,6 +211,8 @@ class UncertaintyView(TabView):
         if found and not state.has_solver:
             caveat = found.caveat
             said.append("<span>The runs came with no solver, so there are no full solves to compare with.</span>")
+        if found:
+            said += describe_clipping(found)
         if state.model is None:
             waiting = "starts as soon as the training ends" if state.train.activity else "needs a trained model"
             said.append(f"<span>Sampling {waiting}.</span>")

@@ -1,5 +1,8 @@
 """A fit knows nothing of physics, and may dip below zero where a gas or a layer of water is thin. This mends that."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +13,19 @@ from rom.storage.archive import Archive, require
 
 _THIN = 0.01  # of a field's largest value. Below it, a fit's error can be as large as the value
 _SLACK = 0.1  # of a range, since unseen parameters may pass what the solves have reached
+
+_clipped: ContextVar[list[int] | None] = ContextVar("clipped", default=None)
+
+
+@contextmanager
+def counting_clipped() -> Iterator[list[int]]:
+    """Each `mend` within the block, on any of the engine's threads, appends how many samples it changed and saved."""
+    counts: list[int] = []
+    token = _clipped.set(counts)
+    try:
+        yield counts
+    finally:
+        _clipped.reset(token)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +70,14 @@ class Positivity:
                 w = np.stack(list(equation.to_primitive(list(values.swapaxes(0, 1)), physics)), 1)
                 held = np.clip(w, self.low[:, None], self.high[:, None])
                 mended = np.stack(list(equation.to_conserved(list(held.swapaxes(0, 1)), physics)), 1)
-            span[samples, :, places] = np.where((held == w).all(axis=1, keepdims=True), values, mended)[:, :, 0]
+            changed = (held != w).any(axis=(1, 2))
+            span[samples[changed], :, places[changed]] = mended[changed, :, 0]
             valid[samples[~case.admissible(span[samples, :, places].T)]] = False
+            counts = _clipped.get()
+            if counts is not None:
+                clipped = np.zeros(len(states), dtype=bool)
+                clipped[samples[changed]] = True
+                counts.append(int(np.count_nonzero(clipped & valid)))
         return valid
 
     def to_archive(self, archive: Archive) -> None:

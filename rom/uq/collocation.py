@@ -14,7 +14,7 @@ from rom.parameters.distributions import Distribution
 from rom.runtime import limits
 from rom.runtime.control import Listener
 from rom.runtime.workers import working
-from rom.uq.quantity import Quantity, Solver
+from rom.uq.quantity import Quantity, Solver, warn
 from rom.uq.sampling import Batch, Inputs, spans
 from rom.uq.statistics import Statistics
 from rom.uq.streaming import stream
@@ -66,7 +66,8 @@ def collocation(
     began = clock.perf_counter()
     quantity, inputs = Quantity.of(model, time, primitive, outputs), Inputs.of(model.parameters, distributions)
     check_count("The number of nodes per parameter", nodes, 1, MOST_NODES)
-    quantity.check_coverage(inputs)
+    warn(inputs.truncation_caveat())
+    warn(quantity.coverage_caveat(inputs))
     rules = [gauss_rule(distribution, nodes) for distribution in inputs.distributions.values()]
     count = math.prod(len(weights) for _, weights in rules)
     if count > limits.SAMPLES:
@@ -86,4 +87,6 @@ def collocation(
     tallier = Tallier(quantity, inputs, replicates=1)
     with working(stop, on_progress, threads, scheduler):
         # Part of a quadrature estimates nothing, so a stop keeps nothing.
-        return stream(tallier, map(batch, spans(count, quantity.batch_size(), False)), count, summarise, least=count)
+        found = stream(tallier, map(batch, spans(count, quantity.batch_size(), False)), count, summarise, least=count)
+    warn(quantity.clipping_caveat(found.clipped, found.samples))
+    return found

@@ -9,7 +9,6 @@ from rom.compiled.caching import kernel
 
 _BINS = 254
 _LEAST_BINS, _FINE_BINS = 30, 16_382
-_KEPT_VALUES = 500_000  # with fine bins: up to so many, a count is exact
 _MOST_COUNTERS = 4_000_000
 _BLOCK = 64  # values whose counters stay in the cache while the samples pass
 
@@ -35,11 +34,16 @@ class Bins:
     count: int
 
     @classmethod
-    def around(cls, low: Floats, high: Floats, fine: bool = False) -> "Bins":
-        """A few outputs get `fine` bins, which also reach well into their tails."""
-        count = _FINE_BINS if fine else int(np.clip(_MOST_COUNTERS // low.size, _LEAST_BINS, _BINS))
-        margin = (0.5 if fine else 0.02) * (high - low) + 1e-9 * np.abs(high) + 1e-150
-        return cls((low - margin).ravel(), ((high - low + 2 * margin) / count).ravel(), count)
+    def around(cls, low: Floats, high: Floats, count: int | None = None, reach: float = 0.02) -> "Bins":
+        """They `reach` that share of the range beyond either end. By default, many values get fewer each."""
+        count = count or int(np.clip(_MOST_COUNTERS // low.size, _LEAST_BINS, _BINS))
+        margin = reach * (high - low) + 1e-9 * np.abs(high) + 1e-150
+        return cls(low - margin, (high - low + 2 * margin) / count, count)
+
+    @classmethod
+    def fine(cls, low: Floats, high: Floats) -> "Bins":
+        """For a few outputs. They also reach well into the tails."""
+        return cls.around(low, high, _FINE_BINS, reach=0.5)
 
 
 class Histograms:
@@ -47,42 +51,33 @@ class Histograms:
         self.bins = bins
         self.counts = np.zeros((len(bins.start), bins.count + 2), dtype=np.uint32)
         self.least, self.most = np.full_like(bins.start, np.inf), np.full_like(bins.start, -np.inf)
-        self._kept: list[Floats] | None = [] if bins.count == _FINE_BINS else None
 
     def add(self, samples: Floats) -> None:
-        flat = np.ascontiguousarray(samples).reshape(len(samples), len(self.counts))
-        _count(flat, self.bins.start, 1 / self.bins.width, self.counts, self.least, self.most)
-        self._keep([flat])
+        """(samples, values), in one piece of memory."""
+        _count(samples, self.bins.start, 1 / self.bins.width, self.counts, self.least, self.most)
 
     def merge(self, other: "Histograms") -> None:
         self.counts += other.counts
-        self._keep(other._kept)
         self.least, self.most = np.minimum(self.least, other.least), np.maximum(self.most, other.most)
 
-    def quantile(self, level: float, within: float | None = None) -> Floats:
-        """Linear within the bin in which it falls, or that far through the bin."""
+    def locate(self, rank: float) -> tuple[Floats, Floats, Floats]:
+        """The left edge of the bin with the `rank`-th smallest sample, its likely place in it, and the right edge."""
         below = np.cumsum(self.counts, axis=1, dtype=np.uint32)
-        rank = max(level * int(below[0, -1]), 1e-9)
+        rank = max(rank, 1e-9)
         values, found = np.arange(len(below)), np.argmax(below >= rank, axis=1)
         inside = self.counts[values, found]
         left, right = self._edge(values, found), self._edge(values, found + 1)
-        return left + (right - left) * ((rank - (below[values, found] - inside)) / inside if within is None else within)
+        share = (rank - (below[values, found] - inside)) / inside
+        return left, left + share * (right - left), right
 
-    def above(self, value: int, level: float) -> tuple[int, float, int]:
-        """How many samples exceed the level: at least, most likely, and at most."""
-        if self._kept is not None:
-            count = sum(int(np.count_nonzero(part[:, value] > level)) for part in self._kept)
-            return count, count, count
+    def beyond(self, value: int, level: float, below: bool) -> tuple[int, float, int]:
+        """How many samples lie strictly above the level, or below it: at least, most likely, and at most."""
         edges, counts = self.at(value)
+        if below:
+            edges, counts, level = -edges[::-1], counts[::-1], -level
         least, most = (int(counts[side > level].sum()) for side in (edges[:-1], edges[1:]))
         likely = np.interp(level, edges, counts.sum() - np.append(0, np.cumsum(counts)))
         return least, float(np.clip(likely, least, most)), most
-
-    def _keep(self, parts: list[Floats] | None) -> None:
-        if self._kept is None or parts is None or sum(part.size for part in self._kept + parts) > _KEPT_VALUES:
-            self._kept = None
-        else:
-            self._kept += parts
 
     def at(self, value: int) -> tuple[Floats, Ints]:
         """The edges and the counts of one value's bins, from its least sample to its largest."""

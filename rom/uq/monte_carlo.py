@@ -16,8 +16,8 @@ from rom.runtime.control import Listener
 from rom.runtime.threads import slices
 from rom.runtime.workers import working
 from rom.uq.confidence import estimate
-from rom.uq.histograms import Bins
-from rom.uq.quantity import Quantity, Solver
+from rom.uq.order_statistics import Binning
+from rom.uq.quantity import Quantity, Solver, warn
 from rom.uq.sampling import REPLICATES, Batch, Inputs, check_drawing, check_sample_count, draw_batches, spans
 from rom.uq.statistics import Statistics
 from rom.uq.streaming import stream
@@ -63,8 +63,10 @@ def monte_carlo(
         raise SettingError("Given rows of samples need no sampler and no distributions. Give a count, or drop those.")
     count = check_sample_count(samples if table is None else len(table))
     quantiles = quantiles or bool(quantity.outputs)
+    if table is None:
+        warn(inputs.truncation_caveat())
     if not extrapolate:
-        quantity.check_coverage(inputs, table)
+        warn(quantity.coverage_caveat(inputs, table))
 
     def summarise(tally: Tally) -> Statistics:
         estimates = estimate(tallier.moments(tally), independent=sampler == "random")
@@ -73,9 +75,7 @@ def monte_carlo(
         else:
             found = quantity.statistics(estimates, tally, began, "table", {})
         complete = tally.samples == count
-        return replace(
-            found, complete=complete, _histograms=tally.histograms if complete else copy.deepcopy(tally.histograms)
-        )
+        return replace(found, complete=complete, _order=tally.order if complete else copy.deepcopy(tally.order))
 
     with working(stop, on_progress, threads, scheduler):
         size = quantity.batch_size() if batch_size is None else check_count("batch_size", batch_size, 1, 100_000)
@@ -84,21 +84,24 @@ def monte_carlo(
             batches = draw_batches(sampler, count, len(inputs), seed, numbers)
         else:
             batches = (Batch(table[span], span % REPLICATES, in_unit_cube=False) for span in numbers)
-        bins = _pilot_bins(quantity, inputs, table) if quantiles else None
+        binning = _pilot_binning(quantity, inputs, table) if quantiles else None
         compact = count >= _COMPACT_FROM and not (primitive or quantiles)
-        tallier = Tallier(quantity, inputs, REPLICATES, compact, bins)
-        return stream(tallier, batches, count, summarise, on_update)
+        tallier = Tallier(quantity, inputs, REPLICATES, compact, binning)
+        found = stream(tallier, batches, count, summarise, on_update)
+    warn(quantity.clipping_caveat(found.clipped, found.samples, quantiles))
+    return found
 
 
-def _pilot_bins(quantity: Quantity, inputs: Inputs, table: Any) -> Bins:
+def _pilot_binning(quantity: Quantity, inputs: Inputs, table: Any) -> Binning:
     """Bins over the values that a few far-flung samples reach. They do not depend on seed or batches."""
     if table is None:
         mus = inputs.quantiles(Box(np.full(len(inputs), 1e-4), np.full(len(inputs), 1 - 1e-4)).cover(_PILOT_SAMPLES))
     else:
-        mus = Box(table.min(axis=0), table.max(axis=0)).cover(_PILOT_SAMPLES)
-    parts = [quantity.evaluate(mus[batch])[0] for batch in slices(len(mus), 8)]
-    return Bins.around(
-        np.min([p.min(axis=0) for p in parts], axis=0),
-        np.max([p.max(axis=0) for p in parts], axis=0),
-        bool(quantity.outputs),
-    )
+        # Rows may crowd into a corner of their box, so half of the pilot is taken from among them.
+        rows = np.linspace(0, len(table) - 1, _PILOT_SAMPLES // 2).astype(int)
+        mus = np.vstack([Box(table.min(axis=0), table.max(axis=0)).cover(_PILOT_SAMPLES // 2), table[rows]])
+    pilot = np.empty((len(mus), quantity.size))
+    for batch in slices(len(mus), 8):
+        values, _ = quantity.evaluate(mus[batch])
+        pilot[batch] = values.reshape(len(values), -1)
+    return Binning.of_outputs(pilot) if quantity.outputs else Binning.of_fields(pilot)

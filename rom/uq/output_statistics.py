@@ -10,9 +10,9 @@ import numpy as np
 from rom.arrays import Floats, Ints
 from rom.cases.datasets import dataset
 from rom.errors import SettingError, check_choice
-from rom.uq.confidence import binomial_interval
-from rom.uq.histograms import Histograms
-from rom.uq.statistics import Statistics
+from rom.uq.confidence import binomial_interval, corrected_probability
+from rom.uq.order_statistics import OrderStatistics
+from rom.uq.statistics import Statistics, checked_level
 
 _LEVELS = {"q05": 0.05, "median": 0.5, "q95": 0.95}
 
@@ -28,47 +28,63 @@ class OutputStatistics(Statistics):
     def outputs(self) -> tuple[str, ...]:
         return self.fields
 
-    @cached_property
+    @property
     def model_error(self) -> Floats:
-        """The largest gap to the full solver in a few solves, which are made when it is first asked for."""
-        full, reduced = self._quantity.compared() if self._pairs is None else self._pairs
+        """The largest gap to the full solver that was seen in a few solves. It is no bound."""
+        full, reduced = self._compared
         return np.abs(reduced - full).max(axis=0, initial=0.0)
 
-    def exceedance(self, output: str, level: float) -> tuple[float, float, float]:
-        """P(output > level), and the two ends of its 95% interval."""
+    @property
+    def model_error_solves(self) -> int:
+        """In how many solves."""
+        return self._compared.shape[1]
+
+    @cached_property
+    def _compared(self) -> Floats:
+        """Without two levels, the solves are made when they are first asked for."""
+        return self._quantity.compared() if self._pairs is None else self._pairs
+
+    def exceedance(self, output: str, level: float, *, below: bool = False) -> tuple[float, float, float]:
+        """P(output > level), or with `below` P(output < level), and the two ends of its 95% interval."""
         index = self._index(output)
         if not isinstance(level, Real) or np.isnan(float(level)):
             raise SettingError(f"The level must be a number, not {level!r}.")
-        least, likely, most = self._counted().above(index, float(level))
-        share, low, high = (
-            likely / self.samples,
-            binomial_interval(least, self.samples)[0],
-            binomial_interval(most, self.samples)[1],
-        )
+        least, likely, most = self._counted().beyond(index, float(level), below)
+        low, _ = binomial_interval(least, self.samples)
+        _, high = binomial_interval(most, self.samples)
+        plain = likely / self.samples, low, high
         if self._pairs is None:
-            return share, low, high
-        # The full solver moves some samples over the level, and some back. The three intervals add in squares.
-        full, reduced = self._pairs[:, :, index] > level
-        counts = int(np.sum(full & ~reduced)), int(np.sum(reduced & ~full))
-        gained, lost = (np.abs(np.subtract(binomial_interval(k, len(full)), k / len(full))) for k in counts)
-        reach = -np.linalg.norm([share - low, gained[0], lost[1]]), np.linalg.norm([high - share, gained[1], lost[0]])
-        share, low, high = np.clip(share + (counts[0] - counts[1]) / len(full) + np.array([0, *reach]), 0, 1).tolist()
-        return share, low, high
+            return plain
+        values = self._pairs[:, :, index]
+        full, reduced = values < level if below else values > level
+        return corrected_probability(plain, full, reduced)
 
     def quantile(self, level: float) -> Floats:
-        return super().quantile(level) + self._gaps.mean(axis=0)
+        plain = super().quantile(level)
+        if self._pairs is None:
+            return plain
+        # Quantile mapping: where the model's k-th smallest value lies, the full solver has its own k-th smallest.
+        full, reduced = np.sort(self._pairs, axis=1)
+        shifts = [np.interp(value, reduced[:, i], full[:, i] - reduced[:, i]) for i, value in enumerate(plain)]
+        return plain + np.array(shifts)
 
     def quantile_interval(self, level: float) -> tuple[Floats, Floats]:
-        low, high = super().quantile_interval(level)
-        return low + self._gaps.min(axis=0), high + self._gaps.max(axis=0)
+        if self._pairs is None:
+            return super().quantile_interval(level)
+        gaps, level = self._pairs[0] - self._pairs[1], checked_level(level)
+        # So large a share of the samples may have a gap beyond all that the pairs showed, and could lie anywhere.
+        _, unseen = binomial_interval(0, len(gaps))
+        low, _ = super().quantile_interval(max(level - unseen, 0.0))
+        _, high = super().quantile_interval(min(level + unseen, 1.0))
+        return low + gaps.min(axis=0), high + gaps.max(axis=0)
 
     def histogram(self, field: str, cell: int = 0) -> tuple[Floats, Ints]:
-        return self._counted().at(self._index(field))
+        return self._counted().histograms.at(self._index(field))
 
     def table(self) -> dict[str, Floats]:
         """Each column has a row for each output."""
         columns = {"mean": self.mean, "mean_band": self.mean_band, "std": self.std, "variance": self.variance}
-        columns |= {name: self.quantile(level) for name, level in _LEVELS.items() if self._histograms}
+        columns |= {name: self.quantile(level) for name, level in _LEVELS.items() if self._order}
         columns["model_error"] = self.model_error if self.reduced else None
         return {name: values for name, values in columns.items() if values is not None}
 
@@ -79,15 +95,11 @@ class OutputStatistics(Statistics):
             output=list(self.outputs)
         )
 
-    @property
-    def _gaps(self) -> Floats:
-        return np.zeros((1, len(self.fields))) if self._pairs is None else self._pairs[0] - self._pairs[1]
-
     def _index(self, output: str) -> int:
         check_choice("output", output, self.fields)
         return self.fields.index(output)
 
-    def _counted(self) -> Histograms:
-        if self._histograms is None:
+    def _counted(self) -> OrderStatistics:
+        if self._order is None:
             raise SettingError("Collocation draws no samples to count. Use monte_carlo or two_level for this.")
-        return self._histograms
+        return self._order

@@ -30,6 +30,24 @@ _CHUNK_VALUES = 250_000  # states that are lifted at once stay in the cache
 _TASK_OPERATIONS = 4_000_000_000
 _CHECKS, _CHECK_OPERATIONS = (3, 32), 60_000_000_000  # full solves for a model's error: some seconds of them
 _COVERAGE_SAMPLES, _UNCOVERED = 2_000, 0.01  # a smaller share of the samples hardly moves a mean
+_FAR_OF_ELAPSED, _FAR_OF_WHOLE = 0.05, 0.02  # a time is far off by these shares of the time so far, or of all of it
+
+
+def warn(caveat: str, depth: int = 1) -> None:
+    """If there is one, at the user's line, which is `depth` calls above the caller."""
+    if caveat:
+        warnings.warn(caveat, RomWarning, stacklevel=2 + depth)
+
+
+def _time_caveat(case: Problem, asked: float, nearest: float) -> str:
+    start = float(case.times[0])
+    allowed = min(_FAR_OF_ELAPSED * (asked - start), _FAR_OF_WHOLE * (case.end - start))
+    if abs(nearest - asked) <= allowed or math.isclose(nearest, asked):
+        return ""
+    return (
+        f"There is no state at t = {asked:.9g}, so these results are of the nearest one, at t = {nearest:.9g}. "
+        "Ask for that time, or use a solver that has a state closer to yours."
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +77,10 @@ class Quantity:
         if not isinstance(time, Real) or not first <= float(time) <= case.end + 1e-9 * abs(case.end):
             raise SettingError(f"The time must be a number from {first:g} to {case.end:g}, not {time!r}.")
         step = case.step_at(float(time))
-        if isinstance(solver, Model) and (caveat := solver.caveat(step := solver.nearest_step(step))):
-            warnings.warn(caveat, RomWarning, stacklevel=3)
+        if isinstance(solver, Model):
+            step = solver.nearest_step(step)
+            warn(solver.caveat(step), depth=2)
+        warn(_time_caveat(case, float(time), float(case.time_at(step))), depth=2)
         if outputs is False or outputs is None:
             return cls(solver, step, primitive if primitive == "derived" else bool(primitive))
         return cls(solver, step, False, case.chosen_outputs(outputs))
@@ -72,9 +92,15 @@ class Quantity:
         mus, allowed = (inputs.quantiles(unit), _UNCOVERED) if table is None else (table, 0.0)
         return self.solver.coverage_caveat(mus, allowed)
 
-    def check_coverage(self, inputs: Inputs, table: Floats | None = None) -> None:
-        if caveat := self.coverage_caveat(inputs, table):
-            warnings.warn(caveat, RomWarning, stacklevel=3)
+    def clipping_caveat(self, clipped: int, samples: int, quantiles: bool = False) -> str:
+        """Clipping hardly moves the moments of a conserved field. It can set a velocity, an extreme or a tail."""
+        if not clipped or not (self.primitive or self.outputs or quantiles):
+            return ""
+        return (
+            f"In {clipped:,} of {samples:,} solves the model was clipped to the range of its full solves, where the "
+            "flow is nearly dry or empty. Velocities, extremes and far quantiles in such places may be those limits. "
+            "Check them with the full solver."
+        )
 
     def compared(self) -> Floats:
         """(full or reduced, samples, outputs): at a few new full solves, or at the runs, each left out in turn."""
@@ -151,6 +177,7 @@ class Quantity:
             reduced=self.reduced,
             samples=tally.samples,
             fallbacks=tally.fallbacks,
+            clipped=tally.clipped,
             seed=seed,
             distributions=distributions,
             seconds=perf_counter() - began,

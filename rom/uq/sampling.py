@@ -9,12 +9,14 @@ import numpy as np
 
 from rom.arrays import Floats, Ints
 from rom.errors import ParameterError, check_choice, check_count
+from rom.notation import percent
 from rom.parameters.distributions import Distribution, make_distribution
 from rom.parameters.parameters import Parameters
 from rom.runtime import limits
 
 # Sample i belongs to replicate i mod 8. Replicates are independent, so their spread gives a confidence band.
 REPLICATES = 8
+_NOTICEABLE_CUT = 0.02  # a normal distribution loses 1.2% beyond 2.5 standard deviations, and 4.6% beyond 2
 
 Draw = Callable[[Ints], Floats]  # from the next sample numbers to their points in the unit cube
 
@@ -43,6 +45,17 @@ class Inputs:
         for column, distribution in enumerate(self.distributions.values()):
             out[:, column] = distribution.quantile(unit[:, column])
         return out
+
+    def truncation_caveat(self) -> str:
+        """Of the distributions that their ranges cut noticeably."""
+        cuts = [
+            f"The range [{d.low:g}, {d.high:g}] of '{name}' cuts off {percent(1 - d.mass)} of {d.description}."
+            for name, d in self.distributions.items()
+            if 1 - d.mass > _NOTICEABLE_CUT
+        ]
+        if not cuts:
+            return ""
+        return " ".join(cuts) + " The results are of what is left. Widen the range, or narrow the distribution."
 
     def describe(self) -> dict[str, str]:
         return {name: f"{d.description} on [{d.low:g}, {d.high:g}]" for name, d in self.distributions.items()}

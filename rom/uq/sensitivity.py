@@ -9,11 +9,12 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.errors import SettingError
+from rom.models.positivity import counting_clipped
 from rom.runtime.control import Listener
 from rom.runtime.threads import slices
 from rom.runtime.workers import working
 from rom.uq.confidence import replicate_band
-from rom.uq.quantity import Quantity, Solver
+from rom.uq.quantity import Quantity, Solver, warn
 from rom.uq.sampling import REPLICATES, Batch, Inputs, check_drawing, check_sample_count, draw_batches, spans
 from rom.uq.streaming import stream
 
@@ -41,6 +42,7 @@ class Sensitivities:
     samples: int  # each takes parameters + 2 solves
     fallbacks: int
     complete: bool
+    clipped: int = 0  # of all those solves
 
 
 @dataclass(eq=False)
@@ -49,12 +51,14 @@ class _Sums:
     sums: Floats  # (replicates, terms, fields, n): values, squares, then per parameter first and total
     samples: int
     fallbacks: int = 0
+    clipped: int = 0
 
     def merge(self, other: "_Sums") -> None:
         self.counts += other.counts
         self.sums += other.sums
         self.samples += other.samples
         self.fallbacks += other.fallbacks
+        self.clipped += other.clipped
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +77,8 @@ class _Design:
         a, b = (self.inputs.quantiles(half) for half in np.split(batch.points, 2, axis=1))
         mus = np.array([a, b, *(np.where(np.arange(count) == i, b, a) for i in range(count))])
         for part in slices(len(a), max(_VALUES_PER_SOLVE // ((count + 2) * self.reference.size), 1)):
-            values, fallbacks = self.quantity.evaluate(mus[:, part].reshape(-1, count))
+            with counting_clipped() as clipped:
+                values, fallbacks = self.quantity.evaluate(mus[:, part].reshape(-1, count))
             values -= self.reference
             at_a, at_b, *mixed = values.reshape(count + 2, -1, *shape)
             gaps = [at_mixed - at_a for at_mixed in mixed]
@@ -81,6 +86,7 @@ class _Design:
             for index, term in enumerate(terms):
                 out.sums[:, index] += np.tensordot(membership[:, part], term, 1)
             out.fallbacks += fallbacks
+            out.clipped += sum(clipped)
         return out
 
     def summarise(self, sums: _Sums, wanted: int) -> Sensitivities:
@@ -99,7 +105,7 @@ class _Design:
         named = tuple(self.inputs.distributions), self.quantity.fields
         arrays: Any = first, total, first_band, total_band, variance
         arrays = [values[..., 0] for values in arrays] if self.quantity.outputs else arrays
-        counts = sums.samples, sums.fallbacks, sums.samples == wanted
+        counts = sums.samples, sums.fallbacks, sums.samples == wanted, sums.clipped
         return Sensitivities(*named, *arrays, self.quantity.time, *counts)  # type: ignore[call-arg]
 
 
@@ -134,10 +140,13 @@ def sobol_indices(
     check_drawing(sampler, seed)
     if not len(inputs):
         raise SettingError("This case has no parameters to be sensitive to. Add some to [parameters].")
-    quantity.check_coverage(inputs)
+    warn(inputs.truncation_caveat())
+    warn(quantity.coverage_caveat(inputs))
     with working(stop, on_progress, threads, scheduler):
         reference = quantity.evaluate(inputs.quantiles(np.full((1, len(inputs)), 0.5)))[0][0]
         design = _Design(quantity, inputs, reference, _round_off(quantity, inputs, reference))
         numbers = spans(count, max(quantity.batch_size() // (len(inputs) + 2), 1), on_update is not None)
         batches = draw_batches(sampler, count, 2 * len(inputs), seed, numbers)
-        return stream(design, batches, count, lambda sums: design.summarise(sums, count), on_update)
+        found = stream(design, batches, count, lambda sums: design.summarise(sums, count), on_update)
+    warn(quantity.clipping_caveat(found.clipped, found.samples * (len(inputs) + 2)))
+    return found

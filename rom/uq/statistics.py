@@ -1,6 +1,5 @@
 """The result of an estimator."""
 
-import math
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
@@ -11,7 +10,8 @@ from rom.arrays import Floats, Ints
 from rom.cases.datasets import dataset
 from rom.cases.problem import Problem
 from rom.errors import SettingError, check_choice, check_count
-from rom.uq.histograms import Histograms
+from rom.uq.confidence import quantile_ranks
+from rom.uq.order_statistics import OrderStatistics
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,8 @@ class Statistics:
     seconds: float = field(repr=False)
     complete: bool = True  # False if it was stopped, or is still running
     full_samples: int = 0  # the pairs that correct a two-level estimate
-    _histograms: Histograms | None = field(default=None, repr=False)
+    clipped: int = 0  # samples in which a model's thin states were held to the range of its full solves
+    _order: OrderStatistics | None = field(default=None, repr=False)
 
     @property
     def std(self) -> Floats:
@@ -42,28 +43,25 @@ class Statistics:
 
     def quantile(self, level: float) -> Floats:
         """The values below which a share `level` of the samples lie."""
-        if not isinstance(level, Real) or not 0 <= level <= 1:
-            raise SettingError(f"A quantile's level must be a number from 0 to 1, not {level!r}.")
-        return self._counted().quantile(level).reshape(self.mean.shape)
+        return self._counted().quantile(checked_level(level)).reshape(self.mean.shape)
 
     def quantile_interval(self, level: float) -> tuple[Floats, Floats]:
-        """A 95% confidence interval of a quantile, from order statistics. It is cautious for stratified samples."""
-        self.quantile(level)
-        reach = 1.96 * math.sqrt(level * (1 - level) / self.samples) + 1 / self.samples
-        # Nothing is known of where the samples lie within a bin, so the interval takes whole bins.
-        low, high = (
-            self._counted().quantile(max(level - reach, 0.0), 0),
-            self._counted().quantile(min(level + reach, 1.0), 1),
-        )
+        """A 95% confidence interval of a quantile, from order statistics. It is cautious for stratified samples.
+
+        An end is infinite where the samples are too few to give it.
+        """
+        first, last = quantile_ranks(checked_level(level), self.samples)
+        low, _ = self._counted().bracket(first)
+        _, high = self._counted().bracket(last)
         return low.reshape(self.mean.shape), high.reshape(self.mean.shape)
 
     def histogram(self, field: str, cell: int) -> tuple[Floats, Ints]:
         """The bin edges and the counts of one field's samples in one cell."""
         check_choice("field", field, self.fields)
         cells = self.mean.shape[1]
-        return self._counted().at(self.fields.index(field) * cells + check_count("cell", cell, 0, cells - 1))
+        return self._counted().histograms.at(self.fields.index(field) * cells + check_count("cell", cell, 0, cells - 1))
 
-    def exceedance(self, output: str, level: float) -> tuple[float, float, float]:
+    def exceedance(self, output: str, level: float, *, below: bool = False) -> tuple[float, float, float]:
         raise SettingError("These are statistics of whole fields. For a probability, pass outputs=True.")
 
     def columns(self, names: tuple[str, ...] = ("mean", "variance")) -> dict[str, Floats]:
@@ -76,17 +74,23 @@ class Statistics:
 
     @property
     def _about(self) -> dict[str, Any]:
-        about = {name: getattr(self, name) for name in ("estimator", "samples", "fallbacks", "full_samples")}
+        about = {name: getattr(self, name) for name in ("estimator", "samples", "fallbacks", "clipped", "full_samples")}
         return (
             about
             | {"solver": "reduced" if self.reduced else "full"}
             | ({} if self.seed is None else {"seed": self.seed})
         )
 
-    def _counted(self) -> Histograms:
-        if self._histograms is None:
+    def _counted(self) -> OrderStatistics:
+        if self._order is None:
             raise SettingError("These statistics hold no histograms. Call monte_carlo with quantiles=True.")
-        return self._histograms
+        return self._order
+
+
+def checked_level(level: Any) -> float:
+    if not isinstance(level, Real) or not 0 <= float(level) <= 1:
+        raise SettingError(f"A quantile's level must be a number from 0 to 1, not {level!r}.")
+    return float(level)
 
 
 def relative_difference(values: Floats, reference: Floats) -> float:

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from rom.uq.histograms import Bins, Histograms
+from rom.models.positivity import counting_clipped
 from rom.uq.moments import Moments
+from rom.uq.order_statistics import Binning, OrderStatistics
 from rom.uq.quantity import Quantity
 from rom.uq.sampling import Batch, Inputs
 
@@ -11,19 +12,21 @@ from rom.uq.sampling import Batch, Inputs
 @dataclass(eq=False)
 class Tally:
     moments: dict[int | None, Moments] = field(default_factory=dict)  # by basis; None for whole states
-    histograms: Histograms | None = None
+    order: OrderStatistics | None = None
     samples: int = 0
     fallbacks: int = 0
+    clipped: int = 0
 
     def merge(self, other: "Tally") -> None:
         for basis, moments in other.moments.items():
             if self.moments.setdefault(basis, moments) is not moments:
                 self.moments[basis].merge(moments)
-        if self.histograms and other.histograms:
-            self.histograms.merge(other.histograms)
-        self.histograms = self.histograms or other.histograms
+        if self.order and other.order:
+            self.order.merge(other.order)
+        self.order = self.order or other.order
         self.samples += other.samples
         self.fallbacks += other.fallbacks
+        self.clipped += other.clipped
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +37,17 @@ class Tallier:
     inputs: Inputs
     replicates: int
     compact: bool = False
-    bins: Bins | None = None
+    binning: Binning | None = None
 
     def __call__(self, batch: Batch) -> Tally:
+        with counting_clipped() as counts:
+            tally = self._tally(batch)
+        tally.clipped = sum(counts)
+        return tally
+
+    def _tally(self, batch: Batch) -> Tally:
         quantity, mus = self.quantity, batch.values(self.inputs)
-        tally = Tally(histograms=Histograms(self.bins) if self.bins else None, samples=len(mus))
+        tally = Tally(order=OrderStatistics(self.binning) if self.binning else None, samples=len(mus))
         for solved in quantity.solve(mus):
             tally.fallbacks += solved.fallbacks
             basis = solved.basis if self.compact else None
@@ -49,8 +58,8 @@ class Tallier:
             for samples, values in chunks:
                 weights = None if batch.weights is None else batch.weights[samples]
                 tally.moments[basis].add(values, batch.replicates[samples], weights)
-                if tally.histograms:
-                    tally.histograms.add(values)
+                if tally.order:
+                    tally.order.add(values)
         return tally
 
     def moments(self, tally: Tally) -> Moments:

@@ -77,7 +77,23 @@ def _best_pairs(model: Model, case: Case, quantity: Quantity, pilot: _Pairs, sam
     )
     costs = model.operations / (model.operations + case.operations)
     share = math.sqrt(scatters[2] / scatters[1] * costs) if scatters[1] > 0 else float(scatters[2] > 0)
+    if quantity.outputs:
+        share = max(share, _share_for_probabilities(pilot.kept, costs, samples))
     return max(math.ceil(samples * min(share, 1.0)), _LEAST_PAIRS)
+
+
+def _share_for_probabilities(pilot: Floats, costs: float, samples: int) -> float:
+    """The pairs for each sample that a probability near 1/2 needs. Its level is not known yet."""
+    full, reduced = pilot
+    # A pair disagrees if the level falls into its gap. The width is that of a uniform distribution of this spread.
+    widths = math.sqrt(12) * np.maximum(full.std(axis=0), reduced.std(axis=0))
+    disagreeing = np.minimum(np.abs(full - reduced), widths).mean(axis=0) / np.maximum(widths, 1e-300)
+    variance = 0.25  # of an event of probability 1/2
+    for_the_cost = math.sqrt(disagreeing.max() / variance * costs)
+    # If none of M pairs disagree, a share of 3.7 / M still may. That must not exceed the samples' own band.
+    band = 1.96 * math.sqrt(variance / samples)
+    for_the_band = -math.log(0.025) / band / samples
+    return max(for_the_cost, for_the_band)
 
 
 def _corrected(plain: Statistics, pairs: _Pairs) -> Statistics:
@@ -143,7 +159,7 @@ def two_level(
         update = (lambda plain: on_update(finish(plain))) if on_update else None
         options: dict[str, Any] = {
             "distributions": distributions,
-            "time": time,
+            "time": quantity.time,
             "primitive": primitive,
             "outputs": outputs,
         }

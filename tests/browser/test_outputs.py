@@ -16,9 +16,9 @@ def test_a_gauge_from_a_click_to_a_probability(open_tab):
     tab.text("own error")
     tab.pick("Output", name)
     tab.text(f"P({name}")
-    tab.until(lambda: 50 < tab.column("output-bars", "above").sum() < 150, 20)  # by default, one in ten
+    tab.until(lambda: 50 < tab.column("output-bars", "beyond").sum() < 150, 20)  # by default, one in ten
     tab.slider("Threshold").press("End")
-    tab.text("no sample passed it")
+    tab.text("No sample passed it")
     assert tab.column("output-bars", "count").sum() == 1000
 
 
@@ -43,4 +43,4 @@ def test_a_zip_of_runs_through_the_tabs(open_tab, tmp_path):
         tab.go(name)
         tab.text(said)
     tab.press("Outputs")
-    tab.text("own error, cross-validated")
+    tab.text("cross-validated runs")
