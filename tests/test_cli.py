@@ -148,6 +148,10 @@ def test_from_a_folder_of_runs_to_a_probability(shockrom, tmp_path):
     asked = shockrom("uq", "m.h5", "--samples", "20000", "--exceed", "bore=0.6")
     assert float(re.search(r"P\(bore > 0.6\) = (.*?)%", asked.err)[1]) == pytest.approx(25, abs=1)
     assert columns(asked.out)["mean"] == pytest.approx(0.5, abs=0.005)
+    said = shockrom("uq", "m.h5", "--samples", "10000", "--below", "bore=0.6", "--exceed", "bore=0.1").err
+    assert float(re.search(r"P\(bore < 0.6\) = (.*?)%", said)[1]) == pytest.approx(75, abs=1.5)
+    assert "P(bore > 0.1) = 100.000%, from 99.963% to 100.000% with 95% confidence. Every sample passed it." in said
+    assert "the largest gap seen in 14 cross-validated runs" in said
     assert "Did you mean 'bore'" in shockrom("uq", "m.h5", "--samples", "9", "--exceed", "bor=1", code=2).err
 
 

@@ -110,6 +110,8 @@ def chosen_event(tab: UncertaintyState, found: OutputStatistics) -> tuple[str, f
     edges, _ = found.histogram(name)
     step = threshold_step(edges)
     level = found.quantile(0.1 if tab.below else 0.9)[found.outputs.index(name)]
+    if abs(level) < step:  # an output that spans decades, whose small values the slider cannot tell apart
+        return name, float(f"{level:.2g}")
     return name, float(f"{round(level / step) * step:.9g}")
 
 

@@ -20,6 +20,9 @@ def test_a_gauge_from_a_click_to_a_probability(open_tab):
     tab.slider("Threshold").press("End")
     tab.text("No sample passed it")
     assert tab.column("output-bars", "count").sum() == 1000
+    tab.press("Below it")
+    tab.text("Every sample fell below it")
+    tab.until(lambda: tab.column("output-bars", "beyond").sum() == 1000, 20)
 
 
 @pytest.mark.slow

@@ -11,6 +11,7 @@ import pytest
 
 import dashboard
 from dashboard.actions import links
+from dashboard.actions.sampling import chosen_event
 from dashboard.app import Workbench
 from dashboard.script import script_of
 from dashboard.serving import limits, training_process
@@ -46,6 +47,19 @@ def test_a_link_restores_the_view(new_visit):
         "pressure",
     )
     assert state.notice is None and state.model is first.state.model
+
+
+def test_the_side_of_a_threshold_goes_into_the_link_and_the_script(visit):
+    links.follow(visit, {"case": "burgers3", "tab": "uncertainty", "study": "outputs", "side": "below"})
+    state = visit.state
+    visit.wait(lambda: state.model)
+    visit.sampler.run()
+    visit.wait(lambda: "outputs" in state.uncertainty.findings and not state.uncertainty.activity)
+    assert dict(parse_qsl(links.query_of(state)))["side"] == "below" and state.notice is None
+    found = state.uncertainty.findings["outputs"].reduced
+    name, level = chosen_event(state.uncertainty, found)
+    assert found.exceedance(name, level, below=True)[0] == pytest.approx(0.1, abs=0.02)
+    assert f"result.exceedance({name!r}, {level!r}, below=True)" in script_of(state, None)
 
 
 def test_a_link_holds_distributions_and_budgets(new_visit):

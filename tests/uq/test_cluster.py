@@ -7,7 +7,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import rom
-from tests.support import small_burgers, trained, variant
+from tests.support import fault, small_burgers, trained, variant
 
 
 @pytest.fixture(scope="module")
@@ -39,6 +39,12 @@ def test_outputs_run_there(cluster):
     for estimator in (rom.monte_carlo, rom.two_level):
         remote, local = (estimator(model, 500, outputs=True, scheduler=at) for at in (cluster.scheduler_address, None))
         assert remote.exceedance("shock", 0.28) == local.exceedance("shock", 0.28)
+
+
+def test_clipped_samples_are_counted_there(cluster):
+    model = trained(fault("nearly-dry"), "aligned")
+    remote = rom.monte_carlo(model, 200, batch_size=30, scheduler=cluster.scheduler_address)
+    assert remote.clipped == rom.monte_carlo(model, 200).clipped > 0
 
 
 def test_a_killed_worker_loses_no_sample_and_doubles_none(cluster):
