@@ -33,6 +33,7 @@ def small_sod():
 
 
 @pytest.mark.parametrize(("given", "law"), LAWS)
+@pytest.mark.filterwarnings("ignore:The range")
 def test_a_linear_function_has_its_closed_form(given, law):
     x, options = LINEAR.points, {"distributions": {"a": given}}
     mean, variance = 2 * law.mean() - x / 2, 4 * law.var() + x**2 / 12
@@ -154,6 +155,7 @@ def test_quantiles_times_and_primitive_fields_agree_with_numpy():
     assert counts.sum() == 600 and edges[[0, -1]] == pytest.approx([pressure[:, 68].min(), pressure[:, 68].max()])
 
 
+@pytest.mark.filterwarnings("ignore:The range")
 def test_a_wide_normal_never_leaves_the_trained_range():
     case = still_case("a", "a = { low = 0.4, high = 0.5 }")
     found = rom.monte_carlo(rom.train(case), 20_000, distributions={"a": stats.norm(0.45, 0.1)}, quantiles=True)
