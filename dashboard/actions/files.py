@@ -9,11 +9,12 @@ from dashboard.actions.subscriptions import JobSubscription, UpdateDispatcher
 from dashboard.serving import limits
 from dashboard.serving.jobs import HEAVY, Job
 from dashboard.state import State
+from dashboard.state.shared import Notice
 from rom.casefile.loading import builtin_mesh
 from rom.casefile.parsing import parse_case
 from rom.cases.case import Case
 from rom.cases.problem import Problem
-from rom.errors import RomError
+from rom.errors import ParameterError, RomError, SettingError
 from rom.geometry.files.mesh_file import parse_mesh
 from rom.models.fitting import fit_runs
 from rom.models.model import Model, load_model
@@ -75,12 +76,21 @@ class Importer:
         self._read(content, read, self._on_model)
 
     def upload_runs(self, content: bytes, name: str) -> None:
-        def read() -> Model:
+        def read() -> tuple[Model, str]:
             runs = parse_runs_zip(content, name, most_values=limits.current.run_values)
             limits.current.check_cells(len(runs.points))
-            return fit_runs(runs, PurePath(name).stem)
+            account = " ".join(runs.account())
+            try:
+                return fit_runs(runs, PurePath(name).stem), account
+            except (ParameterError, SettingError) as error:  # what was left out may be the cause
+                raise type(error)(f"{error} {account}") from None
 
-        self._read(content, read, self._on_model)
+        def show(fitted: tuple[Model, str]) -> None:
+            model, account = fitted
+            self._on_model(model)
+            self._state.notice = Notice(account, "info")
+
+        self._read(content, read, show)
 
     def upload_table(self, content: bytes, name: str) -> None:
         state, parameters = self._state, self._state.case.parameters

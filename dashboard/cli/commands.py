@@ -7,17 +7,16 @@ import typer
 from typer import Argument, Option
 
 import rom
-from dashboard.cli.inputs import assignments, check_output, deliver, load, messages, progress_bar, read_output_file
+from dashboard.cli.fit import fit
+from dashboard.cli.inputs import assignments, check_output, deliver, load, messages, progress_bar
 from dashboard.narration import counted, duration, percent, scientific
 from dashboard.serving import server
 from rom.casefile.loading import BUILTIN, builtin_names, builtin_text
 from rom.errors import check_choice
-from rom.models.fitting import fit_runs
 from rom.models.methods import METHODS
 from rom.models.model import Model
 from rom.models.record import Step
 from rom.models.training import make_settings
-from rom.runs.reading import read_runs
 from rom.schemes.scheme import FLUX_NAMES
 from rom.storage import cache as model_cache
 from rom.storage.atomic import replacing
@@ -204,26 +203,13 @@ def uq(
     deliver(found, out, force)
 
 
-@app.command(
-    epilog=_examples("fit runs.csv --out mine.h5", "fit runs.zip --mesh wing.msh --outputs mine.toml --out mine.h5")
-)
-def fit(
-    runs: Annotated[Path, Argument(metavar="RUNS", help="A table with a column for each parameter, and `file`.")],
-    out: Annotated[Path, Option(metavar="MODEL", help="The model file to write.")],
-    mesh: Annotated[Path | None, Option(metavar="FILE", help="The triangles, if the files have none.")] = None,
-    outputs: Annotated[Path | None, Option(metavar="FILE", help="A TOML file with an [outputs] table.")] = None,
-    force: Force = False,
-) -> None:
-    """Fit a model to the results of any solver, and save it."""
-    check_output(out, force)
-    with progress_bar():
-        found = read_runs(runs, mesh)
-        left_out = f" Not parameters: {', '.join(found.ignored)}." if found.ignored else ""
-        messages.print(f"Parameters: {', '.join(found.parameters)}. Fields: {', '.join(found.fields)}.{left_out}")
-        model = fit_runs(found, runs.stem, read_output_file(outputs) if outputs else None)
-    check_output(out, force)
-    model.save(out)
-    messages.print(f"{model.stop_reason} Wrote {out}.")
+app.command(
+    epilog=_examples(
+        "fit runs.csv --out mine.h5",
+        "fit runs.csv --parameters mach,angle --fields pressure --out mine.h5",
+        "fit runs.zip --mesh wing.msh --outputs mine.toml --out mine.h5",
+    )
+)(fit)
 
 
 @app.command(epilog=_examples("page sod.h5 --out sod.html"))

@@ -12,6 +12,7 @@ from rom.cases.formula import Formula
 from rom.cases.keys import Table, side_named
 from rom.compiled.caching import kernel
 from rom.errors import CaseError
+from rom.geometry.curve import Curve
 from rom.geometry.domain import Domain
 from rom.geometry.mesh import Mesh
 from rom.runtime import limits
@@ -136,7 +137,8 @@ def _around(table: Table, grid: Domain) -> tuple[Ints, Floats]:
     """The cells that a point lies between, and their weights."""
     at = table.get("at")
     given = list(at) if isinstance(at, list | tuple) else [at]
-    if len(given) != grid.dimension:
+    is_point_of_curve = isinstance(grid, Curve) and len(given) == 2
+    if len(given) != grid.dimension and not is_point_of_curve:
         form = {1: "a number, x", 2: "a point, [x, y]"}[grid.dimension]
         raise CaseError(f"{table.place('at')} must be {form}, not {at!r}.")
     found = grid.locate(np.array([table.as_number("at", value) for value in given]))

@@ -10,12 +10,14 @@ from rom.arrays import Floats
 from rom.cases.outputs import is_label
 from rom.cases.recorded import Recorded
 from rom.errors import ParameterError, SettingError
+from rom.geometry.curve import Curve
 from rom.geometry.domain import Domain
 from rom.geometry.grid import UnevenGrid
 from rom.geometry.mesh import Mesh, triangulated
+from rom.geometry.tracing import trace_curve
 from rom.models.methods import METHODS, QUICK_METHOD
 from rom.models.model import Model
-from rom.runs.reading import Runs
+from rom.runs.runs import Runs
 from rom.runtime import limits
 from rom.runtime.control import Listener
 from rom.runtime.workers import working
@@ -52,12 +54,7 @@ def fit(
     labels = [f"run {number + 1}" for number in range(len(states))] if labels is None else list(map(str, labels))
     fields = _field_names(fields, states.shape[2])
     _check_runs(runs, states, fields, labels)
-    grid: Domain
-    if points.ndim == 1:
-        order = np.argsort(points)
-        grid, states = _line(points[order], triangles), states[..., order]
-    else:
-        grid = _mesh(points, triangles)
+    grid, states = _domain(points, triangles, states)
     kept = np.unique(np.linspace(0, len(moments) - 1, _FRAMES).round().astype(int))
     case = Recorded.of(str(name), runs, fields, grid, moments[kept], outputs)
     with working(stop, on_progress, threads, None):
@@ -68,10 +65,13 @@ def fit(
 def fit_runs(runs: Runs, name: str, outputs: Mapping[str, Any] | None = None) -> Model:
     if not runs.parameters:
         raise ParameterError(
-            f"No column of the table varies over its {len(runs.labels)} runs. Add runs, or a parameter."
+            f"No column of the table is an input that varies over its {len(runs.labels)} runs. "
+            "Add runs or a parameter, or name the inputs with --parameters."
         )
     values = runs.values[:, 0] if runs.times is None else runs.values
     known: dict[str, Any] = {key: getattr(runs, key) for key in ("triangles", "fields", "times", "labels")}
+    if runs.sides and runs.triangles is not None:
+        known["triangles"] = Mesh(runs.points, runs.triangles, runs.sides)
     return fit(runs.parameters, values, runs.points, outputs=outputs, name=name, **known)
 
 
@@ -137,6 +137,19 @@ def _check_runs(runs: dict[str, Floats], states: Floats, fields: list[str], labe
         if not np.isfinite(state).all():
             _, field, point = np.argwhere(~np.isfinite(state))[0]
             raise SettingError(f"In {label}, {fields[field]} is NaN or infinite at point {point}. Leave that run out.")
+
+
+def _domain(points: Floats, triangles: Any, states: Floats) -> tuple[Domain, Floats]:
+    """A line, a curve or a mesh, and the states in the order of its points."""
+    if isinstance(triangles, Mesh):  # from a mesh file, with its named sides
+        return triangles, states
+    if points.ndim == 1:
+        order = np.argsort(points)
+        return _line(points[order], triangles), states[..., order]
+    trace = trace_curve(points) if triangles is None else None
+    if trace and len(trace.order) >= _LEAST_POINTS:
+        return Curve.along(points[trace.order], trace.closed), states[..., trace.order]
+    return _mesh(points, triangles), states
 
 
 def _line(points: Floats, triangles: Any) -> UnevenGrid:

@@ -7,9 +7,10 @@ import numpy as np
 from rom.arrays import Floats, Ints
 from rom.errors import CaseError, FileError
 from rom.geometry.files.mesh_file import parse_mesh, read_elements
+from rom.geometry.tracing import trace_curve
 from rom.runs.run_file import RunFile
 
-_SAME = "Write every run on the same grid."
+_SAME = "Write every run on the same grid. If a column y or z is a field, name it in --fields."
 
 
 def place(point: Floats) -> str:
@@ -21,15 +22,22 @@ class Grid:
 
     def __init__(self, first: RunFile, mesh: tuple[bytes, str] | None) -> None:
         self._source, self._nodes, self.triangles = first.name, None, first.triangles
+        self.sides: dict[str, Ints] = {}
         if mesh:
             try:
                 parsed, self._nodes = parse_mesh(*mesh), read_elements(*mesh).points[:, :2]
             except CaseError as error:
                 raise FileError(str(error)) from None
             self._source, self.points, self.triangles = mesh[1], parsed.points, parsed.triangles
+            self.sides = dict(parsed.sides)
             return
         self.points = self._points_of(first)
         distinct, counts = np.unique(self.points, axis=0, return_counts=True)
+        if counts.max() > 1 and self.triangles is None and self.points.shape[1] == 2:
+            trace = trace_curve(self.points)
+            if trace:  # a closed curve may end on its first point
+                self._nodes, self.points = self.points, self.points[trace.order]
+                return
         if counts.max() > 1:
             raise FileError(
                 f"'{first.name}' has the point {place(distinct[counts.argmax()])} more than once. "

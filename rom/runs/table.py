@@ -9,19 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from rom.arrays import Floats
-from rom.errors import FileError, ParameterError
+from rom.errors import FileError, ParameterError, suggest
 from rom.runs.run_file import identifiers, plain
+from rom.runs.table_columns import failed_rows, reason_by_name, reasons_by_values
 from rom.runtime import limits
 from rom.tables.cells import Row
 from rom.tables.numbers import NUMBER, ambiguity, finite_meanings, shows_decimal_mark, shows_thousands_mark
 from rom.tables.table import NoTableError, find_table
 
 _FILE = re.compile(r"file_?(name|path)?|path", re.IGNORECASE)
-_LABEL = re.compile(
-    r"(run|case|sample|sim|simulation|job)(_?(id|no|nr|num|number|index|name))?|id|idx|index|unnamed_0|"
-    r"(note|comment|remark)s?|description|name|label|date"
-)
-_COUNTER = re.compile(r"n|no|nr|num|number|i|row|")
+_IF_NO_INPUT = "If the column is no input, name those that are with --parameters."
 _WITH_UNIT = re.compile(rf"{NUMBER.pattern} ?(%|°[CF]?|[^\W\d]{{1,3}}(/\w+)?)?")
 
 
@@ -30,7 +27,8 @@ class RunTable:
     parameters: dict[str, Floats]
     files: tuple[str, ...]
     rows: tuple[int, ...]  # in the file
-    ignored: tuple[str, ...]
+    ignored: dict[str, str]  # the columns that are no parameters, and why
+    failed: dict[str, str]  # the runs that are marked as failed, and how
 
 
 class _Columns:
@@ -56,8 +54,8 @@ class _Columns:
         return bool(has_suffix)
 
 
-def parse_table(content: bytes, name: str) -> RunTable | None:
-    """None if there is no `file` column."""
+def parse_table(content: bytes, name: str, asked: Sequence[str] = ()) -> RunTable | None:
+    """None if there is no `file` column. The parameters are those `asked` for, or else are told from the table."""
     columns = _Columns(name)
     try:
         table = find_table(content, name, columns, unpacked=5 * limits.RUN_TABLE_BYTES)
@@ -70,68 +68,92 @@ def parse_table(content: bytes, name: str) -> RunTable | None:
         return None
     except ParameterError as error:
         raise FileError(str(error)) from None
-    _check_files(rows, columns.file, name)
-    found = _parameters(rows, columns, table.thousands, name)
-    names = identifiers((columns.headings[index] for index in found), name)
-    others = [heading for index, heading in enumerate(columns.headings) if index not in (*found, columns.file)]
+    _check_count(rows, name)
+    rows, failed = _without_failed(rows, columns, name)
+    for row in rows:
+        if not row.cells[columns.file]:
+            raise FileError(f"'{name}', row {row.number}, names no file. Name it, or remove the row.")
+    found, ignored = _parameters(rows, columns, asked, thousands=table.thousands, name=name)
     return RunTable(
-        parameters=dict(zip(names, found.values(), strict=True)),
+        parameters=found,
         files=tuple(row.cells[columns.file].replace("\\", "/") for row in rows),
         rows=tuple(row.number for row in rows),
-        ignored=tuple(heading for heading in others if heading),
+        ignored=ignored,
+        failed=failed,
     )
 
 
-def _check_files(rows: list[Row], column: int, name: str) -> None:
+def _check_count(rows: list[Row], name: str) -> None:
     if not rows:
         raise FileError(f"'{name}' has a header but no runs. Add a row for each run.")
     if len(rows) > limits.RUNS:
         raise FileError(f"'{name}' lists more than {limits.RUNS:,} runs. Use fewer.")
-    for row in rows:
-        if not row.cells[column]:
-            raise FileError(f"'{name}', row {row.number}, names no file. Name it, or remove the row.")
 
 
-def _parameters(rows: list[Row], columns: _Columns, thousands: str, name: str) -> dict[int, Floats]:
-    """The columns of numbers that vary and do not merely count the runs, by their index."""
+def _without_failed(rows: list[Row], columns: _Columns, name: str) -> tuple[list[Row], dict[str, str]]:
+    marks: dict[int, str] = {}
+    for index, heading in enumerate(columns.headings):
+        cells = [row.cells[index] for row in rows]
+        if index != columns.file:
+            marks |= {place: f"{heading} = {cells[place][:40]}" for place in failed_rows(heading, cells)}
+    if len(marks) == len(rows):
+        raise FileError(f"'{name}' marks every run as failed, as by {marks[0]}. Repeat them, or remove that column.")
+    failed = {rows[place].cells[columns.file] or f"row {rows[place].number}": marks[place] for place in sorted(marks)}
+    return [row for place, row in enumerate(rows) if place not in marks], failed
+
+
+def _parameters(
+    rows: list[Row], columns: _Columns, asked: Sequence[str], *, thousands: str, name: str
+) -> tuple[dict[str, Floats], dict[str, str]]:
+    """The inputs of the runs, and why each other column is none."""
     if any(shows_decimal_mark(cell, thousands) for row in rows for cell in row.cells):
         thousands = ""
-    found, counters = {}, {}
-    for index, heading in enumerate(columns.headings):
-        word = plain(heading).lower()
-        is_label = index == columns.file or _LABEL.fullmatch(word) or (index == 0 and not heading)
-        if is_label or not _are_mostly_numbers([row.cells[index] for row in rows]):
+    headings = {index: heading for index, heading in enumerate(columns.headings) if index != columns.file}
+    chosen = [_index_of(word, headings, name) for word in asked]
+    numbers, reasons = {}, {}
+    for index, heading in headings.items():
+        if asked:
+            reason = None if index in chosen else "not asked for"
+        else:
+            reason = _reason_at_sight(index, heading, [row.cells[index] for row in rows])
+        if reason:
+            reasons[index] = reason
             continue
         if not heading:
             raise FileError(f"'{name}', column {index + 1}, has numbers but no heading. Name it, or remove it.")
         values = _column(rows, index, heading=heading, thousands=thousands, name=name)
-        counts_rows = values[0] in (0, 1) and (np.diff(values) == 1).all()
-        if counts_rows and _COUNTER.fullmatch(word):
-            counters[index] = values
-        elif (values != values[0]).any():
-            found[index] = values
-    if _twins(found, rows):  # then a column n = 1, 2, 3 is what tells the runs apart
-        found |= {index: values for index, values in counters.items() if columns.headings[index] in ("n", "N")}
-    twins = _twins(found, rows)
-    if twins:
+        if (values == values[0]).all():
+            reasons[index] = "the same in every run"
+        else:
+            numbers[index] = values
+    if len(numbers) > limits.PARAMETERS:
         raise FileError(
-            f"'{name}', rows {twins[0]} and {twins[1]}, have the same parameters. "
-            "Remove one, or add a column of numbers for what differs."
+            f"'{name}' has more than {limits.PARAMETERS} parameters. Remove columns, or choose some with --parameters."
         )
-    if len(found) > limits.PARAMETERS:
-        raise FileError(f"'{name}' has more than {limits.PARAMETERS} parameters. Remove columns.")
-    return dict(sorted(found.items()))
+    indices = dict(zip(identifiers((headings[index] for index in numbers), name), numbers, strict=True))
+    found = {word: numbers[index] for word, index in indices.items()}
+    if not asked:
+        for word, reason in reasons_by_values(found).items():
+            reasons[indices[word]] = reason
+            del found[word]
+    return found, {headings[index]: reasons[index] for index in sorted(reasons) if headings[index]}
 
 
-def _twins(parameters: dict[int, Floats], rows: list[Row]) -> tuple[int, int] | None:
-    """The first two rows that have the same parameters."""
-    seen: dict[tuple[float, ...], int] = {}
-    for index, row in enumerate(rows):
-        point = tuple(values[index] for values in parameters.values())
-        if point in seen:
-            return seen[point], row.number
-        seen[point] = row.number
-    return None
+def _reason_at_sight(index: int, heading: str, cells: list[str]) -> str | None:
+    if index == 0 and not heading:
+        return "counts the runs"
+    if not _are_mostly_numbers(cells):
+        return reason_by_name(heading) or "not numbers"
+    return reason_by_name(heading)
+
+
+def _index_of(word: str, headings: dict[int, str], name: str) -> int:
+    """By its heading, or by the name that it gets. Capitals count only where they tell two apart."""
+    for spelling in (str, plain, lambda text: plain(text).lower()):
+        found = [index for index, heading in headings.items() if spelling(heading) == spelling(word)]
+        if len(found) == 1:
+            return found[0]
+    raise FileError(f"'{name}' has no single column '{word}'. {suggest(word, filter(None, headings.values()))}")
 
 
 def _are_mostly_numbers(cells: list[str]) -> bool:
@@ -155,7 +177,7 @@ def _column(rows: list[Row], index: int, *, heading: str, thousands: str, name: 
         meanings = finite_meanings(cell, thousands)
         if not meanings:
             problem = f"'{cell[:40]}' is not a number" if cell else "the cell is empty"
-            raise FileError(f"{place}: {problem}. Give a number without a unit, or remove the row.")
+            raise FileError(f"{place}: {problem}. Give a number without a unit, or remove the row. {_IF_NO_INPUT}")
         if len(meanings) > 1 and not is_grouped:
             raise FileError(f"{place}: {ambiguity(cell, meanings)}.")
         values.append(meanings[-1])

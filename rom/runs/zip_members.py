@@ -15,6 +15,16 @@ def is_hidden(path: str) -> bool:
     return any(part.startswith((".", "~$", "__MACOSX")) for part in path.split("/"))
 
 
+def _name_of(member: zipfile.ZipInfo) -> str:
+    """Info-ZIP and macOS write UTF-8 without setting the flag for it, so that zipfile reads code page 437."""
+    if member.flag_bits & 0x800:
+        return member.filename
+    try:
+        return member.filename.encode("cp437").decode()
+    except UnicodeError:
+        return member.filename
+
+
 class Zip:
     def __init__(self, content: bytes, name: str, most_bytes: int) -> None:
         self._name = name
@@ -29,7 +39,7 @@ class Zip:
             raise FileError(f"'{name}' unpacks to more than {most_bytes:,} bytes. Use fewer or smaller runs.")
         self.members: dict[str, zipfile.ZipInfo] = {}
         for member in self._archive.infolist():
-            path = self.locate("", member.filename)
+            path = self.locate("", _name_of(member))
             if member.filename.endswith(("/", "\\")) or is_hidden(path):
                 continue
             if member.flag_bits & 1:

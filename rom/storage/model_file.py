@@ -18,6 +18,7 @@ from rom.cases.problem import Problem
 from rom.cases.recorded import Recorded
 from rom.equations.equation import Equation
 from rom.errors import CaseError, FileError
+from rom.geometry.curve import Curve
 from rom.geometry.grid import UnevenGrid
 from rom.geometry.mesh import Mesh
 from rom.models.greedy import StopReason
@@ -63,6 +64,9 @@ def write_model(
                 archive.write_many("mesh.sides", list(case.grid.sides.values()))
         elif isinstance(case, Recorded):
             archive.write("points", case.points)
+        if isinstance(case.grid, Curve):
+            archive.write("curve.vertices", case.grid.vertices)
+            archive.write_json("curve.shape", {"closed": case.grid.closed})
 
 
 def _described(case: Problem) -> dict[str, Any]:
@@ -153,7 +157,11 @@ def _scheme_of_format_1(equation: Equation, order: int | None) -> Scheme:
 def _line(archive: Archive) -> UnevenGrid:
     points = archive.read("points", "f")
     require(points.ndim == 1 and np.all(np.diff(points) > 0), "its grid is wrong")
-    return UnevenGrid.through(points)
+    if "curve.vertices" not in archive:
+        return UnevenGrid.through(points)
+    vertices = archive.read("curve.vertices", "f")
+    require(vertices.shape == (len(points), 2) and np.diff(vertices, axis=0).any(axis=1).all(), "its curve is wrong")
+    return Curve.along(vertices, bool(archive.read_json("curve.shape")["closed"]))
 
 
 def _mesh(archive: Archive) -> Mesh:

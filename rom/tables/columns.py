@@ -27,6 +27,7 @@ _IsKnown = Callable[[str], bool]
 class Columns(NamedTuple):
     headings: list[str]
     values: Floats  # (rows, columns), NaN and infinities included
+    remarks: list[str]  # the headings of the columns of text
 
 
 class _Cell(NamedTuple):
@@ -58,7 +59,7 @@ def read_columns(
     if len(above) > 1:
         body.check_not_a_bad_row(above[-1])
     values = body.read(check_count)
-    return Columns([headings[column] for column in body.kept], values)
+    return Columns([headings[column] for column in body.kept], values, [headings[column] for column in body.remarks])
 
 
 def _lines(text: str, name: str) -> Iterator[_Line]:
@@ -150,7 +151,7 @@ def _header_readings(line: str, rows_separator: str) -> Iterator[list[str]]:
             cells = [word.strip('",') for word in words]
         else:
             cells = _cells(names, separator)
-        headings = headings_of(cells, separator)
+        headings = headings_of(cells, separator, keep_units=True)
         if not are_units(headings):
             yield headings
 
@@ -183,8 +184,8 @@ class _Body:
         columns = list(range(self._width))
         if not self._headings[0]:  # pandas numbers its rows
             columns = columns[1:]
-        self._remarks = [column for column in columns if _is_remark(self._first_cells[column])]
-        self.kept = [column for column in columns if column not in self._remarks]
+        self.remarks = [column for column in columns if _is_remark(self._first_cells[column])]
+        self.kept = [column for column in columns if column not in self.remarks]
 
     def check_not_a_bad_row(self, line: str) -> None:
         """A first row with bad cells must not pass for a title."""
@@ -220,7 +221,7 @@ class _Body:
     def _read_plain(self, block: Sequence[_Line]) -> Floats | None:
         """As `_read_row`, but fast, or None unless the block holds only plain numbers."""
         lines = [line.rstrip(self._separator) for _, line in block]
-        converters: dict[int | str, Callable[[str], float]] = dict.fromkeys(self._remarks, _skip_remark)
+        converters: dict[int | str, Callable[[str], float]] = dict.fromkeys(self.remarks, _skip_remark)
         delimiter = None if self._separator == " " else self._separator
         try:
             values = np.loadtxt(lines, delimiter=delimiter, comments=None, converters=converters, ndmin=2)
@@ -230,7 +231,7 @@ class _Body:
 
     def _read_row(self, number: int, line: str) -> list[float]:
         cells = self._row_cells(number, line)
-        for column in self._remarks:
+        for column in self.remarks:
             if _is_number(cells[column]):  # then the first row's remark is a bad number
                 raise self._not_a_number(self._first_number, column, self._first_cells[column])
         values = []
@@ -251,7 +252,7 @@ class _Body:
             between_tabs = _cells(line, "\t")  # which may hold spaces, as in 1 234
             if len(cells) > self._width and len(between_tabs) == self._width:
                 return between_tabs
-        elif all(column in self._remarks for column in range(len(cells), self._width)):
+        elif all(column in self.remarks for column in range(len(cells), self._width)):
             cells += [""] * (self._width - len(cells))
         if len(cells) != self._width:
             raise FileError(

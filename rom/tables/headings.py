@@ -16,8 +16,8 @@ _NOT_A_NUMBER = r"(?![\d ]+$|[(\[][+−-]?[\d.,]{2,}[)\]])"
 _UNIT = re.compile(rf"{_NOT_A_NUMBER}({BRACKETED}|[–—-]+|{_PRODUCT})")
 
 
-def headings_of(cells: list[str], separator: str) -> list[str]:
-    """Without a comment mark, and without the units that spaces set apart from their names."""
+def headings_of(cells: list[str], separator: str, keep_units: bool = False) -> list[str]:
+    """Without a comment mark. A unit that spaces set apart from its name is dropped, or else joined to it."""
     headings = cells[:MOST_COLUMNS]
     commented = is_comment(cells)
     if commented:
@@ -27,6 +27,10 @@ def headings_of(cells: list[str], separator: str) -> list[str]:
     names: list[str] = []
     for before, word in itertools.pairwise(["", *headings]):
         is_unit = "/" in (before, word) or re.fullmatch(BRACKETED + ",?", word)  # as in "x / m" and "x [m]"
+        is_time = "@" in (before, word)  # as in COMSOL's "p @ t=0.2"
+        if names and (is_time or (keep_units and is_unit and "/" not in (before, word))):
+            names[-1] += " " + word.rstrip(",;")
+            continue
         if names and is_unit:
             continue
         if word or not commented:

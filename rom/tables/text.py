@@ -20,10 +20,11 @@ _INVISIBLE = str.maketrans({"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ",
 def read_bytes(path: str | os.PathLike[str], most: int) -> bytes:
     try:
         with Path(path).open("rb") as file:
-            content = file.read(most + 1)
+            size = os.fstat(file.fileno()).st_size  # 0 for a pipe
+            content = b"" if size > most else file.read(size or most + 1)
     except (OSError, ValueError) as error:
         raise FileError(f"Cannot read '{path}': {getattr(error, 'strerror', error)}. Check the path.") from None
-    if len(content) > most:
+    if max(size, len(content)) > most:
         raise FileError(f"'{path}' is larger than the limit of {most:,} bytes for its kind. Is it the right file?")
     return content
 

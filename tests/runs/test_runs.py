@@ -57,7 +57,7 @@ def test_a_folder_with_an_untidy_table(tmp_path):
         (tmp_path / name).write_text(RUN)
     runs = read_runs(tmp_path)
     assert {key: list(v) for key, v in runs.parameters.items()} == {"Mach_number": [0.5, 0.7], "k": [1, 2]}
-    assert runs.ignored == ("No", "g", "notes")
+    assert tuple(runs.ignored) == ("No", "g", "notes")
 
 
 @pytest.mark.parametrize(
@@ -160,7 +160,6 @@ def test_hdf5_that_links_or_declares_too_much(cause):
         ({"two": RUN.replace("2", "nan")}, "'u' is NaN or missing at x = 0.5"),
         ({"table": TABLE.replace("two", "three")}, "no file 's/three'"),
         ({"table": TABLE.replace("two", "./one")}, "twice, in rows 2 and 3"),
-        ({"table": TABLE.replace("2.5", "1.5")}, "rows 2 and 3, have the same"),
         ({"table": TABLE.replace("2.5", "")}, "row 3, column 'a'"),
         ({"table": TABLE.replace("two", "../../two")}, "leads out"),
         ({"table": TABLE.replace("two", "C:\\two")}, "leads out"),

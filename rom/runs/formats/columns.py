@@ -1,30 +1,79 @@
 """A result as columns of text: the coordinates, the fields, and perhaps the time."""
 
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
 from rom.arrays import Floats
-from rom.runs.run_file import RunFile, axes_among, check_size, identifiers, is_time, varying
+from rom.errors import FileError
+from rom.runs.formats.plot_files import as_columns
+from rom.runs.run_file import (
+    RunFile,
+    axes_among,
+    check_points,
+    check_size,
+    identifiers,
+    is_elevation,
+    is_time,
+    plain,
+    unit_of,
+    varying,
+)
+from rom.runs.times import seconds_in
 from rom.tables.columns import read_columns
 
+_SPARE_COLUMNS = 8  # for coordinates, numbering and masks
+_AT_TIME = re.compile(r"(.*?)\s*@\s*t=([-+.\dEe]+)")  # COMSOL's heading, as in p (Pa) @ t=0.2
 
-def parse_text(content: bytes, name: str, most: int) -> RunFile:
-    headings, table = read_columns(
+
+def parse_text(content: bytes, name: str, most: int, asked: Sequence[str] = ()) -> RunFile:
+    """A column that is `asked` for as a field is not taken for a coordinate."""
+    lines = max(content.count(b"\n"), content.count(b"\r"))
+    if not asked:
+        _check_apparent_size(content, lines, most, name)
+    check_points(lines // 3, name)  # before decoding, and with room for empty lines
+    content, time = as_columns(content, name)
+    headings, table, remarks = read_columns(
         content,
         name,
         is_known=lambda heading: bool(axes_among([heading])),
         default_headings=_default_headings,
-        check_count=lambda count: check_size(count, 4 * most, name),  # leaves room for the coordinates
+        check_count=lambda count: check_size(count - _SPARE_COLUMNS * lines, 4 * most, name),
     )
-    axes = axes_among(headings)
+    check_points(len(table), name)
+    axes = _axes(headings, table, asked)
     clock = _time_column(headings, table)
+    if clock is not None:
+        time = table[0, clock] * seconds_in(unit_of(headings[clock]))
     fields = [index for index in range(len(headings)) if index not in axes and index != clock]
-    if not fields and len(axes) > 1:  # x and y alone are a curve
+    if not fields and len(axes) > 1:  # of x and y alone, y is the field
         fields = [axes.pop()]
+    if "vtkValidPointMask" in headings:
+        masked = table[:, headings.index("vtkValidPointMask")] == 0
+        table[np.ix_(masked, fields)] = np.nan
+    times, columns = _by_time(headings, fields, name)
+    if times is None and time is not None:
+        times = np.array([time])
+    titles = [_AT_TIME.sub(r"\1", headings[index]) for index in columns[0]]
+    names = identifiers(titles, name)
     return RunFile(
         name,
-        fields=identifiers((headings[index] for index in fields), name),
-        values=table[:, fields].T[None],
+        fields=names,
+        values=table.T[np.array(columns, int)],
         points=varying(table[:, axes], name) if axes else None,
-        times=None if clock is None else table[:1, clock].copy(),
+        times=times,
+        left_out=dict.fromkeys(remarks, "not numbers"),
+        across=tuple(field for field in names if re.search(r"_[yzYZ12]$", field)),
+        units=dict(zip(names, map(unit_of, titles), strict=True)),
     )
+
+
+def _check_apparent_size(content: bytes, lines: int, most: int, name: str) -> None:
+    """From the numbers in a sample, before anything is decoded. Only what is far too large is caught here."""
+    sample = content[-100_000:]
+    numbers = len(re.findall(rb"\d[\d.]*(?:[eEdD][-+]?\d+)?", sample)) * len(content) / max(len(sample), 1)
+    check_size(numbers / 2 - _SPARE_COLUMNS * lines, most, name)  # a decimal comma makes two of one
 
 
 def _default_headings(width: int) -> list[str]:
@@ -33,8 +82,35 @@ def _default_headings(width: int) -> list[str]:
     return ["x", *(f"u{index}" for index in range(1, width))]
 
 
+def _axes(headings: list[str], table: Floats, asked: Sequence[str]) -> list[int]:
+    axes = axes_among(["" if plain(heading) in asked else heading for heading in headings])
+    if len(axes) > 1 and is_elevation(headings[axes[-1]], table[:, axes]):
+        return axes[:-1]
+    distances = [index for index, heading in enumerate(headings) if plain(heading) in ("distance", "arc_length")]
+    if distances and len(axes) == 3 and np.ptp(table[:, axes], axis=0).all():  # a line through space
+        return distances[:1]
+    return axes
+
+
 def _time_column(headings: list[str], table: Floats) -> int | None:
     for index, heading in enumerate(headings):
         if is_time(heading) and (table[:, index] == table[0, index]).all():
             return index
     return None
+
+
+def _by_time(headings: list[str], fields: list[int], name: str) -> tuple[Floats | None, list[list[int]]]:
+    """The times that the headings give, if all do, and the fields' columns at each."""
+    columns: dict[float, list[int]] = {}
+    titles: dict[float, list[str]] = {}
+    for index in fields:
+        match = _AT_TIME.fullmatch(headings[index])
+        if match is None:
+            return None, [fields]
+        columns.setdefault(float(match[2]), []).append(index)
+        titles.setdefault(float(match[2]), []).append(match[1])
+    if not columns:
+        return None, [fields]
+    if len(set(map(tuple, titles.values()))) > 1:
+        raise FileError(f"'{name}' has other fields at some times than at others. Write the same at each.")
+    return np.array(list(columns)), list(columns.values())

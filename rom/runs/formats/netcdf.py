@@ -1,33 +1,33 @@
 """A result as NetCDF, classic or netCDF-4: on a line, on nodes or on a structured grid, at one or more times."""
 
-import io
 import math
-from typing import Any, NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
 from rom.arrays import Floats, Ints
 from rom.errors import FileError
-from rom.runs.run_file import RunFile, axes_among, check_size, identifiers, is_time, varying
+from rom.runs.formats.netcdf_variables import Variable, open_variables
+from rom.runs.formats.staggering import unstaggered
+from rom.runs.run_file import RunFile, axes_among, check_points, check_size, identifiers, is_elevation, is_time, varying
+from rom.runs.times import epoch_of, seconds_in
 
-_DEFAULT_FILLS = {"f4": 9.969209968386869e36, "f8": 9.969209968386869e36, "i2": -32767, "i4": -2147483647}
-_ATTRIBUTES = ("_FillValue", "missing_value", "scale_factor", "add_offset", "start_index")
-
-
-class _Variable(NamedTuple):
-    dimensions: tuple[str, ...]
-    values: Floats
+_Sizes = dict[str, int]  # of the dimensions
 
 
-def parse_netcdf(content: bytes, name: str, most: int) -> RunFile:
-    variables = _classic(content, name, most) if content.startswith(b"CDF") else _netcdf4(content, name, most)
+def parse_netcdf(content: bytes, name: str, most: int, asked: Sequence[str] = ()) -> RunFile:
+    with open_variables(content, name) as found:
+        return _run(_with_short_names(found), name, most, asked)
+
+
+def _run(variables: dict[str, Variable], name: str, most: int, asked: Sequence[str]) -> RunFile:
+    sizes: _Sizes = {}
+    for variable in variables.values():
+        sizes.update(zip(variable.dimensions, variable.shape, strict=True))
     triangles = variables.pop("triangles", None)
+    left_out = _pop_descriptions(variables)
     clock = _pop_clock(variables)
-    keys = [key for key, variable in variables.items() if variable.dimensions]
-    axes = [variables.pop(keys[index]) for index in axes_among(keys)]
-    sizes: dict[str, int] = {}
-    for variable in (*variables.values(), *axes):
-        sizes.update(zip(variable.dimensions, variable.values.shape, strict=True))
+    axes = [variables.pop(key) for key in _axis_names(variables, name, asked)]
 
     time = _time_dimension(clock, sizes, name)
     spanned = [d for v in axes or variables.values() for d in v.dimensions if d not in time and sizes[d] > 1]
@@ -35,40 +35,105 @@ def parse_netcdf(content: bytes, name: str, most: int) -> RunFile:
     if not space or (not axes and len(space) > 1):
         raise FileError(f"'{name}' has no coordinates. Add a variable 'x', and 'y' in 2D.")
 
-    # A name with "bnds" holds the bounds of cells, by the CF conventions.
-    fields = {key: v for key, v in variables.items() if set(space) <= set(v.dimensions) and "bnds" not in key}
+    fields, staggered = {}, []
+    for key, stored in variables.items():
+        variable = unstaggered(stored, axes, variables)
+        if variable is not stored and stored.dimensions == (key,):
+            continue  # the coordinate of the faces
+        if variable is not stored:
+            staggered.append(key)
+        reason = _why_no_field(variable, space, time, sizes)
+        if reason is None:
+            fields[key] = variable
+        elif variable.dimensions != (key,):  # the coordinate of another grid needs no mention
+            left_out[key] = reason
+    if asked and set(asked) <= set(fields):  # the others need not be unpacked
+        left_out |= {key: "not asked for" for key in fields if key not in asked}
+        fields = {key: fields[key] for key in asked}
     unsteady = any(set(time) & set(field.dimensions) for field in fields.values())
     order = time + space if unsteady else space
-    if not unsteady and clock and clock.values.size > 1:
+    if not unsteady and clock and clock.size > 1:
         clock = None  # its times belong to something else than the fields
     n = math.prod(sizes[d] for d in space)
     check_size(max(len(fields), 1) * math.prod(sizes[d] for d in order), most, name)
+    check_points(n, name)
+    if any(axis.size > n for axis in axes):
+        raise FileError(f"The coordinates of '{name}' change with time. Write every time on the same grid.")
 
-    def spread(key: str, variable: _Variable, over: tuple[str, ...]) -> Floats:
-        """(times, n), repeated along those of the dimensions `over` that the variable lacks."""
-        extra = [d for d in variable.dimensions if d not in over and sizes[d] > 1]
-        if extra:
-            raise FileError(f"'{name}': '{key}' also varies along '{extra[0]}'. Keep only space and 'time'.")
-        own = [d for d in variable.dimensions if d in over]
-        values = variable.values.reshape([sizes[d] for d in own]).transpose([own.index(d) for d in over if d in own])
-        values = values.reshape([sizes[d] if d in own else 1 for d in over])
-        return np.broadcast_to(values, [sizes[d] for d in over]).reshape(-1, n)
+    points = None
+    if axes:
+        points = varying(np.column_stack([_spread(axis, space, sizes) for axis in axes]), name)
+    values = np.empty((math.prod(sizes[d] for d in order) // n, len(fields), n))
+    for index, variable in enumerate(fields.values()):
+        values[:, index] = _spread(variable, order, sizes).reshape(-1, n)
+    names = identifiers(fields, name)
+    return RunFile(
+        name,
+        fields=names,
+        values=values,
+        points=points,
+        times=clock.read().ravel() * seconds_in(clock.text("units")) if clock else None,
+        epoch=epoch_of(clock.text("units")) if clock else None,
+        triangles=_corners(triangles, n, name) if triangles else None,
+        units={key: variable.text("units") for key, variable in zip(names, fields.values(), strict=True)},
+        left_out=left_out,
+        interpolated=tuple(word for word, key in zip(names, fields, strict=True) if key in staggered),
+    )
 
-    points = varying(np.transpose([spread("the grid", axis, space)[0] for axis in axes]), name) if axes else None
-    values = np.stack([spread(key, v, order) for key, v in fields.items()], axis=1) if fields else np.zeros((1, 0, n))
-    times = clock.values.ravel() if clock else None
-    corners = _corners(triangles.values, n, name) if triangles else None
-    return RunFile(name, identifiers(fields, name), values, points, times, corners)
+
+def _with_short_names(variables: dict[str, Variable]) -> dict[str, Variable]:
+    """A variable is called by its path only where several groups have its name."""
+    short = [path.rpartition("/")[2] for path in variables]
+    pairs = zip(short, variables.items(), strict=True)
+    return {word if short.count(word) == 1 else path: variable for word, (path, variable) in pairs}
 
 
-def _pop_clock(variables: dict[str, _Variable]) -> _Variable | None:
+def _pop_descriptions(variables: dict[str, Variable]) -> dict[str, str]:
+    """Removes the variables that describe others, and says what each is."""
+    bounds = {variable.text(key) for variable in variables.values() for key in ("bounds", "climatology")}
+    reasons = {}
     for key, variable in variables.items():
-        if is_time(key) and variable.values.ndim < 2:
-            return variables.pop(key)
-    return None
+        if key in bounds or "bnds" in key:
+            reasons[key] = "the bounds of cells"
+        elif "flag_meanings" in variable.attributes:
+            reasons[key] = "a mask or a marker"
+    for key in reasons:
+        del variables[key]
+    return reasons
 
 
-def _time_dimension(clock: _Variable | None, sizes: dict[str, int], name: str) -> tuple[str, ...]:
+def _pop_clock(variables: dict[str, Variable]) -> Variable | None:
+    keys = [key for key, variable in variables.items() if len(variable.shape) < 2]
+    by_name = [key for key in keys if is_time(key)]
+    by_attribute = [key for key in keys if _is_marked_as_time(variables[key])]
+    found = by_name + by_attribute
+    return variables.pop(found[0]) if found else None
+
+
+def _is_marked_as_time(variable: Variable) -> bool:
+    return (
+        variable.text("axis") == "T" or variable.text("standard_name") == "time" or " since " in variable.text("units")
+    )
+
+
+def _axis_names(variables: dict[str, Variable], name: str, asked: Sequence[str]) -> list[str]:
+    keys = [key for key, variable in variables.items() if variable.dimensions and key not in asked]
+    found = [keys[index] for index in axes_among(keys)]
+    if not found:
+        return [keys[index] for index in axes_among([variables[key].text("axis") for key in keys])]
+    *others, last = (variables[key] for key in found)
+    if not others or found[-1].lower() != "z" or last.dimensions == (found[-1],):
+        return found
+    if all(axis.dimensions == last.dimensions for axis in others):  # on nodes, only the values can tell
+        check_points(last.size, name)
+        is_field = is_elevation("z", np.column_stack([axis.read().ravel() for axis in (*others, last)]))
+    else:
+        is_field = all(axis.dimensions == (key,) for key, axis in zip(found, others, strict=False))
+        is_field = is_field and set(found[:-1]) <= set(last.dimensions)
+    return found[:-1] if is_field else found
+
+
+def _time_dimension(clock: Variable | None, sizes: _Sizes, name: str) -> tuple[str, ...]:
     """One dimension, or none."""
     if clock:
         return clock.dimensions
@@ -78,65 +143,28 @@ def _time_dimension(clock: _Variable | None, sizes: dict[str, int], name: str) -
     return named
 
 
-def _corners(values: Floats, n: int, name: str) -> Ints:
-    if values.ndim != 2 or values.shape[1] != 3 or not np.isin(values, np.arange(n)).all():
-        raise FileError(f"'{name}' has triangles that do not fit its nodes. Give three nodes each, counted from 0.")
-    return values.astype(np.int64)
+def _why_no_field(variable: Variable, space: tuple[str, ...], time: tuple[str, ...], sizes: _Sizes) -> str | None:
+    extra = [d for d in variable.dimensions if d not in space + time and sizes[d] > 1]
+    if set(space) <= set(variable.dimensions):
+        return f"it also varies along '{extra[0]}'" if extra else None
+    if extra:
+        return f"on another grid, along '{extra[0]}': interpolate it to the points of x"
+    return "not given at every point"
 
 
-def _decoded(dimensions: tuple[str, ...], stored: Any, attributes: dict[str, Any]) -> _Variable:
-    stored = np.asarray(stored)
-    values = stored.astype(float)
-    default: Any = _DEFAULT_FILLS.get(stored.dtype.str[1:], [])
-    for fill in (attributes.get("_FillValue", default), attributes.get("missing_value", [])):
-        values[np.isin(stored, np.asarray(fill).astype(stored.dtype))] = np.nan
-    scale = float(np.ravel(attributes.get("scale_factor", 1))[0])
-    offset = float(np.ravel(attributes.get("add_offset", 0))[0])
-    start = float(np.ravel(attributes.get("start_index", 0))[0])
-    return _Variable(tuple(dimensions), np.asarray(values * scale + offset - start))
+def _spread(variable: Variable, over: tuple[str, ...], sizes: _Sizes) -> Floats:
+    """Flat, in the order of the dimensions `over`, and repeated along those that the variable lacks."""
+    own = [d for d in variable.dimensions if d in over]
+    values = variable.read().reshape([sizes[d] for d in own]).transpose([own.index(d) for d in over if d in own])
+    values = values.reshape([sizes[d] if d in own else 1 for d in over])
+    return np.broadcast_to(values, [sizes[d] for d in over]).ravel()
 
 
-def _classic(content: bytes, name: str, most: int) -> dict[str, _Variable]:
-    from scipy.io import netcdf_file  # slow to import
-
-    class Counted(io.BytesIO):
-        """Variables could all point to the same bytes."""
-
-        total = 0
-
-        def read(self, size: int | None = -1) -> bytes:
-            data = super().read(size)
-            self.total += len(data)
-            if self.total > 2 * len(content):
-                raise ValueError("variables overlap")
-            return data
-
-    with netcdf_file(Counted(content), mmap=False) as file:
-        numeric = {key: v for key, v in file.variables.items() if v.data.dtype.kind in "fiu"}
-        check_size(sum(v.data.size for v in numeric.values()) / 4, most, name)
-        return {
-            key: _decoded(v.dimensions, v.data, {a: getattr(v, a) for a in _ATTRIBUTES if hasattr(v, a)})
-            for key, v in numeric.items()
-        }
-
-
-def _netcdf4(content: bytes, name: str, most: int) -> dict[str, _Variable]:
-    import h5netcdf  # slow to import
-    import h5py
-
-    with h5py.File(io.BytesIO(content), "r") as raw:
-        links: list[tuple[str, Any]] = []
-        raw.visititems_links(lambda key, link: links.append((key, link)))
-        linked = not all(isinstance(link, h5py.HardLink) for _, link in links)
-        arrays = [] if linked else [raw[key] for key, _ in links if isinstance(raw[key], h5py.Dataset)]
-        if linked or any(array.external or array.is_virtual for array in arrays):
-            raise FileError(f"'{name}' has links, or keeps data in other files. Save it as one whole NetCDF file.")
-        # A quarter leaves room for the mesh.
-        check_size(sum(max(array.size or 0, math.prod(array.chunks or ())) for array in arrays) / 4, most, name)
-    with h5netcdf.File(io.BytesIO(content), "r") as file:
-        numeric = {key: v for key, v in file.variables.items() if getattr(v.dtype, "kind", "O") in "fiu"}
-        check_size(sum(math.prod(v.shape) for v in numeric.values()) / 4, most, name)  # padded to unlimited dimensions
-        return {
-            key: _decoded(v.dimensions, v[...], {a: v.attrs[a] for a in _ATTRIBUTES if a in v.attrs})
-            for key, v in numeric.items()
-        }
+def _corners(triangles: Variable, n: int, name: str) -> Ints:
+    problem = FileError(f"'{name}' has triangles that do not fit its nodes. Give three nodes each, counted from 0.")
+    if triangles.shape[1:] != (3,) or triangles.shape[0] > 4 * n:  # a plane mesh has fewer than 2n
+        raise problem
+    corners = triangles.read()
+    if not np.isin(corners, np.arange(n)).all():
+        raise problem
+    return corners.astype(np.int64)

@@ -1,81 +1,119 @@
 """A result as a VTK unstructured grid."""
 
+from collections.abc import Sequence
+from xml.etree.ElementTree import Element
+
 import numpy as np
-from numpy.typing import NDArray
 
 from rom.arrays import Floats, Ints
 from rom.errors import FileError
-from rom.geometry.repair import split_quadrilaterals
 from rom.runs.formats.vtu_arrays import VtuArrays
-from rom.runs.run_file import RunFile, identifiers, varying
+from rom.runs.formats.vtu_cells import Cells, flattened
+from rom.runs.run_file import RunFile, check_points, check_size, identifiers, spanned_axes, varying
 
-_VERTICES, _LINES, _POLYGONS, _PIXEL = (1, 2), (3, 4), (5, 7, 9), 8  # VTK's cell types
+_HIDDEN = {"PointData": 2, "CellData": 32}  # the bit of vtkGhostType that marks no data
 
 
-def parse_vtu(content: bytes, name: str, most: int) -> RunFile:
+def parse_vtu(content: bytes, name: str, most: int, asked: Sequence[str] = ()) -> RunFile:
     file = VtuArrays(content, name, most)
     pieces = file.root.findall("UnstructuredGrid/Piece")
     if len(pieces) != 1:
         raise FileError(f"'{name}' is not an unstructured grid in one piece. Merge its blocks, and save it as .vtu.")
     piece = pieces[0]
+    arrays, left_out = _arrays(piece, asked)
+    declared = int(piece.get("NumberOfPoints", 0)) // 2  # a mesh one cell thick has each point twice
+    check_points(declared, name)
+    check_size(declared * sum(int(element.get("NumberOfComponents") or 1) for _, element in arrays) / 2, most, name)
+    file.allow_mesh(2 * declared)
+
     space = file.read(piece.findall("Points/DataArray")[0])
-    points = varying(space, name)
-    cells = {e.get("Name"): file.read(e).ravel().astype(np.int64) for e in piece.findall("Cells/DataArray")}
-    nodes, ends, types = (cells.get(key, np.zeros(0, np.int64)) for key in ("connectivity", "offsets", "types"))
-    counts = np.diff(ends, prepend=0)
-    if ((nodes < 0) | (nodes >= len(points))).any() or (counts < 1).any() or counts.sum() != len(nodes):
-        raise ValueError("the cells do not fit the points")
-    surface = np.isin(types, (*_POLYGONS, _PIXEL)) & np.isin(counts, (3, 4))
-    if not (surface | np.isin(types, _VERTICES + _LINES)).all():
-        raise FileError(f"'{name}' has cells other than linear triangles and quadrilaterals. Triangulate it.")
-    triangles = _triangles(points, nodes, (ends - counts)[surface], counts[surface], types[surface])
+    cells = _cells(file, piece)
+    cells.check(len(space), name)
+    lengths = {"PointData": len(space), "CellData": len(cells.types)}
+    kept: Ints = np.arange(len(space))
+    if cells.has_solids:
+        kept, cells = flattened(space, cells, name)
+    points = varying(space[kept], name)
+    check_points(len(points), name)
+
+    masks = {kind: _masked(file, piece, kind, length) for kind, length in lengths.items()}
     columns: list[tuple[str, Floats]] = []
+    on_cells: list[int] = []
+    for kind, element in arrays:
+        values = file.read(element)
+        if len(values) != lengths[kind]:
+            raise ValueError("an array does not fit the grid")
+        values[masks[kind]] = np.nan
+        values = cells.at_nodes(values, len(points)) if kind == "CellData" else values[kept]
+        components = _components(element.get("Name", "u"), values)
+        if kind == "CellData":
+            on_cells += range(len(columns), len(columns) + len(components))
+        columns += components
+    spanned = ["xyz"[axis] for axis in np.flatnonzero(spanned_axes(space[kept]))]
+    across = tuple(f"_{axis}" for axis in "xyz" if axis not in spanned)
+    fields = identifiers((heading for heading, _ in columns), name)
+    return RunFile(
+        name,
+        fields=fields,
+        values=np.array([[values for _, values in columns]]),
+        points=points,
+        times=_time(file),
+        triangles=cells.triangles(points),
+        left_out=left_out,
+        interpolated=tuple(fields[index] for index in on_cells),
+        across=tuple(field for field in fields if field.endswith(across)),
+    )
+
+
+def _arrays(piece: Element, asked: Sequence[str]) -> tuple[list[tuple[str, Element]], dict[str, str]]:
+    """Those that may be fields, each with its kind, and why each other is left out."""
+    arrays, left_out, on_points = [], {}, set()
     for kind in ("PointData", "CellData"):
         for element in piece.findall(f"{kind}/DataArray"):
             heading = element.get("Name", "u")
-            if heading.startswith(("vtk", "gmsh:")) or element.get("type") == "String":
-                continue
-            values = file.read(element)
-            if len(values) != len(points if kind == "PointData" else types):
-                raise ValueError("an array does not fit the grid")
-            if kind == "CellData":
-                used = surface if surface.any() else np.ones_like(surface)
-                values = _at_nodes(values, nodes, counts, used, len(points))
-            columns += _components(heading, values, np.ptp(space, axis=0))
-        if columns:
-            break
-    fields = identifiers((heading for heading, _ in columns), name)
-    return RunFile(name, fields, np.array([[values for _, values in columns]]), points, triangles=triangles)
+            if element.get("type") in ("String", "Bit"):
+                left_out[heading] = "not numbers"
+            elif heading.startswith(("vtk", "gmsh:")) and heading not in asked:
+                left_out[heading] = "a mask or a marker"
+            elif kind == "CellData" and heading in on_points:
+                left_out[f"{heading} on the cells"] = "the points have it too"
+            else:
+                arrays.append((kind, element))
+                if kind == "PointData":
+                    on_points.add(heading)
+    return arrays, left_out
 
 
-def _triangles(points: Floats, nodes: Ints, starts: Ints, counts: Ints, types: Ints) -> Ints | None:
-    if not len(starts) or points.shape[1] == 1:
-        return None
-    triangles = nodes[starts[counts == 3, None] + np.arange(3)]
-    four = counts == 4
-    if not four.any():
-        return triangles
-    # A pixel lists its corners row by row, and a quadrilateral around its edge.
-    corners = np.where(types[four, None] == _PIXEL, [0, 1, 3, 2], [0, 1, 2, 3])
-    return np.vstack([triangles, split_quadrilaterals(points, nodes[starts[four, None] + corners])[0]])
+def _cells(file: VtuArrays, piece: Element) -> Cells:
+    def numbers(key: str) -> Ints:
+        element = piece.find(f"Cells/DataArray[@Name='{key}']")
+        return np.zeros(0, np.int64) if element is None else file.read(element).ravel().astype(np.int64)
+
+    return Cells(numbers("connectivity"), np.diff(numbers("offsets"), prepend=0), numbers("types"))
 
 
-def _at_nodes(values: Floats, nodes: Ints, counts: Ints, used: NDArray[np.bool_], n: int) -> Floats:
-    """The mean over the cells at each node. Boundary lines do not count beside surfaces."""
-    cells = np.repeat(np.arange(len(counts)), counts)
-    nodes, cells = nodes[used[cells]], cells[used[cells]]
-    sums = np.transpose([np.bincount(nodes, column[cells], n) for column in values.T])
-    return sums / np.bincount(nodes, minlength=n)[:, None]
+def _masked(file: VtuArrays, piece: Element, kind: str, length: int) -> Ints:
+    """The points or the cells that hold no data."""
+    masked = np.zeros(length, bool)
+    for element in piece.findall(f"{kind}/DataArray"):
+        if element.get("Name") == "vtkValidPointMask":
+            masked |= file.read(element).ravel() == 0
+        elif element.get("Name") == "vtkGhostType":
+            masked |= (file.read(element).ravel().astype(int) & _HIDDEN[kind]) != 0
+    return np.flatnonzero(masked)
 
 
-def _components(heading: str, values: Floats, spans: Floats) -> list[tuple[str, Floats]]:
-    """A vector keeps its components along the axes that the grid spans, and any other that is not zero."""
+def _time(file: VtuArrays) -> Floats | None:
+    for key in ("TimeValue", "TIME"):  # VTK's name for it, and VisIt's
+        element = file.root.find(f"UnstructuredGrid/FieldData/DataArray[@Name='{key}']")
+        if element is not None:
+            return file.read(element).ravel()[:1]
+    return None
+
+
+def _components(heading: str, values: Floats) -> list[tuple[str, Floats]]:
     count = values.shape[1]
     if count == 1:
         return [(heading, values[:, 0])]
-    if count > 3:
-        return [(f"{heading}_{index}", column) for index, column in enumerate(values.T)]
-    spanned = np.pad(spans, (0, 3)) > 1e-9 * spans.max()
-    sizes = np.abs(values).max(axis=0)
-    kept = [axis for axis in range(count) if spanned[axis] or not sizes[axis] <= 1e-9 * sizes.max()]
-    return [(f"{heading}_{'xyz'[axis]}", values[:, axis]) for axis in kept]
+    suffixes = "xyz" if count <= 3 else range(count)
+    return [(f"{heading}_{suffix}", column) for suffix, column in zip(suffixes, values.T, strict=False)]

@@ -9,7 +9,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from rom.runs.run_file import check_size
+from rom.runs.run_file import SizeError
+from rom.runtime import limits
 
 
 class VtuArrays:
@@ -22,7 +23,11 @@ class VtuArrays:
         self._appended, self._raw = data.partition(b"_")[2], b"raw" in tag
         self._order = ">" if self.root.get("byte_order") == "BigEndian" else "<"
         self._size = self._type(self.root.get("header_type", "UInt32"))
-        self._name, self._most, self._bytes = name, most, 0
+        self._name, self._most = name, most
+        self._allowed = 32 * most + 1_000_000  # bytes, with room for arrays that turn out to be no fields
+
+    def allow_mesh(self, points: int) -> None:
+        self._allowed += 256 * points
 
     def read(self, element: ElementTree.Element) -> Any:
         """(tuples, components)"""
@@ -47,8 +52,9 @@ class VtuArrays:
         return np.dtype(name.lower()).newbyteorder("<" if self._order == "<" else ">")
 
     def _spend(self, size: int) -> None:
-        self._bytes += size
-        check_size(self._bytes / 32, self._most, self._name)  # leaves room for the mesh
+        self._allowed -= size
+        if self._allowed < 0 or size > limits.RUN_FILE_BYTES:
+            raise SizeError(self._name, self._most)
 
     def _unpacked(self, data: bytes) -> bytes:
         count, step = int(np.frombuffer(data, self._size, 1)[0]), self._size.itemsize

@@ -1,0 +1,180 @@
+"""What the columns of a table of runs are: inputs, bookkeeping, results, or the mark of a run that failed."""
+
+import itertools
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from rom.arrays import Floats
+from rom.runs.run_file import plain
+
+_LABEL = (
+    r"(run|case|sample|sim|simulation|job|eval|evaluation|trial|task|design|exp|experiment|member|reali[sz]ation|row)"
+    r"(_?(id|no|nr|num|number|index|idx|name))?|(\w+_)?(id|idx)|index|counter|unnamed_0|interface|(\w+_)?seed|"
+    r"(note|comment|remark)s?|description|name|label|date|timestamp|host(name)?|pid"
+)
+_COST = (
+    r"(cpu|wall|wall_?clock|clock|run|elapsed|solve|solver|exec|execution|compute|comp)_?"
+    r"(time|seconds|secs?|s|hours|h)(_\w{1,7})?|elapsed(_\w+)?|wall_?clock|cpu|(n_?|num_)?(cores|cpus|procs|threads)|"
+    r"(n_?|num_)?(iter|iters|iterations?)|(peak_|max_)?(memory|mem|rss)(_\w+)?"
+)
+_RESPONSE = (
+    r"(response(_fn)?|obj_fn|objective|least_sq_term|nln_(in)?eq_con|result|output|qoi)s?_?\d*|"
+    r"(response|result|qoi)_\w+|(final_)?residuals?"
+)
+_STATUS = r"(\w+_)?status|state|outcome"
+_SUCCESS = r"(is_)?(converged|success|successful|succeeded|ok|valid|finished|completed?|done)"
+_FAILURE = r"(is_)?(failed|diverged|crashed)|(exit|return|error)_?(code|status)|exit|rc"
+_KINDS = {
+    _LABEL: "labels the runs",
+    _COST: "the cost of a run",
+    _RESPONSE: "a result",
+    f"{_STATUS}|{_SUCCESS}|{_FAILURE}": "the status of a run",
+}
+_FAILED = (
+    r"fail(ed|ure)?|diverged|crash(ed)?|abort(ed)?|killed|cancell?ed|error|timed?_?out|(not_|un|non_?)converged|"
+    r"blew_up|blow_?up|out_of_memory|node_fail|incomplete|running|pending"
+)
+_YES, _NO = ("1", "1_0", "true", "yes", "y", "t"), ("0", "0_0", "false", "no", "n", "f")
+
+# These may be inputs, but they give way where other columns can do without them.
+_COUNTER = r"n|no|nr|num|number|i|"
+_TIMING = r"time(_s|_sec)?|seconds|secs"
+_PERHAPS_DERIVED = r"[ijk]|c_?[dlm]|(\w+_)?(drag|lift|force|max|min|peak|mean|final|error|front|loss)(_\w+)?"
+
+_LEAST_RUNS = 6  # among fewer, any pattern may be chance
+_UNEXPLAINED = 0.1  # of its spread: a column that is predicted better than this adds no direction of its own
+
+
+def _is(pattern: str, text: str) -> bool:
+    return bool(re.fullmatch(pattern, plain(text).lower()))
+
+
+def reason_by_name(heading: str) -> str | None:
+    """Why a column with this heading is no parameter."""
+    for pattern, reason in _KINDS.items():
+        if _is(pattern, heading):
+            return reason
+    return None
+
+
+def failed_rows(heading: str, cells: Sequence[str]) -> list[int]:
+    """Those in which this column says that the run failed."""
+    words = [plain(cell).lower() for cell in cells]
+    usual = Counter(words).most_common(1)[0][0]
+
+    def has_failed(word: str) -> bool:
+        if _is(_SUCCESS, heading) and word in _NO:
+            return True
+        if _is(_FAILURE, heading):
+            return word in _YES or (word.isdecimal() and int(word) != 0) or _is(_FAILED, word)
+        if not _is(_STATUS, heading):
+            return _is(_FAILED, word)
+        if word.isdecimal():  # programs disagree on whether 0 or 1 is success
+            return word != usual and _is(r"(\w+_)?status", heading)
+        return word in ("false", "no") or _is(rf"({_FAILED})(_\w+)?|(?!no_)\w+_({_FAILED})", word)
+
+    return [row for row, word in enumerate(words) if has_failed(word)]
+
+
+def reasons_by_values(columns: dict[str, Floats]) -> dict[str, str]:
+    """Why some of these columns, which all vary, are no parameters."""
+    reasons = {}
+    for name in columns:
+        others = [values for other, values in columns.items() if other != name and other not in reasons]
+        if _is_counter(name, columns[name], others):
+            reasons[name] = "counts the runs"
+        elif _is(_TIMING, name) and _tell_runs_apart(others):
+            reasons[name] = "the cost of a run"
+    remaining = {name: values for name, values in columns.items() if name not in reasons}
+    inputs = _axes_of_full_grid(remaining)
+    is_full_grid = bool(inputs)
+    for name in sorted(remaining, key=lambda name: _is(_PERHAPS_DERIVED, name)):
+        if name in inputs:
+            continue
+        if is_full_grid or _follows(columns[name], [columns[other] for other in inputs]):
+            reasons[name] = f"follows from {', '.join(inputs)}"
+        else:
+            inputs.append(name)
+    return reasons
+
+
+def _tell_runs_apart(columns: list[Floats]) -> bool:
+    """Most of them: a few may be repeats."""
+    return bool(columns) and len(np.unique(np.column_stack(columns), axis=0)) > len(columns[0]) / 2
+
+
+def _is_counter(name: str, values: Floats, others: list[Floats]) -> bool:
+    ranks = np.sort(values)
+    counts = ranks[0] % 1 == 0 and (np.diff(ranks) == 1).all()
+    if _is(_COUNTER, name) and ranks[0] in (0, 1) and counts:
+        return name not in ("n", "N") or _tell_runs_apart(others)
+    if not counts or len(values) < _LEAST_RUNS or (values != ranks).any() or not _tell_runs_apart(others):
+        return False
+    # A sweep through 1, 2, 3 is an input if all else is its result.
+    return any(
+        np.allclose(np.diff(other), other[1] - other[0], atol=0) or not _follows(other, [values]) for other in others
+    )
+
+
+def _axes_of_full_grid(columns: dict[str, Floats]) -> list[str]:
+    """The columns of which every combination of levels comes exactly once, if there are such."""
+    axes: list[str] = []
+    for name in sorted(columns, key=lambda name: _is(_PERHAPS_DERIVED, name)):
+        table = np.column_stack([columns[axis] for axis in (*axes, name)])
+        levels = [len(np.unique(column)) for column in table.T]
+        if levels[-1] < len(table) and math.prod(levels) == len(np.unique(table, axis=0)):
+            axes.append(name)
+            if math.prod(levels) == len(table) >= _LEAST_RUNS:
+                return axes
+    return []
+
+
+def _follows(column: Floats, inputs: list[Floats]) -> bool:
+    """Whether it rises or falls with one input, or is close to a polynomial in them or in their logarithms."""
+    if not inputs or len(column) < _LEAST_RUNS:
+        return False
+    if any(_is_monotone(column, values) for values in inputs):
+        return True
+    table = np.column_stack([*inputs, column])
+    logarithms = np.column_stack([np.log(values) if values.min() > 0 else values for values in table.T])
+    return _is_polynomial(table) or _is_polynomial(logarithms)
+
+
+def _is_monotone(column: Floats, values: Floats) -> bool:
+    pairs = np.unique(np.column_stack([values, column]), axis=0)
+    steps, rises = np.diff(pairs, axis=0).T
+    if not steps.all() or not ((rises > 0).all() or (rises < 0).all()):
+        return False
+    # By chance, n values are in order once in n!/2 times. Values that repeat give further evidence.
+    return len(pairs) >= 8 or len(column) >= 3 * len(pairs) >= 9
+
+
+def _is_polynomial(table: Floats) -> bool:
+    """Whether least squares predicts the last column from the others, in runs that it has not seen."""
+    spans = np.ptp(table, axis=0)
+    if not (np.isfinite(spans) & (spans > 0)).all():
+        return False
+    scaled = (table - table.min(axis=0)) / spans
+    close = np.ones((len(table), len(table)), bool)
+    for values in scaled.T:
+        close &= np.abs(values[:, None] - values) < 0.01
+    scaled = scaled[~np.tril(close, -1).any(axis=1)]  # near twins would predict each other
+    factors, target = [np.ones(len(scaled)), *scaled.T[:-1]], scaled[:, -1]
+    for degree in (1, 2, 3):
+        if math.comb(len(factors) + degree - 1, degree) > min(len(target) - 5, 100):
+            break
+        terms = [np.prod(chosen, axis=0) for chosen in itertools.combinations_with_replacement(factors, degree)]
+        vectors, sizes, _ = np.linalg.svd(np.column_stack(terms), full_matrices=False)
+        basis = vectors[:, sizes > 1e-10 * sizes[0]]
+        residuals = target - basis @ (basis.T @ target)
+        leverages = (basis**2).sum(axis=1)
+        if leverages.max() > 1 - 1e-9:  # some run is fitted by itself alone
+            continue
+        leave_one_out = residuals / (1 - leverages)
+        if np.sqrt(np.mean(leave_one_out**2)) < _UNEXPLAINED * target.std():
+            return True
+    return False
