@@ -151,6 +151,22 @@ def test_from_a_folder_of_runs_to_a_probability(shockrom, tmp_path):
     assert "Did you mean 'bore'" in shockrom("uq", "m.h5", "--samples", "9", "--exceed", "bor=1", code=2).err
 
 
+def test_a_force_on_runs_with_a_mesh_file(shockrom, tmp_path):
+    rows = ["run,level,spare,status,file", "0,9,1,FAILED,absent.csv"]
+    for run, level in enumerate(np.linspace(1, 2, 7), 1):
+        (tmp_path / f"{run}.csv").write_text("pressure,T\n" + f"{level},300\n" * 6)
+        rows.append(f"{run},{level},{run % 3},ok,{run}.csv")
+    (tmp_path / "t.csv").write_text("\n".join(rows))
+    (tmp_path / "o.toml").write_text('[outputs]\nload = { kind = "force", on = "wall", direction = [0, -1] }')
+    options = ["--mesh", str(ROOT / "tests" / "meshes" / "mixed.su2"), "--outputs", "o.toml", "--out", "m.h5"]
+    said = shockrom("fit", "t.csv", "--parameters", "level", "--fields", "pressure", *options).err
+    assert "Parameters: level." in said and "Not fields: T" in said and "absent.csv (status = FAILED)" in said
+    # The wall is 2.5 long, and the mean pressure is 1.5.
+    assert columns(shockrom("uq", "m.h5", "--samples", "20000", "--outputs").out)["mean"] == pytest.approx(
+        3.75, abs=0.02
+    )
+
+
 def test_a_scheme_on_the_command_line(shockrom):
     found = columns(shockrom("solve", "tube.toml", *SETTINGS, "--flux", "hllc", "--order", "5", "--cells", "30").out)
     expected = rom.load_case("tube.toml").with_scheme("hllc", order=5, cells=30).solve_many([[0.01, 1.43]])

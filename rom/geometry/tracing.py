@@ -1,11 +1,11 @@
 """Tells whether points in the plane lie along a curve or fill an area, and puts those of a curve in order."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from rom.arrays import Floats, Ints
+from rom.geometry.curve import Curve
 
 _LEAST_POINTS = 8  # fewer could be anything
 _MOST_WALKED = 20_000  # a longer curve must come in order
@@ -33,11 +33,11 @@ def trace_curve(points: Floats) -> Trace | None:
     by_x = np.argsort(distinct[:, 0])
     if is_graph(*distinct.T) and _gap_ratios(distinct[by_x])[:-1].max() <= _GAP:
         return Trace(firsts[by_x], closed=False)
-    for tour in _tours(distinct):
-        order, closed = _cut_at_gap(distinct, tour)
-        if _is_curve(distinct[order], closed):
-            return Trace(firsts[_from_usual_start(distinct, order, closed)], closed)
-    return None
+    found = _curves_among(distinct, [np.arange(len(distinct))]) or _curves_among(distinct, _walks(distinct))
+    if not found:
+        return None
+    order, closed = min(found, key=lambda trace: Curve.along(distinct[trace.order], trace.closed).volumes.sum())
+    return Trace(firsts[_from_usual_start(distinct, order, closed)], closed)
 
 
 def is_tensor_grid(points: Floats) -> bool:
@@ -59,15 +59,18 @@ def _is_straight(points: Floats) -> bool:
     return np.linalg.matrix_rank(points - points.mean(axis=0), rtol=1e-5) == 1
 
 
-def _tours(points: Floats) -> Iterator[Ints]:
-    """The orders that are worth a test: that of the rows, and then walks."""
-    yield np.arange(len(points))
+def _curves_among(points: Floats, tours: list[Ints]) -> list[Trace]:
+    traces = [_cut_at_gap(points, tour) for tour in tours]
+    return [trace for trace in traces if _is_curve(points[trace.order], trace.closed)]
+
+
+def _walks(points: Floats) -> list[Ints]:
     if len(points) > _MOST_WALKED:
-        return
+        return []
     tour = _walk(points, start=int(np.lexsort(points.T[::-1])[0]))
-    yield tour
     # A walk from the middle of an open curve leaps when it comes to an end, which is the place to start.
-    yield _walk(points, start=int(tour[_gap_ratios(points[tour])[:-1].argmax()]))
+    leap = _gap_ratios(points[tour])[:-1].argmax()
+    return [tour, *(_walk(points, start=int(start)) for start in (tour[leap], tour[leap + 1], tour[-1]))]
 
 
 def _walk(points: Floats, start: int) -> Ints:
@@ -94,9 +97,14 @@ def _walk(points: Floats, start: int) -> Ints:
     return np.array(tour)
 
 
+def _lengths(path: Floats) -> Floats:
+    """Of the segments, the last of which closes the path."""
+    return np.linalg.norm(np.roll(path, -1, axis=0) - path, axis=1)
+
+
 def _gap_ratios(path: Floats) -> Floats:
-    """The length of each segment over that of its longer neighbour. The last segment closes the path."""
-    lengths = np.linalg.norm(np.roll(path, -1, axis=0) - path, axis=1)
+    """The length of each segment over that of its longer neighbour."""
+    lengths = _lengths(path)
     return lengths / np.maximum(np.roll(lengths, 1), np.roll(lengths, -1))
 
 

@@ -1,6 +1,5 @@
 """Columns of numbers as a solver prints them: CSV, or set apart by spaces, with a plain or commented header or none."""
 
-import io
 import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -63,7 +62,8 @@ def read_columns(
 
 
 def _lines(text: str, name: str) -> Iterator[_Line]:
-    for number, line in enumerate(io.StringIO(text), 1):
+    for number, match in enumerate(re.finditer(r".*\n|.+", text), 1):  # StringIO would take four bytes a character
+        line = match[0]
         if len(line) > _LONGEST_LINE:
             raise FileError(f"'{name}', line {number}, is too long. Write a row for each point.")
         if line.strip() and not line.startswith(CODE_FENCE):

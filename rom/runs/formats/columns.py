@@ -21,6 +21,7 @@ from rom.runs.run_file import (
     varying,
 )
 from rom.runs.times import seconds_in
+from rom.runtime import limits
 from rom.tables.columns import read_columns
 
 _SPARE_COLUMNS = 8  # for coordinates, numbering and masks
@@ -30,16 +31,17 @@ _AT_TIME = re.compile(r"(.*?)\s*@\s*t=([-+.\dEe]+)")  # COMSOL's heading, as in 
 def parse_text(content: bytes, name: str, most: int, asked: Sequence[str] = ()) -> RunFile:
     """A column that is `asked` for as a field is not taken for a coordinate."""
     lines = max(content.count(b"\n"), content.count(b"\r"))
-    if not asked:
-        _check_apparent_size(content, lines, most, name)
     check_points(lines // 3, name)  # before decoding, and with room for empty lines
+    if asked:  # the other columns are read too, but are not kept
+        most = max(most, min(10 * most, limits.RUN_VALUES // 2))
+    check_size(_apparent_count(content) - _SPARE_COLUMNS * lines, most + 100_000, name)
     content, time = as_columns(content, name)
     headings, table, remarks = read_columns(
         content,
         name,
         is_known=lambda heading: bool(axes_among([heading])),
         default_headings=_default_headings,
-        check_count=lambda count: check_size(count - _SPARE_COLUMNS * lines, 4 * most, name),
+        check_count=lambda count: check_size(count - _SPARE_COLUMNS * lines, most, name),
     )
     check_points(len(table), name)
     axes = _axes(headings, table, asked)
@@ -69,11 +71,12 @@ def parse_text(content: bytes, name: str, most: int, asked: Sequence[str] = ()) 
     )
 
 
-def _check_apparent_size(content: bytes, lines: int, most: int, name: str) -> None:
-    """From the numbers in a sample, before anything is decoded. Only what is far too large is caught here."""
+def _apparent_count(content: bytes) -> float:
+    """About how many numbers there are, to judge by the end of the file."""
     sample = content[-100_000:]
-    numbers = len(re.findall(rb"\d[\d.]*(?:[eEdD][-+]?\d+)?", sample)) * len(content) / max(len(sample), 1)
-    check_size(numbers / 2 - _SPARE_COLUMNS * lines, most, name)  # a decimal comma makes two of one
+    last_row = sample.strip().rpartition(b"\n")[2]
+    separators = rb"[\s;|]+" if re.search(rb"[\s;|]", last_row) else rb"[\s,]+"  # a comma may be a decimal mark
+    return len(re.split(separators, sample)) * len(content) / max(len(sample), 1)
 
 
 def _default_headings(width: int) -> list[str]:
