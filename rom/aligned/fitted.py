@@ -11,6 +11,7 @@ import numpy as np
 from rom.aligned import files, placement
 from rom.aligned.coverage import Coverage
 from rom.aligned.cross_validation import HUGE_ERROR, TOLERANCE, CrossValidation, cross_validate
+from rom.aligned.forces import forces_in
 from rom.aligned.model import AlignedModel
 from rom.aligned.refinement import ValidatedFit
 from rom.aligned.solves import Solves
@@ -56,7 +57,7 @@ class FittedModel(AlignedModel, Fitted):
             positivity=solves.positivity,
             solved=mus,
             solve_errors=errors.max(axis=0),
-            forces=np.empty((*states.shape[:2], 0)),
+            forces=forces_in(case, mus, states),
             labels=tuple(labels),
             offset=solves.offset,
             runs=(states - solves.offset[:, None]).astype(np.float32),

@@ -15,6 +15,12 @@ def forces_of(case: Problem) -> Outputs:
     return {name: output for name, output in case.measures.items() if output.kind == "force"}
 
 
+def forces_in(case: Problem, mus: Floats, states: Floats) -> Floats:
+    """(runs, frames, forces) of (runs, frames, fields, n) states at the case's stored steps."""
+    steps = case.stored_steps.tolist()
+    return np.stack([case.measure(forces_of(case), states[:, i], mus, step) for i, step in enumerate(steps)], axis=1)
+
+
 def force_polynomial(box: Box, mus: Floats, values: Floats) -> tuple[int, Floats]:
     """Its degree and its coefficients. The degree is the best when each solve is left out in turn."""
     top = highest_degree(box, min(len(mus) / _SOLVES_PER_TERM, _MOST_TERMS), _DEGREE)

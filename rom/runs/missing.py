@@ -37,7 +37,7 @@ def without_missing(runs: Runs) -> Runs:
         reasons = {runs.fields[index]: "no run has data for it" for index in np.flatnonzero(empty)}
         runs = without_fields(runs, reasons)
         never = never[~empty]
-    holes = never.any(axis=0)
+    holes = np.asarray(never.any(axis=0))
     if holes.any() and np.count_nonzero(~holes) > 1:
         runs = _on_points(runs, ~holes)
     return _without_failed(runs)
@@ -80,7 +80,7 @@ def _on_points(runs: Runs, kept: NDArray[np.bool_]) -> Runs:
 
 def _without_failed(runs: Runs) -> Runs:
     whole = np.array([np.isfinite(values).all() for values in runs.values])
-    reasons = {runs.labels[index]: _first_gap(runs, index) for index in np.flatnonzero(~whole)}
+    reasons = {runs.labels[index]: _first_gap(runs, index) for index in np.flatnonzero(~whole).tolist()}
     if not reasons:
         return runs
     if 2 * len(reasons) >= len(whole):  # the rest would not stand for the study

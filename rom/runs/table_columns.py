@@ -91,11 +91,13 @@ def reasons_by_values(columns: dict[str, Floats]) -> dict[str, str]:
             reasons[name] = "the cost of a run"
     remaining = {name: values for name, values in columns.items() if name not in reasons}
     inputs = _axes_of_full_grid(remaining)
-    is_full_grid = bool(inputs)
+    # Beside a full grid, a column with as few levels as its axes may be a factor of a fractional design.
+    most_levels = max((len(np.unique(columns[axis])) for axis in inputs), default=math.inf)
     for name in sorted(remaining, key=lambda name: _is(_PERHAPS_DERIVED, name)):
         if name in inputs:
             continue
-        if is_full_grid or _follows(columns[name], [columns[other] for other in inputs]):
+        is_beside_grid = len(np.unique(columns[name])) > most_levels
+        if is_beside_grid or _follows(columns[name], [columns[other] for other in inputs]):
             reasons[name] = f"follows from {', '.join(inputs)}"
         else:
             inputs.append(name)

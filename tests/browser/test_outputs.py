@@ -30,6 +30,7 @@ def test_a_zip_of_runs_through_the_tabs(open_tab, tmp_path):
     tab.press("Edit")
     tab.upload("Fit your runs", shutil.make_archive(tmp_path / "flume", "zip", folder))
     tab.text("Further runs would help most")
+    tab.text("Parameters: a, b. Fields:")
     tab.go("Compare")
     tab.pick("Run", "7: 6.dat")
     tab.text("fitted without it")

@@ -47,6 +47,11 @@ def test_results_before_the_inputs_and_on_a_grid():
     assert list(table(depth=np.arange(1, 31), speed=np.sqrt(np.arange(1, 31))).parameters) == ["depth"]
 
 
+def test_the_factors_of_a_fractional_design_stay():
+    a, b = (axis.ravel() for axis in np.meshgrid(range(3), range(3)))
+    assert len(table(a=a, b=b, c=(a + b) % 3, d=(a + 2 * b) % 3).parameters) == 4
+
+
 @seed(3)
 @settings(deadline=None, max_examples=150)
 @given(st.integers(0, 10**6), st.integers(2, 5), st.sampled_from(["lhs", "sorted", "twins", "one at a time", "sobol"]))

@@ -42,7 +42,7 @@ class Variable:
     def read(self) -> Floats:
         """Unpacked, and NaN where there is no data."""
         stored = np.asarray(self.stored[...])
-        default = _DEFAULT_FILLS.get(stored.dtype.str[1:], [])
+        default: Any = _DEFAULT_FILLS.get(stored.dtype.str[1:], [])
         missing = np.zeros(stored.shape, bool)
         for fill in (self.attributes.get("_FillValue", default), self.attributes.get("missing_value", [])):
             missing |= np.isin(stored, np.asarray(fill).astype(stored.dtype))
