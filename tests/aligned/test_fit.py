@@ -104,7 +104,7 @@ def test_clockwise_triangles_count_with_their_area(triangles):
         ({"values": np.where(np.arange(40)[:, None, None] == 4, np.nan, front(MUS, X))}, "In run 5, u is NaN"),
         ({"points": X[1:]}, "299 points"),
         ({"points": X.round(2)}, "comes twice"),
-        ({"points": np.column_stack([X, X])}, "on one line"),
+        ({"points": np.column_stack([X, X]), "triangles": [[0, 1, 2]]}, "on one line"),
         ({"fields": ["u", "v"]}, "1 distinct"),
     ],
 )
