@@ -8,6 +8,7 @@ from rom.casefile.meaning import parameter_for
 from rom.cases.formula import Formula
 from rom.cases.keys import Table
 from rom.equations.equation import Equation
+from rom.equations.reservoir import DIRECTION, TOTALS
 from rom.errors import CaseError
 from rom.parameters.parameters import Parameters
 
@@ -53,7 +54,7 @@ def read_formulas(root: Table, layout: Layout, parameters: Parameters) -> Formul
             raise CaseError("'bed' already has a meaning in formulas. Rename the parameter, say to bed_0.")
         bed = physics.formula("bed", dict.fromkeys((*layout.domain.coordinates, *parameters)))
         known["bed"] = None
-    initial = _state(root, "initial", equation, known)
+    initial = _state(root.table("initial", _state_keys(equation)), equation, known)
     source = root.table("source", equation.fields, {})
     state_variables = dict.fromkeys((*known, "t", *equation.fields, *equation.primitives))
     return Formulas(
@@ -66,12 +67,13 @@ def read_formulas(root: Table, layout: Layout, parameters: Parameters) -> Formul
     )
 
 
-def _state(
-    parent: Table, key: str, equation: Equation, known: Collection[str], whole: bool = True
-) -> dict[str, Formula]:
+def _state_keys(equation: Equation) -> list[str]:
+    return list(dict.fromkeys([*equation.fields, *equation.primitives, *equation.stand_ins]))
+
+
+def _state(table: Table, equation: Equation, known: Collection[str], whole: bool = True) -> dict[str, Formula]:
     """Conserved fields, or primitive ones. Unless it must be `whole`, some of them will do."""
     sets = equation.fields, equation.primitives
-    table = parent.table(key, dict.fromkeys([*equation.fields, *equation.primitives, *equation.stand_ins]))
     given = {name: table.formula(name, known) for name in (*equation.fields, *equation.primitives) if name in table}
     for stand_in, field in equation.stand_ins.items():
         if stand_in not in table:
@@ -88,6 +90,29 @@ def _state(
     raise CaseError(f"{table.place('gives')} {', '.join(sorted(given)) or 'nothing'}. Give {wanted} {options}.")
 
 
+def _outside(parent: Table, side: str, equation: Equation, known: Collection[str]) -> dict[str, Formula]:
+    """What one inflow gives: some fields, or the total conditions of a reservoir."""
+    state_keys = _state_keys(equation)
+    reservoir_keys = list(TOTALS) if equation.is_gas else []
+    if equation.is_gas and equation.dimension == 2:
+        reservoir_keys.append("direction")
+    table = parent.table(side, [*state_keys, *reservoir_keys])
+    if not any(key in table for key in reservoir_keys):
+        return _state(table, equation, known, whole=False)
+
+    given = [key for key in (*reservoir_keys, *state_keys) if key in table]
+    if not set(TOTALS) <= set(given) <= set(reservoir_keys):
+        aim = ", and may take a direction such as [1, 0]" if "direction" in reservoir_keys else ""
+        raise CaseError(
+            f"{table.place('gives')} {', '.join(given)}. A reservoir takes both total_pressure and total_density{aim}. "
+            "Give no field beside them: the flow decides those."
+        )
+    formulas = {name: table.formula(name, known) for name in TOTALS}
+    if "direction" in table:
+        formulas |= zip(DIRECTION, table.vector("direction", known), strict=True)
+    return formulas
+
+
 def _inflow(layout: Layout, known: Collection[str], initial: dict[str, Formula]) -> dict[str, dict[str, Formula]]:
     """An inflow boundary without a state of its own holds the initial state there."""
     table = Table(layout.inflow, "[inflow]", layout.domain.side_names)
@@ -98,7 +123,7 @@ def _inflow(layout: Layout, known: Collection[str], initial: dict[str, Formula])
                 f'[inflow.{side}] is given, but that boundary is "{kind}". Make it "inflow" in {layout.kinds_table}.'
             )
     return {
-        side: _state(table, side, layout.equation, known, whole=False) if side in table else initial
+        side: _outside(table, side, layout.equation, known) if side in table else initial
         for side, kind in layout.kinds.items()
         if kind == "inflow"
     }

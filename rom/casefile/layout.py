@@ -19,8 +19,8 @@ from rom.runtime import limits
 
 GRID_KEYS = ("domain", "cells", "boundary", "order", "sampling")
 MESH_KEYS = ("file", "radius", "nodes", "polygon", "sides", "boundary", "order")
-_ENDS = ("outflow", "periodic", "wall", "inflow")
-_SIDES = {"wall": "wall", "outflow": "outflow", "inflow": "inflow", "farfield": "inflow"}
+_ENDS = {"outflow": "outflow", "periodic": "periodic", "wall": "wall", "inflow": "inflow", "symmetry": "wall"}
+_SIDES = {"wall": "wall", "outflow": "outflow", "inflow": "inflow", "farfield": "inflow", "symmetry": "wall"}
 _MOST_CORNERS = 2_000
 
 MeshFinder = Callable[[str], Mesh]
@@ -50,7 +50,7 @@ def read_layout(root: Table, equation: Equation, meshes: MeshFinder | None, stor
         names = " or ".join(f'"{name}"' for name in PLANAR_EQUATIONS)
         raise CaseError(f"A [mesh] goes with equation = {names}, and takes the place of [grid].")
     table = root.table("mesh", MESH_KEYS)
-    table.choice("boundary", ("wall",), "wall")
+    table.choice("boundary", ("wall", "symmetry"), "wall")
     mesh = stored_mesh or read_mesh(table, meshes)
     sides = read_sides(root.get("boundary"), mesh) if "boundary" in root else {}
     if isinstance(inflow, Mapping):
@@ -65,7 +65,7 @@ def read_grid(table: Table, equation: Equation) -> Grid:
         raise CaseError(f"[grid] domain = [{low:g}, {high:g}] is reversed or empty. Give [left, right].")
     given = table.get("boundary", "outflow")
     sides = table.pair("boundary") if isinstance(given, list) else [given, given]
-    left, right = (table.as_choice("boundary", side, _ENDS) for side in sides)
+    left, right = (_ENDS[table.as_choice("boundary", side, _ENDS)] for side in sides)
     if (left == "periodic") != (right == "periodic"):
         raise CaseError('[grid] boundary is periodic at one end only. Write boundary = "periodic".')
     if "wall" in (left, right) and not equation.wall_signs:

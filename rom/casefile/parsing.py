@@ -69,7 +69,8 @@ def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, 
     root = Table(parse_toml(text), "", ("name", "description", "equation", *_SECTIONS))
     layout = read_layout(root, _equation(root), meshes, stored.mesh if stored else None)
     equation, domain = layout.equation, layout.domain
-    reserved = (*domain.coordinates, "t", "pi", *equation.fields, *equation.primitives)
+    state_names = (*equation.fields, *equation.primitives)
+    reserved = (*domain.coordinates, "t", "pi", *state_names)
     parameters = read_parameters(root.get("parameters", {}), reserved)
     formulas = read_formulas(root, layout, parameters)
     time = root.table("time", ("end", "step", "steady"))
@@ -79,7 +80,7 @@ def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, 
         raise CaseError("[scheme] cfl and [time] step both set the time step. Remove one.")
     if scheme.order == 5 and domain.cells < LEAST_CELLS:
         raise CaseError(f"Order 5 needs at least {LEAST_CELLS} cells. Use more cells, or a lower order.")
-    measures = read_outputs(root.get("outputs", {}), domain, formulas.state_variables)
+    measures = read_outputs(root.get("outputs", {}), domain, formulas.state_variables, state_names)
     exact_names = bool(stored and stored.exact_names)
     physics = formulas.coefficients(equation, parameters, exact_names)
     used = formulas.names_used.union(*(f.names for f in physics.values()), *(o.of.names for o in measures.values()))

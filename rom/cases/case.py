@@ -17,12 +17,13 @@ from rom.cases.solution import Solution
 from rom.cases.soundness import StabilityCheck
 from rom.cases.time import Steps
 from rom.equations.equation import State
+from rom.equations.reservoir import DIRECTION, TOTALS, is_reservoir
 from rom.errors import CaseError, StabilityError
 from rom.runtime.threads import parallel_map, slices
 from rom.schemes.discretisation import Forcing, discretise
 from rom.schemes.marching import NO_INCREMENTS, FullSolver, Increments
 from rom.schemes.mesh_boundaries import Opening
-from rom.schemes.pipeline import Coefficients, Pipeline
+from rom.schemes.pipeline import OUTWARD, Coefficients, Pipeline
 from rom.schemes.scheme import Scheme
 
 _COSTLY_OPERATIONS = 10_000_000_000
@@ -158,6 +159,8 @@ class Case(Problem):
         """Raises if anything that a solve starts from is not valid."""
         self._data(mus).check_physics()
         self.check_states(states := self.initial_states(mus), mus, 0)
+        for side in self.reservoirs:
+            self._check_reservoir(side, mus)
         for side in self.inflow:
             outside = self.inflow_states(side, states, mus, times := np.linspace(0, self.end, _INFLOW_TIMES))
             if not (valid := self.admissible(outside)).all():
@@ -178,15 +181,49 @@ class Case(Problem):
             cell = np.resize(touching, len(times))
         else:
             cell = touching[[len(touching) // 2]]
-        position = {name: values[cell] for name, values in self.grid.coordinates.items()}
+        position: dict[str, Any] = {name: values[cell] for name, values in self.grid.coordinates.items()}
+        if side in self.reservoirs:
+            position[OUTWARD] = self.outward(side, cell)
         with np.errstate(all="ignore"):
             inside = list(states[:, :, cell].swapaxes(0, 1))
             values = inflow_state(self.equation, self.inflow[side], self.bed, inside, position, c)
         return np.stack([np.broadcast_to(value, (len(mus), len(times))) for value in values], axis=1)
 
+    @property
+    def reservoirs(self) -> list[str]:
+        """The inflows that give total conditions."""
+        return [side for side, formulas in self.inflow.items() if is_reservoir(formulas)]
+
+    def outward(self, side: str, cells: Ints) -> State:
+        """The components of the unit normal, in some of the cells that touch a side."""
+        if self.grid.dimension == 1:
+            return [np.where(cells == 0, -1.0, 1.0)]
+        normals = self.mesh.nodal_normals(self.mesh.sides[side])[cells].T
+        return list(normals / np.hypot(*normals))
+
+    def inflow_values(self, side: str, mus: Floats) -> dict[str, Any]:
+        """What its formulas give along a side, at the start."""
+        known = self._known(mus, self.grid.side_cells(side), 0)
+        return {name: formula(known) for name, formula in self.inflow[side].items()}
+
+    def _check_reservoir(self, side: str, mus: Floats) -> None:
+        """At the start. Later, totals that are not positive make a state that is not admissible."""
+        cells = self.grid.side_cells(side)
+        given = self.inflow_values(side, mus)
+        for name in TOTALS:
+            if not np.all(given[name] > 0):
+                raise CaseError(f"[inflow.{side}] {name} must be above 0. Change it or the parameter values.")
+        if DIRECTION[0] in given:
+            leaving = sum(given[name] * part for name, part in zip(DIRECTION, self.outward(side, cells), strict=True))
+            if not np.all(leaving < 0):
+                raise CaseError(
+                    f"[inflow.{side}] direction must point into the mesh all along that side. "
+                    "Turn it, or leave it out for a flow normal to the side."
+                )
+
     def free_stream(self, mus: Floats) -> State | None:
         """A column (samples, 1) for each primitive field: in the middle of its first inflow, at the start."""
-        if not self.inflow:
+        if not self.inflow or self.reservoirs:  # a reservoir does not say how fast its gas flows
             return None
         side = next(iter(self.inflow))
         touching = self.grid.side_cells(side)
@@ -219,7 +256,7 @@ class Case(Problem):
     def driven(self) -> bool:
         """Whether more than its initial data moves it, so that its waves may get faster at any time."""
         for formulas in self.inflow.values():
-            follows_the_inside = len(formulas) < len(self.fields)
+            follows_the_inside = len(formulas) < len(self.fields) or is_reservoir(formulas)
             if follows_the_inside or any("t" in formula.names for formula in formulas.values()):
                 return True
         return bool(self.source) or self.scheme.balanced

@@ -8,9 +8,10 @@ import numpy as np
 from rom.arrays import Floats
 from rom.cases.formula import Formula
 from rom.equations.equation import Equation, State
+from rom.equations.reservoir import is_reservoir, reservoir_state
 from rom.errors import CaseError
 from rom.parameters.parameters import Parameters
-from rom.schemes.pipeline import Coefficients
+from rom.schemes.pipeline import OUTWARD, Coefficients
 
 
 class Data:
@@ -98,6 +99,10 @@ def inflow_state(
     position: Mapping[str, Any],
     c: Coefficients,
 ) -> State:
-    """A field that the `formulas` leave out comes from `inside`."""
+    """A field that the `formulas` leave out comes from `inside`. The `position` also holds the outward normal."""
     known = _known(bed, position, c)
-    return equation.outside_state(inside, {name: formula(known) for name, formula in formulas.items()}, c.physics)
+    given = {name: formula(known) for name, formula in formulas.items()}
+    if not is_reservoir(formulas):
+        return equation.outside_state(inside, given, c.physics)
+    w = equation.to_primitive(inside, c.physics)
+    return equation.to_conserved(reservoir_state(w, given, position[OUTWARD], c.physics), c.physics)

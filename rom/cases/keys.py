@@ -98,6 +98,13 @@ class Table:
     def formula(self, key: str, variables: Collection[str], default: float | None = None) -> Formula:
         return Formula(self.get(key, default), variables, self.place(key))
 
+    def vector(self, key: str, variables: Collection[str]) -> list[Formula]:
+        """Its two components, in the plane."""
+        value = self.get(key)
+        if not isinstance(value, list | tuple) or len(value) != 2:
+            raise CaseError(f"{self.place(key)} must be a pair, as in [1, 0], not {value!r}.")
+        return [Formula(part, variables, self.place(key)) for part in value]
+
 
 def side_named(mesh: Mesh, typed: Any, place: str) -> str:
     """Letter case counts only where the mesh's own names differ by nothing else."""

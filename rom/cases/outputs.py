@@ -9,50 +9,23 @@ import numpy as np
 
 from rom.arrays import Floats, Ints
 from rom.cases.formula import Formula
+from rom.cases.fronts import front_positions
 from rom.cases.keys import Table, side_named
-from rom.compiled.caching import kernel
 from rom.errors import CaseError
 from rom.geometry.domain import Domain
 from rom.geometry.mesh import Mesh
 from rom.runtime import limits
 
 _KINDS = {"value": ("of", "at"), "max": ("of",), "min": ("of",), "integral": ("of",), "front": ("of",)}
-_KINDS["force"] = ("on", "direction", "scale")
+_KINDS["force"] = ("on", "direction", "scale", "reference", "of")
 _KEYS = tuple(dict.fromkeys(key for keys in _KINDS.values() for key in keys))
 _NORMALS = ("NORMAL_X", "NORMAL_Y")
-_STEEP = 0.02  # of a front's largest slope: below it, the front has ended
-_FLAT = 1e-12
+_PRESSURE_NAMES = ("pressure", "p", "staticpressure", "pstatic", "pres", "press")  # in lower case, without "_"
 
 
 def is_label(name: Any) -> bool:
     """Such a name is plain text in a spreadsheet, and valid in NetCDF."""
     return isinstance(name, str) and bool(re.fullmatch(r"[^\W\d_]([\w .\-]{0,58}\w)?", name))
-
-
-@kernel
-def _fronts(values: Floats, faces: Floats, widths: Floats, period: float, slopes: Floats, out: Floats) -> None:
-    """The centre of the steepest run of slopes, weighted by its rises. For a shock, conservation puts it there."""
-    count, n = len(faces), values.shape[1]
-    for sample in range(len(values)):
-        u, steepest = values[sample], 0
-        for face in range(n - 1):
-            slopes[face] = (u[face + 1] - u[face]) / widths[face]
-        if period:
-            slopes[n - 1] = (u[0] - u[n - 1]) / widths[n - 1]
-        for face in range(count):
-            steepest = face if not abs(slopes[face]) <= abs(slopes[steepest]) else steepest
-        if not abs(slopes[steepest]) * widths[steepest] > _FLAT * abs(u[steepest]):
-            out[sample] = np.nan
-            continue
-        total = moment = 0.0
-        for way in (-1, 1):
-            for at in range(steepest + (way > 0), steepest + way * count, way):
-                lap, face = divmod(at, count)
-                weight = (slopes[face] / slopes[steepest] - _STEEP) * widths[face]
-                if weight <= 0 or (lap and not period):
-                    break
-                total, moment = total + weight, moment + weight * (faces[face] + lap * period)
-        out[sample] = moment / total
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,27 +37,22 @@ class Output:
     weights: Floats | None = None
     normals: Mapping[str, Floats] = field(default_factory=dict)  # in those cells, for a force
 
-    def reduce(self, values: Floats, grid: Domain) -> Floats:
-        """From the formula's (samples, cells) values."""
+    def reduce(self, values: Floats, grid: Domain, counted: Any = True) -> Floats:
+        """From the formula's (samples, cells) values. Only those that are `counted` may be an extreme."""
         if self.weights is not None:
             return values @ self.weights
-        if self.kind != "front":
-            return values.max(axis=1) if self.kind == "max" else values.min(axis=1)
-        period = grid.period or 0.0
-        x = np.append(grid.points, grid.points[0] + period) if period else grid.points
-        found, widths = np.empty(len(values)), np.diff(x)
-        _fronts(
-            np.array(values, np.float64), x[:-1] + 0.5 * widths, widths, float(period), np.empty_like(widths), found
-        )
-        low = grid.points[0] - 0.5 * grid.spacing
-        return low + (found - low) % period if period else found
+        if self.kind == "front":
+            return front_positions(values, grid)
+        if self.kind == "max":
+            return values.max(axis=1, where=counted, initial=-np.inf)
+        return values.min(axis=1, where=counted, initial=np.inf)
 
 
 Outputs = Mapping[str, Output]
 
 
-def read_outputs(content: Any, grid: Domain, names: Collection[str]) -> dict[str, Output]:
-    """`names` are those that a formula may use."""
+def read_outputs(content: Any, grid: Domain, names: Collection[str], fields: Collection[str]) -> dict[str, Output]:
+    """`names` are those that a formula may use. The `fields`, conserved and primitive, are among them."""
     if not isinstance(content, Mapping) or len(content) > limits.OUTPUTS:
         raise CaseError(f"[outputs] must be a table of at most {limits.OUTPUTS} outputs.")
     outputs = {}
@@ -98,7 +66,7 @@ def read_outputs(content: Any, grid: Domain, names: Collection[str]) -> dict[str
         if kind == "front" and grid.dimension > 1:
             raise CaseError(f"{table.place('a front')} has a position only in 1D. Use a value, a max or an integral.")
         if kind == "force":
-            outputs[name] = _force(entry, table, grid, names)
+            outputs[name] = _force(entry, table, grid, names, fields)
             continue
         of = table.formula("of", dict.fromkeys(names))
         if kind == "value":
@@ -108,28 +76,37 @@ def read_outputs(content: Any, grid: Domain, names: Collection[str]) -> dict[str
     return outputs
 
 
-def _force(entry: Any, table: Table, grid: Domain, names: Collection[str]) -> Output:
-    """∫ p n·d ds / scale, with n out of the flow: a sum over the side's nodes, whose normals the formula knows."""
+def _force(entry: Any, table: Table, grid: Domain, names: Collection[str], fields: Collection[str]) -> Output:
+    """∫ (p − reference) n·d ds / scale, with n out of the flow: a sum over the side's nodes."""
     if not isinstance(grid, Mesh):
         raise CaseError(
             f"{table.place('a force')} acts on a boundary of a mesh. In 1D, take the value of the pressure."
         )
-    edges, direction = grid.sides[side_named(grid, table.get("on"), table.place("on"))], table.get("direction")
-    if not isinstance(direction, list | tuple) or len(direction) != 2:
-        raise CaseError(f"{table.place('direction')} must be a pair, as in [1, 0], not {direction!r}.")
+    edges = grid.sides[side_named(grid, table.get("on"), table.place("on"))]
     known = dict.fromkeys(names)
-    x, y = (Formula(part, known, table.place("direction")).text for part in direction)
+    x, y = (part.text for part in table.vector("direction", known))
+    pressure = table.formula("of", known).text if "of" in table else _pressure_among(fields, table)
+    reference = table.formula("reference", known, 0).text
     scale = table.formula("scale", known, 1).text
-    text = f"pressure * (NORMAL_X * ({x}) + NORMAL_Y * ({y})) / hypot({x}, {y}) / ({scale})"
-    cells, of = np.unique(edges), Formula(text, dict.fromkeys([*names, *_NORMALS]), table.place("force"))
-    return Output(
-        entry,
-        "force",
-        of,
-        cells,
-        np.ones(len(cells)),
-        dict(zip(_NORMALS, grid.nodal_normals(edges)[cells].T, strict=True)),
-    )
+    along = f"(NORMAL_X * ({x}) + NORMAL_Y * ({y})) / hypot({x}, {y})"
+    text = f"(({pressure}) - ({reference})) * {along} / ({scale})"
+    of = Formula(text, dict.fromkeys([*names, *_NORMALS]), table.place("force"))
+    cells = np.unique(edges)
+    normals = dict(zip(_NORMALS, grid.nodal_normals(edges)[cells].T, strict=True))
+    return Output(entry, "force", of, cells=cells, weights=np.ones(len(cells)), normals=normals)
+
+
+def _pressure_among(fields: Collection[str], table: Table) -> str:
+    """Other solvers have their own names for it."""
+    if "pressure" in fields:
+        return "pressure"
+    alike = [name for name in fields if name.lower().replace("_", "") in _PRESSURE_NAMES]
+    if len(alike) != 1:
+        raise CaseError(
+            f"{table.place('a force')} needs the pressure, and cannot tell which of these fields that is: "
+            f'{", ".join(dict.fromkeys(fields))}. Give its name or a formula for it, as in of = "{[*alike, *fields][0]}".'
+        )
+    return alike[0]
 
 
 def _around(table: Table, grid: Domain) -> tuple[Ints, Floats]:

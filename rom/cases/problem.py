@@ -118,7 +118,7 @@ class Problem:
         """Its own, or others as a case file would give them."""
         if isinstance(outputs, Mapping) and outputs:
             known = self._known(self.parameters.box.centre[None], np.empty(0, np.int64), 0)
-            return read_outputs(outputs, self.grid, [*known, *self._state_names])
+            return read_outputs(outputs, self.grid, [*known, *self._state_names], self._state_names)
         if outputs is not True:
             raise SettingError(f"outputs must be True, or a table such as [outputs] in a case file, not {outputs!r}.")
         if not self.measures:

@@ -7,6 +7,7 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.cases.case import Case
+from rom.equations.reservoir import fastest_wave_from
 from rom.errors import CaseError, StabilityError
 from rom.runtime import limits
 from rom.runtime.threads import slices
@@ -55,7 +56,11 @@ def _initial_speed(case: Case, mus: Floats) -> float:
     outside = [case.inflow_states(side, states, mus, np.linspace(0, case.end, _INFLOW_TIMES)) for side in case.inflow]
     states = np.concatenate([states, *outside], axis=2)
     shares = np.linspace(0, 1, 5)[:-1] if len(case.fields) == 1 else (0.0,)
-    return max(float(case.wave_speeds(states + s * (np.roll(states, 1, 2) - states), mus).max()) for s in shares)
+    speeds = [case.wave_speeds(states + s * (np.roll(states, 1, 2) - states), mus).max() for s in shares]
+    if case.grid.dimension > 1:  # no pilot run will show how fast a reservoir's gas gets
+        for side in case.reservoirs:
+            speeds.append(np.max(fastest_wave_from(case.inflow_values(side, mus), case.physics_at(mus))))
+    return float(max(speeds))
 
 
 def with_sturdy_scheme(case: Case) -> Case:

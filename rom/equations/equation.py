@@ -68,6 +68,7 @@ class Equation:
     positive: tuple[int, ...] = ()  # the fields that must be, conserved and primitive alike
     constraint = "bounded values"  # what `admissible` asks for, in words
     takes_bed = False  # whether a case may give the height of the ground below it
+    is_gas = False  # an ideal one, with the primitive fields density, velocity and pressure: a reservoir may feed it
     stand_ins: Mapping[str, str] = {}  # what a case file may give in place of a field, and that field
 
     @property

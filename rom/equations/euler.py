@@ -45,6 +45,7 @@ class Euler(Equation):
     coefficient_floors = {"gamma": 1.0}
     wall_signs = (1, -1, 1)
     contacts = (1,)
+    is_gas = True
     positive = (0, 2)
     constraint = "positive density and pressure"
     latex = (

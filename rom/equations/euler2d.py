@@ -16,6 +16,7 @@ class Euler2D(PlanarEquation):
     coefficients = {"gamma": 1.4}
     coefficient_floors = {"gamma": 1.0}
     positive = (0, 3)
+    is_gas = True
     shock_indicator = 3  # the pressure, which a contact leaves as it is
     constraint = "positive density and pressure"
     latex = (

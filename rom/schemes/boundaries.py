@@ -9,7 +9,7 @@ from rom.arrays import Floats, Ints
 from rom.compiled.vectors import padded
 from rom.equations.equation import Equation, State
 from rom.geometry.grid import SIDES, Grid
-from rom.schemes.pipeline import STATE, Coefficients, Ghost, Local, Stage
+from rom.schemes.pipeline import OUTWARD, STATE, Coefficients, Ghost, Local, Stage
 
 
 class Boundaries:
@@ -59,8 +59,10 @@ class Boundaries:
         ), kinds == "wall"
 
     def _inflow_stage(self, side: str, state: Local) -> Stage:
+        outward = -1.0 if side == SIDES[0] else 1.0
+
         def outside(values: list[list[Any]], position: list[Any], c: Coefficients) -> list[State]:
-            return [state(values[0], {"x": position[0]}, c.half_a_step_on())]
+            return [state(values[0], {"x": position[0], OUTWARD: [outward]}, c.half_a_step_on())]
 
         start, nearest = (-self._depth, 0) if side == SIDES[0] else (self._grid.cells, -1)
         ghosts = [(STATE, self.first + start + np.arange(self._depth))]

@@ -11,7 +11,7 @@ from rom.equations.planar import PlanarEquation
 from rom.geometry.mesh import Mesh
 from rom.schemes.fluxes import FLUXES
 from rom.schemes.mesh_stages import groups
-from rom.schemes.pipeline import Coefficients, Local, Stage
+from rom.schemes.pipeline import OUTWARD, Coefficients, Local, Stage
 
 Through = Callable[[State, State, Mapping[str, Any], Coefficients], State]  # of w, the unit normal and the position
 
@@ -46,7 +46,7 @@ def outside_flux(
     u = equation.to_conserved(w, k)
     if opening.outside is None:
         return equation.normal_flux(u, w, unit, k)
-    outside = equation.to_primitive(opening.outside(u, position, c), k)
+    outside = equation.to_primitive(opening.outside(u, {**position, OUTWARD: unit}, c), k)
     return face_flux(equation, flux, w, outside, unit, c)
 
 

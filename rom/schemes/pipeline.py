@@ -17,6 +17,7 @@ from rom.compiled.tracing import Trace
 from rom.equations.equation import Physics, State
 
 STATE = "state"  # the buffer that a step starts from
+OUTWARD = "outward normal"  # in the position of an inflow: a unit vector, under a key that no formula can name
 CHANGE = "change"  # the buffer that its last stage fills with the increment
 
 
