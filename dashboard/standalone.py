@@ -119,7 +119,7 @@ def _axes(model: Model, steps: list[int], quantiles: Floats, bed: Floats | None)
         drawn = valid[:_PROBES].sum()
         if not drawn:
             raise SettingError(model.explain_failure(mus[0], step))
-        both = np.array([states[valid], model.case.primitive(states[valid], mus[valid])])
+        both = np.array([states[valid], model.case.reported(states[valid], mus[valid])])
         both[:, :, 0] += 0.0 if bed is None else bed
         mean, std = both[:, :drawn].mean(axis=1), both[:, :drawn].std(axis=1)
         lows.append(np.minimum(both.min(axis=1), mean - std))

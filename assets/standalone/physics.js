@@ -22,6 +22,18 @@ function equationOf(physics, gamma) {
   };
 }
 
+// A film of water shows no velocity, as in rom/equations/shallow_water.py.
+function stillFilms([filmShare, sheetShare, shoreShare, shoreCells], [depth, velocity]) {
+  const largest = (values) => values.reduce((most, value) => Math.max(most, value), 0);
+  const discharge = depth.map((h, cell) => Math.abs(h * velocity[cell]));
+  const deepest = largest(depth), little = sheetShare * largest(discharge);
+  let film = Array.from(depth, (h, cell) => h < filmShare * deepest || (h < sheetShare * deepest && discharge[cell] < little));
+  for (let pass = 0; pass < shoreCells; pass++) {
+    film = film.map((own, cell, all) => own || ((all[cell - 1] || all[cell + 1]) && depth[cell] < shoreShare * deepest));
+  }
+  film.forEach((own, cell) => { if (own) velocity[cell] = 0; });
+}
+
 // Changes the fields in place. Returns whether all their states are then admissible.
 function finish(physics, gamma, fields, primitive) {
   if (physics.kind === "free") return true;
@@ -44,5 +56,6 @@ function finish(physics, gamma, fields, primitive) {
     if (primitive) equation.toPrimitive(u);
     for (let f = 0; f < count; f++) fields[f][cell] = u[f];
   }
+  if (primitive && physics.dry) stillFilms(physics.films, fields);
   return valid;
 }

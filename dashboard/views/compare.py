@@ -144,6 +144,8 @@ class CompareView(TabView):
         if full and full.settling:
             said.append(f"<span>Settled: {escape(full.settling.rule)}.</span>")
         text = f'<div class="figures">{"".join(said)}</div>'
+        if full and full.settling:
+            text += w.caution(" ".join(full.settling.cautions))
         if reduced and reduced.failure is not None:
             explanation = escape(reduced.model.explain_failure(reduced.mu, reduced.failure))
             text = f'<p class="notice error" role="alert">{explanation} The plots stop at its last good step.</p>'

@@ -74,7 +74,7 @@ class SchemeResults:
 
     def _shown(self, experiment: Experiment, states: Floats) -> Floats:
         with np.errstate(all="ignore"):  # a vacuum has no velocity
-            shown = experiment.case.primitive(states, experiment.mu[None]) if self._state.primitive else states
+            shown = experiment.case.reported(states, experiment.mu[None]) if self._state.primitive else states
         return shown[:, self._state.field]
 
     def _frame_plot(self, experiment: Experiment, pilot: Floats, broken: list[Floats], true: Any) -> None:

@@ -9,7 +9,7 @@ from rom.aligned.polynomials import chebyshev, highest_degree, term_count
 from rom.aligned.positivity import Positivity
 from rom.cases.problem import Problem
 from rom.equations.euler import Euler
-from rom.equations.shallow_water import DRY, ShallowWater, ShallowWaterOverBed
+from rom.equations.shallow_water import DRY, FILM, SHEET, SHORE, SHORE_CELLS, ShallowWater, ShallowWaterOverBed
 from rom.errors import SettingError
 from rom.parameters.box import Box
 
@@ -46,7 +46,8 @@ def plain_physics(case: Problem, positivity: Positivity) -> dict[str, Any]:
     if isinstance(equation, Euler):
         return limits | {"kind": "gas", "gamma": _gamma(case)}
     if isinstance(equation, ShallowWater):
-        return limits | {"kind": "water", "dry": DRY if isinstance(equation, ShallowWaterOverBed) else None}
+        dry = DRY if isinstance(equation, ShallowWaterOverBed) else None
+        return limits | {"kind": "water", "dry": dry, "films": [FILM, SHEET, SHORE, SHORE_CELLS]}
     if equation.constrained or equation.primitives != equation.fields:
         raise SettingError(f"The states of '{equation.name}' can be checked only in Python. Use shockrom serve.")
     return limits | {"kind": "free"}

@@ -17,7 +17,7 @@ from rom.cases.case import Case, ModelDefaults
 from rom.cases.keys import Table
 from rom.cases.outputs import read_outputs
 from rom.cases.stability import check_case, check_size, stable_step
-from rom.cases.steady import SteadyCase
+from rom.cases.steady import SteadyCase, advice_to_march
 from rom.cases.time import Steady, Steps
 from rom.equations import EQUATIONS
 from rom.equations.equation import Equation
@@ -112,7 +112,7 @@ def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, 
         case = replace(case, equation=over_bed, scheme=replace(scheme, balanced=True))
     check_scheme(case.scheme, case.equation)
     if steady:
-        _check_without_time(formulas)
+        _check_without_time(formulas, case)
         case = SteadyCase.of(case)
     else:
         case = case.with_steps(_step_count(case, time, stored))
@@ -132,10 +132,11 @@ def _equation(root: Table) -> Equation:
         raise CaseError(f"{error} Your own needs rom.add_equation first.") from None
 
 
-def _check_without_time(formulas: Formulas) -> None:
+def _check_without_time(formulas: Formulas, case: Case) -> None:
     for formula in formulas.all:
         if "t" in formula.names:
-            raise CaseError(f"{formula.place} uses t, and a steady case has no time. Remove it, or give [time] an end.")
+            advice = advice_to_march(case.scheme, case.grid)
+            raise CaseError(f"{formula.place} uses t, and a steady case has no time. Remove it, or {advice}.")
 
 
 def _is_steady(time: Table) -> bool:

@@ -237,7 +237,7 @@ class Case(Problem):
         return self.equation.derived_names(self.free_stream(self.parameters.box.corners()))
 
     def derived(self, states: Floats, mus: Floats) -> Floats:
-        w = self.primitive(states, mus)
+        w = self.reported(states, mus)
         if self.derived_fields == self.equation.primitives:
             return w
         needs_stream = self.derived_fields != self.equation.derived_names(None)

@@ -25,7 +25,9 @@ def front_positions(values: Floats, grid: Domain) -> Floats:
     widths = np.diff(x)
     faces = x[:-1] + 0.5 * widths
     found = np.empty(len(values))
-    _fronts(np.array(values, np.float64), faces, widths, period, np.empty_like(widths), np.empty((3, 2 * len(x))), found)
+    _fronts(
+        np.array(values, np.float64), faces, widths, period, np.empty_like(widths), np.empty((3, 2 * len(x))), found
+    )
     if not period:
         return found
     low = grid.points[0] - 0.5 * grid.spacing

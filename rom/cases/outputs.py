@@ -43,9 +43,9 @@ class Output:
             return values @ self.weights
         if self.kind == "front":
             return front_positions(values, grid)
-        if self.kind == "max":
-            return values.max(axis=1, where=counted, initial=-np.inf)
-        return values.min(axis=1, where=counted, initial=np.inf)
+        if not np.all(counted):
+            values = np.where(counted, values, -np.inf if self.kind == "max" else np.inf)
+        return values.max(axis=1) if self.kind == "max" else values.min(axis=1)
 
 
 Outputs = Mapping[str, Output]

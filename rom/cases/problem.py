@@ -135,10 +135,16 @@ class Problem:
             own: Any = slice(None) if output.cells is None else output.cells
             u = list(states[:, :, own if cells is None else np.searchsorted(cells, own)].swapaxes(0, 1))
             known = self._known(mus, own, step) | dict(output.normals) | dict(zip(self.fields, u, strict=True))
+            # Depth and discharge together make a velocity too. A gauge sees too few cells to tell a film.
+            needs_primitives = bool(output.of.names - set(known))
+            uses_velocity = needs_primitives or set(self.fields) <= output.of.names
+            film = self.equation.is_film(u) if uses_velocity and output.cells is None else False
             with np.errstate(all="ignore"):
-                if output.of.names - set(known):
-                    known |= zip(self.equation.primitives, self.equation.to_primitive(u, known), strict=True)
-                out[:, column] = output.reduce(np.broadcast_to(output.of(known), u[0].shape), self.grid)
+                if needs_primitives:
+                    w = self.equation.reported(self.equation.to_primitive(u, known), film)
+                    known |= zip(self.equation.primitives, w, strict=True)
+                values = np.broadcast_to(output.of(known), u[0].shape)
+                out[:, column] = output.reduce(values, self.grid, counted=np.logical_not(film))
             if not (finite := np.isfinite(out[:, column])).all():
                 problem = f"finds no front in {output.of.text}" if output.kind == "front" else "is not finite"
                 raise CaseError(
@@ -165,13 +171,19 @@ class Problem:
         """The primitive fields of (samples, fields, n) conserved ones."""
         return np.stack(list(self.equation.to_primitive(list(states.swapaxes(0, 1)), self.physics_at(mus))), 1)
 
+    def reported(self, states: Floats, mus: Floats) -> Floats:
+        """The primitive fields as they are shown: a film of water has no velocity."""
+        u = list(states.swapaxes(0, 1))
+        w = self.equation.to_primitive(u, self.physics_at(mus))
+        return np.stack(list(self.equation.reported(w, self.equation.is_film(u))), 1)
+
     @property
     def derived_fields(self) -> tuple[str, ...]:
         """The primitive ones, and what else people look at."""
         return self.equation.primitives
 
     def derived(self, states: Floats, mus: Floats) -> Floats:
-        return self.primitive(states, mus)
+        return self.reported(states, mus)
 
     def wave_speeds(self, states: Floats, mus: Floats) -> Floats:
         """The fastest wave of each sample."""

@@ -1,6 +1,7 @@
 """A case whose solution is its steady state. Its initial data are only where the search begins."""
 
 import math
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
@@ -9,21 +10,35 @@ import numpy as np
 
 from rom.arrays import Floats, Ints
 from rom.cases.case import Case
+from rom.cases.first_guess import boundary_cautions
 from rom.cases.solution import Solution
 from rom.cases.stability import stable_step
 from rom.cases.time import Steady
 from rom.equations.planar import PlanarEquation
-from rom.errors import StabilityError
+from rom.errors import RomWarning, StabilityError
+from rom.geometry.domain import Domain
 from rom.geometry.mesh import Mesh
 from rom.notation import scientific
 from rom.runtime.threads import use_threads
 from rom.schemes.marching import NO_INCREMENTS, Increments
+from rom.schemes.scheme import Scheme
 from rom.steady.convergence import ConvergenceMonitor
 from rom.steady.solver import SteadySolver
 
 _OPERATIONS_PER_NODE = 2_000_000  # of a usual solve on a mesh, at the pace of the explicit loops
 _PILOT_CROSSINGS, _USUAL_CROSSINGS = 10, 50
 _SHORTER_STEPS = 4
+
+
+def advice_to_march(scheme: Scheme, domain: Domain) -> str:
+    """On a mesh, an unsteady case has another scheme by default."""
+    advice = "give [time] an end in place of steady"
+    if domain.dimension == 1:
+        return advice
+    return (
+        f'{advice}, and keep the scheme with flux = "{scheme.flux}" and order = {scheme.order} in [scheme], '
+        "since an unsteady case takes Lax-Friedrichs by default"
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,12 +74,20 @@ class SteadyCase(Case):
         start = self.checked_initial_states(mu[None])
         settling = ConvergenceMonitor(self.most_rounds, telling)
         state = self.iterate(start, mu, settling)
+        if np.isfinite(state).all():
+            settling.cautions = boundary_cautions(self, state, mu)
         if not settling.rule:
-            raise StabilityError(
+            failure = (
                 f"The flow does not settle for {self.parameters.describe(mu)}: after {len(settling.residuals) - 1:,} "
-                f"rounds its residual is still {scientific(settling.residuals[-1])}. It may have no steady state: "
-                "give [time] an end to watch it. Or start from [initial] data nearer to it, or use a lower order."
+                f"rounds its residual is still {scientific(settling.residuals[-1])}."
             )
+            remedy = (
+                f"It may have no steady state: to watch it, {advice_to_march(self.scheme, self.grid)}. "
+                "Or start from [initial] data nearer to it, or use a lower order."
+            )
+            raise StabilityError(" ".join([failure, *settling.cautions, remedy]))
+        for caution in settling.cautions:
+            warnings.warn(caution, RomWarning, stacklevel=1)  # from one place, so that Python shows it once
         return state, settling
 
 

@@ -14,6 +14,9 @@ from rom.equations.waves import WaveFan, scalar_fan
 State = Sequence[Any]
 Physics = Mapping[str, Any]  # the equation's coefficients by name
 
+_NUDGE = 1e-6  # of a value, for the flux's derivative
+STANDING = 1e-3  # of the fastest wave's speed: a slower one neither enters nor leaves
+
 
 def difference(a: State, b: State) -> State:
     return [x - y for x, y in zip(a, b, strict=True)]
@@ -69,6 +72,7 @@ class Equation:
     constraint = "bounded values"  # what `admissible` asks for, in words
     takes_bed = False  # whether a case may give the height of the ground below it
     is_gas = False  # an ideal one, with the primitive fields density, velocity and pressure: a reservoir may feed it
+    slow_exit: tuple[str, str] | None = None  # the word for a flow slower than its waves, and the field its exit needs
     stand_ins: Mapping[str, str] = {}  # what a case file may give in place of a field, and that field
 
     @property
@@ -156,6 +160,29 @@ class Equation:
         """Those of the waves, ascending. Where they are not known, the bounds that `wave_speed` gives."""
         fastest = np.abs(self.wave_speed(u, k))
         return [-fastest, fastest]
+
+    def entering_waves(self, u: State, outward: State, k: Physics) -> Any:
+        """How many run inwards through a boundary with that unit normal. It is never compiled.
+
+        Their speeds are the eigenvalues of the flux's Jacobian, which differences give for any equation.
+        """
+        size = np.abs(u).max(axis=0)
+        columns = []
+        for field, unit in enumerate(np.eye(len(u))):
+            step = _NUDGE * np.where(u[field] == 0, size, np.abs(u[field])) + 1e-300
+            rises = difference(self.flux(advanced(u, list(unit), step), k), self.flux(u, k))
+            columns.append([np.ravel(rise * outward[0] / step) for rise in rises])
+        speeds = np.linalg.eigvals(np.nan_to_num(np.transpose(columns))).real
+        entering = speeds < -STANDING * np.abs(speeds).max(axis=1, keepdims=True)
+        return np.where(self.is_dry(u), 0, entering.sum(axis=1))
+
+    def is_film(self, u: State) -> Any:
+        """Where (..., cells) states of the whole domain hold too little for a velocity to mean anything."""
+        return False
+
+    def reported(self, w: State, film: Any) -> State:
+        """The primitive fields as outputs and plots show them."""
+        return w
 
     def speed_bounds(self, left: State, right: State, k: Physics) -> tuple[Any, Any]:
         """The slowest and the fastest wave from a jump, after Davis."""

@@ -46,6 +46,7 @@ class Euler(Equation):
     wall_signs = (1, -1, 1)
     contacts = (1,)
     is_gas = True
+    slow_exit = ("subsonic", "pressure")
     positive = (0, 2)
     constraint = "positive density and pressure"
     latex = (

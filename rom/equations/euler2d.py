@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from rom.equations.equation import Physics, State
+from rom.equations.equation import STANDING, Physics, State
 from rom.equations.euler_hllc import gas_hllc
 from rom.equations.planar import PlanarEquation
+
+_GRAZING = 0.05  # a flow that crosses a side at a smaller angle, in radians, runs along it
 
 
 class Euler2D(PlanarEquation):
@@ -17,6 +19,7 @@ class Euler2D(PlanarEquation):
     coefficient_floors = {"gamma": 1.0}
     positive = (0, 3)
     is_gas = True
+    slow_exit = ("subsonic", "pressure")
     shock_indicator = 3  # the pressure, which a contact leaves as it is
     constraint = "positive density and pressure"
     latex = (
@@ -69,6 +72,15 @@ class Euler2D(PlanarEquation):
         flow = vx * unit[0] + vy * unit[1]
         sound = np.sqrt(k["gamma"] * pressure * (1 / rho))
         return [flow - sound, flow + sound]
+
+    def entering_waves(self, u: State, outward: State, k: Physics) -> Any:
+        """In a steady supersonic stream nothing travels upstream, even from a side that it only grazes."""
+        rho, vx, vy, pressure = self.to_primitive(u, k)
+        sound = np.sqrt(k["gamma"] * pressure / rho)
+        speed = np.hypot(vx, vy)
+        inward = -(vx * outward[0] + vy * outward[1])
+        enters = inward > np.maximum(_GRAZING * speed, STANDING * sound)
+        return np.select([inward > sound, enters, speed < sound], [4, 3, 1], 0)
 
     def wall_flux(self, w: State, normal: State, k: Physics) -> State:
         pressure = w[3]

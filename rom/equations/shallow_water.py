@@ -12,6 +12,11 @@ from rom.equations.waves import Wave, WaveFan
 
 DRY = 1e-10  # a thinner film has no velocity
 
+# What is reported as a film, in shares of the largest depth in the same state:
+FILM = 1e-4  # always
+SHEET = 1e-2  # unless it carries this share of the largest discharge, as the sheet on a spillway does
+SHORE, SHORE_CELLS = 0.1, 2  # within so many cells of those. A cell that is partly wet has no velocity of its own
+
 
 class _Eigensystem:
     def __init__(self, velocity: Any, celerity: Any) -> None:
@@ -38,6 +43,7 @@ class ShallowWater(Equation):
     positive = (0,)
     constraint = "a positive depth"
     takes_bed = True
+    slow_exit = ("subcritical", "depth")
     stand_ins = {"level": "depth"}
     latex = (
         r"\partial_t \begin{pmatrix} h \\ hu \end{pmatrix} + "
@@ -136,6 +142,22 @@ class ShallowWaterOverBed(ShallowWater):
 
     def admissible(self, u: State) -> Any:
         return u[0] >= 0
+
+    def is_film(self, u: State) -> Any:
+        depth, discharge = u[0], np.abs(u[1])
+        deepest = depth.max(axis=-1, keepdims=True)
+        carries_little = discharge < SHEET * discharge.max(axis=-1, keepdims=True)
+        film = (depth < FILM * deepest) | ((depth < SHEET * deepest) & carries_little)
+        shallow = depth < SHORE * deepest
+        for _ in range(SHORE_CELLS):
+            beside = np.zeros_like(film)
+            beside[..., 1:] |= film[..., :-1]
+            beside[..., :-1] |= film[..., 1:]
+            film |= beside & shallow
+        return film
+
+    def reported(self, w: State, film: Any) -> State:
+        return [w[0], np.where(film, 0.0, w[1])]
 
     def explicit_in_source(self, u: State) -> tuple[Sequence[int], State]:
         """Friction is implicit, so only the depth counts."""

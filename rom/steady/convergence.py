@@ -21,6 +21,7 @@ class ConvergenceMonitor:
     reports_progress: bool = field(default=False, repr=False)
     residuals: list[float] = field(default_factory=list)
     rule: str = ""  # by which it converged; empty until then
+    cautions: list[str] = field(default_factory=list)  # where the state that it found may not be the only one
     _changes: list[float] = field(default_factory=list)
 
     def goes_on(self, residual: float, change: float) -> bool:

@@ -1,4 +1,4 @@
-"""The steady residual on the median dual, edge by edge:  R_i = Σ_j F_ij − |C_i| s_i,  in the primitive fields w.
+"""The steady residual on the cells around the nodes, edge by edge:  R_i = Σ_j F_ij − |C_i| s_i,  in the primitive fields w.
 
 It holds no time step, so the steady state depends on none. Its Jacobian at first order serves as a preconditioner.
 """
@@ -20,8 +20,10 @@ from rom.schemes.mesh_reconstruction import SlopedNode, face_states, least_squar
 from rom.schemes.mesh_stages import over_edges, over_nodes
 from rom.schemes.pipeline import STATE, Coefficients, Local, Pipeline, Stage
 from rom.schemes.scheme import Scheme
+from rom.steady.dual import extrapolated_edges, face_normals
 
 _DIFFERENCE_STEP = 1e-7  # as a share of a field's local size: about the root of the round-off
+_TINY = 1e-100
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +44,7 @@ class Discretisation:
         if self.scheme.order == 2:
             stages.append(least_squares_gradients(mesh, source=STATE, target="gradients"))
             reads.append("gradients")
-            first, second = mesh.edges[0].T
-            geometry += list((mesh.points[second] - mesh.points[first]).T)
+            geometry += list(extrapolated_edges(mesh, face_lengths=geometry[-1]).T)
         stages.append(over_edges(mesh, self._edge_flux, reads=reads, target="residual", geometry=geometry))
         for edges, through in self._boundaries():
             stages.append(half_edges(mesh, edges, through, source=STATE, target="residual"))
@@ -82,7 +83,9 @@ class Discretisation:
 
     def _faces(self) -> list[Floats]:
         """Of the face that crosses each edge: the two components of its unit normal, and its length."""
-        normals = self.mesh.dual_normals.T
+        normals = face_normals(self.mesh).T
+        vanished = ~normals.any(axis=0)  # between two slivers. Its flux counts for nothing, but must be finite
+        normals[0, vanished] = _TINY
         length = np.hypot(*normals)
         return [*(normals / length), length]
 

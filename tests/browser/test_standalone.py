@@ -76,7 +76,7 @@ def test_curves_equal_pythons(show, kind):
     for frame in {0, len(steps) // 2, len(steps) - 1}:
         states, valid = model.try_states(mus, steps[frame])
         assert valid.all()
-        for primitive, values in enumerate([states, case.primitive(states, mus)]):
+        for primitive, values in enumerate([states, case.reported(states, mus)]):
             for mu, expected in zip(mus, values, strict=True):
                 expected = case.with_level(expected, mu) if getattr(case, "bed", None) else expected
                 found = np.array(page.evaluate(CURVES, [frame, mu.tolist(), primitive]))

@@ -91,7 +91,7 @@ def test_the_force_on_a_ramp_is_that_of_the_oblique_shock(mach):
     lift = 'lift = { kind = "force", on = "ramp", direction = [0, 2] }'
     case = parse_case(variant_text("wedge", nodes=1000).replace("\n\n[model]", f"\n{lift}\n\n[model]"))
     _, drag, lift = case.evaluate([[mach]])[0]
-    assert drag == pytest.approx(pressure * rise / dynamic_pressure, rel=0.01)
+    assert drag == pytest.approx((pressure - 1) * rise / dynamic_pressure, rel=0.01)
     assert lift == pytest.approx(-pressure * run, rel=0.01)
 
 

@@ -1,0 +1,64 @@
+"""Whether the boundaries decide a steady flow. Each wave that enters needs one given value: where a side gives fewer,
+the rest comes from inside, and so in the end from the first guess."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from rom.arrays import Floats
+from rom.cases.case import Case
+from rom.equations.reservoir import is_reservoir
+
+
+def boundary_cautions(case: Case, state: Floats, mu: Floats) -> list[str]:
+    """For a (fields, n) state. They hold no numbers, so that many solves give one warning."""
+    cautions = []
+    for side, given in _open_sides(case).items():
+        if is_reservoir(given) or len(given) == len(case.fields):
+            continue
+        entering = _entering_waves(case, side, state, mu)
+        if entering > len(given):
+            cautions.append(_caution(case, side, given, entering))
+    return cautions
+
+
+def _open_sides(case: Case) -> dict[str, Collection[str]]:
+    """With the names that each gives."""
+    kinds = case.sides
+    if case.grid.dimension == 1:
+        kinds = dict(zip(case.grid.side_names, case.line.boundaries, strict=True))
+    return {side: case.inflow.get(side, ()) for side, kind in kinds.items() if kind in ("inflow", "outflow")}
+
+
+def _entering_waves(case: Case, side: str, state: Floats, mu: Floats) -> int:
+    """The most, anywhere along the side."""
+    cells = case.grid.side_cells(side)
+    u = state[:, cells]
+    if case.grid.dimension == 1 and side in case.inflow:  # a river's inflow sets its own depth where it must
+        u = case.inflow_states(side, state[None], mu[None], np.zeros(1))[0]
+    with np.errstate(all="ignore"):
+        counts = case.equation.entering_waves(list(u), case.outward(side, cells), case.physics_at(mu[None]))
+    return int(np.max(counts))
+
+
+def _caution(case: Case, side: str, given: Collection[str], entering: int) -> str:
+    equation = case.equation
+    consequence = "so the steady state may depend on the first guess in [initial]"
+    whole_state = "the whole state outside"
+    if equation.is_gas:
+        whole_state += ", or total_pressure and total_density"
+    if given:
+        return (
+            f"The flow enters through '{side}', where it needs {entering} values and [inflow.{side}] gives "
+            f"{len(given)}, {consequence}. Give {whole_state}; or, if that side is an exit, move it downstream."
+        )
+    if entering == 1 and equation.slow_exit:
+        regime, field = equation.slow_exit
+        return (
+            f"The outflow side '{side}' is {regime}, {consequence}. "
+            f'Make it "inflow", and give only the {field} in [inflow.{side}].'
+        )
+    return (
+        f"The flow or its waves enter through the outflow side '{side}', {consequence}. "
+        f'Make it "inflow", and give {whole_state} in [inflow.{side}].'
+    )

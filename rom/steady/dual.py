@@ -1,0 +1,44 @@
+"""The faces between the cells around a mesh's nodes.
+
+In each triangle, three faces run from the middles of its edges to one centre. The median dual takes the centroid. In
+a sliver, as along a wall that was meshed for a boundary layer, that puts long faces between nodes that lie far apart.
+Their upwind dissipation swamps the thin stream between them, until the flow separates from a slip wall. So there the
+centre moves to the middle of the longest edge, as in Barth's containment dual, and only near nodes share long faces.
+"""
+
+import numpy as np
+
+from rom.arrays import Floats
+from rom.geometry.mesh import Mesh
+
+# A triangle's longest edge over its height: where the centre starts to move, and where it has arrived.
+_STRETCHED, _SLIVER = 4.0, 8.0
+
+
+def face_normals(mesh: Mesh) -> Floats:
+    """(edges, 2): from each edge's first node to its second, and as long as the face."""
+    corners = mesh.points[mesh.triangles]
+    following = np.roll(corners, -1, axis=1)
+    middles = 0.5 * (corners + following)
+    longest = np.linalg.norm(following - corners, axis=2).argmax(axis=1)
+    to_longest = middles[np.arange(len(middles)), longest] - corners.mean(axis=1)
+    aspect_ratios = mesh.longest_edges**2 / (2 * mesh.areas)
+    shifts = np.interp(aspect_ratios, [_STRETCHED, _SLIVER], [0.0, 1.0])[:, None] * to_longest
+
+    # Each of the three faces gains that shift, turned by a right angle.
+    turned = np.stack([shifts[:, 1], -shifts[:, 0]], axis=1)
+    ascending = mesh.triangles < np.roll(mesh.triangles, -1, axis=1)
+    normals = mesh.dual_normals.copy()
+    np.add.at(normals, mesh.edge_numbers, np.where(ascending, 1.0, -1.0)[..., None] * turned[:, None])
+    return normals
+
+
+def extrapolated_edges(mesh: Mesh, face_lengths: Floats) -> Floats:
+    """(edges, 2): along which order 2 follows the gradients. It is the edge itself, but for the short one of a sliver.
+
+    Across such thin layers order 1 loses little, and it damps the wiggles that would keep the residual up.
+    """
+    first, second = mesh.edges[0].T
+    edges = mesh.points[second] - mesh.points[first]
+    thinness = face_lengths / np.hypot(*edges.T)
+    return np.interp(thinness, [_SLIVER, 2 * _SLIVER], [1.0, 0.0])[:, None] * edges
