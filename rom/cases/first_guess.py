@@ -9,6 +9,8 @@ from rom.arrays import Floats
 from rom.cases.case import Case
 from rom.equations.reservoir import is_reservoir
 
+_NEARLY_SONIC = 1.2  # a Mach or Froude number
+
 
 def boundary_cautions(case: Case, state: Floats, mu: Floats) -> list[str]:
     """For a (fields, n) state. They hold no numbers, so that many solves give one warning."""
@@ -19,6 +21,8 @@ def boundary_cautions(case: Case, state: Floats, mu: Floats) -> list[str]:
         entering = _entering_waves(case, side, state, mu)
         if entering > len(given):
             cautions.append(_caution(case, side, given, entering))
+        elif not given and _has_choked(case, side, state, mu):
+            cautions.append(_caution(case, side, given, entering=1, choked=True))
     return cautions
 
 
@@ -41,7 +45,25 @@ def _entering_waves(case: Case, side: str, state: Floats, mu: Floats) -> int:
     return int(np.max(counts))
 
 
-def _caution(case: Case, side: str, given: Collection[str], entering: int) -> str:
+def _has_choked(case: Case, side: str, state: Floats, mu: Floats) -> bool:
+    """With no back pressure to hold it, a slow inflow may speed up until its exit is just past the speed of sound."""
+    equation = case.equation
+    if not equation.slow_exit:
+        return False
+    physics = case.physics_at(mu[None])
+    with np.errstate(all="ignore"):
+        for inlet in case.inflow:
+            touching = case.grid.side_cells(inlet)
+            outside = case.inflow_states(inlet, state[None], mu[None], np.zeros(len(touching)))[0]
+            entering = equation.entering_waves(list(outside), case.outward(inlet, touching), physics)
+            if inlet not in case.reservoirs and np.max(entering) == len(case.fields):
+                return False  # it is fast as given
+    slowed = case.primitive(state[None], mu[None])[0]
+    slowed[1 : 1 + equation.dimension] /= _NEARLY_SONIC
+    return _entering_waves(case, side, np.vstack(equation.to_conserved(list(slowed), physics)), mu) > 0
+
+
+def _caution(case: Case, side: str, given: Collection[str], entering: int, choked: bool = False) -> str:
     equation = case.equation
     consequence = "so the steady state may depend on the first guess in [initial]"
     whole_state = "the whole state outside"
@@ -54,6 +76,8 @@ def _caution(case: Case, side: str, given: Collection[str], entering: int) -> st
         )
     if entering == 1 and equation.slow_exit:
         regime, field = equation.slow_exit
+        if choked:
+            regime = f"fed by a {regime} flow, which has sped up until it choked"
         return (
             f"The outflow side '{side}' is {regime}, {consequence}. "
             f'Make it "inflow", and give only the {field} in [inflow.{side}].'

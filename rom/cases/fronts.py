@@ -47,7 +47,7 @@ def _fronts(
             slopes[cells - 1] = (u[0] - u[cells - 1]) / widths[cells - 1]
         steepest = 0
         for face in range(len(faces)):
-            if not abs(slopes[face]) <= abs(slopes[steepest]):
+            if abs(slopes[face]) > abs(slopes[steepest]) or np.isnan(slopes[face]):
                 steepest = face
         if not _FLAT * abs(u[steepest]) < abs(slopes[steepest]) * widths[steepest] < np.inf:
             out[sample] = np.nan

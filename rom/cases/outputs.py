@@ -100,11 +100,12 @@ def _pressure_among(fields: Collection[str], table: Table) -> str:
     """Other solvers have their own names for it."""
     if "pressure" in fields:
         return "pressure"
+    fields = list(dict.fromkeys(fields))
     alike = [name for name in fields if name.lower().replace("_", "") in _PRESSURE_NAMES]
     if len(alike) != 1:
         raise CaseError(
             f"{table.place('a force')} needs the pressure, and cannot tell which of these fields that is: "
-            f'{", ".join(dict.fromkeys(fields))}. Give its name or a formula for it, as in of = "{[*alike, *fields][0]}".'
+            f'{", ".join(fields)}. Give its name or a formula for it, as in of = "{[*alike, *fields][0]}".'
         )
     return alike[0]
 

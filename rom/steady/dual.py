@@ -15,6 +15,17 @@ from rom.geometry.mesh import Mesh
 _STRETCHED, _SLIVER = 4.0, 8.0
 
 
+def _aspect_ratios(mesh: Mesh) -> Floats:
+    return mesh.longest_edges**2 / (2 * mesh.areas)
+
+
+def step_factors(mesh: Mesh) -> Floats:
+    """Per node, how much longer its step may be than its height allows: thin layers must not lag behind the flow."""
+    least = np.full(mesh.cells, np.inf)
+    np.minimum.at(least, mesh.triangles, _aspect_ratios(mesh)[:, None])
+    return np.maximum(least / _STRETCHED, 1.0)
+
+
 def face_normals(mesh: Mesh) -> Floats:
     """(edges, 2): from each edge's first node to its second, and as long as the face."""
     corners = mesh.points[mesh.triangles]
@@ -22,8 +33,7 @@ def face_normals(mesh: Mesh) -> Floats:
     middles = 0.5 * (corners + following)
     longest = np.linalg.norm(following - corners, axis=2).argmax(axis=1)
     to_longest = middles[np.arange(len(middles)), longest] - corners.mean(axis=1)
-    aspect_ratios = mesh.longest_edges**2 / (2 * mesh.areas)
-    shifts = np.interp(aspect_ratios, [_STRETCHED, _SLIVER], [0.0, 1.0])[:, None] * to_longest
+    shifts = np.interp(_aspect_ratios(mesh), [_STRETCHED, _SLIVER], [0.0, 1.0])[:, None] * to_longest
 
     # Each of the three faces gains that shift, turned by a right angle.
     turned = np.stack([shifts[:, 1], -shifts[:, 0]], axis=1)

@@ -1,4 +1,4 @@
-"""The steady residual on the cells around the nodes, edge by edge:  R_i = Σ_j F_ij − |C_i| s_i,  in the primitive fields w.
+"""The steady residual on the nodes' cells, edge by edge:  R_i = Σ_j F_ij − |C_i| s_i,  in the primitive fields w.
 
 It holds no time step, so the steady state depends on none. Its Jacobian at first order serves as a preconditioner.
 """

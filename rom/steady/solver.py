@@ -24,6 +24,7 @@ from rom.schemes.scheme import Scheme
 from rom.steady import blocks
 from rom.steady.anderson import Anderson
 from rom.steady.convergence import ConvergenceMonitor
+from rom.steady.dual import step_factors
 from rom.steady.multigrid import Multigrid, levels_of
 from rom.steady.residual import Discretisation
 from rom.steady.workspace import CompiledPipeline, Workspace
@@ -140,6 +141,7 @@ class SteadySolver:
         self._edges = renumbered.edges[0].astype(np.uint32)
         self._pattern = blocks.pattern_of(renumbered.edges[0], renumbered.cells)
         self._levels = levels_of(self._pattern)
+        self._step_factors = step_factors(renumbered)
 
         discretisation = Discretisation(equation, renumbered, scheme, coefficients=c, source=source, openings=openings)
         self._residual = CompiledPipeline(discretisation.residual())
@@ -204,7 +206,7 @@ class SteadySolver:
         jacobian.run()
         inertia = jacobian.at_nodes("inertia")
         volume_per_step, mass_blocks = inertia[0], inertia[1:]
-        diagonal = jacobian.at_nodes("boundary") + mass_blocks / courant
+        diagonal = jacobian.at_nodes("boundary") + mass_blocks / (courant * self._step_factors)
         matrix = np.empty((len(self._pattern.columns), blocks.SIZE**2), np.float32)
         blocks.assemble(self._pattern, self._edges, jacobian.buffers["couplings"], diagonal, matrix)
         conserved_sizes = np.array(self._equation.conserved_sizes(list(w), physics))

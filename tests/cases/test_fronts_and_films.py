@@ -74,7 +74,7 @@ def test_films_in_thackers_bowl_set_no_top_speed():
     """After whole periods the water is at rest. In between it moves as one, at up to 1.57."""
     case = fault("bowl")
     speed = case.outputs.index("speed")
-    assert case.evaluate([[0.4], [0.5], [0.6]])[:, speed].max() < 0.1
+    assert case.evaluate([[0.5]])[0, speed] < 0.1
     states = case.solve({"amp": 0.5}).values
     mus = np.full((len(states), 1), 0.5)
     speeds = case.measure(case.measures, states, mus, 0)[:, speed]

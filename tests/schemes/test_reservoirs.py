@@ -97,10 +97,10 @@ def test_a_subsonic_outflow_is_named_and_its_remedy_works():
     assert mended.evaluate([[0.1], [0.3], [0.7]])[:, 0] == pytest.approx(0.5, rel=1e-5)
 
 
-@pytest.mark.parametrize("guess", [0.1, 0.3, 0.7])
+@pytest.mark.parametrize("guess", [0.1, 0.3, 0.7, 2])
 def test_no_first_guess_decides_in_silence(guess):
     with pytest.raises((rom.RomWarning, rom.StabilityError), match="outflow side 'exit'"):
-        fault("subsonic-exit").evaluate([[guess]])
+        fault("subsonic-exit").solve({"guess": guess})
 
 
 def test_an_inlet_that_gives_too_little_is_named():
@@ -128,6 +128,11 @@ def test_a_subcritical_outflow_of_a_river_is_named():
 def test_supersonic_outflows_stay_quiet():
     for roof in ("inflow", "outflow"):
         assert not variant("wedge", nodes=500, roof=roof).solve({"mach": 2}).settling.cautions
+
+
+def test_a_stream_that_enters_just_supersonic_stays_quiet():
+    case = parse_case(fault("subsonic-exit").text.replace("= 0.5\n", "= 1.05\n"))
+    assert not case.solve({"guess": 1.05}).settling.cautions
 
 
 def test_the_advice_to_march_keeps_the_scheme():
