@@ -1,4 +1,4 @@
-"""The faces between the cells around a mesh's nodes.
+"""The cells around a mesh's nodes, and what changes where its triangles are thin.
 
 In each triangle, three faces run from the middles of its edges to one centre. The median dual takes the centroid. In
 a sliver, as along a wall that was meshed for a boundary layer, that puts long faces between nodes that lie far apart.
@@ -13,17 +13,23 @@ from rom.geometry.mesh import Mesh
 
 # A triangle's longest edge over its height: where the centre starts to move, and where it has arrived.
 _STRETCHED, _SLIVER = 4.0, 8.0
+_NEEDLE = 200.0  # from here on, the wall's curvature spoils even the gradient along a layer
 
 
 def _aspect_ratios(mesh: Mesh) -> Floats:
     return mesh.longest_edges**2 / (2 * mesh.areas)
 
 
-def step_factors(mesh: Mesh) -> Floats:
-    """Per node, how much longer its step may be than its height allows: thin layers must not lag behind the flow."""
+def _aspect_ratios_at_nodes(mesh: Mesh) -> Floats:
+    """The least among each node's triangles."""
     least = np.full(mesh.cells, np.inf)
     np.minimum.at(least, mesh.triangles, _aspect_ratios(mesh)[:, None])
-    return np.maximum(least / _STRETCHED, 1.0)
+    return least
+
+
+def step_factors(mesh: Mesh) -> Floats:
+    """Per node, how much longer its step may be than its height allows: thin layers must not lag behind the flow."""
+    return np.maximum(_aspect_ratios_at_nodes(mesh) / _STRETCHED, 1.0)
 
 
 def face_normals(mesh: Mesh) -> Floats:
@@ -44,11 +50,14 @@ def face_normals(mesh: Mesh) -> Floats:
 
 
 def extrapolated_edges(mesh: Mesh, face_lengths: Floats) -> Floats:
-    """(edges, 2): along which order 2 follows the gradients. It is the edge itself, but for the short one of a sliver.
+    """(edges, 2): along which order 2 follows the gradients. It is the edge itself, or less for a lower order.
 
-    Across such thin layers order 1 loses little, and it damps the wiggles that would keep the residual up.
+    Across slivers, and along the very thinnest, order 1 loses little. It damps wiggles that keep the residual up.
     """
     first, second = mesh.edges[0].T
     edges = mesh.points[second] - mesh.points[first]
     thinness = face_lengths / np.hypot(*edges.T)
-    return np.interp(thinness, [_SLIVER, 2 * _SLIVER], [1.0, 0.0])[:, None] * edges
+    across = np.interp(thinness, [_SLIVER, 2 * _SLIVER], [1.0, 0.0])
+    stretching = _aspect_ratios_at_nodes(mesh)[mesh.edges[0]].min(axis=1)
+    along = np.interp(stretching, [_NEEDLE, 2 * _NEEDLE], [1.0, 0.0])
+    return (across * along)[:, None] * edges

@@ -39,6 +39,7 @@ def test_a_reservoir_works_in_si_units():
     assert case.evaluate([[0.8]])[0, 0] == pytest.approx(isentropic_mach(0.8), rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [1, 2])
 def test_an_unsteady_duct_tends_to_the_same_flow(order):
     case = duct(("steady = true", f"end = 80\n[scheme]\norder = {order}"))
@@ -179,7 +180,7 @@ def test_the_faces_between_slivers_close_each_cell():
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize(("mesher", "setting"), [(polygon, 50), (polygon, 300), (layers, 1), (layers, 3), (layers, 4)])
+@pytest.mark.parametrize(("mesher", "setting"), [(polygon, 50), (polygon, 300), (layers, 1), (layers, 4), (layers, 5)])
 def test_a_nozzle_settles_from_rest_on_the_flow_of_quasi_1d_theory(shape, mesher, setting):
     table, mesh = mesher(SHAPES[shape], setting)
     text = f"""
