@@ -48,6 +48,7 @@ def channels():
 
 @settings(max_examples=10)
 @given(u=st.floats(0.1, 3), v=st.floats(-1, 1))
+@pytest.mark.filterwarnings("ignore:.*first guess:rom.RomWarning")
 def test_a_uniform_flow_stays_uniform(channels, u, v):
     for case in channels:
         np.testing.assert_allclose(case.solve_many([[u, v]]), case.initial_states(np.array([[u, v]])), atol=1e-12)
@@ -89,7 +90,7 @@ def test_the_force_on_a_ramp_is_that_of_the_oblique_shock(mach):
     dynamic_pressure = 0.5 * gamma * mach**2
 
     lift = 'lift = { kind = "force", on = "ramp", direction = [0, 2] }'
-    case = parse_case(variant_text("wedge", nodes=1000).replace("\n\n[model]", f"\n{lift}\n\n[model]"))
+    case = parse_case(variant_text("wedge", nodes=3000).replace("\n\n[model]", f"\n{lift}\n\n[model]"))
     _, drag, lift = case.evaluate([[mach]])[0]
     assert drag == pytest.approx((pressure - 1) * rise / dynamic_pressure, rel=0.01)
     assert lift == pytest.approx(-pressure * run, rel=0.01)
