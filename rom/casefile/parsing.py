@@ -17,7 +17,7 @@ from rom.cases.case import Case, ModelDefaults
 from rom.cases.keys import Table
 from rom.cases.outputs import read_outputs
 from rom.cases.stability import check_case, check_size, stable_step
-from rom.cases.steady import SteadyCase
+from rom.cases.steady import SteadyCase, advice_to_march
 from rom.cases.time import Steady, Steps
 from rom.equations import EQUATIONS
 from rom.equations.equation import Equation
@@ -69,7 +69,8 @@ def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, 
     root = Table(parse_toml(text), "", ("name", "description", "equation", *_SECTIONS))
     layout = read_layout(root, _equation(root), meshes, stored.mesh if stored else None)
     equation, domain = layout.equation, layout.domain
-    reserved = (*domain.coordinates, "t", "pi", *equation.fields, *equation.primitives)
+    state_names = (*equation.fields, *equation.primitives)
+    reserved = (*domain.coordinates, "t", "pi", *state_names)
     parameters = read_parameters(root.get("parameters", {}), reserved)
     formulas = read_formulas(root, layout, parameters)
     time = root.table("time", ("end", "step", "steady"))
@@ -79,7 +80,7 @@ def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, 
         raise CaseError("[scheme] cfl and [time] step both set the time step. Remove one.")
     if scheme.order == 5 and domain.cells < LEAST_CELLS:
         raise CaseError(f"Order 5 needs at least {LEAST_CELLS} cells. Use more cells, or a lower order.")
-    measures = read_outputs(root.get("outputs", {}), domain, formulas.state_variables)
+    measures = read_outputs(root.get("outputs", {}), domain, formulas.state_variables, state_names)
     exact_names = bool(stored and stored.exact_names)
     physics = formulas.coefficients(equation, parameters, exact_names)
     used = formulas.names_used.union(*(f.names for f in physics.values()), *(o.of.names for o in measures.values()))
@@ -111,7 +112,7 @@ def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, 
         case = replace(case, equation=over_bed, scheme=replace(scheme, balanced=True))
     check_scheme(case.scheme, case.equation)
     if steady:
-        _check_without_time(formulas)
+        _check_without_time(formulas, case)
         case = SteadyCase.of(case)
     else:
         case = case.with_steps(_step_count(case, time, stored))
@@ -131,10 +132,11 @@ def _equation(root: Table) -> Equation:
         raise CaseError(f"{error} Your own needs rom.add_equation first.") from None
 
 
-def _check_without_time(formulas: Formulas) -> None:
+def _check_without_time(formulas: Formulas, case: Case) -> None:
     for formula in formulas.all:
         if "t" in formula.names:
-            raise CaseError(f"{formula.place} uses t, and a steady case has no time. Remove it, or give [time] an end.")
+            advice = advice_to_march(case.scheme, case.grid)
+            raise CaseError(f"{formula.place} uses t, and a steady case has no time. Remove it, or {advice}.")
 
 
 def _is_steady(time: Table) -> bool:
