@@ -14,7 +14,7 @@ const newFields = () => data.labels[0].map(() => new Float64Array(data.x.length)
 const scaled = ({ low, high }, mu) =>
   mu.flatMap((value, i) => (high[i] > low[i] ? [(2 * (value - low[i])) / (high[i] - low[i]) - 1] : []));
 
-// In the order of rom/aligned/polynomials.py: by total degree, and within it the first axis's highest power first.
+// In the order of rom/parameters/polynomials.py: by total degree, and within it the first axis's highest power first.
 function chebyshev(z, degree) {
   const single = z.map((at) => {
     const values = [1, at];

@@ -15,7 +15,7 @@ class Knob(param.Parameterized):
 
     value = param.Number()
     distribution = param.Selector(
-        objects={kind.replace("logn", "log-n").capitalize(): kind for kind in KINDS},
+        objects={kind.replace("log", "log-").capitalize(): kind for kind in KINDS},
         doc="How this parameter is drawn. It is cut to the trained range.",
     )
     mean = param.Number(label="Mean", doc="Before the cut to the trained range.")

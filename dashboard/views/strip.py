@@ -11,6 +11,7 @@ from dashboard.actions.visit import Visit
 from dashboard.narration import METHOD_NAMES, rounded, scientific
 from dashboard.state import State
 from dashboard.views import widgets as w
+from rom.models.capabilities import Fitted
 
 _ACTIVITIES = ("train.activity", "compare.second_activity", "uncertainty.activity", "editor.activity")
 _SPEED_TIP = "Full time over reduced time on one core of the server, measured in turns, reconstruction included."
@@ -25,7 +26,9 @@ def _model_figures(state: State) -> list[str]:
         w.figure_of("Error" if state.has_solver else "Cross-validated error", scientific(record.error)),
     ]
     if not model.converged:
-        said.append('<span class="bad">tolerance not met</span>')
+        said.append(f'<span class="bad">{"tolerance not met" if state.has_solver else "of no use"}</span>')
+    elif isinstance(model, Fitted) and model.blind_spots:
+        said.append(f'<span class="bad" title="{escape(" ".join(model.blind_spots))}">not tested everywhere</span>')
     if state.speed and record.error < float("inf"):
         single, batch = (rounded(full / reduced) for full, reduced in (state.speed.single, state.speed.batch))
         said.append(

@@ -30,6 +30,7 @@ def solve_banded(
     band[1:, :, 0] += penalty
     band[:-1, :, terms] -= penalty
     band[:, :, 0] += damping
+    band[:, ~polynomials.any(axis=0), 0] += 1.0  # a term that is zero for every sample gets no share
     if old is not None:
         tension = penalty[:, None, None] * np.diff(old)
         right[..., :-1] += tension

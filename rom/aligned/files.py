@@ -7,7 +7,6 @@ import numpy as np
 
 from rom.aligned.fits import Fit, InitialData, LineFit, MeshFit, UnmappedFit
 from rom.aligned.forces import forces_of
-from rom.aligned.polynomials import term_count
 from rom.aligned.positivity import Positivity
 from rom.aligned.warp import Line, stagger_of
 from rom.cases.case import Case
@@ -15,6 +14,7 @@ from rom.cases.problem import Problem
 from rom.geometry.mesh import Mesh
 from rom.models.basis import Basis
 from rom.parameters.box import Box
+from rom.parameters.polynomials import term_count
 from rom.storage.archive import Archive, require, within
 
 _MODEL_ARRAYS = {"stored": "i", "frame_errors": "f", "solved": "f", "solve_errors": "f"}  # integers or floats
@@ -95,7 +95,7 @@ def _read_arrays(archive: Archive, kind: str) -> Iterator[Arrays]:
 
 def _fit(case: Problem, entry: Mapping[str, Any], unread: dict[str, Iterator[Arrays]]) -> Fit:
     kind, degree = entry["kind"], int(entry["degree"])
-    box = Box(np.array(entry["low"], float), np.array(entry["high"], float))
+    box = Box(np.array(entry["low"], float), np.array(entry["high"], float), case.parameters.box.logarithmic)
     require(box.low.shape == box.high.shape == (len(case.parameters),), "a box is wrong")
     require(0 <= degree <= _HIGHEST_DEGREE, "a degree is wrong")
     if kind == "initial" and isinstance(case, Case):

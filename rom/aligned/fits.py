@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from rom.aligned.polynomials import centred, chebyshev
 from rom.aligned.warp import Line, displacements, read_templates, scratch_for, warp
 from rom.arrays import Bools, Floats, Ints
 from rom.cases.case import Case
@@ -13,6 +12,7 @@ from rom.geometry.mesh import Mesh
 from rom.geometry.walk import interpolate, locate
 from rom.models.basis import Basis
 from rom.parameters.box import Box
+from rom.parameters.polynomials import centred, chebyshev
 from rom.runtime.threads import slices
 
 _CACHED_VALUES = 60_000  # so many stay in the processor's cache between the product and the warp

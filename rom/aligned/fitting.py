@@ -9,14 +9,14 @@ from scipy.linalg import solve_triangular
 
 from rom.aligned.fits import LineFit, MeshFit, UnmappedFit
 from rom.aligned.mesh_registration import MeshRegistration
-from rom.aligned.polynomials import chebyshev, highest_degree, term_count
 from rom.aligned.registration import Registration
 from rom.aligned.solves import Solves
 from rom.aligned.warp import stagger_of
-from rom.arrays import Floats, Ints
+from rom.arrays import Bools, Floats, Ints
 from rom.geometry.mesh import Mesh
 from rom.models.basis import Basis
 from rom.parameters.box import Box
+from rom.parameters.polynomials import chebyshev, determined, highest_degree, term_count
 
 
 class DegreeLimit(NamedTuple):
@@ -54,7 +54,7 @@ class TrainingSet:
     fitted: Ints
     held_out: Ints
     tol: float
-    counted: int = 0  # the solves that set the degrees, if not all that are fitted
+    counted: int = 0  # of given runs: how many set the degrees
 
     @property
     def mus(self) -> Floats:
@@ -67,6 +67,12 @@ class TrainingSet:
         determined_terms = (self.counted or len(self.fitted)) / limit.solves_per_term
         allowed_terms = max(limit.terms, term_count(self.box, 1))
         return highest_degree(self.box, min(determined_terms, allowed_terms), limit.degree)
+
+    def determined(self, degree: int) -> Bools:
+        """The terms that a fit may use. Given runs may leave some open, as a grid does, but our own designs do not."""
+        if self.counted:
+            return determined(chebyshev(self.box, degree, self.mus))
+        return np.ones(term_count(self.box, degree), dtype=bool)
 
     @property
     def allows_map(self) -> bool:
@@ -83,7 +89,7 @@ def fit_unmapped(training: TrainingSet, degree: int | None = None) -> UnmappedFi
     solves, box = training.solves, training.box
     cells, _ = solves.disturbed(training.frame)
     highest = unmapped_degrees(training)[-1] if degree is None else degree
-    highest, q, r_inverse = _orthonormal_polynomials(box, highest, training.mus)
+    highest, q, r_inverse = _orthonormal_polynomials(training, highest)
 
     # Measured from one of the solves, so that a cell which never changes stays exactly as it is.
     data = training.data(training.fitted, cells)
@@ -112,16 +118,22 @@ def fit_unmapped(training: TrainingSet, degree: int | None = None) -> UnmappedFi
     return UnmappedFit(box, degree, mixing=r_inverse[:terms, :terms] @ directions, basis=basis)
 
 
-def _orthonormal_polynomials(box: Box, degree: int, mus: Floats) -> tuple[int, Floats, Floats]:
-    """The highest degree up to `degree` that `mus` determine, and Q and R⁻¹ of its polynomials there.
+def _orthonormal_polynomials(training: TrainingSet, degree: int) -> tuple[int, Floats, Floats]:
+    """The highest degree up to `degree` that the solves bear, and Q and R⁻¹ of its polynomials there.
 
-    One factorisation serves every lower degree too, since their terms come first.
+    One factorisation serves every lower degree too, since their terms come first. A term that is not used has zeros.
     """
-    q, r = np.linalg.qr(chebyshev(box, degree, mus))
-    determined = np.logical_and.accumulate(np.abs(np.diag(r)) > _INDEPENDENT)
-    degree = highest_degree(box, int(determined.sum()), degree)
+    box, used = training.box, np.flatnonzero(training.determined(degree))
+    q, r = np.linalg.qr(chebyshev(box, degree, training.mus)[:, used])
+    weak = used[: len(r)][np.abs(np.diag(r)) <= _INDEPENDENT]
+    if len(weak):
+        degree = highest_degree(box, weak[0], degree)
     terms = term_count(box, degree)
-    return degree, q[:, :terms], solve_triangular(r[:terms, :terms], np.eye(terms))
+    used = used[used < terms]
+    padded_q, r_inverse = np.zeros((len(q), terms)), np.zeros((terms, terms))
+    padded_q[:, used] = q[:, : len(used)]
+    r_inverse[np.ix_(used, used)] = solve_triangular(r[: len(used), : len(used)], np.eye(len(used)))
+    return degree, padded_q, r_inverse
 
 
 def _validated_degree(
@@ -165,7 +177,8 @@ def fit_on_line(
         fine_width = np.quantile(1 + np.diff(stagger), 0.25)
         nodes_per_cell = round(nodes_per_cell / np.clip(fine_width, 1 / _MOST_REFINEMENT, 1))
 
-    registration = Registration(box, mus, data, periodic=periodic, highest_degree=degree, stagger=stagger)
+    used = training.determined(degree)
+    registration = Registration(box, mus, data, periodic=periodic, highest_degree=degree, stagger=stagger, used=used)
     if start and start.line.periodic == periodic and len(start.map) < term_count(box, degree):
         registration.map = start.map_on(cells)
     else:
@@ -175,7 +188,7 @@ def fit_on_line(
 
     scales = solves.scales[:, None]
     end_values = data[:, :, [0, -1]].reshape(len(mus), -1)
-    ends, *_ = np.linalg.lstsq(chebyshev(box, degree, mus), end_values, rcond=1e-6)
+    ends, *_ = np.linalg.lstsq(chebyshev(box, degree, mus) * used, end_values, rcond=1e-6)
     ends = ends.reshape(len(ends), -1, 2) * scales
     lowest_degree = max(min(lowest_degree, template_degree - 1), 1)
     for candidate in range(lowest_degree, template_degree + 1):

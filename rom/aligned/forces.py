@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rom.aligned.polynomials import chebyshev, highest_degree, term_count
 from rom.arrays import Floats
 from rom.cases.outputs import Outputs
 from rom.cases.problem import Problem
 from rom.parameters.box import Box
+from rom.parameters.polynomials import chebyshev, highest_degree, term_count
 
 _SOLVES_PER_TERM, _MOST_TERMS, _DEGREE = 1.3, 100, 10
 

@@ -11,11 +11,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from rom.aligned.polynomials import centred, chebyshev, term_count
 from rom.arrays import Bools, Floats
 from rom.geometry.mesh import Mesh
 from rom.geometry.walk import locate
 from rom.parameters.box import Box
+from rom.parameters.polynomials import centred, chebyshev, term_count
 from rom.runtime.control import checkpoint
 
 _BLURS = (8, 4, 2, 1, 0)  # in edges

@@ -12,7 +12,6 @@ import numpy as np
 from rom.aligned import files
 from rom.aligned.fits import Fit, LineFit, MappedFit, MeshFit, UnmappedFit
 from rom.aligned.forces import force_polynomial, forces_of
-from rom.aligned.polynomials import chebyshev, term_count
 from rom.aligned.portable import plain_fit, plain_physics
 from rom.aligned.positivity import Positivity
 from rom.arrays import Bools, Floats, Ints
@@ -26,6 +25,7 @@ from rom.models.norm import Norm
 from rom.models.record import Record
 from rom.notation import scientific
 from rom.parameters.box import Box
+from rom.parameters.polynomials import chebyshev, term_count
 from rom.runtime.threads import parallel_map, slices, use_threads
 from rom.storage.archive import Archive
 

@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 from rom.aligned.refinement import ValidatedFit
 from rom.arrays import Floats
 from rom.parameters.box import Box
+from rom.parameters.designs import far_and_bad
 
 _CANDIDATES = 200  # random points in the box of each fit
 _WORST_FITS = 12  # frames that are close in time fail in the same places, so the others would add little
@@ -47,18 +48,9 @@ def worst_parameters(box: Box, solved: Floats, failing: Sequence[ValidatedFit], 
         own = to_chebyshev_density(validated.fit.box, rng.random((_CANDIDATES + count, box.dimension)))
         nearest = cdist(_angles(box, own), solved_angles[validated.solves]).argmin(axis=1)
         points.append(own)
-        nearby_errors.append(np.minimum(validated.errors[nearest], 1.0))
+        nearby_errors.append(validated.errors[nearest])
     candidates = np.vstack(points)
-    errors = np.concatenate(nearby_errors) + 1e-12  # where all are zero, the distance decides
-
-    angles = _angles(box, candidates)
-    distances = cdist(angles, solved_angles).min(axis=1)
-    chosen = []
-    for _ in range(count):
-        best = int(np.argmax(errors * distances))
-        chosen.append(best)
-        distances = np.minimum(distances, np.linalg.norm(angles - angles[best], axis=1))
-    return candidates[chosen]
+    return candidates[far_and_bad(_angles(box, candidates), np.concatenate(nearby_errors), solved_angles, count)]
 
 
 def _angles(box: Box, mus: Floats) -> Floats:

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from rom.aligned.fits import LineFit, UnmappedFit
-from rom.aligned.polynomials import chebyshev, highest_degree, term_count
 from rom.aligned.positivity import Positivity
 from rom.cases.problem import Problem
 from rom.equations.euler import Euler
 from rom.equations.shallow_water import DRY, ShallowWater, ShallowWaterOverBed
 from rom.errors import SettingError
 from rom.parameters.box import Box
+from rom.parameters.polynomials import chebyshev, highest_degree, term_count
 
 _MOST_TERMS, _MOST_DEGREE = 300, 16
 _EXACT = 1e-7  # of γ − 1

@@ -9,11 +9,11 @@ import numpy as np
 from rom.aligned.fits import Fit, InitialData, MappedFit
 from rom.aligned.fitting import TrainingSet, fit_unmapped
 from rom.aligned.maps import maps_for
-from rom.aligned.polynomials import term_count
 from rom.aligned.solves import Solves
 from rom.arrays import Floats, Ints
 from rom.cases.case import Case
 from rom.parameters.box import Box
+from rom.parameters.polynomials import term_count
 
 VALIDATION_SOLVES = 8  # the fewest that a fit is judged by, once there are enough
 # The worst of n solves understates the worst of the box, so it counts 1 + 6/n times. Without that, `dam-break` stops

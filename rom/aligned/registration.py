@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from rom.aligned.banded import solve_banded
-from rom.aligned.polynomials import centred, chebyshev, term_count
 from rom.aligned.warp import Line, knot_positions, map_sums, scratch_for, template_sums
-from rom.arrays import Floats
+from rom.arrays import Bools, Floats
 from rom.parameters.box import Box
+from rom.parameters.polynomials import centred, chebyshev, term_count
 from rom.runtime.control import checkpoint
 
 LEAST_KNOTS = 3
@@ -66,15 +66,28 @@ def _travel(data: Floats) -> float:
 
 
 class Registration:
-    """`data` (samples, fields, cells) are scaled solves in single precision. `map` holds the D_m at the knots."""
+    """`data` (samples, fields, cells) are scaled solves in single precision. `map` holds the D_m at the knots.
+
+    Terms of the polynomials that are not `used` stay zero.
+    """
 
     def __init__(
-        self, box: Box, mus: Floats, data: Floats, *, periodic: bool, highest_degree: int, stagger: Floats | None = None
+        self,
+        box: Box,
+        mus: Floats,
+        data: Floats,
+        *,
+        periodic: bool,
+        highest_degree: int,
+        stagger: Floats | None = None,
+        used: Bools | None = None,
     ) -> None:
         self._box, self._data, self._periodic, self._stagger = box, data, periodic, stagger
         self._cells = data.shape[2]
         self._highest_degree = highest_degree
         self._polynomials = chebyshev(box, highest_degree, mus)
+        self._used = np.ones(self._polynomials.shape[1], dtype=bool) if used is None else used
+        self._polynomials[:, ~self._used] = 0.0
         self.map: Floats = np.empty((0, 0))
 
     def search(self, knot_spacing: float) -> None:
@@ -113,7 +126,7 @@ class Registration:
         self.map = np.pad(self.map, ((0, new_terms), (0, 0)))
 
     def _map_terms(self, samples: int) -> Floats:
-        return centred(self._box, self._polynomials[:samples], len(self.map))
+        return centred(self._box, self._polynomials[:samples], len(self.map)) * self._used[1 : len(self.map) + 1]
 
     def _shifts(self, samples: int) -> Floats:
         return (self._map_terms(samples) @ self.map).astype(np.float32)

@@ -11,7 +11,6 @@ import numpy as np
 from rom.aligned import placement
 from rom.aligned.forces import forces_of
 from rom.aligned.model import AlignedModel
-from rom.aligned.polynomials import term_count
 from rom.aligned.refinement import VALIDATION_SOLVES, Refinement, ValidatedFit
 from rom.aligned.solves import Solves
 from rom.arrays import Floats, Ints
@@ -19,6 +18,7 @@ from rom.cases.case import Case
 from rom.models.model import Training
 from rom.models.record import FitReport, Settings, Step
 from rom.parameters.box import Box
+from rom.parameters.polynomials import term_count
 from rom.runtime.control import report
 from rom.runtime.threads import parallel_map, slices
 from rom.runtime.workers import distribute

@@ -1,6 +1,6 @@
 """A problem that is known only from results: it has fields, a grid and times, but no equation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -37,9 +37,13 @@ class Recorded(Problem):
         grid: Domain,
         times: Floats,
         outputs: Mapping[str, Any] | None,
+        logarithmic: Collection[str] = (),
     ) -> "Recorded":
-        """`runs` are the values of each parameter."""
-        parameters = Parameters({key: Parameter(float(mu.min()), float(mu.max())) for key, mu in runs.items()})
+        """`runs` are the values of each parameter, and `logarithmic` names those that are spaced in a logarithm."""
+        ranges = {}
+        for key, values in runs.items():
+            scale = "log" if key in logarithmic else "linear"
+            ranges[key] = Parameter(float(values.min()), float(values.max()), scale=scale)
         if outputs is None:
             outputs = _usual_outputs(fields, grid)
         bare = cls(
@@ -47,7 +51,7 @@ class Recorded(Problem):
             description="",
             text=tomlkit.dumps({"outputs": outputs}),
             equation=_Unknown(fields),
-            parameters=parameters,
+            parameters=Parameters(ranges),
             grid=grid,
             time=Instants(times),
             measures={},

@@ -110,3 +110,8 @@ class Fitted(Model):
     @abstractmethod
     def suggested_runs(self) -> Floats:
         """The parameters at which further runs would help most."""
+
+    @property
+    @abstractmethod
+    def blind_spots(self) -> tuple[str, ...]:
+        """Why its stated error may not hold between its runs, if there is a reason."""

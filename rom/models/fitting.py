@@ -1,6 +1,7 @@
 """`fit`: from the results of any solver to a model."""
 
 import threading
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,12 +10,14 @@ import numpy as np
 from rom.arrays import Floats
 from rom.cases.outputs import is_label
 from rom.cases.recorded import Recorded
-from rom.errors import ParameterError, SettingError
+from rom.errors import ParameterError, RomWarning, SettingError
 from rom.geometry.domain import Domain
 from rom.geometry.grid import UnevenGrid
 from rom.geometry.mesh import Mesh, triangulated
 from rom.models.methods import METHODS, QUICK_METHOD
 from rom.models.model import Model
+from rom.models.screening import screen
+from rom.parameters.box import Box
 from rom.runs.reading import Runs
 from rom.runtime import limits
 from rom.runtime.control import Listener
@@ -51,7 +54,12 @@ def fit(
     states = _shaped(_numbers("values", values, finite=False), None if times is None else moments, points)
     labels = [f"run {number + 1}" for number in range(len(states))] if labels is None else list(map(str, labels))
     fields = _field_names(fields, states.shape[2])
-    _check_runs(runs, states, fields, labels)
+    _check_runs(runs, len(states), labels)
+    mus = np.column_stack(list(runs.values()))
+    _check_count(mus)
+    sound = screen(mus, states, labels, fields)
+    mus, states, labels = mus[sound.kept], sound.states, [labels[run] for run in sound.kept]
+    _check_count(mus, sound.note)
     grid: Domain
     if points.ndim == 1:
         order = np.argsort(points)
@@ -59,10 +67,15 @@ def fit(
     else:
         grid = _mesh(points, triangles)
     kept = np.unique(np.linspace(0, len(moments) - 1, _FRAMES).round().astype(int))
-    case = Recorded.of(str(name), runs, fields, grid, moments[kept], outputs)
+    runs = dict(zip(runs, mus.T, strict=True))
+    logarithmic = [list(runs)[axis] for axis in Box.around(mus).logarithmic]
+    case = Recorded.of(str(name), runs, fields, grid, moments[kept], outputs, logarithmic)
     with working(stop, on_progress, threads, None):
         fitted = METHODS[QUICK_METHOD].load("fitted")
-        return fitted.fit(case, np.column_stack(list(runs.values())), states[:, kept], labels)
+        model = fitted.fit(case, mus, states[:, kept], labels, sound.note)
+    for warning in filter(None, [sound.note, model.caveat(model.stored_steps[model.frame_errors.argmax()])]):
+        warnings.warn(warning, RomWarning, stacklevel=2)
+    return model
 
 
 def fit_runs(runs: Runs, name: str, outputs: Mapping[str, Any] | None = None) -> Model:
@@ -111,32 +124,27 @@ def _field_names(fields: Sequence[str] | None, count: int) -> list[str]:
     return list(map(str, names))
 
 
-def _check_runs(runs: dict[str, Floats], states: Floats, fields: list[str], labels: list[str]) -> None:
+def _check_runs(runs: dict[str, Floats], count: int, labels: list[str]) -> None:
     for name, column in runs.items():
         if not is_label(name):
             raise ParameterError(f"{name!r} cannot name a parameter. Start with a letter, as in p_left.")
-        if column.shape != (len(states),):
+        if column.shape != (count,):
             raise ParameterError(
-                f"There are {len(states)} runs, but '{name}' has the shape {column.shape}. Give one value each."
+                f"There are {count} runs, but '{name}' has the shape {column.shape}. Give one value each."
             )
-    if len(labels) != len(states):
-        raise SettingError(f"There are {len(states)} runs, but {len(labels)} labels. Give one each.")
-    varying = sum(len(np.unique(column)) > 1 for column in runs.values())
-    if not (least := 2 * max(varying, 1) + 3) <= len(states) <= limits.TRAINING:
+    if len(labels) != count:
+        raise SettingError(f"There are {count} runs, but {len(labels)} labels. Give one each.")
+
+
+def _check_count(mus: Floats, note: str = "") -> None:
+    varying = max(sum(len(np.unique(column)) > 1 for column in mus.T), 1)
+    least = 2 * varying + 3
+    if not least <= len(mus) <= limits.TRAINING:
         raise SettingError(
-            f"Too {'few' if len(states) < least else 'many'} runs: {len(states):,}. To fit these parameters and "
-            f"cross-validate takes from {least} to {limits.TRAINING:,}; about {15 * max(varying, 1)} give a good model."
+            f"Too {'few' if len(mus) < least else 'many'} runs: {len(mus):,}. To fit these parameters and "
+            f"cross-validate takes from {least} to {limits.TRAINING:,} different ones; "
+            f"about {15 * varying} give a good model. {note}".strip()
         )
-    seen: dict[tuple[float, ...], str] = {}
-    for label, mu, state in zip(labels, zip(*runs.values(), strict=True), states, strict=True):
-        if mu in seen:
-            raise ParameterError(
-                f"{seen[mu]} and {label} have the same parameters. Remove one, or add what sets them apart."
-            )
-        seen[mu] = label
-        if not np.isfinite(state).all():
-            _, field, point = np.argwhere(~np.isfinite(state))[0]
-            raise SettingError(f"In {label}, {fields[field]} is NaN or infinite at point {point}. Leave that run out.")
 
 
 def _line(points: Floats, triangles: Any) -> UnevenGrid:

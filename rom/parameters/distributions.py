@@ -19,6 +19,7 @@ KINDS = {
     "beta": ("alpha", "beta"),
     "triangular": ("mode",),
     "fixed": ("value",),
+    "loguniform": (),
 }
 _TAIL = 1e-7  # further out, SciPy's inverse of the beta distribution gives wrong values
 _LEAST_MASS = 1e-12
@@ -116,6 +117,12 @@ def _named(name: str, low: float, high: float, settings: dict[str, Any]) -> Dist
         return Distribution(values[0], values[0], description)
     if kind == "uniform" or low == high:
         return Distribution(low, high)
+    if kind == "loguniform":
+        if low <= 0:
+            raise ParameterError(f"{subject} needs a range above 0, not [{low:g}, {high:g}]. Choose another.")
+        from scipy.stats import loguniform  # slow to import
+
+        return Distribution(low, high, description, loguniform(low, high))
     return Distribution(low, high, description, _law(kind, low, high - low, *values))
 
 

@@ -20,6 +20,11 @@ class Parameter:
     high: float
     label: str = ""
     distribution: Mapping[str, Any] = field(default_factory=dict)  # with the keys of a case file
+    scale: str = "linear"  # or "log", for a range above zero
+
+    def __post_init__(self) -> None:
+        if self.scale == "log" and not self.distribution:
+            object.__setattr__(self, "distribution", {"distribution": "loguniform"})
 
 
 def _plain(heading: Any) -> str:
@@ -45,7 +50,11 @@ class Parameters(Mapping[str, Parameter]):
 
     def __init__(self, parameters: Mapping[str, Parameter]) -> None:
         self._parameters = dict(parameters)
-        self.box = Box(np.array([p.low for p in self.values()]), np.array([p.high for p in self.values()]))
+        self.box = Box(
+            low=np.array([p.low for p in self.values()]),
+            high=np.array([p.high for p in self.values()]),
+            logarithmic=tuple(axis for axis, p in enumerate(self.values()) if p.scale == "log"),
+        )
 
     def __getitem__(self, name: str) -> Parameter:
         return self._parameters[name]

@@ -30,7 +30,7 @@ from rom.storage.archive import Archive, DamageError, require, within
 from rom.storage.atomic import replacing
 from rom.version import __version__
 
-FORMAT = 2
+FORMAT = 3
 _MARK = "shockrom_model_format"
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -69,7 +69,8 @@ def _described(case: Problem) -> dict[str, Any]:
     if isinstance(case, Case):
         return {"steps": case.steps, "scheme": asdict(case.scheme), "exact_names": case.exact_names}
     ranges = {name: [parameter.low, parameter.high] for name, parameter in case.parameters.items()}
-    return {"fields": case.fields, "parameters": ranges, "times": case.times.tolist()}
+    logarithmic = [name for name, parameter in case.parameters.items() if parameter.scale == "log"]
+    return {"fields": case.fields, "parameters": ranges, "logarithmic": logarithmic, "times": case.times.tolist()}
 
 
 def read_model(source: Target) -> Any:
@@ -139,7 +140,9 @@ def _recorded(archive: Archive, stored: dict[str, Any]) -> Recorded:
     ranges = {name: np.array(ends, float) for name, ends in stored["parameters"].items()}
     require(all(map(is_label, [*ranges, *stored["fields"]])), "its names are wrong")
     outputs, times = tomllib.loads(stored["text"]).get("outputs", {}), np.array(stored["times"], float)
-    return Recorded.of(str(stored["name"]), ranges, stored["fields"], grid, times, outputs)
+    logarithmic = list(stored.get("logarithmic", []))
+    require(all(ranges[name].min() > 0 for name in logarithmic), "a logarithmic range is wrong")
+    return Recorded.of(str(stored["name"]), ranges, stored["fields"], grid, times, outputs, logarithmic)
 
 
 def _scheme_of_format_1(equation: Equation, order: int | None) -> Scheme:

@@ -101,7 +101,7 @@ def test_clockwise_triangles_count_with_their_area(triangles):
         ({"parameters": {"a": MUS[:, 0].round(1)}}, "run .* and run .* have the same parameters"),
         ({"parameters": {"a": MUS[:9, 0]}}, "There are 40 runs"),
         ({"parameters": {"=a": MUS[:, 0]}}, "cannot name a parameter"),
-        ({"values": np.where(np.arange(40)[:, None, None] == 4, np.nan, front(MUS, X))}, "In run 5, u is NaN"),
+        ({"values": np.where(np.arange(40)[:, None, None] >= 4, np.nan, front(MUS, X))}, "In run 5, u is NaN"),
         ({"points": X[1:]}, "299 points"),
         ({"points": X.round(2)}, "comes twice"),
         ({"points": np.column_stack([X, X])}, "on one line"),

@@ -6,7 +6,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rom.aligned.banded import solve_banded
-from rom.aligned.polynomials import centred, chebyshev, term_count
 from rom.aligned.warp import (
     Line,
     displacements,
@@ -18,6 +17,7 @@ from rom.aligned.warp import (
     warp_plainly,
 )
 from rom.parameters.box import Box
+from rom.parameters.polynomials import centred, chebyshev, term_count
 
 CELLS, NODES, KNOTS = 37, 60, 5
 lines = st.sampled_from([Line(37.0, 0.0, True), Line(37.0, 4.0, False), Line(74.0, 0.0, False)])

@@ -43,7 +43,7 @@ def test_format_1_opens_whole():
 
 def newer(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["shockrom_model_format"] = 3
+        file.attrs["shockrom_model_format"] = 4
 
 
 def foreign(path):

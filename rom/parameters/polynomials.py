@@ -6,8 +6,10 @@ from functools import cache
 
 import numpy as np
 
-from rom.arrays import Floats, Ints
+from rom.arrays import Bools, Floats, Ints
 from rom.parameters.box import Box
+
+_DETERMINED = 0.01  # the root mean square of what a term adds to the earlier ones, at the points
 
 
 def term_count(box: Box, degree: int) -> int:
@@ -28,7 +30,7 @@ def _exponents(dimension: int, degree: int) -> Ints:
 
 def chebyshev(box: Box, degree: int, mus: Floats) -> Floats:
     """(samples, terms). Within the box, each lies between −1 and 1."""
-    if len(mus) == 1 and box.dimension:
+    if len(mus) == 1 and box.dimension and not box.logarithmic:
         return _chebyshev_of_one(box, degree, mus[0])
     single = np.ones((degree + 2, box.dimension, len(mus)))
     z = (2 * box.unit(mus) - 1).T
@@ -49,6 +51,23 @@ def _chebyshev_of_one(box: Box, degree: int, mu: Floats) -> Floats:
                 row.append(2 * z * row[-1] - row[-2])
             single.append(row)
     return np.multiply.reduce(np.array(single)[np.arange(len(single)), _exponents(len(single), degree)], 1)[None]
+
+
+def determined(polynomials: Floats) -> Bools:
+    """The terms that these points tell from the earlier ones, by Gram and Schmidt.
+
+    On n levels of an axis, those are its powers below n. Where parameters vary one at a time, they are no products.
+    """
+    basis = np.empty((len(polynomials), 0))
+    kept = np.zeros(polynomials.shape[1], dtype=bool)
+    for term, column in enumerate(polynomials.T):
+        for _ in range(2):  # the second pass removes the round-off of the first
+            column = column - basis @ (column @ basis)
+        length = np.linalg.norm(column)
+        if length > _DETERMINED * math.sqrt(len(column)):
+            kept[term] = True
+            basis = np.column_stack([basis, column / length])
+    return kept
 
 
 @cache

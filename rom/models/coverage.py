@@ -1,15 +1,16 @@
 """Which parameters given runs vouch for.
 
-Cross-validation has predicted each run from the others. A point is covered if it is not much further out than that:
+Cross-validation has predicted each fold from the other runs. A point is covered if it is not much further out:
 neither from the nearest run, nor by the leverage of a quadratic, which grows fast beyond the runs' hull.
 """
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from rom.aligned.polynomials import chebyshev, highest_degree
-from rom.arrays import Bools, Floats
+from rom.arrays import Bools, Floats, Ints
 from rom.parameters.box import Box
+from rom.parameters.designs import sites
+from rom.parameters.polynomials import chebyshev, highest_degree
 
 _DISTANCE, _LEVERAGE = 1.25, 1.5  # times the largest that a run has from the others
 _RUNS_PER_TERM = 3  # with fewer, the leverage is that of a linear fit
@@ -18,12 +19,14 @@ _MOST_LEVERAGE = 0.99  # a run that alone determines a term has 1, and would vou
 
 
 class Coverage:
-    def __init__(self, box: Box, runs: Floats) -> None:
+    def __init__(self, box: Box, runs: Floats, folds: list[Ints]) -> None:
         self._box = box
-        self._tree = KDTree(box.unit(runs))
-        distances, _ = self._tree.query(box.unit(runs), k=2)  # to itself, and to its neighbour
-        self._distance_limit = _DISTANCE * distances[:, 1].max()
+        unit = box.unit(runs)
+        self._tree = KDTree(unit)
+        bridged = [KDTree(np.delete(unit, fold, axis=0)).query(unit[fold])[0].max() for fold in folds]
+        self._distance_limit = _DISTANCE * max(bridged)
 
+        runs = runs[np.unique(sites(unit))]  # a twin would hide the leverage of its twin
         self._degree = max(highest_degree(box, len(runs) / _RUNS_PER_TERM, 2), 1)
         left, singular_values, right = np.linalg.svd(chebyshev(box, self._degree, runs), full_matrices=False)
         floor = _RANK * singular_values[0]
