@@ -42,6 +42,7 @@ class MapSpace(NamedTuple):
 
     knot_spacing: float  # in cells
     degree: int = _LINE_MAP.degree  # in the parameters, at most
+    solves_per_term: float = _LINE_MAP.solves_per_term
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,7 +169,7 @@ def fit_on_line(
     """One map, with templates of rising degree. With `start`, its map is sharpened and not sought anew."""
     solves, box, mus = training.solves, training.box, training.mus
     cells, periodic = solves.disturbed(training.frame)
-    map_degree = max(training.degree(_LINE_MAP._replace(degree=space.degree)), 1)
+    map_degree = max(training.degree(DegreeLimit(space.solves_per_term, _LINE_MAP.terms, space.degree)), 1)
     template_degree = max(training.degree(_LINE_TEMPLATES), 1)
     degree = max(map_degree, template_degree)
     data = np.ascontiguousarray(training.data(training.fitted, cells))
@@ -210,7 +211,8 @@ def fit_on_mesh(training: TrainingSet) -> Iterator[MeshFit]:
     solves, box, mesh = training.solves, training.box, training.solves.case.grid
     assert isinstance(mesh, Mesh)
     degree = max(training.degree(_MESH), 1)
-    registration = MeshRegistration(mesh, box, training.mus, training.data(training.fitted, slice(None)), degree)
+    data = training.data(training.fitted, slice(None))
+    registration = MeshRegistration(mesh, box, training.mus, data, degree, used=training.determined(degree))
     registration.search(degree)
     for candidate in range(max(degree - 1, 1), degree + 1):
         templates = registration.templates(candidate) * solves.scales.astype(np.float32)

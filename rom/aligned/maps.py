@@ -26,6 +26,7 @@ _SPACES_FOR_RUNS = (
     MapSpace(_CLOSE_KNOTS, degree=3),
     MapSpace(_WIDE_KNOTS),
     MapSpace(_WIDE_KNOTS, degree=2),
+    MapSpace(_WIDE_KNOTS, solves_per_term=1.4),  # a few runs of a clean front bear a curved map
     MapSpace(np.inf),
 )
 _NODES_PER_CELL_FOR_RUNS = 4

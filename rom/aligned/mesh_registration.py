@@ -109,12 +109,15 @@ class _GaussNewton:
 
 
 class MeshRegistration:
-    """`data` (samples, fields, n) are scaled solves. Within, values are (n, samples or terms, fields)."""
+    """`data` (samples, fields, n) are scaled solves. Within, values are (n, samples or terms, fields).
 
-    def __init__(self, mesh: Mesh, box: Box, mus: Floats, data: Floats, degree: int) -> None:
+    Terms of the polynomials that are not `used` stay zero.
+    """
+
+    def __init__(self, mesh: Mesh, box: Box, mus: Floats, data: Floats, degree: int, used: Bools) -> None:
         self._mesh, self._box, self._operators = mesh, box, _operators(mesh)
         self._data = np.ascontiguousarray(data.transpose(2, 0, 1))
-        self._polynomials = chebyshev(box, degree, mus)
+        self._polynomials, self._used = chebyshev(box, degree, mus) * used, used
         self.map: Floats = np.zeros((0, mesh.cells, 2), np.float32)
 
     def search(self, degree: int) -> None:
@@ -175,7 +178,8 @@ class MeshRegistration:
     def _alternate(self, blur: int) -> None:
         """In each round, linear templates for the map at hand, and then a Gauss-Newton step of the map."""
         data = self._operators.blurred(self._data, blur)
-        q, r = np.linalg.qr(centred(self._box, self._polynomials, len(self.map)))
+        used = self._used[1 : len(self.map) + 1]
+        q, r = np.linalg.qr(centred(self._box, self._polynomials, len(self.map))[:, used])
         equations = None
         for _ in range(_ROUNDS):
             checkpoint()
@@ -186,9 +190,9 @@ class MeshRegistration:
             if equations is None:  # factorised once for each blur
                 equations = _GaussNewton(self._operators, gx, gy, orthonormal_terms=q)
             descent = np.stack([_dot_fields(gx, residual), _dot_fields(gy, residual)], axis=1) @ q
-            step = _RELAXATION * equations.step(descent, old_map=np.tensordot(self.map, r, (0, 1)))
+            step = _RELAXATION * equations.step(descent, old_map=np.tensordot(self.map[used], r, (0, 1)))
             step /= self._overshoot(step, equations.fronts, blur)
-            self.map = self.map + np.moveaxis(step @ np.linalg.inv(r).T, 2, 0).astype(np.float32)
+            self.map[used] += np.moveaxis(step @ np.linalg.inv(r).T, 2, 0).astype(np.float32)
 
     def _linear_fit(self, data: Floats, blur: int) -> Floats:
         """What the map at hand makes of `data`, with templates that are linear in the parameters."""
