@@ -1,11 +1,14 @@
 """Outputs, and models of another solver's runs."""
 
 import contextlib
+import itertools
 import logging
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
+from scipy.stats import qmc
 
 import rom
 from benchmarks.aligned import ezyrb_states
@@ -18,6 +21,7 @@ from rom.runs.reading import read_runs
 from rom.runtime.threads import use_threads
 
 _RUNS, _UNSEEN, _CELLS = 40, 64, 400
+_TWIN_STEP, _GRID_ERROR = 1e-4, 5e-3
 
 
 def _pyclaw_dam_break(depth: float, downstream: float) -> Floats:
@@ -56,6 +60,37 @@ def _fit_beside_ezyrb() -> Ratio:
     )
 
 
+def _designs(levels: tuple[int, ...]) -> dict[str, Floats]:
+    """In the unit cube, with the grid's rows sorted."""
+    dimension = len(levels)
+    grid = np.array(list(itertools.product(*(np.linspace(0, 1, count) for count in levels))))
+    hypercube = qmc.LatinHypercube(dimension, rng=0).random(15 * dimension)
+    places = qmc.LatinHypercube(dimension, rng=0).random(12) * (1 - _TWIN_STEP)
+    return {
+        f"a {' × '.join(map(str, levels))} grid": grid,
+        f"a Latin hypercube of {len(hypercube)}": hypercube,
+        "12 runs with near twins": np.vstack([places, *(places + _TWIN_STEP * axis for axis in np.eye(dimension))]),
+    }
+
+
+def _stated_errors(name: str, levels: tuple[int, ...]) -> list[Ratio]:
+    case, ratios = rom.load_case(name), []
+    for design, unit in _designs(levels).items():
+        mus = case.parameters.box.scale(unit)
+        with warnings.catch_warnings(action="ignore", category=rom.RomWarning):
+            model = rom.fit(dict(zip(case.parameters, mus.T, strict=True)), case.solve_many(mus), case.points)
+        unseen = model.parameters.box.scale(np.random.default_rng(7).random((_UNSEEN, len(levels))))
+        true = model.norm.error(model.solve_many(unseen, extrapolate=True), case.solve_many(unseen)).max()
+        detail = f"{scientific(true)} over {scientific(model.record.error)}"
+        if model.caveat(0):
+            detail += ", with a warning"
+        what = f"`rom.fit` to `{name}` on {design}: the worst unseen error"
+        ratios.append(Ratio(f"{what} over the stated one", true / model.record.error, "≤ 3", detail))
+        if design.endswith("grid"):
+            ratios.append(Ratio(f"{what} over {scientific(_GRID_ERROR)}", true / _GRID_ERROR, "≤ 1", scientific(true)))
+    return ratios
+
+
 def run() -> str:
     case, gauge = rom.load_case("sod"), {"gauge": {"kind": "value", "of": "pressure", "at": 0.28}}
     model, mus, outputs = rom.train(case, "aligned"), samples(case, 1_024), case.chosen_outputs(gauge)
@@ -80,6 +115,7 @@ def run() -> str:
             f"{many / 1e6:.1f} MB over {few / 1e6:.1f} MB",
         ),
     ]
+    ratios += _stated_errors("sod", (4, 12)) + _stated_errors("burgers-shock", (5, 5, 5))
     with contextlib.suppress(ModuleNotFoundError):
         ratios.append(_fit_beside_ezyrb())
     return ratio_table(ratios)

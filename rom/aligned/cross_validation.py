@@ -16,6 +16,7 @@ from rom.runtime.threads import parallel_map
 
 TOLERANCE = 1e-5  # what a fit may neglect
 _SCREENING_FOLDS = 3  # so many choose among the kinds of map
+_SURPRISE = 3  # times the error on those: another fold with more shows that they chose badly
 _GOOD_ENOUGH = 1e-4  # without a map
 
 
@@ -69,12 +70,8 @@ def cross_validate(trial: Trial, solves: Solves, frame: int) -> Chosen:
     finalists = [_Candidates(without_map, without_fold)]
     error_without_map = float(finalists[0].errors(folds).max(axis=1).min())
     if error_without_map > _GOOD_ENOUGH and whole.allows_map:
-        screening = folds[:: max(len(folds) // _SCREENING_FOLDS, 1)][:_SCREENING_FOLDS]  # of several axes of a grid
         mapped = [_Candidates(recipe, without_fold) for recipe in maps_for(solves.case.grid).recipes()]
-        for candidates in sorted(mapped, key=lambda candidates: candidates.score(screening)):
-            if np.isfinite(candidates.score(folds)):
-                finalists.append(candidates)
-                break
+        finalists += _screened(mapped, folds)
 
     winner, best, fit = _best_for_all(finalists, folds, whole)
     for fold, training in enumerate(without_fold):
@@ -82,6 +79,19 @@ def cross_validate(trial: Trial, solves: Solves, frame: int) -> Chosen:
         winner.fits[fold][best].fill(solves.mus[training.held_out], states)
         trial.enter(fold, frame, states)
     return Chosen(fit, error_without_map)
+
+
+def _screened(mapped: list[_Candidates], folds: list[int]) -> list[_Candidates]:
+    """The recipe that does best on a few folds. If it fails on another fold, also the one that does best with that."""
+    few = folds[:: max(len(folds) // _SCREENING_FOLDS, 1)][:_SCREENING_FOLDS]  # of several axes of a grid
+    ranked = sorted(mapped, key=lambda candidates: candidates.score(few))
+    leader = next((candidates for candidates in ranked if np.isfinite(candidates.score(folds))), None)
+    if leader is None:
+        return []
+    hardest = max(folds, key=lambda fold: leader.score([fold]))
+    if leader.score([hardest]) <= _SURPRISE * leader.score(few):
+        return [leader]
+    return [leader, min(mapped, key=lambda candidates: candidates.score([*few, hardest]))]
 
 
 def _best_for_all(finalists: list[_Candidates], folds: list[int], whole: TrainingSet) -> tuple[_Candidates, int, Fit]:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from rom.arrays import Bools, Floats, Ints
 from rom.errors import ParameterError, SettingError
@@ -121,19 +120,19 @@ def _beyond_the_trend(unit: Floats, sizes: Floats) -> Bools:
 
 
 def _is_regime(unit: Floats, values: Floats, sizes: Floats, large: Bools) -> bool:
-    """Whether the large runs lie together and are as smooth as the others, as where a mixture ignites."""
-    distances = cdist(unit[large], unit)
-    neighbours = distances <= np.sort(distances, axis=1)[:, [_neighbour_count(unit)]]
-    has_company = (neighbours & large).sum(axis=1) > 1
+    """Whether several large runs lie beyond one plane and are as smooth as the others, as where a mixture ignites."""
+    from scipy.optimize import linprog  # slow to import
+
     shapes = values[sizes > 0] / sizes[sizes > 0, None, None]
     variation = np.abs(np.diff(shapes)).sum(axis=2).max(axis=1)
     of_large = large[sizes > 0]
-    return bool(has_company.all() and variation[of_large].max() <= _ROUGHER * variation[~of_large].max())
-
-
-def _neighbour_count(unit: Floats) -> int:
-    """One on either side along each axis."""
-    return min(2 * unit.shape[1], len(unit) - 1)
+    if large.sum() < 2 or variation[of_large].max() > _ROUGHER * variation[~of_large].max():
+        return False
+    # A linear function that is at least 1 at the large runs, and at most −1 at the others.
+    terms = np.column_stack([np.ones(len(unit)), unit])
+    signed = np.where(large[:, None], -terms, terms)
+    plane = linprog(np.zeros(terms.shape[1]), A_ub=signed, b_ub=-np.ones(len(unit)), bounds=(None, None))
+    return bool(plane.success)
 
 
 def _empty(mus: Floats, states: Floats, fields: list[str]) -> dict[int, str]:
@@ -147,7 +146,7 @@ def _empty(mus: Floats, states: Floats, fields: list[str]) -> dict[int, str]:
     faults = {}
     for run in np.flatnonzero(is_empty).tolist():
         distances = np.linalg.norm(unit[~is_empty] - unit[run], axis=1)
-        reach = np.sort(distances)[: _neighbour_count(unit) + 1].max()
+        reach = np.sort(distances)[: 2 * unit.shape[1] + 1].max()  # past a neighbour on either side of each axis
         fades_here = others[distances <= reach].min() <= small
         on_empty_level = any(_is_level_of(is_empty, column, run) for column in mus.T)
         if not (fades_here or on_empty_level):

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import cdist
 
 from rom.arrays import Floats, Ints
 from rom.models.dependence import dependent_columns
@@ -18,6 +19,8 @@ from rom.parameters.designs import sites
 
 _LARGEST_BLOCK = 0.25  # of the runs. A larger one is no block of Saltelli's, but a grid or a part of one
 _LARGEST_LEVEL = 0.5  # of the runs. Without more than that, too few would be left to fit
+_PLACES_PER_PARAMETER = 7  # half of what makes a good model. The worst of fewer errors says little about empty corners
+_AT_CORNER = 0.05  # of the ranges
 _LEAST_OTHER_FOLDS = 2  # for the runs on no inner level: a grid without all its corners is another design
 
 
@@ -78,6 +81,14 @@ def blind_spots(box: Box, mus: Floats, names: Sequence[str]) -> list[str]:
         found.append(
             f"In these runs {name} follows from {' and '.join(sources)}, so results that vary it by itself are wrong, "
             "as are probabilities that draw it by itself. Fit again without one of these parameters."
+        )
+
+    places, wanted = len(np.unique(sites(unit))), _PLACES_PER_PARAMETER * box.dimension
+    reaches_corners = cdist(box.unit(box.corners()), unit).min(axis=1).max() < _AT_CORNER
+    if not found and places < wanted and not reaches_corners:
+        found.append(
+            f"The runs lie at only {places} distinct places, so in the corners of their ranges the error may be "
+            f"several times the stated one. Add runs, up to {wanted} places at least."
         )
     return found
 

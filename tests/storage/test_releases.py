@@ -62,3 +62,10 @@ def test_a_map_on_triangles_opens_whole():
     model = rom.load_model(FOLDER / "runs-map-format2.h5")
     expected = np.tanh((model.points[:, 0] - 0.47) / 0.03)
     np.testing.assert_allclose(model.solve_many([[0.47]])[0, 0], expected, atol=0.04)
+
+
+def test_a_logarithmic_model_of_format_3_opens_whole():
+    """Its runs are tanh((x − 0.9 − 0.1 log10 k) / 0.05), and the fourth was NaN."""
+    model = rom.load_model(FOLDER / "runs-format3.h5")
+    np.testing.assert_allclose(model.solve_many([[1e-4]])[0, 0], np.tanh((model.points - 0.5) / 0.05), atol=0.02)
+    assert model.parameters["k"].scale == "log" and "In run 4, u is NaN" in model.stop_reason
