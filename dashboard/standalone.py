@@ -105,6 +105,7 @@ def _parameters(model: Model) -> tuple[list[dict[str, Any]], Floats]:
         label = f"{own.label} ({name})" if own.label else name
         shares = (row - own.low) / (own.high - own.low or 1.0)
         described.append({"label": label, "low": own.low, "high": own.high, "law": law.description, "shares": shares})
+        described[-1]["logarithmic"] = own.scale == "log"
     return described, quantiles
 
 

@@ -12,7 +12,10 @@ const newFields = () => data.labels[0].map(() => new Float64Array(data.x.length)
 
 // From −1 to 1, along the axes on which the box has a width.
 const scaled = ({ low, high }, mu) =>
-  mu.flatMap((value, i) => (high[i] > low[i] ? [(2 * (value - low[i])) / (high[i] - low[i]) - 1] : []));
+  mu.flatMap((value, i) => {
+    const straight = data.parameters[i].logarithmic ? Math.log : Number;
+    return high[i] > low[i] ? [(2 * (straight(value) - straight(low[i]))) / (straight(high[i]) - straight(low[i])) - 1] : [];
+  });
 
 // In the order of rom/parameters/polynomials.py: by total degree, and within it the first axis's highest power first.
 function chebyshev(z, degree) {

@@ -8,16 +8,18 @@ const byId = (id) => document.getElementById(id);
 const last = data.frames.length - 1, time = byId("time"), fields = newFields();
 const view = { sampling: false, primitive: 1, plots: [], run: null, pending: false, playing: false, moved: 0 };
 
-function addParameter({ label, low, high, law }) {
+function addParameter({ label, low, high, law, logarithmic }) {
   const range = high > low && !law.startsWith("fixed") ? ` in [${written(low, 4)}, ${written(high, 4)}]` : "";
   byId("laws").appendChild(document.createElement("dt")).textContent = label;
   byId("laws").appendChild(document.createElement("dd")).textContent = high > low ? law + range : written(low);
   if (high === low) return () => low;
   const knob = byId("knobs").appendChild(byId("knob").content.firstElementChild.cloneNode(true));
-  const [name, output, slider] = knob.children, value = () => low + ((high - low) * slider.value) / slider.max;
+  const [name, output, slider] = knob.children;
+  const value = () =>
+    logarithmic ? low * (high / low) ** (slider.value / slider.max) : low + ((high - low) * slider.value) / slider.max;
   const digits = 4 + Math.max(0, Math.floor(Math.log10(Math.abs(high) / (high - low))));
   const show = () => {
-    const tiny = Math.abs(value()) < 1e-9 * (high - low); // round-off where the slider passes zero
+    const tiny = !logarithmic && Math.abs(value()) < 1e-9 * (high - low); // round-off where the slider passes zero
     slider.setAttribute("aria-valuetext", (output.textContent = written(tiny ? 0 : value(), digits)));
   };
   slider.setAttribute("aria-label", (name.textContent = label));

@@ -37,8 +37,8 @@ def show(browser, tmp_path):
 
 def given_runs():
     x, a = np.linspace(0, 1, 150) ** 1.3, np.linspace(0, 1, 14)
-    model = rom.fit({"a": a}, np.tanh((x - 0.3 - 0.4 * a[:, None]) / 0.02)[:, None], x)
-    assert model.frames[0][0].stagger is not None
+    model = rom.fit({"a": 10 ** (3 * a)}, np.tanh((x - 0.3 - 0.4 * a[:, None]) / 0.02)[:, None], x)
+    assert model.frames[0][0].stagger is not None and model.parameters.box.logarithmic
     return model
 
 
