@@ -112,7 +112,7 @@ def _groups(unit: Floats) -> Ints:
 
 def _inner_levels(unit: Floats, groups: Ints) -> list[list[Ints]]:
     """For each axis whose values come again and again: the runs on each level but the outer two, in rising order."""
-    axes = []
+    axes: list[list[Ints]] = []
     for column in unit.T:
         level = sites(column[:, None])
         rising = sorted(np.unique(level), key=lambda run: column[run])

@@ -80,7 +80,7 @@ def with_code(description):
         (lambda path: path.write_text("x,u\n"), "not a ShockROM model file"),
         (lambda path: path.write_text(""), "not a ShockROM model file"),
         (foreign, "not a ShockROM model file"),
-        (newer, "has model format 3.*Upgrade"),
+        (newer, "has model format 4.*Upgrade"),
         (Path.unlink, "Cannot read.*No such file"),
         (huge, "declares more data than the file holds"),
         (rewritten("patch.cells", lambda cells: cells + 10**6), "cells that do not exist"),
