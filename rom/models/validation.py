@@ -116,7 +116,7 @@ def _inner_levels(unit: Floats, groups: Ints) -> list[list[Ints]]:
     for column in unit.T:
         level = sites(column[:, None])
         rising = sorted(np.unique(level), key=lambda run: column[run])
-        inner = [np.flatnonzero(level == run) for run in rising[1:-1]]
+        inner: list[Ints] = [np.flatnonzero(level == run) for run in rising[1:-1]]
         inner = [runs for runs in inner if len(runs) <= _LARGEST_LEVEL * len(unit)]
         if inner and 2 * len(rising) <= len(np.unique(groups)):
             axes.append(inner)
