@@ -7,6 +7,7 @@ from rom.arrays import Floats
 
 # A ring is solved as a line that overlaps itself by so many nodes. What its cut ends disturb has died out by then.
 _OVERLAP = 48
+_LONG_LINE = 16_000  # nodes
 
 
 def solve_banded(
@@ -18,7 +19,9 @@ def solve_banded(
     holds back.
     """
     (samples, terms), nodes = polynomials.shape, sums.shape[2]
-    p = polynomials.astype(np.float32)
+    # Where few samples reach, only the penalty holds the terms apart. It does so by about 1 / nodes², which on a long
+    # line is less than the round-off of single precision.
+    p = polynomials.astype(np.float64 if nodes > _LONG_LINE else np.float32)
     # LAPACK's lower band storage, transposed: band[j, k, r] is the entry r places below the diagonal in column (j, k).
     k, r = np.arange(terms)[:, None], np.arange(2 * terms)
     products = p[:, :, None] * p[:, (k + r) % terms]

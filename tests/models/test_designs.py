@@ -254,3 +254,10 @@ def test_a_grid_that_an_earlier_version_fitted_is_not_vouched_for():
     assert "Fit the runs again" in rom.load_model(STORED / "runs-grid-format2.h5").caveat(0)
     scattered = rom.load_model(STORED / "runs-format2.h5")
     assert scattered.converged and not scattered.caveat(0)
+
+
+@pytest.mark.slow
+def test_a_very_long_line_keeps_its_map():
+    x, mus = np.linspace(0, 1, 50_000), np.random.default_rng(0).random((12, 1))
+    model, _ = fit(mus, front(mus, x), x)
+    assert unseen_error(model, lambda mus: front(mus, x)) < 1e-4
