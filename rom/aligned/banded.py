@@ -21,7 +21,7 @@ def solve_banded(
     (samples, terms), nodes = polynomials.shape, sums.shape[2]
     # Where few samples reach, only the penalty holds the terms apart. It does so by about 1 / nodes², which on a long
     # line is less than the round-off of single precision.
-    p = polynomials.astype(np.float64 if nodes > _LONG_LINE else np.float32)
+    p: Floats = polynomials.astype(np.float64 if nodes > _LONG_LINE else np.float32)
     # LAPACK's lower band storage, transposed: band[j, k, r] is the entry r places below the diagonal in column (j, k).
     k, r = np.arange(terms)[:, None], np.arange(2 * terms)
     products = p[:, :, None] * p[:, (k + r) % terms]
