@@ -13,8 +13,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
 from rom.arrays import Floats, Ints
-from rom.models.dependence import dependent_columns
 from rom.parameters.box import Box
+from rom.parameters.dependence import dependent_columns
 from rom.parameters.designs import sites
 
 _LARGEST_BLOCK = 0.25  # of the runs. A larger one is no block of Saltelli's, but a grid or a part of one

@@ -1,6 +1,5 @@
 """What the columns of a table of runs are: inputs, bookkeeping, results, or the mark of a run that failed."""
 
-import itertools
 import math
 import re
 from collections import Counter
@@ -9,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rom.arrays import Floats
+from rom.parameters.dependence import follows
 from rom.runs.run_file import plain
 
 _LABEL = (
@@ -46,7 +46,6 @@ _TIMING = r"time(_s|_sec)?|seconds|secs"
 _PERHAPS_DERIVED = r"[ijk]|c_?[dlm]|(\w+_)?(drag|lift|force|max|min|peak|mean|final|error|front|loss)(_\w+)?"
 
 _LEAST_RUNS = 6  # among fewer, any pattern may be chance
-_UNEXPLAINED = 0.1  # of its spread: a column that is predicted better than this adds no direction of its own
 
 
 def _is(pattern: str, text: str) -> bool:
@@ -97,7 +96,7 @@ def reasons_by_values(columns: dict[str, Floats]) -> dict[str, str]:
         if name in inputs:
             continue
         is_beside_grid = len(np.unique(columns[name])) > most_levels
-        if is_beside_grid or _follows(columns[name], [columns[other] for other in inputs]):
+        if is_beside_grid or follows(columns[name], [columns[other] for other in inputs]):
             reasons[name] = f"follows from {', '.join(inputs)}"
         else:
             inputs.append(name)
@@ -118,7 +117,7 @@ def _is_counter(name: str, values: Floats, others: list[Floats]) -> bool:
         return False
     # A sweep through 1, 2, 3 is an input if all else is its result.
     return any(
-        np.allclose(np.diff(other), other[1] - other[0], atol=0) or not _follows(other, [values]) for other in others
+        np.allclose(np.diff(other), other[1] - other[0], atol=0) or not follows(other, [values]) for other in others
     )
 
 
@@ -133,50 +132,3 @@ def _axes_of_full_grid(columns: dict[str, Floats]) -> list[str]:
             if math.prod(levels) == len(table) >= _LEAST_RUNS:
                 return axes
     return []
-
-
-def _follows(column: Floats, inputs: list[Floats]) -> bool:
-    """Whether it rises or falls with one input, or is close to a polynomial in them or in their logarithms."""
-    if not inputs or len(column) < _LEAST_RUNS:
-        return False
-    if any(_is_monotone(column, values) for values in inputs):
-        return True
-    table = np.column_stack([*inputs, column])
-    logarithms = np.column_stack([np.log(values) if values.min() > 0 else values for values in table.T])
-    return _is_polynomial(table) or _is_polynomial(logarithms)
-
-
-def _is_monotone(column: Floats, values: Floats) -> bool:
-    pairs = np.unique(np.column_stack([values, column]), axis=0)
-    steps, rises = np.diff(pairs, axis=0).T
-    if not steps.all() or not ((rises > 0).all() or (rises < 0).all()):
-        return False
-    # By chance, n values are in order once in n!/2 times. Values that repeat give further evidence.
-    return len(pairs) >= 8 or len(column) >= 3 * len(pairs) >= 9
-
-
-def _is_polynomial(table: Floats) -> bool:
-    """Whether least squares predicts the last column from the others, in runs that it has not seen."""
-    spans = np.ptp(table, axis=0)
-    if not (np.isfinite(spans) & (spans > 0)).all():
-        return False
-    scaled = (table - table.min(axis=0)) / spans
-    close = np.ones((len(table), len(table)), bool)
-    for values in scaled.T:
-        close &= np.abs(values[:, None] - values) < 0.01
-    scaled = scaled[~np.tril(close, -1).any(axis=1)]  # near twins would predict each other
-    factors, target = [np.ones(len(scaled)), *scaled.T[:-1]], scaled[:, -1]
-    for degree in (1, 2, 3):
-        if math.comb(len(factors) + degree - 1, degree) > min(len(target) - 5, 100):
-            break
-        terms = [np.prod(chosen, axis=0) for chosen in itertools.combinations_with_replacement(factors, degree)]
-        vectors, sizes, _ = np.linalg.svd(np.column_stack(terms), full_matrices=False)
-        basis = vectors[:, sizes > 1e-10 * sizes[0]]
-        residuals = target - basis @ (basis.T @ target)
-        leverages = (basis**2).sum(axis=1)
-        if leverages.max() > 1 - 1e-9:  # some run is fitted by itself alone
-            continue
-        leave_one_out = residuals / (1 - leverages)
-        if np.sqrt(np.mean(leave_one_out**2)) < _UNEXPLAINED * target.std():
-            return True
-    return False

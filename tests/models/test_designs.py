@@ -13,9 +13,9 @@ from scipy.stats import qmc
 
 import rom
 from rom.aligned import maps
-from rom.models.dependence import dependent_columns
 from rom.models.validation import blind_spots, folds
 from rom.parameters.box import Box
+from rom.parameters.dependence import dependent_columns
 from rom.parameters.designs import far_and_bad
 from rom.parameters.polynomials import chebyshev, determined
 

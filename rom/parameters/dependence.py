@@ -28,19 +28,19 @@ def dependent_columns(columns: Mapping[str, Floats]) -> dict[str, list[str]]:
     found = {}
     for name in reversed(list(free)):
         others = [other for other in free if other != name]
-        sources = next(([other] for other in others if _follows(free[name], [free[other]])), others)
-        if not _follows(free[name], [free[source] for source in sources]):
+        sources = next(([other] for other in others if follows(free[name], [free[other]])), others)
+        if not follows(free[name], [free[source] for source in sources]):
             continue
         for spare in list(sources):
             fewer = [source for source in sources if source != spare]
-            if _follows(free[name], [free[source] for source in fewer]):
+            if follows(free[name], [free[source] for source in fewer]):
                 sources = fewer
         found[name] = sources
         del free[name]
     return found
 
 
-def _follows(column: Floats, sources: list[Floats]) -> bool:
+def follows(column: Floats, sources: list[Floats]) -> bool:
     """By rising or falling with one source, or as a polynomial of the values or of their logarithms."""
     if not sources:
         return False
@@ -58,12 +58,16 @@ def _logarithm(column: Floats) -> Floats:
 def _is_monotone(column: Floats, source: Floats) -> bool:
     ranks, source_ranks = (np.unique(values, return_inverse=True)[1] for values in (column, source))
     in_step = np.array_equal(ranks, source_ranks) or np.array_equal(ranks, source_ranks.max() - source_ranks)
-    return in_step and ranks.max() + 1 >= _LEAST_RANKS
+    levels = ranks.max() + 1
+    repeats = levels >= 3 and len(column) >= 3 * levels  # values that come again and again are further evidence
+    return in_step and (levels >= _LEAST_RANKS or repeats)
 
 
 def _is_polynomial(column: Floats, sources: list[Floats]) -> bool:
     """Whether one predicts each value from the other runs."""
-    table = np.column_stack(sources)
+    table = np.column_stack([*sources, column])
+    table = table[np.unique(sites(Box.around(table).unit(table)))]  # a twin would predict its twin
+    table, column = table[:, :-1], table[:, -1]
     box = Box(table.min(axis=0), table.max(axis=0))
     highest = highest_degree(box, min(len(column) - _SPARE_RUNS, _MOST_TERMS), _MOST_DEGREE)
     deviations = column - column.mean()
