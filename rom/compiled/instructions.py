@@ -75,7 +75,7 @@ def _extremum(name: str, sign: str) -> Emitter:
 
     def by_halves(builder: Any, x: Any, y: Any) -> Any:
         halves = [(_shuffle(builder, x, x, half), _shuffle(builder, y, y, half)) for half in (range(4), range(4, 8))]
-        low, high = (_call(builder, f"llvm.x86.avx.{name}.pd.256", half) for half in halves)
+        low, high = (call(builder, f"llvm.x86.avx.{name}.pd.256", half) for half in halves)
         return _shuffle(builder, low, high, range(LANES))
 
     def by_selection(builder: Any, x: Any, y: Any) -> Any:
@@ -88,19 +88,19 @@ def _logic(name: str) -> Emitter:
     return lambda builder, *operands: getattr(builder, name)(*(_as_mask(builder, x) for x in operands))
 
 
-def _call(builder: Any, name: str, operands: tuple[Any, ...]) -> Any:
+def call(builder: Any, name: str, operands: tuple[Any, ...]) -> Any:
     signature = ir.FunctionType(operands[0].type, [operand.type for operand in operands])
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), operands)
 
 
 def _native(name: str) -> Emitter:
-    return _on_numbers(lambda builder, *operands: _call(builder, f"llvm.{name}.v{LANES}f64", operands))
+    return _on_numbers(lambda builder, *operands: call(builder, f"llvm.{name}.v{LANES}f64", operands))
 
 
 def _lane_by_lane(name: str) -> Emitter:
     def emit(builder: Any, *operands: Any) -> Any:
         lanes = zip(*(to_lanes(builder, operand) for operand in operands), strict=True)
-        return from_lanes(builder, [_call(builder, name, lane) for lane in lanes])
+        return from_lanes(builder, [call(builder, name, lane) for lane in lanes])
 
     return _on_numbers(emit)
 

@@ -20,7 +20,7 @@ _vector = _VectorType()
 register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, instructions.VECTOR))
 
 
-def _on_array(emit: Any) -> Any:
+def on_array(emit: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointer = context.make_array(signature.args[0])(context, builder, values[0]).data
         return emit(builder, pointer, *values[1:]) or context.get_dummy_value()
@@ -30,17 +30,17 @@ def _on_array(emit: Any) -> Any:
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    return _vector(array, types.int64), _on_array(instructions.load_vector)
+    return _vector(array, types.int64), on_array(instructions.load_vector)
 
 
 @intrinsic
 def broadcast(_: Any, array: Any, index: Any) -> Any:
-    return _vector(array, types.int64), _on_array(instructions.load_broadcast)
+    return _vector(array, types.int64), on_array(instructions.load_broadcast)
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    return types.void(array, types.int64, _vector), _on_array(instructions.store_vector)
+    return types.void(array, types.int64, _vector), on_array(instructions.store_vector)
 
 
 @intrinsic
