@@ -80,6 +80,16 @@ def case_of(equation, *lines, cells=100, end=1.0, boundary='"outflow"', domain="
     return parse_case("\n".join([f'equation = "{equation}"', grid, time, *lines]))
 
 
+@cache
+def wide_shock():
+    """Burgers' shock, at s + a t / 2, may be anywhere."""
+    parameters = "parameters = { a = { low = 0.5, high = 2 }, s = { low = 0.1, high = 0.5 } }"
+    return parse_case(
+        f'equation = "burgers"\n{parameters}\ngrid = {{ domain = [0, 1], cells = 200, sampling = "average" }}\n'
+        'time.end = 0.4\ninitial.u = "where(x < s, a, 0)"'
+    )
+
+
 def tube(left, right, end, cells):
     """A Riemann problem of the Euler equations, with a step of the solver's own choice."""
     names = ("rho", "velocity", "pressure")

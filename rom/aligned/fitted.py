@@ -28,9 +28,11 @@ class FittedModel(CrossValidated, AlignedModel):
     method = "aligned"
 
     @classmethod
-    def fit(cls, case: Problem, mus: Floats, states: Floats, labels: Sequence[str], note: str = "") -> Self:
+    def fit(
+        cls, case: Problem, mus: Floats, states: Floats, labels: Sequence[str], note: str = "", to_beat: float = np.inf
+    ) -> Self:
         """The forces are kept in the order in which the runs were given, as their parameters are."""
-        return replace(super().fit(case, mus, states, labels, note), forces=forces_in(case, mus, states))
+        return replace(super().fit(case, mus, states, labels, note, to_beat), forces=forces_in(case, mus, states))
 
     @classmethod
     def fold_count(cls, case: Problem) -> int:

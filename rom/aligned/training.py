@@ -15,7 +15,7 @@ from rom.aligned.refinement import VALIDATION_SOLVES, Refinement, ValidatedFit
 from rom.aligned.solves import Solves
 from rom.arrays import Floats, Ints
 from rom.cases.case import Case
-from rom.models.model import Training
+from rom.models.model import FullSolves, Training
 from rom.models.record import FitReport, Settings, Step
 from rom.parameters.box import Box
 from rom.parameters.polynomials import term_count
@@ -48,15 +48,19 @@ class Aligned(Training):
         self._first_fitted = _first_fitted_count(self._box)
         self._steps = _stored_steps(case, self._first_fitted)
         self._budget = _budget(case, len(self._steps), self._first_fitted)
+        if settings.max_solves:
+            self._budget = min(self._budget, settings.max_solves)
+            self._first_fitted = min(self._first_fitted, 3 * self._budget // 4)
         self._frames: list[list[ValidatedFit]] = [[] for _ in self._steps]
+        self._frame_errors: Floats
         self._forces: list[Floats] = []
         self._excess_errors: list[float] = []  # after each step
 
         # The first design is solved in two steps. The pilot is fitted without a map: that gives a model at once, and
         # is enough for many a smooth case.
         if self._box.dimension > 0:
-            pilot_count = max(self._first_fitted // 2, VALIDATION_SOLVES)
-            held_out_count = _in_whole_sets(self._first_fitted // 3)
+            pilot_count = min(max(self._first_fitted // 2, VALIDATION_SOLVES), self._first_fitted)
+            held_out_count = min(_in_whole_sets(self._first_fitted // 3), self._budget - self._first_fitted)
         else:
             pilot_count, held_out_count = 2, 1
         design = placement.first_parameters(self._box, self._first_fitted + held_out_count)
@@ -104,6 +108,11 @@ class Aligned(Training):
                 added=tuple(map(tuple, self._added.tolist())),
             ),
         )
+
+    def solves_so_far(self) -> FullSolves:
+        solves = self._solves
+        scaled = np.stack(solves.data, axis=1)
+        return FullSolves(solves.mus, self._steps, solves.offset[:, None] + solves.scales[:, None] * scaled)
 
     @property
     def _all_fits(self) -> list[ValidatedFit]:
@@ -165,12 +174,17 @@ class Aligned(Training):
                 fits = [refinement.begin(self._box)]
             return fits, refinement.error_without_map(fits, self._box)
 
-        frames, errors_without_map = [], []
-        for fits, error_without_map in parallel_map(refine, range(len(self._frames))):
-            frames.append(fits)
-            errors_without_map.append(error_without_map)
-            report("fitting", len(frames), len(self._frames))
-        self._frames, self._error_without_map = frames, max(errors_without_map)
+        refined = {}
+        if self._steps_taken and self.error > self.gives_up_above:  # the worst frame alone may settle that
+            worst = int(self._frame_errors.argmax())
+            refined[worst] = refine(worst)
+        if not any(validated.error > self.gives_up_above for fits, _ in refined.values() for validated in fits):
+            others = [frame for frame in range(len(self._frames)) if frame not in refined]
+            for frame, found in zip(others, parallel_map(refine, others), strict=True):
+                refined[frame] = found
+                report("fitting", len(refined), len(self._frames))
+        frames = [refined[frame][0] if frame in refined else old for frame, old in enumerate(self._frames)]
+        self._frames, self._error_without_map = frames, max(error for _, error in refined.values())
         self._frame_errors = np.array([max(validated.error for validated in fits) for fits in frames])
         self.error = float(self._frame_errors.max())
         excess = np.minimum(self._frame_errors, 1.0) - tol / 2

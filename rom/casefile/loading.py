@@ -3,6 +3,7 @@
 import os
 import tomllib
 import warnings
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from rom.cases.case import Case
 from rom.errors import CaseError, RomWarning, suggest
 from rom.geometry.files.mesh_file import parse_mesh
 from rom.geometry.mesh import Mesh
+from rom.models.methods import AUTO, QUICK_METHOD
 from rom.runtime import limits
 from rom.tables.text import decode_case, read_bytes
 
@@ -31,6 +33,7 @@ GROUPS = {
         "blast-waves",
     ),
     "Water and traffic": ("dam-break", "bump", "traffic-light"),
+    "Wide ranges": ("riemann", "slosh", "wing"),
     "Gas in 2D": ("airfoil", "wedge", "step", "sod2d-sharp"),
 }
 BUILTIN = tuple(key for group in GROUPS.values() for key in group)
@@ -50,7 +53,11 @@ def builtin_names() -> dict[str, str]:
 
 @cache
 def _builtin(key: str) -> Case:
-    return parse_case(builtin_text(key), meshes=builtin_mesh)
+    case = parse_case(builtin_text(key), meshes=builtin_mesh)
+    if case.defaults.opening_method != AUTO:
+        return case
+    # One that names no method is known to suit the quick one.
+    return replace(case, defaults=replace(case.defaults, opening_method=QUICK_METHOD))
 
 
 @cache

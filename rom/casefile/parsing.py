@@ -23,7 +23,7 @@ from rom.equations import EQUATIONS
 from rom.equations.equation import Equation
 from rom.errors import CaseError
 from rom.geometry.mesh import Mesh
-from rom.models.methods import BASES, METHODS, QUICK_METHOD, USUAL_METHOD
+from rom.models.methods import AUTO, BASES, METHODS, QUICK_METHOD, USUAL_METHOD
 from rom.parameters.parameters import Parameters
 from rom.runtime import limits
 from rom.schemes.scheme import (
@@ -192,11 +192,12 @@ def _defaults(table: Table, parameters: Parameters, steady: bool) -> ModelDefaul
         given = table.table("tol", METHODS, {})
         tolerances = {method: given.number(method, row.tol, positive=True) for method, row in METHODS.items()}
         tolerances[QUICK_METHOD] = given.number(QUICK_METHOD, tolerances[USUAL_METHOD], positive=True)
+        tolerances[AUTO] = given.number(AUTO, tolerances[QUICK_METHOD], positive=True)
     else:
         tolerances = dict.fromkeys(METHODS, table.number("tol", positive=True))
     return ModelDefaults(
         method=table.choice("method", METHODS, QUICK_METHOD if steady else USUAL_METHOD),
-        opening_method=table.choice("method", METHODS, QUICK_METHOD),
+        opening_method=table.choice("method", METHODS, AUTO),
         tol=tolerances,
         basis=table.choice("basis", BASES, BASES[0]),
         training=table.count("training", 1, limits.TRAINING, 32 if len(parameters) < 3 else 64),

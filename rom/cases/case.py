@@ -66,11 +66,19 @@ class Case(Problem):
         described = f"{self.name} {self.steps} {self.scheme} {self.equation.definition} {self.text}"
         return hashlib.sha256(described.encode() + self.grid.identity).digest()
 
-    def solve(self, mu: Mapping[str, float], *, extrapolate: bool = False) -> Solution:
-        """The full solution. It was not trained, so values outside the ranges need no `extrapolate`."""
+    def solve(self, mu: Mapping[str, float], *, times: Any = None, extrapolate: bool = False) -> Solution:
+        """The full solution, over time or at the steps nearest to `times`.
+
+        It was not trained, so values outside the ranges need no `extrapolate`.
+        """
         mus = self.parameters.checked([mu], bounded=False)
-        values = self.states(mus, self.stored_steps)[0]
-        return Solution(self.times.copy(), values, self.parameters.named(mus[0]), self, reduced=False)
+        if times is None:
+            steps, values = self.stored_steps, self.states(mus, self.stored_steps)[0]
+        else:
+            steps = np.array([self.step_at(time) for time in self.checked_times(times)])
+            ascending, order = np.unique(steps, return_inverse=True)
+            values = self.states(mus, ascending)[0, order]
+        return Solution(self.time_at(steps), values, self.parameters.named(mus[0]), self, reduced=False)
 
     def solve_many(self, mus: Any, *, extrapolate: bool = False) -> Floats:
         """(samples, parameters) -> (samples, fields, n) at the final time."""

@@ -106,6 +106,17 @@ class Problem:
     def step_at(self, time: float) -> int:
         return self.time.step_at(time)
 
+    def checked_times(self, times: Any) -> Floats:
+        """One time or several, as an array."""
+        first, last = min(self.times[0], 0.0), self.end
+        try:
+            found = np.atleast_1d(times).astype(np.float64, casting="same_kind")
+        except (TypeError, ValueError):
+            found = np.empty(0)
+        if found.ndim != 1 or not len(found) or not np.all((found >= first) & (found <= last + 1e-9 * abs(last))):
+            raise SettingError(f"times must be a list of numbers from {first:g} to {last:g}, not {times!r:.200}.")
+        return np.minimum(found, last)
+
     @cached_property
     def timeless(self) -> bool:
         return self.time.is_single

@@ -2,9 +2,10 @@
 
 import math
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -60,7 +61,9 @@ class SteadyCase(Case):
     def batch_size(self) -> int:
         return 1
 
-    def solve(self, mu: dict[str, float], *, extrapolate: bool = False) -> Solution:  # type: ignore[override]
+    def solve(self, mu: Mapping[str, float], *, times: Any = None, extrapolate: bool = False) -> Solution:
+        if times is not None:
+            self.checked_times(times)
         (values,) = self.parameters.checked([mu], bounded=False)
         state, settling = self.settle(values, telling=True)
         return Solution(self.times.copy(), state[None], self.parameters.named(values), self, False, settling)

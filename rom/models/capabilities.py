@@ -95,6 +95,20 @@ class Portable(Aligning):
         """Its physics, and the fits of each step that needs no formula, as assets/standalone/model.js reads them."""
 
 
+class Network(Model):
+    """A network has learned it from full solves."""
+
+    solved: Floats  # (solves, parameters)
+    solve_errors: Floats  # at each, the worst over time
+    held_out: Bools  # which of them it has not learned from
+    cell_errors: Floats  # (n,) each cell's root-mean-square error at those, in the measure of the whole error
+    typical_error: float  # the median over their snapshots
+
+    @abstractmethod
+    def nodes(self, mu: Floats, steps: Ints) -> Floats | None:
+        """(steps, nodes): where the nodes of its polyline are, and NaN beyond the ends. None on a mesh."""
+
+
 class Fitted(Model):
     """It was fitted to given runs, and has no full solver behind it."""
 

@@ -30,14 +30,18 @@ _SUGGESTED_RUNS, _CANDIDATES = 3, 200
 _COVERAGE_FOLDS = 10
 
 
+class OutdoneError(Exception):
+    """A method has missed a run by more than another method misses any."""
+
+
 class Trial:
     """The runs that a method is to fit, and how it does on those that it has not seen.
 
     They come in an order of their own, whose every beginning is spread over the box.
     """
 
-    def __init__(self, case: Problem, mus: Floats, states: Floats, fold_count: int) -> None:
-        self.case, self.mus = case, mus
+    def __init__(self, case: Problem, mus: Floats, states: Floats, fold_count: int, to_beat: float = np.inf) -> None:
+        self.case, self.mus, self._to_beat = case, mus, to_beat
         self.states = states  # (runs, frames, fields, n)
         self.norm = Norm.of(states)
         self.folds = validation.folds(case.parameters.box, mus, fold_count)
@@ -50,6 +54,8 @@ class Trial:
         """(runs of that fold, fields, n), by a fit without them. A run in several folds keeps its worst prediction."""
         runs = self.folds[fold]
         errors = np.minimum(self.norm.error(predicted, self.states[runs, frame]), HUGE_ERROR)
+        if errors.max() >= self._to_beat:
+            raise OutdoneError
         worse = errors > self.errors[runs, frame]
         self.errors[runs[worse], frame] = errors[worse]
         with np.errstate(over="ignore"):
@@ -63,7 +69,7 @@ class Learned:
 
     parts: dict[str, Any]  # the fields that its class adds
     modes: int
-    error_without_map: float  # of the plain fit that the page sets it against
+    error_without_map: float | None  # of the plain fit that the page sets it against
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,7 +85,7 @@ class CrossValidated(Fitted):
     offset: Floats  # (fields,) so that single precision serves the next two
     runs: Floats  # (runs, frames, fields, n)
     left_out: Floats
-    note: str  # on the runs that were given and not used
+    note: str  # on the runs that were given and not used, and on the choice of the method
     held_out_together: bool  # levels and twins were. In files before format 3 they were not
 
     @classmethod
@@ -93,11 +99,14 @@ class CrossValidated(Fitted):
         """Fit to all the runs, and `enter` each frame of each fold as a fit to the other runs predicts it."""
 
     @classmethod
-    def fit(cls, case: Problem, mus: Floats, states: Floats, labels: Sequence[str], note: str = "") -> Self:
+    def fit(
+        cls, case: Problem, mus: Floats, states: Floats, labels: Sequence[str], note: str = "", to_beat: float = np.inf
+    ) -> Self:
+        """Raises `OutdoneError` as soon as its error reaches that `to_beat`."""
         began = time.perf_counter()
         by_value = np.lexsort(mus.T)
         order = by_value[farthest_first(case.parameters.box.unit(mus[by_value]))[0]]
-        trial = Trial(case, mus[order], states[order], cls.fold_count(case))
+        trial = Trial(case, mus[order], states[order], cls.fold_count(case), to_beat)
         learned = cls.learn(trial)
         assert trial.errors.min() >= 0, "every run must have been predicted"
         as_given = np.argsort(order)

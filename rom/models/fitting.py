@@ -10,15 +10,18 @@ import numpy as np
 from rom.arrays import Floats
 from rom.cases.outputs import is_label
 from rom.cases.recorded import Recorded
-from rom.errors import ParameterError, RomWarning, SettingError
+from rom.errors import ParameterError, RomWarning, SettingError, check_choice
 from rom.geometry.curve import Curve
 from rom.geometry.domain import Domain
 from rom.geometry.grid import UnevenGrid
 from rom.geometry.mesh import Mesh, triangulated
 from rom.geometry.tracing import trace_curve
-from rom.models.methods import METHODS, QUICK_METHOD
+from rom.models.auto import NEURAL_REACH
+from rom.models.fitted import OutdoneError
+from rom.models.methods import AUTO, METHODS, WIDE_METHOD
 from rom.models.model import Model
 from rom.models.screening import screen
+from rom.notation import scientific
 from rom.parameters.box import Box
 from rom.runs.runs import Runs
 from rom.runtime import limits
@@ -40,15 +43,18 @@ def fit(
     outputs: Mapping[str, Any] | None = None,
     name: str = "Runs",
     labels: Sequence[str] | None = None,
+    method: str = AUTO,
     on_progress: Listener | None = None,
     stop: threading.Event | None = None,
     threads: int | None = None,
 ) -> Model:
-    """An aligned model of runs that any solver made. Its error is cross-validated.
+    """A model of runs that any solver made. Its error is cross-validated.
 
     `parameters` gives each name its value in every run. `values` are (runs, fields, n), or with `times`
     (runs, times, fields, n). `points` are (n,) or (n, 2). `labels` name the runs in messages.
+    The `method` is "aligned" or "neural"; "auto" tries the second if the first leaves a large error.
     """
+    check_choice("method", method, [name for name, row in METHODS.items() if row.fitted])
     if not hasattr(parameters, "keys") or not 0 < len(parameters.keys()) <= limits.PARAMETERS:
         raise ParameterError(f"Give 1 to {limits.PARAMETERS} parameters, as in {{'mach': [a value for each run]}}.")
     runs = {key: _numbers(f"The parameter {key!r}", parameters[key]) for key in parameters.keys()}  # noqa: SIM118
@@ -68,14 +74,25 @@ def fit(
     logarithmic = [list(runs)[axis] for axis in Box.around(mus).logarithmic]
     case = Recorded.of(str(name), runs, fields, grid, moments[kept], outputs, logarithmic)
     with working(stop, on_progress, threads, None):
-        fitted = METHODS[QUICK_METHOD].load("fitted")
-        model = fitted.fit(case, mus, states[:, kept], labels, sound.note)
+        model = _fitted(method, case, mus, states[:, kept], labels, sound.note)
     for warning in filter(None, [sound.note, model.caveat(model.stored_steps[model.frame_errors.argmax()])]):
         warnings.warn(warning, RomWarning, stacklevel=2)
     return model
 
 
-def fit_runs(runs: Runs, name: str, outputs: Mapping[str, Any] | None = None) -> Model:
+def _fitted(method: str, case: Recorded, mus: Floats, states: Floats, labels: list[str], note: str) -> Any:
+    first = METHODS[method].load("fitted").fit(case, mus, states, labels, note)
+    error = first.record.error
+    if method != AUTO or error <= NEURAL_REACH:
+        return first
+    note = f"{note} It is a neural model, since an aligned one was off by up to {scientific(error)}.".strip()
+    try:
+        return METHODS[WIDE_METHOD].load("fitted").fit(case, mus, states, labels, note, to_beat=error)
+    except OutdoneError:
+        return first
+
+
+def fit_runs(runs: Runs, name: str, outputs: Mapping[str, Any] | None = None, method: str = AUTO) -> Model:
     if not runs.parameters:
         raise ParameterError(
             f"No column of the table is an input that varies over its {len(runs.labels)} runs. "
@@ -85,7 +102,7 @@ def fit_runs(runs: Runs, name: str, outputs: Mapping[str, Any] | None = None) ->
     known: dict[str, Any] = {key: getattr(runs, key) for key in ("triangles", "fields", "times", "labels")}
     if runs.sides and runs.triangles is not None:
         known["triangles"] = Mesh(runs.points, runs.triangles, runs.sides)
-    return fit(runs.parameters, values, runs.points, outputs=outputs, name=name, **known)
+    return fit(runs.parameters, values, runs.points, outputs=outputs, name=name, method=method, **known)
 
 
 def _numbers(what: str, given: Any, finite: bool = True) -> Floats:

@@ -5,7 +5,7 @@ the engine reaches a method.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pkgutil import resolve_name
 from typing import Any, Literal
 
@@ -16,6 +16,8 @@ CRITERIA = ("error", "indicator")
 USUAL_METHOD = "local"
 # It trains in seconds, so the page opens with it where a case names no method. It shares the usual one's tolerance.
 QUICK_METHOD = "aligned"
+WIDE_METHOD = "neural"
+AUTO = "auto"  # the quick one, and the wide one if that fails: see auto.py
 _GLOBAL_OPTIONS = ("criterion", "basis", "training", "max_modes", "max_points")
 
 
@@ -73,7 +75,7 @@ METHODS = {
         title="Aligned",
         summary="Fits full solves in a frame that moves with their fronts. It does not solve the equations.",
         tol=1e-3,
-        options=("max_boxes",),
+        options=("max_boxes", "max_solves"),
         training="rom.aligned.training:Aligned",
         model="rom.aligned.model:AlignedModel",
         fitted="rom.aligned.fitted:FittedModel",
@@ -81,4 +83,22 @@ METHODS = {
         fits_solutions=True,
         size=lambda step: step.full_solves or 0,
     ),
+    "neural": Method(
+        title="Neural",
+        summary="Trains a small network on full solves, for wide ranges and any time. It does not solve the equations.",
+        tol=5e-2,
+        options=("max_solves", "seed"),
+        training="rom.neural.training:Neural",
+        model="rom.neural.model:NeuralModel",
+        fitted="rom.neural.fitted:FittedNetwork",
+        measure="Training iterations",
+        fits_solutions=True,
+        size=lambda step: step.learning.curve[-1].iteration if step.learning else 0,
+    ),
 }
+METHODS[AUTO] = replace(
+    METHODS[QUICK_METHOD],
+    title="Automatic",
+    summary="Starts as Aligned. If that plainly fails to converge, it hands its solves to Neural.",
+    options=("max_boxes", "max_solves", "seed"),
+)

@@ -36,6 +36,15 @@ class Trajectory:
     indicator: float | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class FullSolves:
+    """What one training can hand to another."""
+
+    mus: Floats
+    steps: Ints
+    states: Floats  # (solves, steps, fields, n)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Model(ABC):
     """A method gives the abstract parts. Their `mu` and `mus` are checked already."""
@@ -89,6 +98,10 @@ class Model(ABC):
     def nearest_step(self, step: int) -> int:
         """The nearest at which it has a state."""
         return step
+
+    def steps_near(self, times: Floats) -> Any:
+        """Those at which it answers for these times."""
+        return np.array([self.nearest_step(self.case.step_at(time)) for time in times])
 
     @property
     def parameters(self) -> Parameters:
@@ -158,12 +171,20 @@ class Model(ABC):
             raise SettingError(f"{purpose} needs a full solver, and this model has none behind it.")
         return self.case
 
-    def solve(self, mu: Mapping[str, float], *, extrapolate: bool = False) -> Solution:
-        """The reduced solution over time. Raises `DivergedError` if it leaves the admissible states."""
+    def solve(self, mu: Mapping[str, float], *, times: Any = None, extrapolate: bool = False) -> Solution:
+        """The reduced solution over time, or as near to the given `times` as the model has states.
+
+        Raises `DivergedError` if it leaves the admissible states.
+        """
         (values,) = self._checked([mu], extrapolate)
-        found = self.trajectory(values, self.stored_steps)
-        times = self.case.time_at(self.stored_steps[: len(found.values)])
-        solution = Solution(times, found.values, self.parameters.named(values), self.case, reduced=True)
+        asked = self.stored_steps if times is None else self.steps_near(self.case.checked_times(times))
+        steps, order = np.unique(asked, return_inverse=True)
+        found = self.trajectory(values, steps)
+        order = order[order < len(found.values)]
+        states = found.values if times is None else found.values[order]
+        solution = Solution(
+            self.case.time_at(steps[order]), states, self.parameters.named(values), self.case, reduced=True
+        )
         if found.failure is not None:
             raise DivergedError(self.explain_failure(values, found.failure), found.failure, solution)
         return solution
@@ -231,11 +252,16 @@ class Training(Search):
     model: Callable[[Record], Model]  # as it stands, given the record
     error: float  # of that model
     full_solves = 0
+    gives_up_above = np.inf  # a step that finds such an error may leave the rest of its work undone
     improves_always = False  # then its last model is its best, even if more validation has raised its error
 
     @abstractmethod
     def describe(self, worst: int) -> Step:
         """The step that has just been taken."""
+
+    def solves_so_far(self) -> FullSolves | None:
+        """If it keeps them."""
+        return None
 
     def split_for_speed(self) -> Iterator[None]:
         """Further steps, within the tolerance, that make the model faster."""

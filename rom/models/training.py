@@ -3,22 +3,25 @@
 import math
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rom.cases.case import Case
 from rom.compiled.clock import working_time
 from rom.errors import SettingError, StoppedError, check_choice, check_count, check_tolerance
+from rom.models import auto
 from rom.models.greedy import StopReason, greedy
-from rom.models.methods import BASES, CRITERIA, METHODS, QUICK_METHOD
-from rom.models.model import Model, Training
+from rom.models.methods import AUTO, BASES, CRITERIA, METHODS, QUICK_METHOD, WIDE_METHOD
+from rom.models.model import FullSolves, Model, Training
 from rom.models.record import Record, Settings, Step
 from rom.runtime import limits
 from rom.runtime.control import Listener, report
 from rom.runtime.workers import working
 
+_FEWEST_SOLVES = 8
 _HALVINGS = 24  # smooth data then change a million times less than at first
 
 
@@ -34,6 +37,9 @@ def make_settings(
     max_modes: int = 150,
     max_points: int = 600,
     max_boxes: int = 64,
+    max_solves: int | None = None,
+    seed: int = 0,
+    neural_tol: float | None = None,
 ) -> Settings:
     """Checked settings, with the case's defaults where none is given."""
     if not isinstance(case, Case):
@@ -49,17 +55,26 @@ def make_settings(
         raise SettingError(
             f"The {method} method calibrates its indicator on the true error, so its greedy must watch that."
         )
+    if max_solves is not None:
+        if "max_solves" not in METHODS[method].options:
+            raise SettingError(f"The {method} method takes no max_solves. Leave it out, or use '{AUTO}'.")
+        max_solves = check_count("max_solves", max_solves, _FEWEST_SOLVES, limits.TRAINING)
+    if neural_tol is None:
+        neural_tol = defaults.tol[WIDE_METHOD] if tol is None else tol
     tol = check_tolerance("The tolerance", defaults.tol[method] if tol is None else tol)
     return Settings(
-        method,
-        tol,
-        criterion,
-        basis,
-        check_count("training", defaults.training if training is None else training, 1, limits.TRAINING),
-        check_tolerance("eim_tol", tol / 100 if eim_tol is None else eim_tol),
-        check_count("max_modes", max_modes, 1, limits.MODES),
-        check_count("max_points", max_points, 1, limits.MODES),
-        check_count("max_boxes", max_boxes, 1, limits.BOXES),
+        method=method,
+        tol=tol,
+        criterion=criterion,
+        basis=basis,
+        training=check_count("training", defaults.training if training is None else training, 1, limits.TRAINING),
+        eim_tol=check_tolerance("eim_tol", tol / 100 if eim_tol is None else eim_tol),
+        max_modes=check_count("max_modes", max_modes, 1, limits.MODES),
+        max_points=check_count("max_points", max_points, 1, limits.MODES),
+        max_boxes=check_count("max_boxes", max_boxes, 1, limits.BOXES),
+        max_solves=max_solves,
+        seed=check_count("seed", seed, 0, limits.SEED),
+        neural_tol=check_tolerance("neural_tol", neural_tol) if method == AUTO else 0.0,
     )
 
 
@@ -80,50 +95,115 @@ def train(
 
     `on_step` sees each greedy step, and `on_model` the best model after it.
     Setting `stop` ends the training with the best model so far.
-    `options` are criterion, basis, training, eim_tol, max_modes, max_points and max_boxes: see docs/python.md.
+    docs/python.md lists the `options`.
     """
     for name in options:
         check_choice("option", name, make_settings.__kwdefaults__ or ())
     settings = make_settings(case, method, tol, **options)
     with working(stop, on_progress, threads, scheduler):
-        return _train(case, settings, on_step, on_model)
+        return _Run(case, settings, on_step, on_model).train()
 
 
-def _train(
-    case: Case, settings: Settings, on_step: Callable[[Step], object] | None, on_model: Callable[[Model], object] | None
-) -> Model:
-    began = working_time()
-    search: Training = METHODS[settings.method].load("training")(case, settings)
-    history: list[Step] = []
-    estimates: list[float] = []
-    best = (float("inf"), search.model, search.error)
+class _Candidate(NamedTuple):
+    """A model as it stood after some step."""
 
-    def note(worst: int, estimate: float) -> None:
-        nonlocal best
-        if search.improves_always or estimate <= max(best[0], settings.tol):
-            best = (estimate, search.model, search.error)
-        history.append(replace(search.describe(worst), seconds=working_time() - began, full_solves=search.full_solves))
-        estimates.append(estimate)
-        if on_step:
-            on_step(history[-1])
-        if on_model and best[2] < math.inf:
-            on_model(best[1](Record(settings, tuple(history), StopReason.STOPPED, best[2], search.full_solves)))
-        report("greedy", *_decades(estimates, settings.tol), error=search.error)
-
-    try:
-        reason = greedy(search, settings.tol, note)
-        for _ in search.split_for_speed() if reason == StopReason.TOLERANCE else ():
-            note(search.pick(search.estimate_errors()), search.error)
-    except StoppedError:
-        reason = StopReason.STOPPED
-    _, model, error = best
-    advice = "" if reason in (StopReason.TOLERANCE, StopReason.STOPPED) else _advice(case, error)
-    return model(Record(settings, tuple(history), reason, error, search.full_solves, advice))
+    estimate: float
+    model: Callable[[Record], Model]
+    error: float
+    settings: Settings
 
 
-def _advice(case: Case, error: float) -> str:
+class _NoConvergenceError(Exception):
+    """It ends the first method of `auto`."""
+
+
+class _Run:
+    """One training: its history, and the best model so far."""
+
+    def __init__(
+        self,
+        case: Case,
+        asked: Settings,
+        on_step: Callable[[Step], object] | None,
+        on_model: Callable[[Model], object] | None,
+    ) -> None:
+        self._case, self._asked, self._on_step, self._on_model = case, asked, on_step, on_model
+        self._began = working_time()
+        self._history: list[Step] = []
+        self._change_over = ""
+        self._may_change_over = asked.method == AUTO
+        self._start(replace(asked, method=QUICK_METHOD) if self._may_change_over else asked)
+        self._best = _Candidate(math.inf, self._search.model, self._search.error, self._settings)
+
+    def train(self) -> Model:
+        try:
+            reason = self._automatic() if self._may_change_over else self._greedy()
+        except StoppedError:
+            reason = StopReason.STOPPED
+        return self._model(reason)
+
+    def _start(self, settings: Settings, *given: FullSolves | None) -> None:
+        self._search: Training = METHODS[settings.method].load("training")(self._case, settings, *given)
+        self._settings = settings
+        self._estimates: list[float] = []
+
+    def _greedy(self) -> StopReason:
+        search = self._search
+        reason = greedy(search, self._settings.tol, self._note)
+        if reason == StopReason.TOLERANCE:
+            for _ in search.split_for_speed():
+                self._note(search.pick(search.estimate_errors()), search.error)
+        return reason
+
+    def _automatic(self) -> StopReason:
+        self._search.gives_up_above = max(auto.HOPELESS_ERROR, self._settings.tol)
+        with suppress(_NoConvergenceError):
+            reason = self._greedy()
+            if reason == StopReason.TOLERANCE or self._search.error <= auto.NEURAL_REACH:
+                return reason
+        self._may_change_over = False
+        report("changing")
+        self._start(auto.second_settings(self._asked), self._search.solves_so_far())
+        self._change_over = auto.account(self._history[-1])
+        self._best = self._best._replace(estimate=math.inf)
+        return self._greedy()
+
+    def _note(self, worst: int, estimate: float) -> None:
+        search, tol = self._search, self._settings.tol
+        if search.improves_always or estimate <= max(self._best.estimate, tol):
+            self._best = _Candidate(estimate, search.model, search.error, self._settings)
+        seconds = working_time() - self._began
+        self._history.append(replace(search.describe(worst), seconds=seconds, full_solves=search.full_solves))
+        self._estimates.append(estimate)
+        if self._on_step:
+            self._on_step(self._history[-1])
+        if self._on_model and self._best.error < math.inf:
+            self._on_model(self._model(StopReason.STOPPED))
+        report("greedy", *_decades(self._estimates, tol), error=search.error)
+        if self._may_change_over and auto.fails_to_converge(self._history, tol):
+            raise _NoConvergenceError
+
+    def _model(self, reason: StopReason) -> Model:
+        best, said = self._best, [self._change_over]
+        if reason not in (StopReason.TOLERANCE, StopReason.STOPPED):
+            said.append(_advice(self._case, best))
+        record = Record(
+            settings=best.settings,
+            history=tuple(self._history),
+            reason=reason,
+            error=best.error,
+            full_solves=self._search.full_solves,
+            advice=" ".join(said).strip(),
+            asked=self._asked if self._asked.method == AUTO else None,
+        )
+        return best.model(record)
+
+
+def _advice(case: Case, best: _Candidate) -> str:
     said = []
-    if error == math.inf:
+    if best.settings.method == QUICK_METHOD and best.error > auto.NEURAL_REACH:
+        said.append(f"Over ranges as wide as these, the method '{WIDE_METHOD}' may do better.")
+    elif best.error == math.inf:
         said.append(f"The method '{QUICK_METHOD}' steps nothing in time, and so cannot diverge.")
     if case.grid.dimension == 1 and not case.averaged and _jumps_with_parameters(case):
         said.append(

@@ -17,6 +17,7 @@ class Progress:
     done: float = 0
     total: float = 0
     error: float | None = None
+    view: object = None  # what there is to see of the work, for a stage that has something
 
 
 Listener = Callable[[Progress], object]
@@ -37,13 +38,23 @@ def supervised(stop: threading.Event | None = None, on_progress: Listener | None
         _listener.reset(listener_token)
 
 
+@contextmanager
+def without_stop() -> Iterator[None]:
+    """For the little work that turns a stopped run into a result."""
+    token = _stop.set(None)
+    try:
+        yield
+    finally:
+        _stop.reset(token)
+
+
 def checkpoint() -> None:
     stop = _stop.get()
     if stop is not None and stop.is_set():
         raise StoppedError("Stopped before there was a result to keep. Run it again to get one.")
 
 
-def report(stage: str, done: float = 0, total: float = 0, error: float | None = None) -> None:
+def report(stage: str, done: float = 0, total: float = 0, error: float | None = None, view: object = None) -> None:
     listener = _listener.get()
     if listener is not None:
-        listener(Progress(stage, done, total, error))
+        listener(Progress(stage, done, total, error, view))

@@ -38,7 +38,7 @@ def key(case: Case, settings: Settings) -> str:
 
 
 def _key_of(model: Model) -> str:
-    return key(model.full_solver("The cache"), model.record.settings)
+    return key(model.full_solver("The cache"), model.record.asked or model.record.settings)
 
 
 def find(case: Case, settings: Settings) -> Model | None:

@@ -4,7 +4,7 @@ import os
 import tomllib
 from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from pathlib import Path
 from typing import IO, Any
 
@@ -21,14 +21,14 @@ from rom.errors import CaseError, FileError
 from rom.geometry.curve import Curve
 from rom.geometry.grid import UnevenGrid
 from rom.geometry.mesh import Mesh
-from rom.models.greedy import StopReason
 from rom.models.methods import METHODS
 from rom.models.norm import Norm
-from rom.models.record import FitReport, Record, Settings, Step
+from rom.models.record import Record
 from rom.runtime import limits
 from rom.schemes.scheme import Scheme
 from rom.storage.archive import Archive, DamageError, require, within
 from rom.storage.atomic import replacing
+from rom.storage.stored_record import read_record
 from rom.version import __version__
 
 FORMAT = 3
@@ -118,7 +118,7 @@ def _read(archive: Archive, version: int) -> Any:
     description = archive.read_json("description")
     kind = description["kind"] if version > 1 else description["record"]["settings"]["method"]
     case = _recorded(archive, description["case"]) if kind == "fitted" else _case(archive, description["case"], version)
-    record, scales = _record(description["record"], case), archive.read("scales", "f")
+    record, scales = read_record(description["record"], case), archive.read("scales", "f")
     can_fit = bool(METHODS[record.settings.method].fitted)
     require(kind == record.settings.method or (kind == "fitted" and can_fit), "its kind does not match its training")
     require(scales.shape == (len(case.fields),) and scales.min() > 0, "its scales are wrong")
@@ -183,33 +183,3 @@ def _mesh(archive: Archive) -> Mesh:
         "its sides are wrong",
     )
     return Mesh(mesh.points, mesh.triangles, {name: edges.astype(np.int64) for name, edges in sides.items()})
-
-
-def _record(stored: dict[str, Any], case: Problem) -> Record:
-    def typed(kind: Any, values: dict[str, Any]) -> Any:
-        plain = {
-            part.name: part.type(values[part.name]) for part in fields(kind) if part.type in (int, float, str, bool)
-        }  # type: ignore[operator]
-        return kind(**values | plain)
-
-    def step(values: dict[str, Any]) -> Step:
-        parameter = {name: float(values["parameter"][name]) for name in case.parameters}
-        eim_error = None if values["eim_error"] is None else float(values["eim_error"])
-        fit = values.get("fit") and _fit_report(values["fit"], len(case.parameters))
-        return typed(Step, values | {"parameter": parameter, "eim_error": eim_error, "fit": fit} | solves(values))
-
-    def solves(values: dict[str, Any]) -> dict[str, Any]:
-        return {"full_solves": None if values.get("full_solves") is None else int(values["full_solves"])}
-
-    settings = typed(Settings, stored["settings"])
-    require(settings.method in METHODS and stored["history"], "its record of the training is wrong")
-    history, reason = tuple(map(step, stored["history"])), StopReason(stored["reason"])
-    return Record(
-        settings, history, reason, float(stored["error"]), advice=str(stored.get("advice", "")), **solves(stored)
-    )
-
-
-def _fit_report(stored: dict[str, Any], parameters: int) -> FitReport:
-    times, errors, *added = (tuple(map(float, row)) for row in (stored["times"], stored["errors"], *stored["added"]))
-    require(len(times) == len(errors) > 0 and all(len(mu) == parameters for mu in added), "a step's record is wrong")
-    return FitReport(float(stored["error_without_map"]), times, errors, tuple(added))

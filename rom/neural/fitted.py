@@ -1,0 +1,95 @@
+"""A neural model of another solver's runs. Each fold of its cross-validation is a network of its own."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from rom.arrays import Ints
+from rom.cases.problem import Problem
+from rom.models.fitted import CrossValidated, Learned, Trial
+from rom.models.norm import Norm
+from rom.models.positivity import Positivity
+from rom.models.record import Record
+from rom.neural.model import NeuralModel, read_parts
+from rom.neural.predictor import LEARNERS, Predictor
+from rom.neural.snapshots import Snapshots
+from rom.runtime.control import checkpoint, report
+from rom.runtime.threads import parallel_map
+from rom.storage.archive import Archive
+
+_FOLDS = 5
+# A fold's network trains less than the one that is kept, so the stated error is a little cautious.
+_FIRST_ITERATIONS, _FOLD_ITERATIONS, _LAST_ITERATIONS = 800, 1_600, 4_800
+_UNDERFITTED = 3e-2  # a network that misses its own runs by more is too small
+
+
+def _trained(trial: Trial, snapshots: Snapshots, positivity: Positivity, iterations: int) -> Predictor:
+    learner = LEARNERS[trial.case.grid.dimension](trial.case, snapshots, np.random.default_rng(0))
+
+    def descend(count: int) -> Predictor:
+        for _ in learner.descend(snapshots, count):
+            checkpoint()
+        return Predictor(trial.case, learner.surrogate(trial.norm), positivity)
+
+    errors, _ = descend(_FIRST_ITERATIONS).errors(snapshots, trial.norm)
+    if errors.max() > _UNDERFITTED:
+        learner.grow()
+    return descend(iterations)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FittedNetwork(CrossValidated, NeuralModel):
+    method = "neural"
+
+    @classmethod
+    def fold_count(cls, case: Problem) -> int:
+        return _FOLDS
+
+    @classmethod
+    def learn(cls, trial: Trial) -> Learned:
+        case, steps = trial.case, trial.case.stored_steps
+        positivity = Positivity.of(case, trial.states, trial.mus)
+        runs = enumerate(zip(trial.mus, trial.states, strict=True))
+        snapshots = Snapshots.joined([Snapshots.of_solve(case, trial.norm, n, mu, steps, u) for n, (mu, u) in runs])
+
+        def train(held_out: Ints) -> Predictor:
+            others = snapshots[np.flatnonzero(~np.isin(snapshots.solves, held_out))]
+            return _trained(trial, others, positivity, _FOLD_ITERATIONS if len(held_out) else _LAST_ITERATIONS)
+
+        tasks = [*trial.folds, np.empty(0, np.int64)]
+        report("networks", 0, len(tasks))
+        for fold, predictor in enumerate(parallel_map(train, tasks)):
+            for frame, step in enumerate(steps.tolist() if len(tasks[fold]) else ()):
+                predicted = np.empty((len(tasks[fold]), *case.shape))
+                predictor.fill(trial.mus[tasks[fold]], step, predicted)
+                trial.enter(fold, frame, predicted)
+            report("networks", fold + 1, len(tasks))
+
+        squares = np.zeros(case.grid.cells)
+        for states, left_out in zip(trial.states, trial.left_out, strict=True):
+            gaps = (left_out + trial.offset[:, None] - states) / trial.norm.scales[:, None]
+            squares += np.square(gaps / trial.norm.size(states)[:, None, None]).sum(axis=(0, 1))
+        parts = {
+            "surrogate": predictor.surrogate,
+            "positivity": positivity,
+            "held_out": np.ones(len(trial.mus), dtype=bool),  # each in its fold
+            "cell_errors": np.sqrt(squares * len(squares) / trial.errors.size),
+            "typical_error": float(np.median(trial.errors)),
+        }
+        return Learned(parts, modes=predictor.surrogate.size, error_without_map=None)
+
+    @property
+    def size_in_words(self) -> str:
+        return super().size_in_words.replace(" solves", " runs")
+
+    def to_archive(self, archive: Archive) -> dict[str, Any]:
+        return super().to_archive(archive) | self.write_runs(archive)
+
+    @classmethod
+    def from_archive(
+        cls, archive: Archive, description: Mapping[str, Any], case: Problem, norm: Norm, record: Record
+    ) -> Self:
+        own = read_parts(archive, description, case)
+        return cls(case, norm, record, **cls.read_runs(archive, description, case, own))
