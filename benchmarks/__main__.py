@@ -5,6 +5,7 @@ import importlib
 
 SECTIONS = {
     "aligned": "The aligned method",
+    "neural": "The neural method",
     "outputs": "Outputs, and your own runs",
     "plane": "Steady flows on a mesh",
     "training": "Training",
