@@ -12,18 +12,18 @@ import numpy as np
 from dashboard.assets import asset
 from dashboard.plots import palette
 from dashboard.plots.figures import field_label
+from dashboard.standalone_physics import plain_physics
 from rom.analysis.ranges import busy_span
 from rom.arrays import Floats
 from rom.cases.case import Case
 from rom.errors import SettingError
-from rom.models.capabilities import Fitted, Portable
+from rom.models.capabilities import Fitted, Network, Portable
 from rom.models.model import Model
 from rom.notation import percent
 from rom.parameters.distributions import make_distribution
 
 _QUANTILES = 2048
 _PROBES = 48  # parameters from which the axes are chosen
-_SCRIPTS = ("physics", "model", "sampling", "plots", "page")
 
 
 def has_page(model: object) -> bool:
@@ -35,11 +35,12 @@ def standalone_page(model: Model) -> bytes:
         raise SettingError("A page shows flows in 1D, and this model is in 2D. Show it with shockrom serve.")
     if not isinstance(model, Portable):
         raise SettingError(
-            f"A page needs an aligned model, and this one is {model.record.settings.method}. "
+            f"A page needs an aligned or a neural model, and this one is {model.record.settings.method}. "
             "Train one with: shockrom train CASE --method aligned --out MODEL."
         )
     style = asset("standalone/page.css")
-    script = '"use strict";\n' + "\n".join(asset(f"standalone/{name}.js") for name in _SCRIPTS)
+    scripts = "physics", "model", model.record.settings.method, "sampling", "plots", "page"
+    script = '"use strict";\n' + "\n".join(asset(f"standalone/{name}.js") for name in scripts)
     page = Template(asset("standalone/page.html")).substitute(
         policy=f"default-src 'none'; script-src {_digest(script)}; style-src {_digest(style)}; img-src data:; "
         "base-uri 'none'; form-action 'none'",
@@ -63,20 +64,24 @@ def _packed(array: Floats) -> dict[str, str]:
 
 
 def _accuracy(model: Portable) -> str:
-    error, count = percent(model.record.error), len(model.solved)
+    kind, error, count = "a fit to", f"{percent(model.record.error)} at worst", len(model.solved)
+    if isinstance(model, Network):
+        kind = "a neural network that learned from"
+        error += f" and typically {percent(model.typical_error)}"
     if isinstance(model, Fitted):
         return (
-            f"This is a fit to {count} runs, not a solver. Its cross-validated relative error is {error} at worst. "
+            f"This is {kind} {count} runs, not a solver. Its cross-validated relative error is {error}. "
             "Far from those runs, its error is not known."
         )
     return (
-        f"This is a fit to {count} full solves, not a solver. Its relative error against that solver was measured "
-        f"as {error} at worst, for a tolerance of {percent(model.record.settings.tol)}."
+        f"This is {kind} {count} full solves, not a solver. Its relative error against that solver was measured "
+        f"as {error}, for a tolerance of {percent(model.record.settings.tol)}."
     )
 
 
 def _data(model: Portable) -> dict[str, Any]:
-    case, (physics, frames) = model.case, model.portable()
+    case, (steps, numbers) = model.case, model.portable()
+    caveats, caveat_at = np.unique([model.caveat(step) for step in steps], return_inverse=True)
     steady_bed = isinstance(case, Case) and case.bed and not case.bed.names & set(model.parameters)
     bed = case.bed_at(model.parameters.box.centre) if isinstance(case, Case) and steady_bed else None
     parameters, quantiles = _parameters(model)
@@ -84,15 +89,15 @@ def _data(model: Portable) -> dict[str, Any]:
     return {
         "x": model.points.tolist(),
         "bed": bed,
-        "physics": physics,
+        "physics": plain_physics(case, model.positivity),
+        "model": numbers,
         "parameters": parameters,
         "labels": [[field_label(f if i or bed is None else "level") for i, f in enumerate(kind)] for kind in kinds],
-        "frames": [
-            {"time": float(case.time_at(step)), "caveat": model.caveat(step), "fits": fits}
-            for step, fits in frames.items()
-        ],
+        "times": [float(case.time_at(step)) for step in steps],
+        "caveats": caveats.tolist(),
+        "caveatAt": caveat_at.tolist(),
         "colours": {"curve": palette.REDUCED.colour, "variance": palette.FULL.colour, "bed": palette.BED.colour},
-        **_axes(model, list(frames), quantiles, bed),
+        **_axes(model, steps, quantiles, bed),
     }
 
 

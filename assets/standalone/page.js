@@ -5,7 +5,7 @@ const PLAY = 6000; // milliseconds for all frames
 const PLAY_SAMPLES = 500; // Play waits for so many at each frame
 
 const byId = (id) => document.getElementById(id);
-const last = data.frames.length - 1, time = byId("time"), fields = newFields();
+const last = data.times.length - 1, time = byId("time"), fields = newFields();
 const view = { sampling: false, primitive: 1, plots: [], run: null, pending: false, playing: false, moved: 0 };
 
 function addParameter({ label, low, high, law, logarithmic }) {
@@ -32,6 +32,7 @@ function layOut() {
   view.sampling = byId("statistics").checked;
   view.primitive = Number(byId("kind").value);
   byId("knobs").hidden = view.sampling;
+  byId("marks").hidden = view.sampling || !data.model.nodes;
   byId("sampling").hidden = !view.sampling;
   const area = byId("plots"), over = (field) => (data.bed && !field ? ", over the bed" : "");
   area.replaceChildren();
@@ -75,8 +76,12 @@ function sample(frame) {
 }
 
 function solve(frame) {
-  const valid = evaluate(frame, knobs.map((value) => value()), view.primitive, fields);
+  const mu = knobs.map((value) => value()), valid = evaluate(frame, mu, view.primitive, fields);
   paint(valid ? fields : null);
+  if (valid && data.model.nodes && byId("nodes").checked) {
+    const cells = nodeCells(frame, mu), ink = getComputedStyle(document.body).color;
+    view.plots.forEach(([plot], field) => plot.dots(cells, fields[field], ink));
+  }
   return valid ? "" : "The fit has no physical state here. Move a slider.";
 }
 
@@ -94,8 +99,8 @@ function render(now) {
     view.moved = now;
     play(Number(time.value) < last);
   }
-  const frame = Number(time.value), { caveat, time: t } = data.frames[frame];
-  time.setAttribute("aria-valuetext", (byId("now").textContent = written(t, 4)));
+  const frame = Number(time.value), caveat = data.caveats[data.caveatAt[frame]];
+  time.setAttribute("aria-valuetext", (byId("now").textContent = written(data.times[frame], 4)));
   const warning = `${caveat} ${view.sampling ? sample(frame) : solve(frame)}`.trim();
   if (byId("caveat").textContent !== warning) byId("caveat").textContent = warning;
   if (view.playing || (view.sampling && !view.run.done)) refresh();
@@ -113,8 +118,8 @@ time.value = last;
 byId("clock").hidden = !last;
 byId("kinds").hidden = String(data.labels[0]) === String(data.labels[1]);
 byId("extent").hidden = data.busy[1] - data.busy[0] === data.x.length - 1;
-const missed = data.frames.filter((frame) => frame.caveat).length;
-if (missed && last) byId("accuracy").append(` It misses its tolerance at ${missed} of these ${last + 1} times.`);
+const missed = data.caveatAt.filter((number) => data.caveats[number]).length;
+if (missed && missed <= last) byId("accuracy").append(` It misses its tolerance at ${missed} of these ${last + 1} times.`);
 
 for (const id of ["single", "statistics", "kind"]) byId(id).addEventListener("input", layOut);
 time.addEventListener("input", () => play(false));

@@ -76,6 +76,16 @@ class Plot {
     Object.assign(this.pen, { strokeStyle: colour, lineWidth: 2.25, lineJoin: "round" }).stroke();
   }
 
+  // On the curve of `values`, at numbers of cells with a fraction.
+  dots(cells, values, colour) {
+    this.pen.fillStyle = colour;
+    for (const cell of cells) {
+      this.pen.beginPath();
+      this.pen.arc(this.x(interpolated(data.x, cell)), this.y(interpolated(values, cell)), 3, 0, 2 * Math.PI);
+      this.pen.fill();
+    }
+  }
+
   band(lower, upper, colour) {
     this.trace(upper);
     for (let cell = lower.length - 1; cell >= 0; cell--) this.pen.lineTo(this.x(data.x[cell]), this.y(lower[cell]));

@@ -11,8 +11,7 @@ function seeded(seed) {
 }
 
 function quantile({ low, high, shares }, unit) {
-  const at = Math.min(Math.max(unit * shares.length - 0.5, 0), shares.length - 1 - 1e-9), i = Math.floor(at);
-  return low + (high - low) * (shares[i] + (at - i) * (shares[i + 1] - shares[i]));
+  return low + (high - low) * interpolated(shares, unit * shares.length - 0.5);
 }
 
 class MonteCarlo {

@@ -84,7 +84,15 @@ def cases(name: Annotated[str | None, Argument(metavar="[CASE]")] = None) -> Non
 
 
 def _print_step(step: Step) -> None:
-    sizes = f"{step.full_solves} solves" if step.fit else f"{step.modes} modes, {step.points} points"
+    if step.learning:
+        reached = step.learning.curve[-1]
+        sizes = (
+            f"{step.full_solves} solves, {reached.iteration:,} iterations, typical error {scientific(reached.typical)}"
+        )
+    elif step.fit:
+        sizes = f"{step.full_solves} solves"
+    else:
+        sizes = f"{step.modes} modes, {step.points} points"
     if step.boxes > 1:
         sizes += f", {step.boxes} boxes"
     if step.discarded:
@@ -93,12 +101,22 @@ def _print_step(step: Step) -> None:
     messages.print(f"{error:14}{sizes}")
 
 
-@app.command(epilog=_examples("train sod --out sod.h5", "train mine.toml --method podeim --tol 1e-2 --out mine.h5"))
+@app.command(
+    epilog=_examples(
+        "train sod --out sod.h5",
+        "train mine.toml --method podeim --tol 1e-2 --out mine.h5",
+        "train slosh --method neural --max-solves 64 --seed 1 --out slosh.h5",
+    )
+)
 def train(
     case: Annotated[str, Argument(metavar="CASE", help="A built-in case, or a case file.")],
     out: Annotated[Path, Option(metavar="MODEL", help="The model file to write.")],
     method: Annotated[str | None, Option(metavar="M", help=f"{', '.join(METHODS)}. Default: the case's.")] = None,
     tol: Annotated[float | None, Option(metavar="T", help="The relative error to reach. Default: the case's.")] = None,
+    max_solves: Annotated[
+        int | None, Option(metavar="N", help="The most full solves, for aligned, neural and auto.")
+    ] = None,
+    seed: Annotated[int, Option(metavar="S", help="The same seed gives the same neural model.")] = 0,
     scheduler: Scheduler = None,
     threads: Threads = None,
     force: Force = False,
@@ -112,14 +130,13 @@ def train(
     check_output(out, force)
     with progress_bar():
         source = load(case, flux=flux, limiter=limiter, order=order, cfl=cfl, cells=cells)
-        model = rom.train(
-            source.full_solver("Training") if isinstance(source, Model) else source,
-            method,
-            tol,
-            _print_step,
-            scheduler=scheduler,
-            threads=threads,
-        )
+        problem = source.full_solver("Training") if isinstance(source, Model) else source
+        options: dict[str, Any] = {"max_solves": max_solves, "seed": seed}
+        try:
+            make_settings(problem, method, tol, **options)
+        except rom.SettingError as error:
+            raise rom.SettingError(str(error).replace("max_solves", "--max-solves")) from None
+        model = rom.train(problem, method, tol, _print_step, scheduler=scheduler, threads=threads, **options)
     model_cache.keep(model)
     check_output(out, force)
     model.save(out)
@@ -225,7 +242,7 @@ app.command(
 
 @app.command(epilog=_examples("page sod.h5 --out sod.html"))
 def page(
-    model: Annotated[str, Argument(metavar="MODEL", help="The file of an aligned model in 1D.")],
+    model: Annotated[str, Argument(metavar="MODEL", help="The file of an aligned or a neural model in 1D.")],
     out: Annotated[Path, Option(metavar="FILE", help="The .html file to write.")],
     force: Force = False,
 ) -> None:

@@ -8,6 +8,7 @@ from typer import Argument, Option
 from dashboard.cli.inputs import check_output, messages, progress_bar, read_output_file
 from rom.errors import SettingError
 from rom.models.fitting import fit_runs
+from rom.models.methods import AUTO
 from rom.runs.reading import read_runs
 
 
@@ -22,6 +23,9 @@ def fit(
     ] = None,
     mesh: Annotated[Path | None, Option(metavar="FILE", help="The triangles and the named sides.")] = None,
     outputs: Annotated[Path | None, Option(metavar="FILE", help="A TOML file with an [outputs] table.")] = None,
+    method: Annotated[
+        str, Option(metavar="M", help="aligned, neural, or auto, which tries neural if aligned leaves a large error.")
+    ] = AUTO,
     force: Annotated[bool, Option("--force", help="Replace the output file if it exists.")] = False,
 ) -> None:
     """Fit a model to the results of any solver, and save it."""
@@ -33,7 +37,7 @@ def fit(
             messages.print(line)
         if (found.ignored and not parameters) or (found.unused and not fields):
             messages.print("To choose otherwise, give --parameters or --fields.")
-        model = fit_runs(found, runs.stem, wanted)
+        model = fit_runs(found, runs.stem, wanted, method)
     check_output(out, force)
     model.save(out)
     messages.print(f"{model.stop_reason} Wrote {out}.")

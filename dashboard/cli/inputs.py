@@ -96,6 +96,8 @@ def progress_bar() -> Iterator[None]:
         task = bar.add_task("Starting", total=1)
 
         def show(progress: control.Progress) -> None:
+            if progress.stage == "changing":
+                messages.print("The aligned fit does not converge, so a neural network takes over its solves.")
             activity = narrate(progress)
             bar.update(task, description=activity.text, completed=activity.fraction or 0)
 

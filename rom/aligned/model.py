@@ -12,13 +12,13 @@ import numpy as np
 from rom.aligned import files
 from rom.aligned.fits import Fit, LineFit, MappedFit, MeshFit, UnmappedFit
 from rom.aligned.forces import force_polynomial, forces_of
-from rom.aligned.portable import plain_fit, plain_physics
+from rom.aligned.portable import plain_fit
 from rom.aligned.positivity import doubtful_cells
 from rom.arrays import Bools, Floats, Ints
 from rom.cases.outputs import Outputs
 from rom.cases.problem import Problem
 from rom.models.basis import Basis
-from rom.models.capabilities import Expanding, Expansion, Partitioned, Portable
+from rom.models.capabilities import Aligning, Expanding, Expansion, Partitioned, Portable
 from rom.models.greedy import StopReason
 from rom.models.model import Trajectory
 from rom.models.norm import Norm
@@ -38,7 +38,7 @@ _LISTED_SPANS = 4  # of times that miss the tolerance
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class AlignedModel(Portable, Expanding, Partitioned):
+class AlignedModel(Aligning, Portable, Expanding, Partitioned):
     stored: Ints  # the step of each frame
     frames: tuple[tuple[Fit, ...], ...]  # for each, fits whose boxes divide the whole one
     frame_errors: Floats  # the worst that validation found in each
@@ -217,13 +217,13 @@ class AlignedModel(Portable, Expanding, Partitioned):
             return None
         return fit.displacements(mus, self.case.grid.cells) * np.diff(self.points[fit.cells]).mean()
 
-    def portable(self) -> tuple[dict[str, Any], dict[int, list[dict[str, Any]]]]:
+    def portable(self) -> tuple[list[Any], dict[str, Any]]:
         frames = {}
         for step, fits in zip(self.stored.tolist(), self.frames, strict=True):
             plain = [plain_fit(fit) for fit in fits if isinstance(fit, UnmappedFit | LineFit)]
             if plain:
                 frames[step] = plain
-        return plain_physics(self.case, self.positivity), frames
+        return list(frames), {"fits": list(frames.values())}
 
     def to_archive(self, archive: Archive) -> dict[str, Any]:
         return files.write(archive, self)

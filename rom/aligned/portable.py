@@ -1,25 +1,12 @@
-"""The fits of a model on a line as plain numbers, for code that has neither Python nor formulas."""
+"""The fits of a model on a line as plain numbers, for assets/standalone/aligned.js."""
 
 from typing import Any
 
-import numpy as np
-
 from rom.aligned.fits import LineFit, UnmappedFit
-from rom.cases.problem import Problem
-from rom.equations.euler import Euler
-from rom.equations.shallow_water import DRY, FILM, SHEET, SHORE, SHORE_CELLS, ShallowWater, ShallowWaterOverBed
-from rom.errors import SettingError
-from rom.models.positivity import Positivity
-from rom.parameters.box import Box
-from rom.parameters.polynomials import chebyshev, highest_degree, term_count
-
-_MOST_TERMS, _MOST_DEGREE = 300, 16
-_EXACT = 1e-7  # of γ − 1
 
 
 def plain_fit(fit: UnmappedFit | LineFit) -> dict[str, Any]:
-    """Arrays may be rounded to single precision. Lists may not."""
-    common = _polynomials(fit.box, fit.degree)
+    common: dict[str, Any] = {"low": fit.box.low.tolist(), "high": fit.box.high.tolist(), "degree": int(fit.degree)}
     if isinstance(fit, UnmappedFit):
         basis, offset = fit.basis, fit.basis.offset.mean(axis=1)
         arrays = {"mixing": fit.mixing, "modes": basis.modes, "rest": basis.offset - offset[:, None]}
@@ -37,36 +24,3 @@ def plain_fit(fit: UnmappedFit | LineFit) -> dict[str, Any]:
         "ends": fit.ends,
         "stagger": fit.stagger,
     }
-
-
-def plain_physics(case: Problem, positivity: Positivity) -> dict[str, Any]:
-    """What it takes to find the primitive fields, and to mend thin states."""
-    equation = case.equation
-    limits = {name: getattr(positivity, name).tolist() for name in ("low", "high", "margin")}
-    if isinstance(equation, Euler):
-        return limits | {"kind": "gas", "gamma": _gamma(case)}
-    if isinstance(equation, ShallowWater):
-        dry = DRY if isinstance(equation, ShallowWaterOverBed) else None
-        return limits | {"kind": "water", "dry": dry, "films": [FILM, SHEET, SHORE, SHORE_CELLS]}
-    if equation.constrained or equation.primitives != equation.fields:
-        raise SettingError(f"The states of '{equation.name}' can be checked only in Python. Use shockrom serve.")
-    return limits | {"kind": "free"}
-
-
-def _polynomials(box: Box, degree: int) -> dict[str, Any]:
-    return {"low": box.low.tolist(), "high": box.high.tolist(), "degree": int(degree)}
-
-
-def _gamma(case: Problem) -> dict[str, Any]:
-    """A polynomial stands in for its formula."""
-    box = case.parameters.box
-    for degree in range(highest_degree(box, _MOST_TERMS, _MOST_DEGREE) + 1):
-        mus = box.cover(64 + 4 * term_count(box, degree))
-        gamma, terms = (case.physics_at(mus)["gamma"] * np.ones((len(mus), 1)))[:, 0], chebyshev(box, degree, mus)
-        weights = np.linalg.lstsq(terms, gamma)[0]
-        if (np.abs(terms @ weights - gamma) <= _EXACT * (gamma - 1)).all():
-            return _polynomials(box, degree) | {"weights": weights.tolist()}
-    raise SettingError(
-        "The formula for gamma is not smooth enough in the parameters to do without Python. "
-        "Make gamma a parameter of its own, and train again."
-    )

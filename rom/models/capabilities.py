@@ -8,6 +8,7 @@ from typing import Any, Self
 from rom.arrays import Bools, Floats, Ints
 from rom.models.basis import Basis
 from rom.models.model import Model
+from rom.models.positivity import Positivity
 from rom.parameters.box import Box
 
 
@@ -87,12 +88,18 @@ class Aligning(Model):
         """(samples, n), or in 2D (samples, n, 2): the map d for `mus` in that box. None where it has no map."""
 
 
-class Portable(Aligning):
+class Portable(Model):
     """On a line, its states follow from arrays and arithmetic alone, so that another language can work them out."""
 
+    solved: Floats  # (solves, parameters)
+    positivity: Positivity
+
     @abstractmethod
-    def portable(self) -> tuple[dict[str, Any], dict[int, list[dict[str, Any]]]]:
-        """Its physics, and the fits of each step that needs no formula, as assets/standalone/model.js reads them."""
+    def portable(self) -> tuple[list[Any], dict[str, Any]]:
+        """The steps to show, which need no formula, and what the method's script in assets/standalone reads.
+
+        Arrays may be rounded to single precision. Lists may not.
+        """
 
 
 class Network(Model):

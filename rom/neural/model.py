@@ -11,12 +11,13 @@ import numpy as np
 from rom.arrays import Bools, Floats, Ints
 from rom.cases.case import Case
 from rom.cases.problem import Problem
-from rom.models.capabilities import Network
+from rom.models.capabilities import Network, Portable
 from rom.models.model import Trajectory
 from rom.models.norm import Norm
 from rom.models.positivity import Positivity
 from rom.models.record import Record
 from rom.neural.polyline import Polyline
+from rom.neural.portable import plain_polyline, shown_steps
 from rom.neural.predictor import SURROGATES, Predictor
 from rom.neural.snapshots import network_inputs
 from rom.neural.surrogate import Surrogate
@@ -30,7 +31,7 @@ _GROWTH_OUTSIDE = 30  # of the indicator, for each width of the box that the par
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class NeuralModel(Network):
+class NeuralModel(Network, Portable):
     surrogate: Surrogate
     positivity: Positivity
     solved: Floats  # (solves, parameters)
@@ -115,6 +116,10 @@ class NeuralModel(Network):
         cells = np.arange(self.case.grid.cells)
         places = np.interp(unit * len(cells) - 0.5, cells, self.points)
         return np.where((unit >= 0) & (unit <= 1), places, np.nan)
+
+    def portable(self) -> tuple[list[Any], dict[str, Any]]:
+        assert isinstance(self.surrogate, Polyline), "only a line has a page"
+        return shown_steps(self.case), plain_polyline(self.case, self.surrogate)
 
     def _indicator(self, mu: Floats) -> float:
         """The worst error at the nearest solves, with a margin. Those that it learned from count more."""
