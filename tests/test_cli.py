@@ -12,7 +12,7 @@ import xarray
 
 import rom
 from dashboard.cli import main
-from tests.support import ROOT, heed_ctrl_c, run_python, variant_text, write_runs
+from tests.support import ROOT, heed_ctrl_c, run_python, variant_text, wide_shock, write_runs
 
 SETTINGS = ["--set", "y1=0.01", "--set", "gamma=1.43"]
 
@@ -51,6 +51,43 @@ def test_train_solve_and_uq(shockrom, tmp_path):
     measured = columns(shockrom("uq", "m.h5", "--samples-file", "t.csv").out)
     np.testing.assert_allclose(measured["rho_mean"], model.solve_many([[0, 1.4], [0.01, 1.5]])[:, 0].mean(axis=0))
     assert "0 models" in shockrom("cache", "--clear").out
+
+
+def test_a_network_from_training_to_a_page(shockrom, tmp_path):
+    (tmp_path / "wide.toml").write_text(wide_shock().text)
+    options = ["--method", "neural", "--tol", "0.2", "--max-solves", "16", "--seed", "3"]
+    assert "16 solves, 1,600 iterations, typical error" in shockrom("train", "wide.toml", *options, "--out", "m.h5").err
+    settings = rom.load_model("m.h5").record.settings
+    assert (settings.method, settings.max_solves, settings.seed) == ("neural", 16, 3)
+    # The area under the curve is a (s + a t / 2).
+    solved = columns(shockrom("solve", "m.h5", "--set", "a=1", "--set", "s=0.3").out)
+    assert solved["u"].mean() == pytest.approx(0.5, abs=0.01)
+    sampled = columns(shockrom("uq", "m.h5", "--samples", "1024", "--sampler", "sobol").out)
+    assert sampled["u_mean"].mean() == pytest.approx(1.25 * 0.3 + 1.75 * 0.2, abs=0.01)
+    shockrom("page", "m.h5", "--out", "m.html")
+    assert "a neural network that learned from 16 full solves" in (tmp_path / "m.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+def test_auto_says_when_it_changes_over_and_fills_the_cache(shockrom, tmp_path):
+    (tmp_path / "wide.toml").write_text(variant_text("slosh", cells=100, method=None, tol=None))
+    said = shockrom("train", "wide.toml", "--method", "auto", "--out", "m.h5").err
+    assert 0 < said.index("a neural network takes over") < said.index("iterations")
+    assert rom.load_model("m.h5").record.settings.method == "neural"
+    for _ in ("found", "trained anew"):
+        filled = shockrom("cache", "--fill", "wide.toml")
+        assert "It began as 'aligned'" in filled.err and "1 model," in filled.out
+        shockrom("cache", "--clear")
+
+
+@pytest.mark.slow
+def test_fit_takes_a_method(shockrom, tmp_path):
+    table = str(write_runs(tmp_path))
+    assert "Did you mean 'neural'" in shockrom("fit", table, "--method", "nerual", "--out", "m.h5", code=2).err
+    shockrom("fit", table, "--method", "neural", "--out", "m.h5")
+    assert rom.load_model("m.h5").record.settings.method == "neural"
+    said = shockrom("uq", "m.h5", "--samples", "20000", "--exceed", "h_front=0.6").err
+    assert float(re.search(r"P\(h_front > 0.6\) = (.*?)%", said)[1]) == pytest.approx(25, abs=2)
 
 
 def test_netcdf_says_where_it_comes_from(shockrom):
@@ -100,6 +137,9 @@ def test_no_file_is_replaced_without_force(shockrom, tmp_path):
         ("uq sod --samples 9 --out u.vtu", "VTU is for 2D"),
         ("train sod --out no/m.h5", "Cannot write"),
         ("train sod --method pod --out m.h5", "Did you mean"),
+        ("train tube.toml --max-solves 20 --out m.h5", "takes no --max-solves"),
+        ("train tube.toml --method neural --max-solves 2 --out m.h5", "--max-solves must be"),
+        ("train tube.toml --method neural --seed -1 --out m.h5", "seed must be"),
     ],
 )
 def test_a_mistake_exits_with_2_and_one_message(shockrom, command, message):

@@ -8,8 +8,10 @@ import rom
 from dashboard.cli.commands import app
 from dashboard.standalone import has_page, standalone_page
 from rom.aligned.fits import InitialData
+from rom.models.positivity import counting_clipped
+from rom.notation import percent
 from rom.parameters.parameters import Parameter, Parameters
-from tests.support import ROOT, case_of, small_burgers, small_sod, trained, variant
+from tests.support import ROOT, case_of, small_burgers, small_sod, trained, variant, wide_shock
 
 HOSTILE = "</script><!--<img src=x onerror=alert(1)> $data &amp;"
 CURVES = """([frame, mu, primitive]) => {
@@ -86,6 +88,86 @@ def test_curves_equal_pythons(show, kind):
                 assert (np.abs(found - expected).max(axis=1) <= 1e-5 * np.abs(expected).max(axis=1)).all()
 
 
+def network():
+    return trained(wide_shock(), "neural", 8e-2)
+
+
+def network_of_runs():
+    """On an uneven grid, with uneven times that start late, a logarithmic axis and a large background."""
+    x, a, times = np.linspace(0, 1, 150) ** 1.3, np.linspace(0, 1, 14), np.array([2, 2.1, 2.5, 3])
+    fronts = 0.2 + 0.3 * a[:, None, None] * (times[:, None] - 1)
+    model = rom.fit({"a": 10 ** (3 * a)}, 1e5 + np.tanh((x - fronts) / 0.02), x, times=times, method="neural")
+    assert model.parameters.box.logarithmic
+    return model
+
+
+def network_on_a_curve():
+    angle, a = np.linspace(0, 2 * np.pi, 120, endpoint=False), np.linspace(0, 1, 14)
+    points = np.column_stack([np.cos(angle), 0.3 * np.sin(angle)])
+    return rom.fit({"a": a}, np.tanh(9 * np.sin(angle - a[:, None])), points, method="neural")
+
+
+def network_of_a_thin_gas():
+    lines = (
+        "parameters = { a = { low = 2, high = 6 }, fixed = { low = 1, high = 1 }, g = { low = 1.3, high = 1.5 } }",
+        'physics.gamma = "g"',
+        'initial = { rho = "fixed", velocity = "where(x < 0.5, -a, a)", pressure = 0.4 }',
+    )
+    return trained(case_of("euler", *lines, end=0.06), "neural", 0.2, max_solves=16)
+
+
+NETWORKS = {
+    "shock": network,
+    "runs": network_of_runs,
+    "curve": network_on_a_curve,
+    "thin": network_of_a_thin_gas,
+    "river": lambda: trained(river().case, "neural", 0.2, max_solves=16),
+}
+
+
+@pytest.mark.parametrize(
+    "kind", [kind if kind == "shock" else pytest.param(kind, marks=pytest.mark.slow) for kind in NETWORKS]
+)
+def test_a_networks_curves_equal_pythons(show, kind):
+    """In double precision, as in the browser. In single, the order of a sum moves a front a little."""
+    page = show(model := NETWORKS[kind]())
+    layers = [layer.astype(np.float64) for layer in model.surrogate.layers]
+    double = replace(model, surrogate=replace(model.surrogate, layers=layers))
+    case, mus, (steps, _) = model.case, model.parameters.box.cover(9, seed=3), model.portable()
+    assert page.get_by_role("slider", name="Time").count() == (len(steps) > 1)
+    with counting_clipped() as clipped:
+        for frame in {0, len(steps) // 3, len(steps) - 1}:
+            states, valid = double.try_states(mus, steps[frame])
+            assert valid.all()
+            assert model.norm.error(model.try_states(mus, steps[frame])[0], states).max() < 1e-5
+            for primitive, values in enumerate([states, case.reported(states, mus)]):
+                ranges = np.ptp(values, axis=(0, 2))
+                for mu, expected in zip(mus, values, strict=True):
+                    expected = case.with_level(expected, mu) if kind == "river" else expected
+                    found = np.array(page.evaluate(CURVES, [frame, mu.tolist(), primitive]))
+                    assert (np.abs(found - expected).max(axis=1) <= 1e-5 * ranges).all()
+    assert any(clipped) == (kind in ("thin", "river"))
+
+
+def test_a_networks_page_has_its_nodes_its_errors_and_many_times(show):
+    page = show(model := network())
+    assert f"{percent(model.record.error)} at worst and typically {percent(model.typical_error)}" in page.inner_text(
+        "#accuracy"
+    )
+    assert page.evaluate("data.times") == pytest.approx(np.linspace(0.002, 0.4, 200))
+    nodes = model.nodes(np.array([1.5, 0.3]), np.array([model.case.steps]))[0]
+    drawn = page.evaluate("[...nodeCells(last, [1.5, 0.3])].map((cell) => interpolated(data.x, cell))")
+    assert drawn == pytest.approx(nodes[np.isfinite(nodes)], abs=1e-4)
+    before = page.locator("#plots").screenshot()
+    page.get_by_label("Show the nodes").check()
+    assert page.locator("#plots").screenshot() != before
+    page.get_by_label("Uncertainty").check()
+    page.get_by_text("1,000 samples", exact=True).wait_for()
+    assert not page.get_by_label("Show the nodes").is_visible()
+    # The mean of a (s + a t / 2), which is the area under the curve.
+    assert np.mean(page.evaluate("[...view.run.mean[0]]")) == pytest.approx(1.25 * 0.3 + 1.75 * 0.2, abs=0.04)
+
+
 def test_monte_carlo_agrees_with_pythons(show):
     law = '{ low = 0.08, high = 0.2, distribution = "normal", mean = 0.1, std = 0.02 }'
     case = case_of("burgers", f"parameters.a = {law}", 'initial.u = "where(x < 0.3, 1 + 3 * a, a)"', end=0.3)
@@ -101,6 +183,7 @@ def test_monte_carlo_agrees_with_pythons(show):
 
 def test_keys_and_play_change_the_picture(show):
     page = show(trained(small_sod(), "aligned"))
+    assert not page.get_by_label("Show the nodes").is_visible()
     before = page.locator("#plots").screenshot()
     page.get_by_role("slider", name="Density shift").press("End")
     assert page.locator("#plots").screenshot() != before

@@ -7,7 +7,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import rom
-from tests.support import fault, small_burgers, trained, variant
+from tests.support import fault, small_burgers, trained, variant, wide_shock
 
 
 @pytest.fixture(scope="module")
@@ -32,6 +32,15 @@ def test_every_estimator_runs_there(cluster, method):
     for estimator in (rom.collocation, rom.two_level, rom.sobol_indices):
         remote = estimator(model, 20, scheduler=cluster.scheduler_address)
         np.testing.assert_allclose(remote.variance, estimator(model, 20).variance, atol=1e-13)
+
+
+def test_a_cluster_trains_the_same_network_and_samples_it(cluster):
+    address, local = cluster.scheduler_address, trained(wide_shock(), "neural", 8e-2)
+    remote = rom.train(wide_shock(), "neural", 8e-2, scheduler=address)
+    np.testing.assert_array_equal(remote.solve_many(local.solved), local.solve_many(local.solved))
+    for estimator in (rom.monte_carlo, rom.collocation, rom.two_level, rom.sobol_indices):
+        there, here = estimator(remote, 40, scheduler=address), estimator(local, 40)
+        np.testing.assert_allclose([there.mean, there.variance], [here.mean, here.variance], atol=1e-12)
 
 
 def test_outputs_run_there(cluster):
