@@ -53,6 +53,10 @@ class Narrator:
         self._starts: dict[str, tuple[float, float]] = {}
         self._last: dict[str, float] = {}
 
+    @property
+    def _has_network(self) -> bool:
+        return "learning" in self._last
+
     def __call__(self, progress: Progress) -> Activity:
         stage, now = progress.stage, time.perf_counter()
         if stage == "compiling" or progress.done < self._last.get(stage, 0):
@@ -60,10 +64,14 @@ class Narrator:
         self._last[stage] = progress.done
         began, first = self._starts.setdefault(stage, (now, progress.done))
         text = _STAGES[stage].format(done=progress.done, total=progress.total)
+        if stage == "greedy" and self._has_network:
+            text = "Validating the network"
         if progress.error is not None and math.isfinite(progress.error):
             text += f", error {scientific(progress.error)}"
         if not progress.total:
             return Activity(text)
+        if self._has_network and stage != "snapshots":  # the end of a step is not that of the training
+            return Activity(text, progress.done / progress.total)
         # At a shock, a greedy error rests for long before it falls.
         too_early = 0.5 * progress.total if stage == "greedy" else 0
         if max(first, too_early) < progress.done < progress.total:

@@ -6,7 +6,7 @@ import numpy as np
 
 from dashboard.actions.sampling import Request, chosen_event
 from dashboard.laboratory import arguments_of, scheme_of
-from dashboard.state import State
+from dashboard.state import Curve, State
 from rom.models.model import Model
 from rom.models.record import Settings
 from rom.models.training import make_settings
@@ -44,7 +44,7 @@ def _training(state: State, name: str, settings: Settings) -> str:
 
 def _solves(state: State) -> list[str]:
     models: dict[str, Model | None] = {"model": state.model, "second": state.second_model}
-    lines = [_training(state, "second", state.second_model.record.settings)] if state.second_model else []
+    lines = [_training(state, "second", Curve.of(state.second_model.record).settings)] if state.second_model else []
     cut, modes, points = state.global_model, state.compare.modes, state.compare.points
     for name, model in models.items():
         if cut and model is cut and (modes, points) != cut.sizes:
@@ -121,7 +121,7 @@ def script_of(state: State, planned: Request) -> str:
         return "\n".join([*start, *(_study(state, planned) if state.tab == "uncertainty" else [solve])]) + "\n"
     if state.tab == "schemes":
         return "\n".join([*_case(state), *_schemes(state)]) + "\n"
-    trained = state.model.record if state.model else state.train.curve
+    trained = Curve.of(state.model.record) if state.model else state.train.curve
     lines = [
         *_case(state),
         _training(state, "model", trained.settings if trained else make_settings(state.case, state.train.method)),
@@ -131,6 +131,13 @@ def script_of(state: State, planned: Request) -> str:
     elif state.tab == "uncertainty":
         found = state.uncertainty.findings.get(state.uncertainty.study)
         lines += _study(state, found.request if found else planned)
+    elif trained and trained.learning_points:
+        lines += [
+            "for step in model.history:",
+            "    for point in step.learning.curve if step.learning else ():",
+            "        print(point.iteration, point.solves, point.worst, point.typical)",
+            "print(model.stop_reason)",
+        ]
     else:
         lines += [
             "for step in model.history:",

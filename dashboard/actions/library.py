@@ -5,16 +5,19 @@ from weakref import WeakKeyDictionary, WeakValueDictionary
 
 from dashboard.serving import limits, training_process
 from dashboard.serving.jobs import Job
+from rom.analysis.network import final_view
 from rom.analysis.speed import Speed, measure_speed
 from rom.cases.case import Case
+from rom.models.capabilities import Network
 from rom.models.greedy import StopReason
 from rom.models.model import Model
-from rom.models.record import Settings, Step
+from rom.models.record import LearningView, Settings, Step
 from rom.storage import cache
 
 # A model stays in memory for as long as some visitor holds it.
 _in_use: WeakValueDictionary[tuple[Case, Settings], Model] = WeakValueDictionary()
 _speeds: WeakKeyDictionary[Model, Speed] = WeakKeyDictionary()
+_views: WeakKeyDictionary[Model, LearningView] = WeakKeyDictionary()
 _timing = threading.Lock()
 
 
@@ -36,6 +39,12 @@ def trained_model(case: Case, settings: Settings, job: Job) -> Model:
     if model.record.reason != StopReason.STOPPED:
         _in_use[case, settings] = model
     return model
+
+
+def unseen_solve(model: Network, _: Job) -> LearningView:
+    if model not in _views:
+        _views[model] = final_view(model)
+    return _views[model]
 
 
 def known_speed(model: Model) -> Speed | None:

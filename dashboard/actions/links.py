@@ -27,6 +27,7 @@ from rom.errors import ParameterError, RomError, suggest
 from rom.models.methods import METHODS
 from rom.models.training import make_settings
 from rom.parameters.distributions import KINDS, make_distribution
+from rom.runtime import limits
 
 # Each key with the path of the parameter that it sets.
 _PATHS = {
@@ -39,6 +40,8 @@ _PATHS = {
     "max_modes": "train.max_modes",
     "max_points": "train.max_points",
     "max_boxes": "train.max_boxes",
+    "max_solves": "train.max_solves",
+    "training_seed": "train.seed",
     "time": "frame",
     "field": "field",
     "fields": "primitive",
@@ -59,8 +62,10 @@ _PATHS = {
     "morph": "inside.morph",
 }
 _CHOICES = ("tab", "method", "criterion", "basis", "below", "shading", "study", "estimator", "second", "side")
-_BUDGETS = ("training", "max_modes", "max_points", "max_boxes")
-_COUNTS = {"samples": 2, "seed": 0} | dict.fromkeys(("modes", "points", "nodes", *_BUDGETS), 1)  # and least values
+_BUDGETS = ("training", "max_modes", "max_points", "max_boxes", "max_solves")
+_COUNTS = {"samples": 2, "seed": 0, "training_seed": 0}  # with their least values
+_COUNTS |= dict.fromkeys(("modes", "points", "nodes", *_BUDGETS), 1)
+_OPTION_KEYS = {"seed": "training_seed"}  # the key "seed" is that of the samples
 _LABORATORY = ("schemes", "focus", "cells", "cfl", "lower")
 _KEYS = ("case", *_PATHS, "gauges", "scheme", *_LABORATORY)
 # These outlast a change of case. A link that leaves one out means its default.
@@ -73,7 +78,9 @@ def query_of(state: State) -> str:
     """A visitor's own case cannot be named in a link, so only the tab is."""
     if not state.case_key:
         return urlencode({"tab": state.tab})
-    settings = state.model.record.settings if state.model and not state.train.activity else state.train
+    settings = state.train
+    if state.model and not state.train.activity:
+        settings = state.model.record.asked or state.model.record.settings
     keys = {"case": state.case_key, "tab": state.tab, "method": settings.method, "tol": settings.tol}
     keys |= {name: f"{knob.value:.12g}" for name, knob in state.knobs.items()} | {"time": f"{state.time:.9g}"}
     for name, default in _defaults(state).items():
@@ -81,7 +88,7 @@ def query_of(state: State) -> str:
             keys[name] = state.value(_PATHS[name])
     usual = make_settings(state.case)
     keys |= {
-        name: getattr(settings, name)
+        _OPTION_KEYS.get(name, name): getattr(settings, name)
         for name in METHODS[settings.method].options
         if getattr(settings, name) != getattr(usual, name)
     }
@@ -186,7 +193,8 @@ def _read(state: State, name: str, text: str) -> dict[str, Any]:
     if name in _CHOICES:
         return {name: _choice(text, list(state.parameter(_PATHS[name]).objects))}
     if name in _COUNTS:
-        return {name: int(_number(text, _COUNTS[name], 10**9))}
+        most = limits.SEED if name == "training_seed" else 10**9
+        return {name: int(_number(text, _COUNTS[name], most))}
     if name in ("tol", "morph"):
         return {name: _number(text, 0, 1)}
     if name == "time":

@@ -11,8 +11,8 @@ from dashboard.serving.jobs import HEAVY, LIGHT, Job
 from dashboard.state import Curve, State
 from rom.cases.case import Case
 from rom.errors import RomError
-from rom.models.capabilities import Truncatable
-from rom.models.methods import METHODS
+from rom.models.capabilities import Network, Truncatable
+from rom.models.methods import AUTO, METHODS
 from rom.models.model import Model
 from rom.models.record import Settings
 from rom.models.training import make_settings
@@ -56,6 +56,7 @@ class Trainer:
         self._main = _Fetcher(dispatcher, partial(self.adopt, origin="From the cache."), self._hear)
         self._second = _Fetcher(dispatcher, self._adopt_second, self._hear_second)
         self._timing = JobSubscription(dispatcher, self._hear_speed)
+        self._unseen = JobSubscription(dispatcher, self._hear_unseen)
         self._previous: Model | None = None
         self._interim: Model | None = None  # the tabs work with it while a first training goes on
         self.first_sizes: dict[str, int] = {}  # to which a link cuts the next global model
@@ -67,8 +68,11 @@ class Trainer:
         if not state.has_solver:
             return None
         options = {name: getattr(self._tab, name) for name in METHODS[self._tab.method].options}
+        tol = self._tab.tol
+        if self._tab.method == AUTO and tol == state.case.defaults.tol[AUTO]:
+            tol = None  # each of its two methods then aims at its own default
         try:
-            settings = make_settings(state.case, self._tab.method, self._tab.tol, **options)
+            settings = make_settings(state.case, self._tab.method, tol, **options)
             limits.current.check_training(settings)
             return settings
         except RomError as error:
@@ -92,8 +96,9 @@ class Trainer:
             self._train(settings)
 
     def stop(self) -> None:
-        """Before the first step there is nothing to keep, so it does not wait for the job, which may be compiling."""
-        begun = self._tab.curve and self._tab.curve.steps and not self._main.lookup.busy
+        """While there is nothing to keep, it does not wait for the job, which may be compiling."""
+        has_result = self._tab.learning or (self._tab.curve and self._tab.curve.steps)
+        begun = has_result and not self._main.lookup.busy
         if not (begun and self._main.training.stop()):
             self._main.drop()
             outcome = (
@@ -102,12 +107,12 @@ class Trainer:
             self._tab.param.update(activity=None, outcome=outcome)
 
     def drop(self) -> None:
-        for work in (self._main, self._second, self._timing):
+        for work in (self._main, self._second, self._timing, self._unseen):
             work.drop()
         self._previous, self._interim, self.first_sizes = None, None, {}
 
     def adopt(self, model: Model, origin: str = "") -> None:
-        state, curve = self._state, Curve(model.record.settings, model.record.history)
+        state, curve = self._state, Curve.of(model.record)
         if model is not state.model and state.model is not self._interim:
             self._previous = state.model
         earlier = self._tab.earlier_curves
@@ -118,7 +123,12 @@ class Trainer:
             state.take_models(model=model)
             state.speed = library.known_speed(model)
             self._tab.param.update(curve=curve, earlier_curves=earlier, activity=None, outcome=outcome)
+            if origin:
+                self._tab.learning = None
             self._fit_sizes(model)
+        self._unseen.drop()
+        if state.has_solver and isinstance(model, Network):
+            self._unseen.start(LIGHT, partial(library.unseen_solve, model), ("unseen", model))
         if state.compare.second_choice == "previous":
             self._fetch_second()
         if state.has_solver:
@@ -139,8 +149,13 @@ class Trainer:
         return curves[-_EARLIER_CURVES:]
 
     def _train(self, settings: Settings) -> None:
+        self._unseen.drop()
         self._tab.param.update(
-            activity=Activity("Starting"), curve=Curve(settings), earlier_curves=self._past_curves(), outcome=""
+            activity=Activity("Starting"),
+            curve=Curve(settings),
+            learning=None,
+            earlier_curves=self._past_curves(),
+            outcome="",
         )
         self._main.train(self._state.case, settings)
 
@@ -153,9 +168,12 @@ class Trainer:
                 with state.together():
                     state.take_models(model=so_far)
                     self._fit_sizes(so_far)
-            curve, changes = self._tab.curve, {}
+            curve = self._tab.curve
+            changes: dict[str, object] = {}
             if len(steps) > len(curve.steps):  # each new curve costs a redraw
                 changes["curve"] = Curve(curve.settings, steps)
+            if job.view is not self._tab.learning:
+                changes["learning"] = job.view
             self._tab.param.update(activity=job.activity, **changes)
         elif not isinstance(job.result, Model):
             outcome = "The training ended without a model."
@@ -165,7 +183,7 @@ class Trainer:
             if job.problem:
                 state.warn(job.problem)
         elif state.model and job.result.record.error == float("inf"):
-            curve = Curve(job.result.record.settings, job.result.record.history)
+            curve = Curve.of(job.result.record)
             outcome = "The training ended while its model still diverged. The last model stays."
             self._tab.param.update(activity=None, curve=curve, outcome=outcome)
         else:
@@ -175,6 +193,12 @@ class Trainer:
         if job.done:
             self._state.speed = job.result
 
+    def _hear_unseen(self, job: Job) -> None:
+        if job.problem:
+            self._state.warn(job.problem)
+        elif job.done:
+            self._tab.learning = job.result
+
     def _fetch_second(self, *_: object) -> None:
         state, choice = self._state, self._state.compare.second_choice
         self._second.drop()
@@ -182,7 +206,11 @@ class Trainer:
         if choice == "previous" and self._previous is None:
             state.warn("There is no previous model of this case yet. Train another, or pick a method.")
         elif choice not in ("none", "previous"):
-            settings = make_settings(state.case, choice)
+            try:
+                settings = make_settings(state.case, choice)
+            except RomError as error:  # not every method can reduce a steady case
+                state.warn(str(error))
+                return
             state.compare.second_activity = Activity("Looking in the cache")
             self._second.look_up(state.case, settings, partial(self._second.train, state.case, settings))
 

@@ -42,8 +42,10 @@ class Visit:
 
     def open_model(self, model: Model) -> None:
         self.switch(model.case)
-        settings = model.record.settings
-        self.state.arrange({"train.method": settings.method, "train.tol": settings.tol})
+        settings = model.record.asked or model.record.settings
+        self.state.arrange(
+            {f"train.{name}": getattr(settings, name) for name in ("method", "tol", "max_solves", "seed")}
+        )
         self.trainer.adopt(model, "From a file." if self.state.has_solver else " ")
 
     def switch(self, case: Problem, key: str = "", scheme_changes: dict[str, Any] | None = None) -> None:

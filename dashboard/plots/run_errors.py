@@ -13,10 +13,10 @@ def run_errors(model: Fitted) -> tuple[Any, list[Key]]:
     plot = make_figure("run-errors", "Run, in the order of the table", "Relative error", y_axis_type="log")
     errors, plain = np.maximum(model.solve_errors, 1e-16), model.history[-1].fit.error_without_map  # type: ignore[union-attr]
     plot.scatter(np.arange(len(errors)) + 1, errors, size=8, color=palette.REDUCED.colour)
-    plot.hspan(plain, **stroke(palette.NEUTRAL))
+    keys = [("Each run, by a fit without it", palette.REDUCED, "dot")]
+    if plain is not None:
+        plot.hspan(plain, **stroke(palette.NEUTRAL))
+        keys.append(("The worst, with no map", palette.NEUTRAL, "line"))
     set_range(plot.x_range, 0, len(errors) + 1)
     set_range(plot.y_range, *log_limits([*errors, plain]))
-    return plot, [
-        ("Each run, by a fit without it", palette.REDUCED, "dot"),
-        ("The worst, with no map", palette.NEUTRAL, "line"),
-    ]
+    return plot, keys

@@ -15,6 +15,7 @@ from rom.runtime.threads import thread_count, use_threads
 
 _log = logging.getLogger(__name__)
 _PROGRESS_SECONDS = 0.2
+_VIEW_SECONDS = 0.06  # where there is something to watch, it should move smoothly
 
 Work = Callable[["Job"], Any]
 Follower = Callable[[], None]
@@ -33,6 +34,7 @@ class Job:
         self.followers: list[Follower] = []
         self.activity = Activity("Starting")
         self.result: Any = None  # so far, until `done`
+        self.view: object = None  # the latest that its progress has shown
         self.problem = ""
         self.done = False
         self._work = work
@@ -67,7 +69,10 @@ class Job:
 
     def _hear(self, progress: Progress) -> None:
         self.activity = self._narrate(progress)
-        if progress.stage != self._stage or time.monotonic() > self._told + _PROGRESS_SECONDS:
+        pause = _PROGRESS_SECONDS
+        if progress.view is not None:
+            self.view, pause = progress.view, _VIEW_SECONDS
+        if progress.stage != self._stage or time.monotonic() > self._told + pause:
             self._stage, self._told = progress.stage, time.monotonic()
             self.notify()
 

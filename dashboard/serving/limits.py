@@ -16,6 +16,7 @@ class Limits:
     cell_steps: int
     samples: int
     training: int
+    solves: int  # as `max_solves`
     size: int  # modes, points or boxes
     run_values: int  # in a zip of runs
 
@@ -28,6 +29,7 @@ class Limits:
 
     def check_training(self, settings: Settings) -> None:
         _check("training parameters", settings.training, self.training)
+        _check("full solves", settings.max_solves or 0, self.solves)
         _check("modes, points or boxes", max(settings.max_modes, settings.max_points, settings.max_boxes), self.size)
 
     def check_samples(self, count: int) -> None:
@@ -45,7 +47,25 @@ def _check(what: str, asked: int, most: int) -> None:
 
 
 PRIVATE = Limits(
-    False, 500_000_000, 200_000, engine.CELL_STEPS, engine.SAMPLES, engine.TRAINING, engine.MODES, 50_000_000
+    shared=False,
+    upload_bytes=500_000_000,
+    cells=200_000,
+    cell_steps=engine.CELL_STEPS,
+    samples=engine.SAMPLES,
+    training=engine.TRAINING,
+    solves=engine.TRAINING,
+    size=engine.MODES,
+    run_values=50_000_000,
 )
-CLASSROOM = Limits(True, 60_000_000, 10_000, 20_000_000, 100_000, 128, 600, 3_000_000)
+CLASSROOM = Limits(
+    shared=True,
+    upload_bytes=60_000_000,
+    cells=10_000,
+    cell_steps=20_000_000,
+    samples=100_000,
+    training=128,
+    solves=512,
+    size=600,
+    run_values=3_000_000,
+)
 current = PRIVATE

@@ -20,6 +20,7 @@ import psutil
 from rom.casefile.loading import OPENING, load_case
 from rom.cases.case import Case
 from rom.errors import RomError, StoppedError
+from rom.models.methods import WIDE_METHOD
 from rom.models.model import Model
 from rom.models.record import Settings, Step
 from rom.models.training import make_settings, train
@@ -27,7 +28,7 @@ from rom.runtime.control import Progress, checkpoint, report
 from rom.runtime.threads import thread_count
 from rom.storage import cache
 
-_BEAT_SECONDS = 0.2  # the child speaks at least this often, so its parent never waits long to see a Stop
+_BEAT_SECONDS = 0.08  # the child speaks at least this often, so a network is seen to learn, and a Stop is soon heard
 _INTERIM_SECONDS = 1.5
 _START = (
     "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:]; "
@@ -46,7 +47,7 @@ class LostTrainingError(RomError):
 def train_and_keep(
     case: Case, settings: Settings, on_step: Callable[[Step | Interim], object], **options: Any
 ) -> Model:
-    """`on_step` also gets the model so far, now and then, of a case whose solves take long."""
+    """`on_step` also gets the model so far, now and then, of a training that takes long."""
     due = time.monotonic() + _INTERIM_SECONDS
 
     def offer(model: Model) -> None:
@@ -55,9 +56,9 @@ def train_and_keep(
             on_step(Interim(model))
             due = time.monotonic() + _INTERIM_SECONDS
 
-    cache.keep(
-        model := train(case, on_step=on_step, on_model=offer if case.is_costly else None, **asdict(settings), **options)
-    )
+    takes_long = case.is_costly or settings.method == WIDE_METHOD
+    model = train(case, on_step=on_step, on_model=offer if takes_long else None, **asdict(settings), **options)
+    cache.keep(model)
     return model
 
 
@@ -128,6 +129,7 @@ def _follow(orders: IO[bytes], news: IO[bytes], on_step: Callable[[Step | Interi
         if isinstance(message, Exception):
             raise message
         if isinstance(message, Progress):
+            begun = begun or message.view is not None  # a network can be kept as it stands
             report(**vars(message))
         elif message:
             begun = True
@@ -156,7 +158,7 @@ def _work() -> None:
     orders = _take_input()
     case, settings, threads = pickle.load(orders)  # noqa: S301
     stop = threading.Event()
-    latest: deque[Progress | None] = deque([None], maxlen=1)
+    latest: deque[Progress] = deque(maxlen=1)
     news: queue.SimpleQueue[object] = queue.SimpleQueue()
 
     def run() -> None:
@@ -175,5 +177,5 @@ def _work() -> None:
         while True:
             with suppress(queue.Empty):
                 _send(sys.stdout.buffer, news.get(timeout=_BEAT_SECONDS))
-            _send(sys.stdout.buffer, latest[0])
+            _send(sys.stdout.buffer, latest.pop() if latest else None)
     os._exit(0)  # nobody listens any more

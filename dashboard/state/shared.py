@@ -87,7 +87,7 @@ class State(Composite):
     def release(self) -> None:
         """Let go of the models and the results."""
         self.param.update(model=None, second_model=None, speed=None)
-        self.train.curve = None
+        self.train.param.update(curve=None, learning=None)
         self.compare.reset()
         self.uncertainty.param.update(findings={}, table=None)
         self.inside.inspection = None

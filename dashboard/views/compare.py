@@ -70,7 +70,7 @@ class CompareView(TabView):
         self._plots: LineComparison | PlaneComparison = plots(self.state)
         self._knobs[:] = [w.knob_slider(knob) for knob in self.state.knobs.values()]
         self._primitive.visible = case.equation.primitives != case.fields
-        self._second.visible, self._player.visible = self.state.has_solver and not case.timeless, not case.timeless
+        self._second.visible, self._player.visible = self.state.has_solver, not case.timeless
         steady = case.timeless and self.state.has_solver
         self._settling[:] = [w.plot_pane(self._residuals.figure, height=130)] if steady else []
         self._options[:] = self._plots.controls

@@ -11,10 +11,18 @@ from dashboard.actions.visit import Visit
 from dashboard.narration import METHOD_NAMES, rounded, scientific
 from dashboard.state import State
 from dashboard.views import widgets as w
-from rom.models.capabilities import Fitted
+from rom.models.capabilities import Fitted, Network
 
 _ACTIVITIES = ("train.activity", "compare.second_activity", "uncertainty.activity", "editor.activity")
 _SPEED_TIP = "Full time over reduced time on one core of the server, measured in turns, reconstruction included."
+
+
+def _errors(state: State) -> str:
+    model = state.model
+    said = f"{'Error' if state.has_solver else 'Cross-validated error'} <b>{scientific(model.record.error)}</b>"
+    if isinstance(model, Network):
+        said += f" at worst, typically <b>{scientific(model.typical_error)}</b>"
+    return f"<span>{said}</span>"
 
 
 def _model_figures(state: State) -> list[str]:
@@ -23,7 +31,7 @@ def _model_figures(state: State) -> list[str]:
     said = [
         f'<span class="badge">{METHOD_NAMES[record.settings.method]}</span>',
         "<span>" + re.sub(r"\d[\d,]*", r"<b>\g<0></b>", escape(model.size_in_words)) + "</span>",
-        w.figure_of("Error" if state.has_solver else "Cross-validated error", scientific(record.error)),
+        _errors(state),
     ]
     if not model.converged:
         said.append(f'<span class="bad">{"tolerance not met" if state.has_solver else "of no use"}</span>')

@@ -63,7 +63,8 @@ class TrainView(TabView):
         method.param.watch(self._on_method, "value", precedence=1)
         self._options = {name: w.select(known[name]) for name in ("criterion", "basis")}
         self._options |= {
-            name: w.whole_number(known[name]) for name in ("training", "max_modes", "max_points", "max_boxes")
+            name: w.whole_number(known[name])
+            for name in ("training", "max_modes", "max_points", "max_boxes", "max_solves", "seed")
         }
         self._against = w.choice(known.against)
         self._training = w.stack(

@@ -82,11 +82,16 @@ def select(parameter: Any, **options: Any) -> Any:
 
 
 def number(parameter: Any, whole: bool = False, **options: Any) -> Any:
-    """A text field, since the library's number field refuses 1e-4. What is no number becomes NaN, which is named."""
+    """A text field, since the library's number field refuses 1e-4. What is no number becomes NaN, which is named.
+
+    If the parameter may be None, an empty field means that.
+    """
     owner, name = parameter.owner, parameter.name
     field = _prompt(pmui.TextInput(label=parameter.label, description=parameter.doc, **_FIELD | options))
 
-    def typed() -> float:
+    def typed() -> float | None:
+        if parameter.allow_None and not field.value.strip():
+            return None
         try:
             value = float(field.value.replace(",", "" if whole else ".").replace(" ", "").replace("−", "-"))
         except ValueError:
@@ -95,7 +100,9 @@ def number(parameter: Any, whole: bool = False, **options: Any) -> Any:
 
     def show(*_: object) -> None:
         value = getattr(owner, name)
-        if value != typed() and not math.isnan(value):
+        if value is None:
+            field.value = ""
+        elif value != typed() and not math.isnan(value):
             short = name == "tol" and math.isfinite(value) and float(scientific(value)) == value
             field.value = scientific(value) if short else f"{value:.12g}"
 
