@@ -113,7 +113,46 @@ def drag_follows_mach(state):
     return found.reduced.quantile(1)[1] > 3 * found.reduced.quantile(0)[1] and found.sensitivities.first[0, 1] > 0.75
 
 
+def error_now(state):
+    """Of the model of 48 solves, at the time on the slider."""
+    assert len(state.model.solved) == 48
+    reduced, full = (solver.solve(state.mu, times=[state.time]).values for solver in (state.model, state.case))
+    return state.model.norm.error(reduced, full)[0]
+
+
+def has_reached_the_wall(state, mu):
+    before, now = state.case.solve(mu, times=[0, state.time]).values[:, 0, -1]
+    return now > 1.1 * before
+
+
+def before_the_walls(state):
+    return error_now(state) < 0.03 and not any(
+        has_reached_the_wall(state, mu) for mu in state.case.parameters.box.corners()
+    )
+
+
+def at_the_wall(state):
+    others = any(has_reached_the_wall(state, mu) for mu in state.model.solved)
+    return error_now(state) > 0.1 and others and not has_reached_the_wall(state, state.mu)
+
+
+def nodes_follow_the_bore(state):
+    def crowding(time):
+        depth = state.case.solve(state.mu, times=[time]).values[0, 0]
+        bore = state.case.points[np.abs(np.diff(depth)).argmax()]
+        nodes = state.model.nodes(state.mu, np.array([state.case.step_at(time)]))[0]
+        near = np.abs(nodes[np.isfinite(nodes)] - bore) < 0.25  # a twentieth of the tank
+        return 20 * near.mean()
+
+    return min(crowding(state.time), crowding(2.0)) > 3
+
+
 CLAIMS = {
+    "Before the walls": before_the_walls,
+    "At the wall": at_the_wall,
+    "Moving nodes": lambda state: error_now(state) < 0.03,
+    "The nodes find the bore": nodes_follow_the_bore,
+    "On narrow ranges": lambda state: state.compare.comparison.errors[0] > 2 * state.compare.comparison.errors[1],
     "The shock moves": one_sharp_shock,
     "The mean has no shock": spread_at_the_shock,
     "The drag": drag_follows_mach,
@@ -180,8 +219,9 @@ def test_every_button_has_a_claim_and_every_claim_a_button():
 @pytest.mark.slow
 @pytest.mark.parametrize("experiment", EXPERIMENTS, ids=lambda experiment: experiment.label)
 def test_the_claim_holds(visit, experiment):
-    for key in {"method", "second"} & set(experiment.query) if "scheme" not in experiment.query else ():
-        trained(experiment.query["case"], experiment.query[key])  # once, for all tests
+    if not {"scheme", "max_solves"} & set(experiment.query):
+        for key in {"method", "second"} & set(experiment.query):
+            trained(experiment.query["case"], experiment.query[key])  # once, for all tests
     links.follow(visit, {"tab": "lessons"})
     Workbench(visit)
     links.follow(visit, experiment.query)
