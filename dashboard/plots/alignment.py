@@ -6,7 +6,18 @@ import numpy as np
 
 from dashboard.plots import palette
 from dashboard.plots.columns import grid, thinned
-from dashboard.plots.figures import Key, field_label, fill, log_limits, make_figure, open_on, set_range, single, source
+from dashboard.plots.figures import (
+    Key,
+    field_label,
+    fill,
+    log_limits,
+    make_figure,
+    open_on,
+    position_label,
+    set_range,
+    single,
+    source,
+)
 from dashboard.plots.pictures import Picture, colour_scale, set_scale
 from rom.analysis.alignment import Alignment, leading_shapes
 from rom.analysis.ranges import busy_span
@@ -81,8 +92,9 @@ class LineAlignmentPlots(AlignmentPlots):
         super().__init__(case)
         self._span: slice | None = None
         self._curves = source("solves", "x", "moved", "value", "shift", "colour")
-        self._solves = make_figure("solves", "Position x", " ", " ", min_border_left=56)
-        self._map = make_figure("map", "Position x", "Shift d", " ", x_range=self._solves.x_range, min_border_left=56)
+        position = position_label(case.grid)
+        self._solves = make_figure("solves", position, " ", " ", min_border_left=56)
+        self._map = make_figure("map", position, "Shift d", " ", x_range=self._solves.x_range, min_border_left=56)
         for plot, x, y in ((self._solves, "moved", "value"), (self._map, "x", "shift")):
             plot.multi_line(x, y, source=self._curves, line_color="colour", line_width=1.3, line_alpha=0.8)
         self.root = grid([self._solves], [self._map, self._decay])

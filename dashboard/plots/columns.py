@@ -7,9 +7,10 @@ import numpy as np
 from bokeh.layouts import column, row
 from bokeh.models import Range1d
 
-from dashboard.plots.figures import fill, make_figure, open_on, set_range, single, source
+from dashboard.plots.figures import fill, make_figure, open_on, position_label, set_range, single, source
 from rom.analysis.ranges import busy_span
 from rom.arrays import Floats
+from rom.geometry.domain import Domain
 
 _MOST_POINTS = 4_000
 
@@ -24,11 +25,12 @@ def grid(*rows: Sequence[Any]) -> Any:
 
 
 class FieldColumns:
-    def __init__(self, x: Floats, fields: int, own_focus: bool = True) -> None:
+    def __init__(self, domain: Domain, fields: int, own_focus: bool = True) -> None:
         """With `own_focus`, the first curves set it."""
         self._own_focus = own_focus
-        self._x, self._fields, self._range = x, fields, Range1d()
-        set_range(self._range, x[0], x[-1])
+        self._x, self._position = domain.points, position_label(domain)
+        self._fields, self._range = fields, Range1d()
+        set_range(self._range, self._x[0], self._x[-1])
         self._focused = False
 
     def focus(self, span: slice) -> None:
@@ -40,7 +42,7 @@ class FieldColumns:
     def figures(self, name: str, y_label: str = "", **options: Any) -> list[Any]:
         """Only the first of the row carries the `y_label`."""
         look = {"title": " ", "x_range": self._range, "min_border_left": 56, **options}
-        return [make_figure(f"{name}-{i}", "Position x", y_label * (i == 0), **look) for i in range(self._fields)]
+        return [make_figure(f"{name}-{i}", self._position, y_label * (i == 0), **look) for i in range(self._fields)]
 
     def source(self, name: str, *curves: str) -> Any:
         """Its columns are x, and `curve_i` for field i."""

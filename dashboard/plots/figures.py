@@ -25,6 +25,8 @@ from bokeh.plotting import figure
 from dashboard.assets import asset
 from dashboard.plots.palette import Style
 from rom.arrays import Floats
+from rom.geometry.curve import Curve
+from rom.geometry.domain import Domain
 
 _FIELD_LABELS = {
     "rho": "Density ρ",
@@ -71,12 +73,17 @@ def field_label(name: str) -> str:
     return _FIELD_LABELS.get(name, name.replace("_", " ").capitalize() if name.islower() and len(name) > 3 else name)
 
 
+def position_label(grid: Domain) -> str:
+    return "Arc length s" if isinstance(grid, Curve) else "Position x"
+
+
 def output_label(name: str) -> str:
     return name.replace("_", "\N{NO-BREAK SPACE}")  # so that "a_b" and "a b" stay two choices
 
 
-def place_label(point: Any) -> str:
-    return ", ".join(f"{axis} = {value:.4g}" for axis, value in zip("xy", np.atleast_1d(point), strict=False))
+def place_label(grid: Domain, cell: int) -> str:
+    axes, point = "s" if isinstance(grid, Curve) else "xy", grid.points[cell]
+    return ", ".join(f"{axis} = {value:.4g}" for axis, value in zip(axes, np.atleast_1d(point), strict=False))
 
 
 def short_ticks() -> Any:

@@ -66,11 +66,15 @@ class ErrorPlot:
 
     def update(self, curve: Curve | None, earlier: Sequence[Curve], against: str) -> list[Key]:
         """Returns the keys of the legend."""
+        if against != "time":  # a network's iterations do not fit on this axis
+            earlier = [past for past in earlier if not past.learning_points]
         curves = [c for c in (*earlier, curve) if c is not None]
         steps = curve.steps if curve else ()
         tol = curve.settings.tol if curve else 0.0
+        if curve and curve.learning_points:
+            tol = curve.network_tol
         # A fit is judged by its true error alone. It is set beside the same fit with no map, where it has one.
-        indicators = [None if step.fit else step.indicator for step in steps]
+        indicators = [None if step.fit or step.learning else step.indicator for step in steps]
         unmapped = [step.fit.error_without_map if step.fit else None for step in steps]
         unmapped = unmapped if unmapped != [step.error for step in steps] else [None] * len(steps)
         values = [tol, *(s.error for c in curves for s in c.steps), *indicators, *unmapped]

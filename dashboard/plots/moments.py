@@ -8,6 +8,7 @@ from dashboard.plots import palette
 from dashboard.plots.columns import FieldColumns, grid
 from dashboard.plots.figures import Key, field_label, follow, line
 from rom.arrays import Floats
+from rom.geometry.domain import Domain
 from rom.uq.statistics import Statistics
 
 _CURVES = ("mean", "lower", "upper", "variance", "mean_low", "mean_high", "variance_low", "variance_high")
@@ -28,8 +29,8 @@ def _curves(found: Statistics) -> dict[str, Floats]:
 
 
 class MomentPlots:
-    def __init__(self, x: Floats, fields: int) -> None:
-        self._columns = columns = FieldColumns(x, fields)
+    def __init__(self, domain: Domain, fields: int) -> None:
+        self._columns = columns = FieldColumns(domain, fields)
         self._reduced, self._full = (columns.source(f"{which}-statistics", *_CURVES) for which in ("reduced", "full"))
         self._means, self._variances = columns.figures("mean", "Mean ± std"), columns.figures("variance", "Variance")
         for i, (mean, variance) in enumerate(zip(self._means, self._variances, strict=True)):

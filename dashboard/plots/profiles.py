@@ -10,14 +10,15 @@ from dashboard.plots import palette
 from dashboard.plots.columns import FieldColumns, thinned
 from dashboard.plots.figures import field_label, fill, line, set_range, single, source, stroke
 from rom.arrays import Floats, Ints
+from rom.geometry.domain import Domain
 
 STYLES = {"exact": palette.EXACT, "full": palette.FULL, "second": palette.SECOND, "reduced": palette.REDUCED}
 _ERROR_FLOOR = 1e-9  # of a field's range
 
 
 class Profiles:
-    def __init__(self, x: Floats, fields: int) -> None:
-        self._x, self._columns = x, FieldColumns(x, fields, own_focus=False)
+    def __init__(self, domain: Domain, fields: int) -> None:
+        self._x, self._columns = domain.points, FieldColumns(domain, fields, own_focus=False)
         self.focus = self._columns.focus
         self._floors = np.zeros((fields, 1))
         self._source = self._columns.source("profiles", *STYLES, "error_reduced", "error_second")

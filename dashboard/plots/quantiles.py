@@ -71,7 +71,7 @@ class HistogramPlot:
         fill(self._bars, {"left": edges[:-1], "right": edges[1:], "count": counts.astype(float)})
         fill(self._marks, {"x": marks})
         self._mean.location = found.mean[field, cell]
-        self.figure.title.text = f"At {place_label(found.case.points[cell])}"
+        self.figure.title.text = f"At {place_label(found.case.grid, cell)}"
         self.figure.xaxis.axis_label = field_label(found.fields[field])
         set_range(
             self.figure.x_range, min(edges[0], marks[0]), max(edges[-1], marks[1]), 0.06 if len(counts) > 1 else 8
@@ -86,7 +86,7 @@ def _on_tap(plot: Any, domain: Domain, on_pick: Callable[[int], None]) -> None:
 class QuantilePlots:
     def __init__(self, domain: Domain, fields: int, on_pick: Callable[[int], None]) -> None:
         x = domain.points
-        self._x, self._columns = x, FieldColumns(x, fields)
+        self._x, self._columns = x, FieldColumns(domain, fields)
         self._source = self._columns.source("quantiles", *_LEVELS, "lower", "upper")
         self._bands, self._histograms = (
             self._columns.figures("quantiles", "Quantiles"),

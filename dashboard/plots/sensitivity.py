@@ -9,6 +9,7 @@ from dashboard.plots.columns import FieldColumns, grid
 from dashboard.plots.figures import Key, field_label, line, set_range
 from dashboard.plots.pictures import Picture, colour_scale
 from rom.arrays import Floats
+from rom.geometry.domain import Domain
 from rom.geometry.mesh import Mesh
 from rom.uq.sensitivity import Sensitivities
 
@@ -17,8 +18,8 @@ _MOST_PICTURES = 4  # in a row
 
 
 class SensitivityPlots:
-    def __init__(self, x: Floats, fields: int, labels: Sequence[str]) -> None:
-        self._columns = FieldColumns(x, fields)
+    def __init__(self, domain: Domain, fields: int, labels: Sequence[str]) -> None:
+        self._columns = FieldColumns(domain, fields)
         self._keys = [(label, palette.SERIES[p % len(palette.SERIES)], "line") for p, label in enumerate(labels)]
         curves = [f"{kind}{part}_{p}" for kind in _KINDS for part in ("", "_low", "_high") for p in range(len(labels))]
         self._source = self._columns.source("indices", *curves)

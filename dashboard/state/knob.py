@@ -1,5 +1,6 @@
 """The controls of one parameter of the case."""
 
+import math
 from typing import Any
 
 import param
@@ -26,7 +27,10 @@ class Knob(param.Parameterized):
     fixed = param.Number(label="Value", doc="Every sample has this value.")
 
     def __init__(self, symbol: str, parameter: Parameter) -> None:
-        centre = float(f"{0.5 * (parameter.low + parameter.high):.12g}")
+        centre = 0.5 * (parameter.low + parameter.high)
+        if parameter.scale == "log":
+            centre = math.sqrt(parameter.low) * math.sqrt(parameter.high)
+        centre = float(f"{centre:.12g}")
         centre = min(max(centre, parameter.low), parameter.high)
         spread = float(f"{(parameter.high - parameter.low) / 5:.2g}")
         super().__init__(value=centre, mean=centre, mode=centre, fixed=centre, std=spread)

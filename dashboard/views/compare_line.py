@@ -32,7 +32,7 @@ _ROWS = (
 class LineComparison:
     def __init__(self, state: State) -> None:
         self._state, self._tab = state, state.compare
-        self._profiles, self._lens = Profiles(state.case.points, len(state.case.fields)), LensPlot()
+        self._profiles, self._lens = Profiles(state.case.grid, len(state.case.fields)), LensPlot()
         for field, plot in enumerate(self._profiles.solutions):
             plot.on_event("tap", lambda event, field=field: state.add_gauge(state.fields[field], event.x))
         self._legend, self._table = (

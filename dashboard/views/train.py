@@ -19,9 +19,11 @@ from dashboard.state import TABS, Notice
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
 from dashboard.views.files import download, upload
+from dashboard.views.learning import LearningPanel
 from rom.errors import SettingError
+from rom.models import auto
 from rom.models.capabilities import Fitted, Partitioned
-from rom.models.methods import METHODS, Method
+from rom.models.methods import METHODS, WIDE_METHOD, Method
 from rom.storage import cache
 
 _PAPER = (
@@ -101,12 +103,15 @@ class TrainView(TabView):
             ),
             margin=(4, 0),
         )
-        self.layout[:] = [self._onward, w.filling(main, side, across=True), self._outcome]
+        self._greedy, self._learning = w.filling(main, side, across=True), LearningPanel(self.state)
+        self.layout[:] = [self._onward, self._greedy, self._outcome]
         self.react(self._draw, "train.curve", "train.earlier_curves", "train.against", "model")
+        self.react(self._follow_learning, "train.learning")
         self.react(self._tell, "train.activity", "train.outcome", "train.method", "train.curve")
 
     def build(self) -> None:
         self._training.visible, self._no_solver.visible = self.state.has_solver, not self.state.has_solver
+        self._learning.open_case()
         names = {knob.title: name for name, knob in self.state.knobs.items()}
         for axis, name in zip(self._axes, [*names.values(), None, None], strict=False):
             axis.param.update(options=names, value=name, visible=len(names) > 2)
@@ -173,7 +178,28 @@ class TrainView(TabView):
         curve = self._tab.curve
         return METHODS[curve.settings.method if curve else self._tab.method]
 
+    @property
+    def _has_network(self) -> bool:
+        """Whether the curve's training has come to one."""
+        curve = self._tab.curve
+        if curve is None or not self.state.has_solver:
+            return False
+        return curve.settings.method == WIDE_METHOD or bool(curve.learning_points or self._tab.learning)
+
+    def _follow_learning(self) -> None:
+        if self._has_network:
+            self._draw()
+
     def _draw(self) -> None:
+        shown = self._learning.layout if self._has_network else self._greedy
+        if self.layout[1] is not shown:
+            self.layout[1] = shown
+        if self._has_network:
+            self._learning.draw()
+        else:
+            self._draw_greedy()
+
+    def _draw_greedy(self) -> None:
         state = self.state
         if isinstance(state.model, Fitted):
             plot, keys = run_errors(state.model)
@@ -210,7 +236,9 @@ class TrainView(TabView):
         self._onward.visible = bool(state.model) and self._tab.activity is None and drawn is method
         for name, control in self._options.items():
             control.visible = name in method.options and (name != "basis" or len(state.case.fields) > 1)
-        if drawn.fits_solutions:
+        if self._has_network:
+            growth = "iterations"
+        elif drawn.fits_solutions:
             growth = "solves"
         elif drawn.size:
             growth = "size"
@@ -227,6 +255,16 @@ class TrainView(TabView):
             said.append("A cross marks a step at which some reduced solve diverged, which counts as infinite error.")
         if any(step.discarded for step in steps):
             said.append("A ring marks a step whose new modes did not help: only its new points were kept.")
-        if len(steps) > 1 and not steps[-1].fit and steps[-2].error <= self._tab.curve.settings.tol:
+        if self._has_network:
+            said += self._explain_network()
+        elif len(steps) > 1 and not steps[-1].fit and steps[-2].error <= self._tab.curve.settings.tol:
             said.append("Below the tolerance, boxes were split further to make the model faster.")
         self._outcome.object = f'<p class="outcome" role="status">{" ".join(said)}</p>'
+
+    def _explain_network(self) -> list[str]:
+        said, before = [], self._tab.curve.steps_before_network
+        if before and self._tab.activity:  # afterwards the outcome tells it
+            said.append(f"<b>{escape(auto.account(before[-1]))}</b>")
+        if self._tab.against == "size":
+            said.append("The lines follow a few unseen snapshots. A dot takes all of them, and the worst has a margin.")
+        return said

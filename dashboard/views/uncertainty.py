@@ -126,10 +126,10 @@ class UncertaintyView(TabView):
     def _make_lines(self, study: str, labels: list[str]) -> Any:
         grid, fields = self.state.case.grid, len(self.state.case.fields)
         if study == "moments":
-            return MomentPlots(grid.points, fields)
+            return MomentPlots(grid, fields)
         if study == "quantiles":
             return QuantilePlots(grid, fields, self._pick)
-        return SensitivityPlots(grid.points, fields, labels)
+        return SensitivityPlots(grid, fields, labels)
 
     def _make_pictures(self, study: str, labels: list[str]) -> Any:
         case = self.state.case
@@ -188,7 +188,7 @@ class UncertaintyView(TabView):
             return plots.update(found.points if found else ())
         if reduced and not self._probed:
             self._probed, self._tab.probe = True, self._tab.probe or int(np.argmax(reduced.variance[state.field]))
-        w.show_value(self._probe, place_label(state.case.points[self._tab.probe]))
+        w.show_value(self._probe, place_label(state.case.grid, self._tab.probe))
         return plots.update(reduced, state.field, self._tab.probe)
 
     def _tell(self) -> None:

@@ -158,8 +158,35 @@ def knob_step(knob: Knob) -> float:
     return 10.0 ** math.floor(math.log10(knob.parameter.high - knob.parameter.low or 1.0) - 2 + 1e-9)
 
 
+def _logarithmic_slider(knob: Knob) -> Any:
+    """Its own value is the share of the way, on which equal ratios are equal distances."""
+    low, high = knob.parameter.low, knob.parameter.high
+    tip = f"From {low:g} to {high:g}, on a logarithmic scale."
+    look = _FIELD | {"margin": (0, 14), "tooltips": False}
+    slider = _prompt(pmui.FloatSlider(label=knob.title, description=tip, start=0, end=1, step=0.005, **look))
+
+    def share() -> float:
+        return math.log(knob.value / low) / math.log(high / low)
+
+    def show(*_: object) -> None:
+        if not math.isclose(slider.value, share(), abs_tol=1e-12):
+            slider.value = min(max(share(), 0.0), 1.0)
+        show_value(slider, f"{knob.value:.3g}")
+
+    def move(_: object) -> None:
+        if not math.isclose(slider.value, share(), abs_tol=1e-12):  # or else a run's exact value would be rounded
+            knob.value = min(max(low * (high / low) ** slider.value, low), high)
+
+    show()
+    slider.param.watch(move, "value")
+    knob.param.watch(show, "value")
+    return slider
+
+
 def knob_slider(knob: Knob) -> Any:
     low, high, step = knob.parameter.low, knob.parameter.high, knob_step(knob)
+    if knob.parameter.scale == "log" and high > low:
+        return _logarithmic_slider(knob)
     slider = pmui.FloatSlider.from_param(
         knob.param.value,
         label=knob.title,
