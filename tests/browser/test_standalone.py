@@ -109,11 +109,11 @@ def network_on_a_curve():
 
 def network_of_a_thin_gas():
     lines = (
-        "parameters = { a = { low = 2, high = 6 }, fixed = { low = 1, high = 1 }, g = { low = 1.3, high = 1.5 } }",
+        "parameters = { a = { low = 1, high = 3 }, fixed = { low = 1, high = 1 }, g = { low = 1.3, high = 1.5 } }",
         'physics.gamma = "g"',
-        'initial = { rho = "fixed", velocity = "where(x < 0.5, -a, a)", pressure = 0.4 }',
+        'initial = { rho = "where(x < 0.5, fixed, 0.1)", velocity = 0, pressure = "where(x < 0.5, a, 0.001)" }',
     )
-    return trained(case_of("euler", *lines, end=0.06), "neural", 0.2, max_solves=16)
+    return trained(case_of("euler", *lines, end=0.1), "neural", 0.2, max_solves=16)
 
 
 NETWORKS = {

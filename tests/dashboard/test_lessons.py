@@ -152,7 +152,7 @@ CLAIMS = {
     "At the wall": at_the_wall,
     "Moving nodes": lambda state: error_now(state) < 0.03,
     "The nodes find the bore": nodes_follow_the_bore,
-    "On narrow ranges": lambda state: state.compare.comparison.errors[0] > 2 * state.compare.comparison.errors[1],
+    "On narrow ranges": lambda state: max(state.compare.comparison.errors) < 0.005,
     "The shock moves": one_sharp_shock,
     "The mean has no shock": spread_at_the_shock,
     "The drag": drag_follows_mach,
