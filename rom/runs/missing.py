@@ -18,13 +18,15 @@ _HUGE_SENTINELS = (1e20, 1e30, 1e35, 1e36, 9.96921e36, 1e37, 1e38, 3.402823e38)
 
 
 def blank_sentinels(values: Floats) -> None:
-    """Writes NaN over them in (times, fields, n), unless the field's other values reach half way there."""
+    """Writes NaN over them in (times, fields, n), unless the field's other values come near them."""
     for field in values.swapaxes(0, 1):
         for sign, sentinels in ((-1, np.abs(_SENTINELS + _HUGE_SENTINELS)), (1, np.array(_HUGE_SENTINELS))):
             extreme = np.fmax.reduce(sign * field, axis=None)
             if np.isclose(extreme, sentinels, rtol=1e-6).any():
                 marked = field == sign * extreme
-                if not (sign * field[~marked] > 0.5 * extreme).any():
+                # A plasma's density may well be 1e20 on one side of a jump, and 1e19 on the other.
+                near = 1e-6 if extreme >= min(_HUGE_SENTINELS) / 2 else 0.5
+                if not (sign * field[~marked] > near * extreme).any():
                     field[marked] = np.nan
 
 

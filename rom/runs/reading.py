@@ -19,10 +19,10 @@ from rom.runs.formats.netcdf import parse_netcdf
 from rom.runs.formats.others import refuse_other_formats
 from rom.runs.formats.vtu import parse_vtu
 from rom.runs.missing import blank_sentinels, without_fields, without_missing
-from rom.runs.run_file import RunFile, SizeError, check_size, is_time
+from rom.runs.run_file import RunFile, SizeError, check_size, is_time, plain
 from rom.runs.runs import Runs
 from rom.runs.table import RunTable, parse_table
-from rom.runs.times import check_same_times
+from rom.runs.times import check_same_times, why_stamps_differ
 from rom.runs.zip_members import Zip, is_hidden
 from rom.runtime import limits
 from rom.tables.text import read_bytes
@@ -132,22 +132,37 @@ def _read_files(table: RunTable, paths: list[str], read: _Read, request: _Reques
     grid = Grid(first, request.mesh)
     shape = (len(first.values), len(fields), len(grid.points))
     check_size(math.prod(shape), share, first.name)
+    table = _with_time_as_input(table, first)
     clock = _time_parameter(table, first)
+    stamps = np.full(len(paths), np.nan)
+    other_stamp: FileError | None = None
     values = np.empty((len(paths), *shape))
     for index, run in enumerate(itertools.chain([first], files)):
         columns = find_fields(run, first, fields)
+        if run.stamped and run.times is not None:
+            stamps[index] = run.times[0]
         if clock is None:
-            check_same_times(run, first)
+            try:
+                check_same_times(run, first)
+            except FileError as error:
+                if not (run.stamped and first.stamped):
+                    raise
+                other_stamp = other_stamp or error  # it takes all the stamps to tell what they are
         else:
             check_same_times(run, replace(run, name="its row in the table", times=clock[index : index + 1]))
         values[index] = grid.arrange(run).values[:, columns]
         blank_sentinels(values[index])
         others = [field for column, field in enumerate(run.fields) if column not in columns]
         unused = dict.fromkeys(others, "not in every run") | bookkeeping(others) | run.left_out | unused
+    if other_stamp:
+        reason = why_stamps_differ(stamps, table.parameters.items())
+        if reason is None:
+            raise other_stamp
+        unused["TimeValue"] = reason
     runs = Runs(
         parameters=table.parameters,
         values=values,
-        times=first.times if clock is None else None,
+        times=first.times if clock is None and not other_stamp else None,
         points=grid.points[:, 0] if grid.points.shape[1] == 1 else grid.points,
         triangles=grid.triangles,
         sides=grid.sides,
@@ -160,6 +175,16 @@ def _read_files(table: RunTable, paths: list[str], read: _Read, request: _Reques
     )
     runs = without_missing(runs)
     return runs if request.fields else without_fields(runs, _vanishing(runs, first.across))
+
+
+def _with_time_as_input(table: RunTable, first: RunFile) -> RunTable:
+    """A column `time` looks like the cost of a run, until the files turn out to be written at those times."""
+    for heading, values in table.timings.items():
+        word = plain(heading)
+        with_time = replace(table, parameters=table.parameters | {word: values})
+        if _time_parameter(with_time, first) is values:
+            return replace(with_time, ignored={key: why for key, why in table.ignored.items() if key != heading})
+    return table
 
 
 def _time_parameter(table: RunTable, first: RunFile) -> Floats | None:

@@ -31,6 +31,7 @@ class RunFile:
     times: Floats | None = None
     triangles: Ints | None = None
     epoch: float | None = None  # the date from which the times count, in seconds from 1970
+    stamped: bool = False  # its one time is a stamp, in which a steady solver counts its iterations
     units: dict[str, str] = field(default_factory=dict)  # of the fields, where the file gives them
     left_out: dict[str, str] = field(default_factory=dict)  # arrays that cannot be fields, and why
     interpolated: tuple[str, ...] = ()  # fields that the file has between the points

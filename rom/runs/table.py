@@ -11,7 +11,7 @@ import numpy as np
 from rom.arrays import Floats
 from rom.errors import FileError, ParameterError, suggest
 from rom.runs.run_file import identifiers, plain
-from rom.runs.table_columns import failed_rows, reason_by_name, reasons_by_values
+from rom.runs.table_columns import COST, failed_rows, reason_by_name, reasons_by_values
 from rom.runtime import limits
 from rom.tables.cells import Row
 from rom.tables.numbers import NUMBER, ambiguity, finite_meanings, shows_decimal_mark, shows_thousands_mark
@@ -29,6 +29,7 @@ class RunTable:
     rows: tuple[int, ...]  # in the file
     ignored: dict[str, str]  # the columns that are no parameters, and why
     failed: dict[str, str]  # the runs that are marked as failed, and how
+    timings: dict[str, Floats]  # the ignored columns that only their name marks as the cost of a run
 
 
 class _Columns:
@@ -69,17 +70,18 @@ def parse_table(content: bytes, name: str, asked: Sequence[str] = ()) -> RunTabl
     except ParameterError as error:
         raise FileError(str(error)) from None
     _check_count(rows, name)
-    rows, failed = _without_failed(rows, columns, name)
+    rows, failed = _without_failed(rows, columns, asked, name)
     for row in rows:
         if not row.cells[columns.file]:
             raise FileError(f"'{name}', row {row.number}, names no file. Name it, or remove the row.")
-    found, ignored = _parameters(rows, columns, asked, thousands=table.thousands, name=name)
+    found, ignored, timings = _parameters(rows, columns, asked, thousands=table.thousands, name=name)
     return RunTable(
         parameters=found,
         files=tuple(row.cells[columns.file].replace("\\", "/") for row in rows),
         rows=tuple(row.number for row in rows),
         ignored=ignored,
         failed=failed,
+        timings=timings,
     )
 
 
@@ -90,11 +92,15 @@ def _check_count(rows: list[Row], name: str) -> None:
         raise FileError(f"'{name}' lists more than {limits.RUNS:,} runs. Use fewer.")
 
 
-def _without_failed(rows: list[Row], columns: _Columns, name: str) -> tuple[list[Row], dict[str, str]]:
+def _without_failed(
+    rows: list[Row], columns: _Columns, asked: Sequence[str], name: str
+) -> tuple[list[Row], dict[str, str]]:
+    headings = {index: heading for index, heading in enumerate(columns.headings) if index != columns.file}
+    inputs = [_index_of(word, headings, name) for word in asked]
     marks: dict[int, str] = {}
-    for index, heading in enumerate(columns.headings):
+    for index, heading in headings.items():
         cells = [row.cells[index] for row in rows]
-        if index != columns.file:
+        if index not in inputs:
             marks |= {place: f"{heading} = {cells[place][:40]}" for place in failed_rows(heading, cells)}
     if len(marks) == len(rows):
         raise FileError(f"'{name}' marks every run as failed, as by {marks[0]}. Repeat them, or remove that column.")
@@ -104,8 +110,8 @@ def _without_failed(rows: list[Row], columns: _Columns, name: str) -> tuple[list
 
 def _parameters(
     rows: list[Row], columns: _Columns, asked: Sequence[str], *, thousands: str, name: str
-) -> tuple[dict[str, Floats], dict[str, str]]:
-    """The inputs of the runs, and why each other column is none."""
+) -> tuple[dict[str, Floats], dict[str, str], dict[str, Floats]]:
+    """The inputs of the runs, why each other column is none, and the timings among those."""
     if any(shows_decimal_mark(cell, thousands) for row in rows for cell in row.cells):
         thousands = ""
     headings = {index: heading for index, heading in enumerate(columns.headings) if index != columns.file}
@@ -132,19 +138,22 @@ def _parameters(
         )
     indices = dict(zip(identifiers((headings[index] for index in numbers), name), numbers, strict=True))
     found = {word: numbers[index] for word, index in indices.items()}
+    timings = {}
     if not asked:
         for word, reason in reasons_by_values(found).items():
             reasons[indices[word]] = reason
+            if reason == COST:
+                timings[headings[indices[word]]] = found[word]
             del found[word]
-    return found, {headings[index]: reasons[index] for index in sorted(reasons) if headings[index]}
+    return found, {headings[index]: reasons[index] for index in sorted(reasons) if headings[index]}, timings
 
 
 def _reason_at_sight(index: int, heading: str, cells: list[str]) -> str | None:
     if index == 0 and not heading:
         return "counts the runs"
     if not _are_mostly_numbers(cells):
-        return reason_by_name(heading) or "not numbers"
-    return reason_by_name(heading)
+        return reason_by_name(heading, cells) or "not numbers"
+    return reason_by_name(heading, cells)
 
 
 def _index_of(word: str, headings: dict[int, str], name: str) -> int:

@@ -10,6 +10,9 @@ import numpy as np
 from rom.arrays import Floats
 from rom.parameters.dependence import follows
 from rom.runs.run_file import plain
+from rom.tables.numbers import finite_meanings
+
+COST = "the cost of a run"
 
 _LABEL = (
     r"(run|case|sample|sim|simulation|job|eval|evaluation|trial|task|design|exp|experiment|member|reali[sz]ation|row)"
@@ -30,7 +33,7 @@ _SUCCESS = r"(is_)?(converged|success|successful|succeeded|ok|valid|finished|com
 _FAILURE = r"(is_)?(failed|diverged|crashed)|(exit|return|error)_?(code|status)|exit|rc"
 _KINDS = {
     _LABEL: "labels the runs",
-    _COST: "the cost of a run",
+    _COST: COST,
     _RESPONSE: "a result",
     f"{_STATUS}|{_SUCCESS}|{_FAILURE}": "the status of a run",
 }
@@ -38,7 +41,9 @@ _FAILED = (
     r"fail(ed|ure)?|diverged|crash(ed)?|abort(ed)?|killed|cancell?ed|error|timed?_?out|(not_|un|non_?)converged|"
     r"blew_up|blow_?up|out_of_memory|node_fail|incomplete|running|pending"
 )
-_YES, _NO = ("1", "1_0", "true", "yes", "y", "t"), ("0", "0_0", "false", "no", "n", "f")
+_YES, _NO = ("true", "yes", "y", "t"), ("0", "false", "no", "n", "f")
+# With fractions in the column, these name a quantity: the place of an interface, an inner diameter, a corner's radius.
+_ALSO_QUANTITY = r"interface|(\w+_)?(id|index)|exp|design|state|exit|rc"
 
 # These may be inputs, but they give way where other columns can do without them.
 _COUNTER = r"n|no|nr|num|number|i|"
@@ -52,8 +57,23 @@ def _is(pattern: str, text: str) -> bool:
     return bool(re.fullmatch(pattern, plain(text).lower()))
 
 
-def reason_by_name(heading: str) -> str | None:
+def _names_quantity(heading: str, cells: Sequence[str]) -> bool:
+    if not _is(_ALSO_QUANTITY, heading) or re.match(r"(?i)(run|case|job|sim)", heading):
+        return False
+    meanings = [finite_meanings(cell) for cell in cells]
+    return any(numbers and all(number % 1 for number in numbers) for numbers in meanings)
+
+
+def _word(cell: str) -> str:
+    """A whole number keeps its sign, and loses the ".0" that a column with gaps gives it."""
+    whole = re.fullmatch(r"([+-]?\d{1,18})(\.0*)?", cell.strip())
+    return str(int(whole[1])) if whole else plain(cell).lower()
+
+
+def reason_by_name(heading: str, cells: Sequence[str]) -> str | None:
     """Why a column with this heading is no parameter."""
+    if _names_quantity(heading, cells):
+        return None
     for pattern, reason in _KINDS.items():
         if _is(pattern, heading):
             return reason
@@ -62,17 +82,20 @@ def reason_by_name(heading: str) -> str | None:
 
 def failed_rows(heading: str, cells: Sequence[str]) -> list[int]:
     """Those in which this column says that the run failed."""
-    words = [plain(cell).lower() for cell in cells]
+    if _names_quantity(heading, cells):
+        return []
+    words = [_word(cell) for cell in cells]
     usual = Counter(words).most_common(1)[0][0]
 
     def has_failed(word: str) -> bool:
+        is_code = word.removeprefix("-").isdecimal()
         if _is(_SUCCESS, heading) and word in _NO:
             return True
         if _is(_FAILURE, heading):
-            return word in _YES or (word.isdecimal() and int(word) != 0) or _is(_FAILED, word)
+            return word in _YES or (is_code and word != "0") or _is(_FAILED, word)
         if not _is(_STATUS, heading):
             return _is(_FAILED, word)
-        if word.isdecimal():  # programs disagree on whether 0 or 1 is success
+        if is_code:  # programs disagree on whether 0 or 1 is success
             return word != usual and _is(r"(\w+_)?status", heading)
         return word in ("false", "no") or _is(rf"({_FAILED})(_\w+)?|(?!no_)\w+_({_FAILED})", word)
 
@@ -87,7 +110,7 @@ def reasons_by_values(columns: dict[str, Floats]) -> dict[str, str]:
         if _is_counter(name, columns[name], others):
             reasons[name] = "counts the runs"
         elif _is(_TIMING, name) and _tell_runs_apart(others):
-            reasons[name] = "the cost of a run"
+            reasons[name] = COST
     remaining = {name: values for name, values in columns.items() if name not in reasons}
     inputs = _axes_of_full_grid(remaining)
     # Beside a full grid, a column with as few levels as its axes may be a factor of a fractional design.

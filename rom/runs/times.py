@@ -1,9 +1,11 @@
 """The times of a run: their units, and whether two runs have the same."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
+from rom.arrays import Floats
 from rom.errors import FileError
 from rom.runs.run_file import RunFile
 
@@ -60,3 +62,16 @@ def check_same_times(run: RunFile, first: RunFile) -> None:
             f"'{run.name}' has other times than '{first.name}': {one}, not {other}. Write every run at the same times. "
             "If the runs are steady and these count iterations, write the files without a time."
         )
+
+
+def why_stamps_differ(stamps: Floats, parameters: Iterable[tuple[str, Floats]]) -> str | None:
+    """Why runs whose files end at these times can still be compared. A file without a time has NaN."""
+    for name, values in parameters:
+        if np.allclose(values, stamps, atol=0):
+            return f"the same as {name}"
+    known = stamps[~np.isnan(stamps)]
+    if np.allclose(known, known[:1], atol=0):
+        return "not in every run"
+    if (known == np.round(known)).all():
+        return f"whole numbers from {known.min():g} to {known.max():g}, taken to count the iterations of steady runs"
+    return None

@@ -203,3 +203,47 @@ for path in glob.glob(os.path.join(sys.argv[1], "*.zip")):
 """
     said = subprocess.run([sys.executable, "-c", script, tmp_path], capture_output=True, text=True, check=True)
     assert said.stdout.count("exceeds the limit") == 6, said.stdout
+
+
+def stamped(time):
+    """A VTU file of one triangle, with that `TimeValue`."""
+    array = '<DataArray type="{}" Name="{}" NumberOfComponents="{}" format="ascii">{}</DataArray>'.format
+    stamp = "" if time is None else f"<FieldData>{array('Float64', 'TimeValue', 1, time)}</FieldData>"
+    cells = array("Int32", "connectivity", 1, "0 1 2") + array("Int32", "offsets", 1, 3) + array("UInt8", "types", 1, 5)
+    return (
+        f'<VTKFile type="UnstructuredGrid"><UnstructuredGrid>{stamp}<Piece NumberOfPoints="3" NumberOfCells="1">'
+        f"<Points>{array('Float64', 'Points', 3, '0 0 0 1 0 0 0 1 0')}</Points><Cells>{cells}</Cells>"
+        f"<PointData>{array('Float64', 'p', 1, '1 2 3')}</PointData></Piece></UnstructuredGrid></VTKFile>"
+    )
+
+
+@pytest.mark.parametrize(
+    ("stamps", "reason"),
+    [
+        ((287, 1000, 412), "from 287 to 1000, taken to count the iterations"),
+        ((0.5, 1.5, 2.5), "the same as a"),
+        ((None, 0.2, 0.2), "not in every run"),
+    ],
+)
+def test_time_stamps_that_may_differ_are_named(read, stamps, reason):
+    runs = read(*map(stamped, stamps))
+    assert runs.times is None and reason in " ".join(runs.account())
+
+
+def test_other_time_stamps_must_agree(read):
+    assert read(stamped(500), stamped(500)).times.tolist() == [500]
+    with pytest.raises(rom.FileError, match="other times"):
+        read(stamped(1), stamped(2), stamped(1.7))
+
+
+def test_a_column_time_is_an_input_if_the_files_have_those_times(tmp_path):
+    rows = [(0.3, 0.1), (0.9, 0.4), (0.5, 0.2), (0.7, 0.15)]
+    for a, time in rows:
+        (tmp_path / f"{a}.csv").write_text(f"x,u,t\n0,1,{time}\n1,2,{time}\n")
+    (tmp_path / "t.csv").write_text("a,time [s],file\n" + "".join(f"{a},{time},{a}.csv\n" for a, time in rows))
+    runs = read_runs(tmp_path / "t.csv")
+    assert list(runs.parameters) == ["a", "time"] and not runs.ignored
+
+
+def test_a_plasmas_density_is_data(read):
+    assert read("x,n\n0,1e20\n1,1e20\n2,1e19\n3,1e19\n").values[0, 0, 0].tolist() == [1e20, 1e20, 1e19, 1e19]

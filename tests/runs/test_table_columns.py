@@ -89,3 +89,21 @@ def test_asked_parameters_overrule_and_repeats_pass():
     assert table(a=[1.5, 2, 1.5]).parameters["a"].tolist() == [1.5, 2, 1.5]
     with pytest.raises(rom.FileError, match="Did you mean 'mach'"):
         table(["mahc"], mach=A)
+
+
+@pytest.mark.parametrize(
+    ("heading", "good", "bad"), [("status", 1, -1), ("exit_code", 0.0, 137.0), ("status", 0.0, 2.0)]
+)
+def test_a_code_keeps_its_sign_and_may_be_written_as_a_float(heading, good, bad):
+    assert list(table(a=A[:4], **{heading: [good, good, bad, good]}).failed) == ["2.csv"]
+
+
+@pytest.mark.parametrize("heading", ["interface", "pipe_ID", "rc", "exp", "index"])
+def test_fractions_are_neither_labels_nor_codes(heading):
+    found = table(a=A, **{heading: np.append(B[:-2], [1.0, 2.0])})
+    assert list(found.parameters) == ["a", heading] and not found.failed
+
+
+def test_an_asked_parameter_marks_no_run_as_failed():
+    found = table(["rc"], rc=[0, 1, 2, 3])
+    assert found.parameters["rc"].tolist() == [0, 1, 2, 3] and not found.failed

@@ -58,6 +58,7 @@ def parse_vtu(content: bytes, name: str, most: int, asked: Sequence[str] = ()) -
         values=np.array([[values for _, values in columns]]),
         points=points,
         times=_time(file),
+        stamped=True,
         triangles=cells.triangles(points),
         left_out=left_out,
         interpolated=tuple(fields[index] for index in on_cells),
