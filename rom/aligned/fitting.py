@@ -9,7 +9,7 @@ from scipy.linalg import solve_triangular
 
 from rom.aligned.fits import LineFit, MeshFit, UnmappedFit
 from rom.aligned.mesh_registration import MeshRegistration
-from rom.aligned.registration import Registration
+from rom.aligned.registration import USUAL_CELLS, Registration, grain_of
 from rom.aligned.solves import Solves
 from rom.aligned.warp import stagger_of
 from rom.arrays import Bools, Floats, Ints
@@ -179,11 +179,17 @@ def fit_on_line(
         nodes_per_cell = round(nodes_per_cell / np.clip(fine_width, 1 / _MOST_REFINEMENT, 1))
 
     used = training.determined(degree)
-    registration = Registration(box, mus, data, periodic=periodic, highest_degree=degree, stagger=stagger, used=used)
+    grain, knot_spacing = 1.0, space.knot_spacing
+    if training.counted:  # another solver's grid may be far finer than a map needs
+        grain = grain_of(data)
+        knot_spacing *= max(data.shape[2] / USUAL_CELLS, 1)
+    registration = Registration(
+        box, mus, data, periodic=periodic, highest_degree=degree, stagger=stagger, used=used, grain=grain
+    )
     if start and start.line.periodic == periodic and len(start.map) < term_count(box, degree):
         registration.map = start.map_on(cells)
     else:
-        registration.search(space.knot_spacing)
+        registration.search(knot_spacing)
     registration.sharpen(map_degree, nodes_per_cell)
     line, sums = registration.template_equations(nodes_per_cell)
 

@@ -14,6 +14,8 @@ from rom.parameters.polynomials import centred, chebyshev, term_count
 from rom.runtime.control import checkpoint
 
 LEAST_KNOTS = 3
+USUAL_CELLS = 2000  # lengths in cells suit lines up to this size. On longer ones they grow with the line
+_FRONT_GRAINS = 4  # so many resolve a front
 _WIDEST_BLUR = 0.1  # of the line: enough for fronts that far apart to overlap, and so to attract each other
 # In cells. A wider blur hides all but the linear part of the map. If it stays linear, `traffic-light` misses.
 _QUADRATIC_BLUR = 4
@@ -65,10 +67,20 @@ def _travel(data: Floats) -> float:
     return min(float(np.ptp(middles)), data.shape[2] / 3)
 
 
+def grain_of(data: Floats) -> float:
+    """How many cells could be merged, with the steepest front still resolved and the line still long."""
+    steepest = np.abs(np.diff(data)).max(initial=0)
+    if steepest == 0:
+        return 1.0
+    front_width = float(np.ptp(data, axis=2).max() / steepest)
+    return max(min(front_width / _FRONT_GRAINS, data.shape[2] / USUAL_CELLS), 1.0)
+
+
 class Registration:
     """`data` (samples, fields, cells) are scaled solves in single precision. `map` holds the D_m at the knots.
 
-    Terms of the polynomials that are not `used` stay zero.
+    Terms of the polynomials that are not `used` stay zero. On a grid that is finer than its fronts need, the search
+    takes `grain` cells for one.
     """
 
     def __init__(
@@ -81,9 +93,10 @@ class Registration:
         highest_degree: int,
         stagger: Floats | None = None,
         used: Bools | None = None,
+        grain: float = 1.0,
     ) -> None:
         self._box, self._data, self._periodic, self._stagger = box, data, periodic, stagger
-        self._cells = data.shape[2]
+        self._cells, self._grain = data.shape[2], grain
         self._highest_degree = highest_degree
         self._polynomials = chebyshev(box, highest_degree, mus)
         self._used = np.ones(self._polynomials.shape[1], dtype=bool) if used is None else used
@@ -91,14 +104,15 @@ class Registration:
         self.map: Floats = np.empty((0, 0))
 
     def search(self, knot_spacing: float) -> None:
-        """Start from no map, with the blur halved from level to level, down to two cells."""
+        """Start from no map, with the blur halved from level to level, down to two grains."""
         knots = max(round(self._cells / knot_spacing) + 1, LEAST_KNOTS)
         self.map = np.zeros((self._box.dimension, knots), np.float32)
         searched = self._data[: _searched_solves(self._box)]
         by_cell = np.ascontiguousarray(searched.reshape(-1, self._cells).T)
-        levels = int(math.log2(max(_WIDEST_BLUR * self._cells, _travel(searched), 2)))
-        for blur in 2.0 ** np.arange(levels, 0, -1):
-            if blur <= _QUADRATIC_BLUR:
+        widest = max(_WIDEST_BLUR * self._cells, _travel(searched))
+        levels = int(math.log2(max(widest / self._grain, 2)))
+        for blur in self._grain * 2.0 ** np.arange(levels, 0, -1):
+            if blur <= _QUADRATIC_BLUR * self._grain:
                 self._raise_degree(min(2, self._highest_degree))
             blurred = (_blurring(self._cells, blur, self._periodic) @ by_cell).T
             data = np.ascontiguousarray(blurred).reshape(*searched.shape[:2], -1)
@@ -107,7 +121,8 @@ class Registration:
     def sharpen(self, degree: int, nodes_per_cell: int) -> None:
         """The last level: all the solves, without a blur."""
         self._raise_degree(degree)
-        self._alternate(self._data, smoothness=_SHARP_SMOOTHNESS, nodes_per_cell=_SHARP_NODES * nodes_per_cell, width=1)
+        smoothness = _SHARP_SMOOTHNESS * self._grain**2
+        self._alternate(self._data, smoothness=smoothness, nodes_per_cell=_SHARP_NODES * nodes_per_cell, width=1)
 
     def template_equations(self, nodes_per_cell: float) -> tuple[Line, Floats]:
         """The solves meet a front at different places within a cell, so a finer grid learns the scheme's profile."""

@@ -261,3 +261,15 @@ def test_a_very_long_line_keeps_its_map():
     x, mus = np.linspace(0, 1, 50_000), np.random.default_rng(0).random((12, 1))
     model, _ = fit(mus, front(mus, x), x)
     assert unseen_error(model, lambda mus: front(mus, x)) < 1e-4
+
+
+@pytest.mark.slow
+def test_two_fronts_on_a_very_long_line_move_apart():
+    x, mus = np.linspace(0, 1, 12_000), hypercube(15, 1, seed=3)
+
+    def fronts(mus):
+        steps = np.tanh((x - 0.2 - 0.1 * mus) / 0.004) + np.tanh((x - 0.8 + 0.25 * mus) / 0.004)
+        return (3 - 0.5 * steps)[:, None]
+
+    model = rom.fit({"a": mus[:, 0]}, fronts(mus), x, method="aligned")
+    assert unseen_error(model, fronts) < 1e-2
