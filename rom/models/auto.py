@@ -1,6 +1,6 @@
 """The method `auto`: it starts as `aligned`, and hands its solves to `neural` once that plainly fails to converge.
 
-On narrow ranges `aligned` is the more accurate, and ten times as quick to train. So the bar for giving up is high.
+On narrow ranges `aligned` is as accurate, and ten times as quick to train. So the bar for giving up is high.
 """
 
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from rom.models.methods import WIDE_METHOD
 from rom.models.record import Settings, Step
 from rom.notation import scientific
 
-NEURAL_REACH = 2e-2  # a network's worst error is seldom lower, since a front that is off by a cell makes that much
+NEURAL_REACH = 2e-2  # over wide ranges a network is seldom better: a front that is off by a cell makes that much
 HOPELESS_ERROR = 0.15  # with a map. On the built-in cases, the first fits with one stay below 0.1
 _PROGRESS = 0.6  # of the error, while the solves double. With more left, no budget would reach a tolerance
 

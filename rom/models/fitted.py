@@ -1,5 +1,6 @@
 """What every model of given runs has, whatever its method: the runs, their cross-validation, and the verdict on it."""
 
+import math
 import time
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
@@ -20,6 +21,7 @@ from rom.models.norm import Norm
 from rom.models.record import FitReport, Record, Settings, Step
 from rom.notation import scientific
 from rom.parameters.designs import far_and_bad, farthest_first
+from rom.parameters.parameters import Parameter
 from rom.storage.archive import Archive, require
 
 HUGE_ERROR = 1e6  # stands for an infinite one in sums and in files
@@ -31,7 +33,7 @@ _COVERAGE_FOLDS = 10
 
 
 class OutdoneError(Exception):
-    """A method has missed a run by more than another method misses any."""
+    """A method has missed a run by far more than another method misses any."""
 
 
 class Trial:
@@ -158,7 +160,8 @@ class CrossValidated(Fitted):
         median = float(np.median(self.solve_errors))
         places = []
         for mu in self.suggested_runs:
-            places.append(", ".join(f"{name} = {value:.4g}" for name, value in self.parameters.named(mu).items()))
+            named = self.parameters.named(mu).items()
+            places.append(", ".join(f"{name} = {value:.{_digits(self.parameters[name])}g}" for name, value in named))
         said = [
             f"Fitted to {len(self.solved)} runs. Its cross-validated error is {scientific(self.record.error)} at worst "
             f"({self.labels[self.solve_errors.argmax()]}), and {scientific(median)} in the median.",
@@ -240,6 +243,12 @@ class CrossValidated(Fitted):
     def _coverage(self) -> Coverage:
         box, mus = self.parameters.box, self._sorted_runs
         return Coverage(box, mus, validation.folds(box, mus, _COVERAGE_FOLDS))
+
+
+def _digits(parameter: Parameter) -> int:
+    """Enough to tell the values of its range apart."""
+    width, size = parameter.high - parameter.low, max(abs(parameter.low), abs(parameter.high))
+    return 4 + max(math.floor(math.log10(size / width)), 0) if width else 4
 
 
 _ARRAYS = ("solved", "solve_errors", "frame_errors", "offset", "runs", "left_out")

@@ -29,6 +29,7 @@ from rom.runtime.control import Listener
 from rom.runtime.workers import working
 
 _FRAMES = 41
+_OUTDONE = 1.5  # times the worst error of the aligned fit: a network that reaches it is given up
 _LEAST_POINTS = 4
 
 
@@ -87,9 +88,11 @@ def _fitted(method: str, case: Recorded, mus: Floats, states: Floats, labels: li
         return first
     note = f"{note} It is a neural model, since an aligned one was off by up to {scientific(error)}.".strip()
     try:
-        return METHODS[WIDE_METHOD].load("fitted").fit(case, mus, states, labels, note, to_beat=error)
+        second = METHODS[WIDE_METHOD].load("fitted").fit(case, mus, states, labels, note, to_beat=_OUTDONE * error)
     except OutdoneError:
         return first
+    # The worst run alone is a poor judge: it is often the same outlier for both.
+    return min(first, second, key=lambda model: model.record.error * np.median(model.solve_errors))
 
 
 def fit_runs(runs: Runs, name: str, outputs: Mapping[str, Any] | None = None, method: str = AUTO) -> Model:

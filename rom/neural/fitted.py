@@ -1,10 +1,12 @@
 """A neural model of another solver's runs. Each fold of its cross-validation is a network of its own."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from rom.arrays import Ints
 from rom.cases.problem import Problem
@@ -19,10 +21,21 @@ from rom.runtime.control import checkpoint, report
 from rom.runtime.threads import parallel_map
 from rom.storage.archive import Archive
 
-_FOLDS = 5
+_FOLDS = 4
+_OUTER_SHARE = 1 / 8  # of the runs
 # A fold's network trains less than the one that is kept, so the stated error is a little cautious.
 _FIRST_ITERATIONS, _FOLD_ITERATIONS, _LAST_ITERATIONS = 800, 1_600, 4_800
 _UNDERFITTED = 3e-2  # a network that misses its own runs by more is too small
+
+
+def _outer_fold(trial: Trial) -> list[Ints]:
+    """The runs that lie furthest out, if a corner of the box has none. A network is far worse beyond its runs."""
+    box = trial.case.parameters.box
+    unit = box.unit(trial.mus)
+    if cdist(box.unit(box.corners()), unit).min(axis=1).max() < 1e-6:
+        return []
+    count = math.ceil(_OUTER_SHARE * len(unit))
+    return [np.sort(np.argsort(np.linalg.norm(unit - 0.5, axis=1), kind="stable")[-count:])]
 
 
 def _trained(trial: Trial, snapshots: Snapshots, positivity: Positivity, iterations: int) -> Predictor:
@@ -50,6 +63,7 @@ class FittedNetwork(CrossValidated, NeuralModel):
     @classmethod
     def learn(cls, trial: Trial) -> Learned:
         case, steps = trial.case, trial.case.stored_steps
+        trial.folds += _outer_fold(trial)
         positivity = Positivity.of(case, trial.states, trial.mus)
         runs = enumerate(zip(trial.mus, trial.states, strict=True))
         snapshots = Snapshots.joined([Snapshots.of_solve(case, trial.norm, n, mu, steps, u) for n, (mu, u) in runs])

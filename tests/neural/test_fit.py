@@ -165,7 +165,6 @@ def test_awkward_fields(kind):
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(reason="In a corner without runs, the error can be four times the stated one.", strict=False)
 def test_the_stated_error_of_awkward_fields_holds_up_to_the_edges():
     for kind, truth in AWKWARD.items():
         assert_honest(awkward(kind), truth, at_most=0.05)
