@@ -46,6 +46,7 @@ _FIELD_LABELS = {
     "u": "Solution u",
 }
 _MOSTLY = 0.8  # of the line: a wider span is shown whole
+_ROOM, _LITTLE = 0.5, 0.6  # around a solution, as a share of its range; and of the widest limits
 _FAINT = 1e-3  # single precision resolves such a share of a value in 10,000 levels
 _TABLE_ICON = "data:image/svg+xml;base64," + base64.b64encode(asset("table.svg").encode()).decode()
 _SHORT_TICKS = """
@@ -202,6 +203,26 @@ def follow(axis_range: Range1d, low: float, high: float, margin: float) -> None:
     start, end = axis_range.reset_start, axis_range.reset_end
     if start is None or low < start or high > end or high - low < 0.6 * (end - start):
         set_range(axis_range, low, high, margin)
+
+
+class WideningLimits:
+    """Over wide parameters, most solutions fill little of the limits that hold them all.
+
+    So an axis opens on the solution at hand. It leaps to those limits once a curve leaves it, and then rests.
+    """
+
+    def __init__(self, widest: Floats, reached: Floats) -> None:
+        """Both are (fields, least or largest)."""
+        room = _ROOM * np.ptp(reached, axis=1, keepdims=True) * np.array([-1, 1])
+        near = np.clip(reached + room, widest[:, :1], widest[:, 1:])
+        fills_little = (np.ptp(near, axis=1) > 0) & (np.ptp(near, axis=1) < _LITTLE * np.ptp(widest, axis=1))
+        self._widest, self._limits = widest, np.where(fills_little[:, None], near, widest)
+
+    def holding(self, values: Floats) -> Floats:
+        """The limits for these (fields, n) curves."""
+        leaves = (values.min(axis=1) < self._limits[:, 0]) | (values.max(axis=1) > self._limits[:, 1])
+        self._limits = np.where(leaves[:, None], self._widest, self._limits)
+        return self._limits
 
 
 def log_limits(values: Iterable[float | None]) -> tuple[float, float]:

@@ -68,8 +68,7 @@ class LearningPlot:
         plot.multi_line("xs", "ys", source=self._earlier, **stroke(palette.FAINT))
         plot.vspan("iteration", source=self._added, **stroke(replace(palette.FULL, width=1.2, alpha=0.6)))
         plot.extra_y_ranges = {"frame": Range1d(0, 1)}
-        upright = {"angle": np.pi / 2, "text_align": "right", "text_baseline": "top", "x_offset": 3}
-        look = _NOTE | upright | {"text_color": palette.FULL.colour, "y_range_name": "frame"}
+        look = _NOTE | {"text_color": palette.FULL.colour, "y_range_name": "frame", "x_offset": 4}
         plot.text("iteration", "height", "label", source=self._added, **look)
         dots = []
         for name, style, marker in (("typical", _TYPICAL, "triangle"), ("worst", _WORST, "circle")):
@@ -126,7 +125,8 @@ class LearningPlot:
             if point.solves > solves:
                 starts[iteration] = f"{point.solves} solves"
             solves, iteration = point.solves, point.iteration
-        marks = {"iteration": list(starts), "label": list(starts.values()), "height": [0.985] * len(starts)}
+        heights = [0.01 + 0.045 * (number % 3) for number in range(len(starts))]  # early steps lie close together
+        marks = {"iteration": list(starts), "label": list(starts.values()), "height": heights}
         if marks != self._added.data:
             fill(self._added, marks)
 
@@ -139,7 +139,7 @@ class LearningPlot:
         errors = [error for point in points for error in (point.worst, point.typical)]
         errors += [step.error for step in curve.steps]
         low, high = log_limits([*_drawable(errors), curve.network_tol, curve.network_tol / 10, 0.3])
-        half_decades = np.floor(2 * np.log10(2 * low)), np.ceil(2 * np.log10(high))  # the labels need the top
+        half_decades = np.floor(2 * np.log10(low)), np.ceil(2 * np.log10(high / 2))
         set_range(self.figure.y_range, 10 ** (half_decades[0] / 2), 10 ** (half_decades[1] / 2))
 
 

@@ -10,6 +10,7 @@ from dashboard.plots import palette
 from dashboard.plots.columns import grid, thinned
 from dashboard.plots.figures import (
     Key,
+    WideningLimits,
     field_label,
     fill,
     line,
@@ -32,13 +33,15 @@ from rom.models.capabilities import Network
 _CURVE = replace(palette.TRUE_ERROR, width=2)
 _NODE = palette.SECOND
 _NOW = replace(palette.ALARM, width=2)
+_BEHIND_WHITE = palette.FIELD[:200]  # without the yellow, on which no path would show
 _MOST_PARAMETERS = 6
 _BRIGHTEST = 0.995  # the quantile of the errors at which the colours end, so that a few nodes do not darken the rest
 
 
 class NodePlots:
     def __init__(self, case: Problem) -> None:
-        self._case, self._scale = case, colour_scale(palette.FIELD)
+        self._case, self._scale = case, colour_scale(_BEHIND_WHITE)
+        self._limits: dict[int, WideningLimits] = {}  # by field
         self._shown: NodePaths | None = None
         position, borders = position_label(case.grid), {"min_border_left": 56}
         self._profile = profile = make_figure("nodes", position, " ", " ", **borders)
@@ -52,13 +55,13 @@ class NodePlots:
         self._plane = plane = make_figure("node-paths", position, "Time t", title, x_range=profile.x_range, **borders)
         self._picture, self._paths = source("history", "image", "x", "y", "dw", "dh"), source("paths", "xs", "ys")
         plane.image("image", "x", "y", "dw", "dh", source=self._picture, color_mapper=self._scale)
-        plane.multi_line("xs", "ys", source=self._paths, line_color="white", line_width=0.8, line_alpha=0.65)
+        plane.multi_line("xs", "ys", source=self._paths, line_color="white", line_width=0.9, line_alpha=0.6)
         self._now = Span(dimension="width", **stroke(_NOW))
         plane.add_layout(self._now)
         ticks = {"formatter": short_ticks(), "ticker": BasicTicker(desired_num_ticks=4)}
         plane.add_layout(ColorBar(color_mapper=self._scale, width=9, padding=4, **ticks), "right")
         plane.grid.visible = False
-        profile.min_border_right = plane.min_border_right = 62  # so that a node stands above its path
+        profile.min_border_right = plane.min_border_right = 76  # so that a node stands above its path
         self.root = grid([profile]) if case.timeless else grid([profile], [plane])
 
     def update(self, found: NodePaths, field: int) -> list[Key]:
@@ -67,8 +70,11 @@ class NodePlots:
         fill(self._nodes, {"x": single(found.nodes), "value": single(np.interp(found.nodes, x, found.values))})
         self._profile.yaxis.axis_label = field_label(self._case.fields[field])
         moment = "" if self._case.timeless else f", at t = {found.time:.4g}"
-        self._profile.title.text = f"The model and its {len(found.nodes)} nodes{moment}"
-        set_range(self._profile.y_range, *found.limits, margin=0.09)
+        self._profile.title.text = f"The model and its nodes{moment}"
+        if field not in self._limits:
+            reached = np.array([[found.picture.min(), found.picture.max()]])
+            self._limits[field] = WideningLimits(found.limits[None], reached)
+        set_range(self._profile.y_range, *self._limits[field].holding(found.values[None])[0], margin=0.09)
         if self._shown is None:
             open_on(self._profile.x_range, x, found.span)
         keys = [("Reduced", _CURVE, "line"), ("Nodes", _NODE, "dot")]

@@ -44,7 +44,12 @@ class Knob(param.Parameterized):
 
     @property
     def title(self) -> str:
-        return f"{self.parameter.label} {_SYMBOLS.get(self.symbol, self.symbol)}".strip()
+        if self.parameter.label.split()[-1:] == [self.symbol]:
+            return self.parameter.label
+        letter, bar, index = self.symbol.partition("_")
+        if len(index) > 1:  # a name of several words
+            letter, bar, index = self.symbol, "", ""
+        return f"{self.parameter.label} {_SYMBOLS.get(letter, letter)}{bar}{index}".strip()
 
     def choose(self, given: dict[str, Any]) -> None:
         self.param.update({"fixed" if key == "value" else key: value for key, value in given.items()})

@@ -6,7 +6,7 @@ import numpy as np
 
 from dashboard.narration import scientific
 from dashboard.plots import palette
-from dashboard.plots.figures import legend
+from dashboard.plots.figures import WideningLimits, legend
 from dashboard.plots.lens import LensPlot
 from dashboard.plots.profiles import STYLES, Profiles
 from dashboard.state import State
@@ -15,7 +15,7 @@ from dashboard.views.moment import Moment, curve_labels
 from rom.analysis.fronts import Lens, drift, expected_totals
 from rom.analysis.ranges import busy_cells
 from rom.arrays import Floats
-from rom.models.capabilities import Sampling
+from rom.models.capabilities import Network, Sampling
 
 _ROWS = (
     ("Position x", "Where the front crosses half its height."),
@@ -39,6 +39,7 @@ class LineComparison:
             w.text_pane(min_height=22),
             w.text_pane(align="center", styles={"flex": "1 1 0", "min-width": "min-content"}),
         )
+        self._limits: dict[bool, WideningLimits] = {}  # for primitive fields, and for conserved ones
         self._field = w.select(state.param.field)
         self._lower = {
             "error": [w.plot_pane(self._profiles.lower)],
@@ -65,6 +66,8 @@ class LineComparison:
         if bed:  # hydraulic engineers draw the water on its bed
             names[0], ranges[0] = "level", self._tab.ranges[2, 0]
             curves = {name: state.case.with_level(values, moment.mus[name]) for name, values in curves.items()}
+        elif isinstance(state.model, Network) and state.has_solver and "full" in curves:
+            ranges = self._near_limits(ranges[: len(names)], curves["full"])
         self._profiles.label(names, ranges)
         self._profiles.focus(busy_cells(state.case if state.has_solver else state.model))
         if bed:
@@ -81,6 +84,14 @@ class LineComparison:
         self._legend.object = legend(keys)
         if self._tab.below == "lens" and "full" in curves and not stale:
             self._inspect(moment, {name: values[state.field] for name, values in curves.items()}, labels)
+
+    def _near_limits(self, widest: Floats, shown: Floats) -> Floats:
+        state, full = self._state, self._tab.comparison.full
+        if state.primitive not in self._limits:
+            history = state.case.derived(full.values, full.mu[None]) if state.primitive else full.values
+            reached = np.column_stack([history.min(axis=(0, 2)), history.max(axis=(0, 2))])
+            self._limits[state.primitive] = WideningLimits(widest, reached)
+        return self._limits[state.primitive].holding(shown)
 
     def _inspect(self, moment: Moment, curves: dict[str, Floats], labels: dict[str, str]) -> None:
         state = self._state

@@ -22,6 +22,7 @@ class LearningPanel:
         left = w.filling(self._legend, w.filling(self._before, self._errors, across=True), grow=1.2)
         right = w.filling(w.text_pane(legend(_SOLUTIONS)), self._unseen)
         self.layout = w.filling(left, right, across=True)
+        self.layout.visible = False
 
     def open_case(self) -> None:
         self._settling = None

@@ -9,7 +9,7 @@ import panel_material_ui as pmui
 
 from dashboard.actions import links
 from dashboard.actions.visit import Visit
-from dashboard.narration import METHOD_NAMES, counted, duration
+from dashboard.narration import METHOD_NAMES, counted, duration, scientific
 from dashboard.plots.figures import legend
 from dashboard.plots.greedy import ErrorPlot, FramePlot, PickPlot, SizePlot
 from dashboard.plots.run_errors import run_errors
@@ -23,7 +23,7 @@ from dashboard.views.learning import LearningPanel
 from rom.errors import SettingError
 from rom.models import auto
 from rom.models.capabilities import Fitted, Partitioned
-from rom.models.methods import METHODS, WIDE_METHOD, Method
+from rom.models.methods import AUTO, METHODS, WIDE_METHOD, Method
 from rom.storage import cache
 
 _PAPER = (
@@ -104,7 +104,7 @@ class TrainView(TabView):
             margin=(4, 0),
         )
         self._greedy, self._learning = w.filling(main, side, across=True), LearningPanel(self.state)
-        self.layout[:] = [self._onward, self._greedy, self._outcome]
+        self.layout[:] = [self._onward, self._greedy, self._learning.layout, self._outcome]
         self.react(self._draw, "train.curve", "train.earlier_curves", "train.against", "model")
         self.react(self._follow_learning, "train.learning")
         self.react(self._tell, "train.activity", "train.outcome", "train.method", "train.curve")
@@ -114,7 +114,7 @@ class TrainView(TabView):
         self._learning.open_case()
         names = {knob.title: name for name, knob in self.state.knobs.items()}
         for axis, name in zip(self._axes, [*names.values(), None, None], strict=False):
-            axis.param.update(options=names, value=name, visible=len(names) > 2)
+            axis.param.update(options=names, value=name)
 
     def _experiments(self) -> list[object]:
         """Each trains as the paper does."""
@@ -191,9 +191,9 @@ class TrainView(TabView):
             self._draw()
 
     def _draw(self) -> None:
-        shown = self._learning.layout if self._has_network else self._greedy
-        if self.layout[1] is not shown:
-            self.layout[1] = shown
+        self._learning.layout.visible, self._greedy.visible = self._has_network, not self._has_network
+        for axis in self._axes:
+            axis.visible = len(self.state.knobs) > 2 and not self._has_network
         if self._has_network:
             self._learning.draw()
         else:
@@ -245,7 +245,10 @@ class TrainView(TabView):
         else:
             growth = "step"
         self._against.options = {f"Against {growth}": "size", "Against time": "time"}
-        self._about.object = f'<p class="hint">{method.summary}</p>'
+        about = method.summary
+        if self._tab.method == AUTO and state.has_solver:
+            about += f" That aims at {scientific(state.case.defaults.tol[WIDE_METHOD])}, unless you change ε."
+        self._about.object = f'<p class="hint">{about}</p>'
         said = [f"<b>{escape(self._tab.outcome)}</b>"] if self._tab.outcome else []
         if drawn is not method and state.has_solver:
             said.insert(0, f"Press Train for a model by {METHOD_NAMES[self._tab.method]}. This is the former one:")
@@ -266,5 +269,5 @@ class TrainView(TabView):
         if before and self._tab.activity:  # afterwards the outcome tells it
             said.append(f"<b>{escape(auto.account(before[-1]))}</b>")
         if self._tab.against == "size":
-            said.append("The lines follow a few unseen snapshots. A dot takes all of them, and the worst has a margin.")
+            said.append("Lines follow a few unseen snapshots. Dots take them all, and add a margin to the worst.")
         return said
