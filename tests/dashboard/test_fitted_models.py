@@ -6,6 +6,7 @@ import pytest
 import rom
 from dashboard.app import Workbench
 from dashboard.views import widgets
+from rom.errors import RomWarning
 from tests.dashboard.test_neural import data, texts
 
 X = np.linspace(0, 1, 60)
@@ -16,7 +17,8 @@ def test_the_strip_says_when_a_fit_is_of_no_use(visit):
     page = Workbench(_opened(visit, rom.fit({"a": a}, a[:, None] * X, X, method="aligned"))).main.get_root()
     assert ">of no use<" not in texts(page)
     noise = np.random.default_rng(0).normal(size=(12, 60))
-    visit.open_model(rom.fit({"a": a}, noise, X, method="aligned"))
+    with pytest.warns(RomWarning, match="of no use"):
+        visit.open_model(rom.fit({"a": a}, noise, X, method="aligned"))
     assert ">of no use<" in texts(page)
 
 

@@ -1,5 +1,6 @@
 """A neural model on the page, without a browser."""
 
+from html import unescape
 from urllib.parse import parse_qsl
 
 import numpy as np
@@ -20,14 +21,15 @@ def data(page, name):
 
 
 def texts(page):
-    return " ".join(model.text for model in page.references() if isinstance(getattr(model, "text", None), str))
+    said = (getattr(model, "text", None) for model in page.references())
+    return unescape(" ".join(text for text in said if isinstance(text, str)))
 
 
 def test_a_users_wide_case_changes_over_and_is_watched(visit):
     state, lengths = visit.state, set()
     visit.switch(wide_shock())
     page = Workbench(visit).main.get_root()
-    visit.dispatcher.after_delivery = lambda: lengths.add(len(data(page, "learning")["worst"]))
+    state.watch(lambda: lengths.add(len(data(page, "learning")["worst"])), "train.learning", precedence=5)
     visit.train()
     record = state.model.record
     assert (record.asked.method, record.settings.method) == ("auto", "neural")
@@ -80,10 +82,12 @@ def test_the_nodes_follow_the_shock(visit):
     visit.open_model(trained(wide_shock(), "neural"))
     page = Workbench(visit).main.get_root()
     state.tab = "inside"
+    visit.wait(lambda: state.inside.inspection)
     for a, s, frame in ((1.8, 0.4, len(state.steps) - 1), (0.8, 0.2, len(state.steps) // 2)):
+        former = state.inside.inspection
         with state.together():
             state.knobs["a"].value, state.knobs["s"].value, state.frame = a, s, frame
-        visit.wait(lambda: state.inside.inspection and state.inside.inspection.time == state.time)
+        visit.wait(lambda former=former: state.inside.inspection is not former)
         dots = data(page, "node-dots")
         on_the_front = (dots["value"] > 0.2 * a) & (dots["value"] < 0.8 * a)
         assert on_the_front.any()
