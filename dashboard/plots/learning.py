@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from bokeh.layouts import column
-from bokeh.models import HoverTool, Range1d, Span
+from bokeh.models import HoverTool, LinearScale, Range1d, Span
 
 from dashboard.narration import scientific
 from dashboard.plots import palette
@@ -67,7 +67,7 @@ class LearningPlot:
         plot.add_layout(self._tolerance)
         plot.multi_line("xs", "ys", source=self._earlier, **stroke(palette.FAINT))
         plot.vspan("iteration", source=self._added, **stroke(replace(palette.FULL, width=1.2, alpha=0.6)))
-        plot.extra_y_ranges = {"frame": Range1d(0, 1)}
+        plot.update(extra_y_ranges={"frame": Range1d(0, 1)}, extra_y_scales={"frame": LinearScale()})
         look = _NOTE | {"text_color": palette.FULL.colour, "y_range_name": "frame", "x_offset": 4}
         plot.text("iteration", "height", "label", source=self._added, **look)
         dots = []
