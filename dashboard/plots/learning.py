@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from bokeh.layouts import column
-from bokeh.models import HoverTool, LinearScale, Range1d, Span
+from bokeh.models import HoverTool, Span
 
 from dashboard.narration import scientific
 from dashboard.plots import palette
@@ -67,8 +67,7 @@ class LearningPlot:
         plot.add_layout(self._tolerance)
         plot.multi_line("xs", "ys", source=self._earlier, **stroke(palette.FAINT))
         plot.vspan("iteration", source=self._added, **stroke(replace(palette.FULL, width=1.2, alpha=0.6)))
-        plot.update(extra_y_ranges={"frame": Range1d(0, 1)}, extra_y_scales={"frame": LinearScale()})
-        look = _NOTE | {"text_color": palette.FULL.colour, "y_range_name": "frame", "x_offset": 4}
+        look = _NOTE | {"text_color": palette.FULL.colour, "x_offset": 4}
         plot.text("iteration", "height", "label", source=self._added, **look)
         dots = []
         for name, style, marker in (("typical", _TYPICAL, "triangle"), ("worst", _WORST, "circle")):
@@ -98,9 +97,9 @@ class LearningPlot:
             self._draw_earlier(earlier)
             self._draw_fits(curve.steps_before_network)
         fill(self._watched, _columns([point for point in points if point not in validated]))
-        self._mark_solves(points)
         self._tolerance.update(location=curve.network_tol or 1.0, visible=curve.network_tol > 0)
         self._set_ranges(curve, [*points, *(point for past in earlier for point in past.learning_points)])
+        self._mark_solves(points)
         self.figure.title.text = _headline(points, changed_over=bool(curve.steps_before_network))
         keys = [("Worst", _WORST, "line"), ("Typical", _TYPICAL, "line"), ("Validated", _WORST, "dot")]
         if curve.network_tol > 0:
@@ -125,7 +124,9 @@ class LearningPlot:
             if point.solves > solves:
                 starts[iteration] = f"{point.solves} solves"
             solves, iteration = point.solves, point.iteration
-        heights = [0.01 + 0.045 * (number % 3) for number in range(len(starts))]  # early steps lie close together
+        low, high = self.figure.y_range.reset_start, self.figure.y_range.reset_end
+        shares = [0.01 + 0.045 * (number % 3) for number in range(len(starts))]  # early steps lie close together
+        heights = [low * (high / low) ** share for share in shares]
         marks = {"iteration": list(starts), "label": list(starts.values()), "height": heights}
         if marks != self._added.data:
             fill(self._added, marks)

@@ -74,7 +74,8 @@ class NodePlots:
         if field not in self._limits:
             reached = np.array([[found.picture.min(), found.picture.max()]])
             self._limits[field] = WideningLimits(found.limits[None], reached)
-        set_range(self._profile.y_range, *self._limits[field].holding(found.values[None])[0], margin=0.09)
+        low, high = self._limits[field].holding(found.values[None])[0]
+        set_range(self._profile.y_range, low, high, margin=0.09)
         if self._shown is None:
             open_on(self._profile.x_range, x, found.span)
         keys = [("Reduced", _CURVE, "line"), ("Nodes", _NODE, "dot")]
@@ -95,7 +96,7 @@ class NodePlots:
         paths = [path.astype(np.float32) for path in found.paths.T]
         fill(self._paths, {"xs": paths, "ys": [single(found.times)] * len(paths)})
         if np.isfinite(found.picture).any():
-            set_scale(self._scale, np.nanmin(found.picture), np.nanmax(found.picture))
+            set_scale(self._scale, float(np.nanmin(found.picture)), float(np.nanmax(found.picture)))
         set_range(self._plane.y_range, first, last, 0.01)
 
 
@@ -145,7 +146,7 @@ class ErrorMapPlots:
 
     def _draw_errors(self, model: Network) -> None:
         self._errors.update("Root-mean-square error at unseen solves", model.cell_errors)
-        set_scale(self._scales[1], 0, np.quantile(model.cell_errors, _BRIGHTEST))
+        set_scale(self._scales[1], 0, float(np.quantile(model.cell_errors, _BRIGHTEST)))
         errors = np.maximum(model.solve_errors, 1e-16)
         columns = {
             "learned": np.where(model.held_out, np.nan, errors),

@@ -6,6 +6,7 @@ import numpy as np
 
 from rom.arrays import Floats, Ints
 from rom.cases.case import Case
+from rom.cases.problem import Problem
 from rom.models.basis import Basis
 from rom.models.capabilities import Truncatable
 from rom.models.model import Model
@@ -43,7 +44,7 @@ def stencil_cells(case: Case, cells: Ints) -> Ints:
     return np.unique(trace_back(case.pipeline, cells).cells)
 
 
-def space_time(case: Case, history: Floats) -> tuple[Floats, Floats]:
+def space_time(case: Problem, history: Floats) -> tuple[Floats, Floats]:
     """(frames, n) values as a picture: its positions, and the mean at each. In 2D the position is the radius."""
     if case.grid.dimension == 1:
         position, count = case.points, min(case.grid.cells, _COLUMNS)
