@@ -31,14 +31,14 @@ Result = TypeVar("Result")
 
 # The tolerance that is asked for, the budget of solves, and the median and the worst error that it should reach.
 _TARGETS = {
-    "riemann": (3e-2, 320, 4e-3, 4e-2),
+    "riemann": (4e-2, 320, 4e-3, 4e-2),
     "wide-dam": (2e-2, 96, 2.5e-3, 3e-2),
     "slosh": (4e-2, 96, 5e-3, 5e-2),
     "square": (5e-2, 96, 3e-3, 6e-2),
     "waves8": (4e-2, 320, 5e-3, 5e-2),
     "flume": (4e-2, 64, 1e-2, 7e-2),
     "wing": (6e-3, 64, 2e-3, 6e-3),
-    "wide-step": (4e-2, 24, 8e-3, 5e-2),
+    "wide-step": (3e-2, 24, 8e-3, 5e-2),
 }
 _COSTS = {"riemann": (3_000, 1_500), "wing": (150, 400)}  # of the training in full solves, and the speed-up
 _TIMES = 16
@@ -104,7 +104,9 @@ def _case(name: str) -> tuple[list[str], list[Ratio]]:
 
 def _automatic() -> list[Ratio]:
     sod, riemann = load("sod"), load("riemann")
-    automatic, aligned = alternate([partial(rom.train, sod, method) for method in ("auto", "aligned")], 5, 20.0)
+    automatic, aligned = alternate(
+        [partial(rom.train, sod, method) for method in ("auto", "aligned")], 9, 30.0, time.process_time
+    )
     model = rom.train(riemann, "auto")
     last_aligned = [step for step in model.history if not step.learning][-1]
     wasted, whole = last_aligned.seconds, model.history[-1].seconds

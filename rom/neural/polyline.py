@@ -4,9 +4,9 @@ The nodes need no order. They may cross, merge or leave the grid, so fronts can 
 Related ideas are Miller's moving finite elements, and the shift-DeepONets of Lanthaler and others (arXiv 2210.01074).
 """
 
-import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -19,7 +19,7 @@ from rom.neural import network, ramps
 from rom.neural.optimiser import Soap, learning_rate
 from rom.neural.snapshots import Snapshots, draw_by_weight
 from rom.neural.surrogate import BATCHES_AT_ONCE, Learner, Surrogate, rescaled
-from rom.runtime.threads import slices
+from rom.runtime.threads import pair_of_threads, slices
 from rom.storage.archive import Archive, require
 
 _HIDDEN_LAYERS = 3
@@ -29,6 +29,9 @@ _BATCH = 128  # snapshots. With fewer, the optimiser would cost more than the gr
 _CORNER = 1e-2  # of Huber's loss. Beyond it the loss is like L1, which pulls a misplaced front home from any distance
 _REACH = 0.2  # a network's output of 1 moves a node by this share of the line, or of a field's range
 _START_SNAPSHOTS, _START_ITERATIONS, _START_BLUR = 1_000, 300, 3  # the blur is in cells
+# From so many values in a state, a second thread saves a quarter of the time. Sharing out the network's small products
+# too saves nothing: the threads then wait for Python's lock.
+_SHARED_FROM = 6_000
 _ROWS_AT_ONCE = 128  # their nodes stay in the processor's cache
 
 
@@ -114,19 +117,27 @@ class PolylineLearner(Learner):
             optimiser.update(gradients, learning_rate(self.peak_rate / 2, iteration, _START_ITERATIONS))
 
     def gradients(self, snapshots: Snapshots) -> Iterator[list[Floats]]:
-        """A snapshot is drawn as often as its last error was large, which halves the worst error."""
+        """A snapshot is drawn as often as its last error was large. That lowers the worst error."""
         errors, weights = np.ones(len(snapshots)), 1 / snapshots.norms
-        squares, scratch = np.empty(_BATCH), ramps.scratch_for(self._mean.shape[1], self._cells)
-        for _ in itertools.count():
-            for rows in draw_by_weight(errors, (BATCHES_AT_ONCE, _BATCH), self._rng):
-                forward = network.ForwardPass(self.layers, snapshots.inputs[rows])
-                nodes = forward.outputs.reshape(_BATCH, *self._mean.shape)
-                nodes *= self._scales
-                nodes += self._mean
-                ramps.misfit(nodes, snapshots.values, rows, weights[rows], _CORNER, squares, scratch)
-                errors[rows] = np.sqrt(squares) * weights[rows]
-                nodes *= self._scales  # they now hold the gradient
-                yield forward.gradients(nodes.reshape(_BATCH, -1))
+        batch = min(_BATCH, len(snapshots))
+        squares, scratch = np.empty(batch), [ramps.scratch_for(self._mean.shape[1], self._cells) for _ in range(2)]
+
+        def misfit(nodes: Floats, rows: Ints, half: int) -> None:
+            own = slice(half * batch // 2, (half + 1) * batch // 2)
+            chosen = rows[own]
+            ramps.misfit(nodes[own], snapshots.values, chosen, weights[chosen], _CORNER, squares[own], scratch[half])
+
+        with pair_of_threads(wanted=snapshots.values[0].size >= _SHARED_FROM) as both:
+            while True:
+                for rows in draw_by_weight(errors, (BATCHES_AT_ONCE, batch), self._rng):
+                    forward = network.ForwardPass(self.layers, snapshots.inputs[rows])
+                    nodes = forward.outputs.reshape(batch, *self._mean.shape)
+                    nodes *= self._scales
+                    nodes += self._mean
+                    both(partial(misfit, nodes, rows))
+                    errors[rows] = np.sqrt(squares) * weights[rows]
+                    nodes *= self._scales  # they now hold the gradient
+                    yield forward.gradients(nodes.reshape(batch, -1))
 
     def grow(self) -> bool:
         """A new node goes half way between each two."""

@@ -24,7 +24,7 @@ _FIRST_ITERATIONS, _MOST_ITERATIONS = 1_600, 12_800  # of a step. They double fr
 _MARGIN = 3  # the worst of n held-out solves understates the worst of the box, so it counts 1 + 3/n times
 _OVERFITTED = 1.25  # held-out errors so much larger than those in training mean that the solves are short
 _MOST_STEPS = 8
-_PROGRESS = 0.9  # a step that leaves more of both errors has made none
+_PROGRESS = 0.9  # a step that leaves more of an error has made none
 _WATCH_EVERY = 80  # iterations
 _WATCHED_OPERATIONS = 30_000_000  # a few per cent of the work between two looks
 _WATCHED = 4, 200  # snapshots, at least and at most
@@ -87,7 +87,9 @@ class Neural(Training):
         if len(self._reached) < 2 or self._reached[-1].solves > self._reached[-2].solves:
             return False
         before, now = self._reached[-2:]
-        return now.worst >= _PROGRESS * before.worst and now.typical >= _PROGRESS * before.typical
+        if now.worst < _PROGRESS * before.worst:
+            return False
+        return self._lacks_solves or now.typical >= _PROGRESS * before.typical
 
     def _learn(self) -> None:
         """A stop keeps the network as it stands, and the greedy loop then ends."""

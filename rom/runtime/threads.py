@@ -120,5 +120,21 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> I
         pool.shutdown(cancel_futures=True)
 
 
+@contextmanager
+def pair_of_threads(wanted: bool) -> Iterator[Callable[[Callable[[int], Result]], tuple[Result, Result]]]:
+    """Gives a call that runs `work(0)` and `work(1)` side by side. It suits kernels too short to start a thread for."""
+    if not wanted or thread_count() == 1:
+        yield lambda work: (work(0), work(1))
+        return
+
+    with ThreadPoolExecutor(1, thread_name_prefix="rom") as pool:
+
+        def both(work: Callable[[int], Result]) -> tuple[Result, Result]:
+            pending = pool.submit(work, 1)
+            return work(0), pending.result()
+
+        yield both
+
+
 def slices(count: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
