@@ -49,10 +49,10 @@ def load(name: str) -> Case:
     return rom.load_case(name if name in BUILTIN else _FOLDER / "cases" / f"{name}.toml")
 
 
-def _timed(work: Callable[[], Result]) -> tuple[Result, float, float]:
-    """With its processor time on all threads, and the time on the clock."""
-    began = time.process_time(), time.perf_counter()
-    return work(), time.process_time() - began[0], time.perf_counter() - began[1]
+def _timed(work: Callable[[], Result]) -> tuple[Result, float]:
+    """With its processor time."""
+    began = time.process_time()
+    return work(), time.process_time() - began
 
 
 def unseen_errors(model: Model, case: Case) -> Floats:
@@ -74,12 +74,13 @@ def _compile() -> None:
 def _case(name: str) -> tuple[list[str], list[Ratio]]:
     case, (tol, solves, median, worst) = load(name), _TARGETS[name]
     case.solve_many(samples(case, 1))
-    model, processor, clock = _timed(partial(rom.train, case, "neural", tol, max_solves=solves))
+    # On one thread, as the full solver is timed: two that share a core's units each take longer.
+    model, processor = _timed(partial(rom.train, case, "neural", tol, max_solves=solves, threads=1))
     errors, file = unseen_errors(model, case), io.BytesIO()
     model.save(file)
     stated, seen, typical = model.record.error, errors.max(), float(np.median(errors))
     row = [f"`{name}`", scientific(tol), str(model.full_solves), *map(scientific, (typical, seen, stated))]
-    row += [duration(clock), f"{file.getbuffer().nbytes / 1e6:.1f} MB"]
+    row += [duration(processor), f"{file.getbuffer().nbytes / 1e6:.1f} MB"]
     ratios = [
         Ratio(f"`{name}`: median error over {scientific(median)}", typical / median, "≤ 1", ""),
         Ratio(f"worst error over {scientific(worst)}", seen / worst, "≤ 1", ""),
@@ -95,7 +96,6 @@ def _case(name: str) -> tuple[list[str], list[Ratio]]:
             shared = alternate([partial(model.solve_many, many)], 9, 2.0)[0] / len(many)
         ratios += [
             Ratio("training, in full solves", processor / slow, f"≤ {cost:,}", over(processor, slow)),
-            Ratio("its processor time over its time on the clock", processor / clock, "", over(processor, clock)),
             Ratio("speed-up in a batch, on one thread", slow / fast, f"≥ {speed_up:,}", over(slow, fast)),
             Ratio("a batch on one thread over two", fast / shared, "", over(fast, shared)),
         ]
@@ -176,7 +176,7 @@ def _beside_fno() -> list[Ratio]:
         return states.reshape(*states.shape[:2], 256, -1).mean(axis=3)
 
     with use_threads(1):
-        ours, our_seconds, _ = _timed(learn)
+        ours, our_seconds = _timed(learn)
     with tempfile.TemporaryDirectory() as folder:
         given, answer = Path(folder) / "given.npz", Path(folder) / "answer.npz"
         starts, unseen_starts = (coarse(norm.scaled(case.initial_states(rows))) for rows in (mus, unseen))
