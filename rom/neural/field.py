@@ -22,7 +22,7 @@ from rom.neural.surrogate import BATCHES_AT_ONCE, Learner, Surrogate, rescaled
 from rom.runtime.threads import slices
 from rom.storage.archive import Archive, require
 
-_JOINED, _HEAD = 48, (32, 32)  # these widths are paid for at every node of every sample
+_JOINED, _HEAD = 48, (48, 32)  # these widths are paid for at every node of every sample
 _WIDTH = 64  # of the trunk and the branch
 _GROWN = (96, 64), (128, 96)  # their width and the head's, from size to size
 _SNAPSHOTS, _NODES = 20, 96  # of a batch
