@@ -7,6 +7,7 @@ SECTIONS = {
     "aligned": "The aligned method",
     "neural": "The neural method",
     "outputs": "Outputs, and your own runs",
+    "records": "Records over time, and random fields",
     "plane": "Steady flows on a mesh",
     "training": "Training",
     "reduction": "Reduced against full",

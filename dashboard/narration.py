@@ -32,6 +32,7 @@ _STAGES = {
     "learning": "Training the network",
     "changing": "The aligned fits do not converge. Changing over to a network",
     "networks": "Training a network for each fold: {done:,.0f} of {total:,.0f}",
+    "records": "Fitting the records over time: {done:,.0f} of {total:,.0f}",
     "greedy": "Growing the basis",
     "boxes": "Splitting the parameter box: {done:,.0f} of {total:,.0f} halves",
     "quickening": "Within the tolerance. Splitting boxes for speed: {done:,.0f} of {total:,.0f}",

@@ -15,6 +15,7 @@ from rom.aligned.forces import force_polynomial, forces_of
 from rom.aligned.portable import plain_fit
 from rom.aligned.positivity import doubtful_cells
 from rom.arrays import Bools, Floats, Ints
+from rom.cases.case import Case
 from rom.cases.outputs import Outputs
 from rom.cases.problem import Problem
 from rom.models.basis import Basis
@@ -102,6 +103,10 @@ class AlignedModel(Aligning, Portable, Expanding, Partitioned):
                 span = first if first == last else f"{first} to {last}"
                 spans.append(f"t = {span} (up to {scientific(self.frame_errors[frames].max())})")
         return spans
+
+    @property
+    def fits_records(self) -> bool:
+        return isinstance(self.case, Case)
 
     def caveat(self, step: int) -> str:
         frame, tol = self._frame(step), self.record.settings.tol

@@ -17,6 +17,7 @@ from rom.arrays import Floats, Ints
 from rom.cases.case import Case
 from rom.models.model import FullSolves, Training
 from rom.models.record import FitReport, Settings, Step
+from rom.models.record_fits import outputs_in_training, solve_and_record
 from rom.parameters.box import Box
 from rom.parameters.polynomials import term_count
 from rom.runtime.control import report
@@ -54,6 +55,7 @@ class Aligned(Training):
         self._frames: list[list[ValidatedFit]] = [[] for _ in self._steps]
         self._frame_errors: Floats
         self._forces: list[Floats] = []
+        self._records: list[Floats] = []
         self._excess_errors: list[float] = []  # after each step
 
         # The first design is solved in two steps. The pilot is fitted without a map: that gives a model at once, and
@@ -112,7 +114,11 @@ class Aligned(Training):
     def solves_so_far(self) -> FullSolves:
         solves = self._solves
         scaled = np.stack(solves.data, axis=1)
-        return FullSolves(solves.mus, self._steps, solves.offset[:, None] + solves.scales[:, None] * scaled)
+        states = solves.offset[:, None] + solves.scales[:, None] * scaled
+        return FullSolves(solves.mus, self._steps, states, self.records()[1])
+
+    def records(self) -> tuple[Floats, Floats]:
+        return self._solves.mus, np.concatenate(self._records)
 
     @property
     def _all_fits(self) -> list[ValidatedFit]:
@@ -149,9 +155,13 @@ class Aligned(Training):
         states = np.empty((len(mus), len(self._steps), *case.shape))
         batches = slices(len(mus), min(case.batch_size, _LARGEST_BATCH))
         report("snapshots", self.full_solves, total)
-        results = distribute(partial(case.states, steps=self._steps), [mus[batch] for batch in batches])
-        for batch, result in zip(batches, results, strict=True):
+        results = distribute(
+            partial(solve_and_record, case, outputs_in_training(case), steps=self._steps),
+            [mus[batch] for batch in batches],
+        )
+        for batch, (result, records) in zip(batches, results, strict=True):
             states[batch] = result
+            self._records.append(records)
             report("snapshots", self.full_solves + batch.stop, total)
         self.full_solves = total
         forces = [

@@ -18,7 +18,8 @@ class Formulas:
     physics: dict[str, Formula]  # the coefficients that the file gives
     bed: Formula | None
     initial: dict[str, Formula]
-    source: dict[str, Formula]
+    source: dict[str, Formula]  # with the friction of [physics]
+    given_source: dict[str, Formula]
     inflow: dict[str, dict[str, Formula]]
     state_variables: Collection[str]  # all that a formula of the state may use, as a source or an output is
 
@@ -45,7 +46,7 @@ class Formulas:
 def read_formulas(root: Table, layout: Layout, parameters: Parameters) -> Formulas:
     equation = layout.equation
     physics = root.table(
-        "physics", [*equation.coefficients, "bed"] if equation.takes_bed else equation.coefficients, {}
+        "physics", [*equation.coefficients, "bed", "manning"] if equation.takes_bed else equation.coefficients, {}
     )
     known = dict.fromkeys((*layout.domain.coordinates, *parameters, *equation.coefficients))
     bed = None
@@ -57,9 +58,17 @@ def read_formulas(root: Table, layout: Layout, parameters: Parameters) -> Formul
     initial = _state(root.table("initial", _state_keys(equation)), equation, known)
     source = root.table("source", equation.fields, {})
     state_variables = dict.fromkeys((*known, "t", *equation.fields, *equation.primitives))
+    given_source = {key: source.formula(key, state_variables) for key in equation.fields if key in source}
+    rates = dict(given_source)
+    if "manning" in physics:
+        manning = physics.formula("manning", dict.fromkeys((*layout.domain.coordinates, *parameters)))
+        for key, friction in equation.manning_friction(manning.text).items():
+            text = f"({rates[key].text}) + {friction}" if key in rates else friction
+            rates[key] = Formula(text, state_variables, manning.place, root.definitions)
     return Formulas(
-        source={key: source.formula(key, state_variables) for key in equation.fields if key in source},
-        inflow=_inflow(layout, dict.fromkeys((*known, "t")), initial),
+        source=rates,
+        given_source=given_source,
+        inflow=_inflow(root, layout, dict.fromkeys((*known, "t")), initial),
         physics={key: physics.formula(key, parameters) for key in equation.coefficients if key in physics},
         bed=bed,
         initial=initial,
@@ -81,7 +90,7 @@ def _state(table: Table, equation: Equation, known: Collection[str], whole: bool
         if field in given:
             raise CaseError(f"{table.place('gives')} both {field} and {stand_in}. Remove one.")
         text = equation.formula_from_stand_in(stand_in, table.formula(stand_in, known).text, "bed" in known)
-        given[field] = Formula(text, known, table.place(stand_in))
+        given[field] = Formula(text, known, table.place(stand_in), table.definitions)
     for names in sets:
         if set(given) == set(names) or (not whole and set() < set(given) < set(names)):
             return {name: given[name] for name in names if name in given}
@@ -113,9 +122,11 @@ def _outside(parent: Table, side: str, equation: Equation, known: Collection[str
     return formulas
 
 
-def _inflow(layout: Layout, known: Collection[str], initial: dict[str, Formula]) -> dict[str, dict[str, Formula]]:
+def _inflow(
+    root: Table, layout: Layout, known: Collection[str], initial: dict[str, Formula]
+) -> dict[str, dict[str, Formula]]:
     """An inflow boundary without a state of its own holds the initial state there."""
-    table = Table(layout.inflow, "[inflow]", layout.domain.side_names)
+    table = Table(layout.inflow, "[inflow]", layout.domain.side_names, root.definitions)
     for side in layout.domain.side_names:
         kind = layout.kinds.get(side, "wall")
         if side in table and kind != "inflow":

@@ -33,7 +33,7 @@ GROUPS = {
         "blast-waves",
     ),
     "Water and traffic": ("dam-break", "bump", "traffic-light"),
-    "Wide ranges": ("riemann", "slosh", "wing"),
+    "Wide ranges": ("riemann", "slosh", "flume", "random-bed", "wing"),
     "Gas in 2D": ("airfoil", "wedge", "step", "sod2d-sharp"),
 }
 BUILTIN = tuple(key for group in GROUPS.values() for key in group)
@@ -81,7 +81,11 @@ def load_case(source: str | os.PathLike[str]) -> Case:
             return builtin_mesh(name)
         return parse_mesh(read_bytes(path.parent / name.replace("\\", "/"), limits.MESH_FILE_BYTES), name)
 
-    case = parse_case(decode_case(read_bytes(path, limits.CASE_FILE_BYTES), str(path)), path.stem, mesh_beside)
+    def file_beside(name: str) -> bytes:
+        return read_bytes(path.parent / name.replace("\\", "/"), limits.DATA_FILE_BYTES)
+
+    text = decode_case(read_bytes(path, limits.CASE_FILE_BYTES), str(path))
+    case = parse_case(text, path.stem, meshes=mesh_beside, files=file_beside)
     for caution in case.cautions:
         warnings.warn(caution, RomWarning, stacklevel=2)
     return case

@@ -8,12 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from rom.casefile.data_tables import FileFinder, read_table
 from rom.casefile.formulas import Formulas, read_formulas
 from rom.casefile.layout import Layout, MeshFinder, read_layout
 from rom.casefile.meaning import cautions
-from rom.casefile.parameters import read_parameters
+from rom.casefile.parameters import check_name, read_correlation, read_parameters
+from rom.casefile.random_fields import read_field, term_parameters
 from rom.casefile.variants import text_with_scheme
 from rom.cases.case import Case, ModelDefaults
+from rom.cases.definitions import DataTable, Definitions, RandomField
+from rom.cases.formula import CONSTANTS, FUNCTIONS
 from rom.cases.keys import Table
 from rom.cases.outputs import read_outputs
 from rom.cases.stability import check_case, check_size, stable_step
@@ -22,9 +26,10 @@ from rom.cases.time import Steady, Steps
 from rom.equations import EQUATIONS
 from rom.equations.equation import Equation
 from rom.errors import CaseError
+from rom.geometry.domain import Domain
 from rom.geometry.mesh import Mesh
 from rom.models.methods import AUTO, BASES, METHODS, QUICK_METHOD, USUAL_METHOD
-from rom.parameters.parameters import Parameters
+from rom.parameters.parameters import Parameter, Parameters
 from rom.runtime import limits
 from rom.schemes.scheme import (
     FLUX_NAMES,
@@ -41,6 +46,9 @@ from rom.schemes.weno import LEAST_CELLS
 _SECTIONS = (
     "boundary",
     "parameters",
+    "correlation",
+    "data",
+    "random",
     "physics",
     "grid",
     "mesh",
@@ -64,14 +72,26 @@ class Stored:
     exact_names: bool  # as in format 1, a parameter is a coefficient only if it is spelled the same
 
 
-def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, stored: Stored | None = None) -> Case:
-    """`name` stands in if the file gives none. `meshes` finds a mesh file; without it, no file is opened."""
+def parse_case(
+    text: str,
+    name: str = "case",
+    meshes: MeshFinder | None = None,
+    stored: Stored | None = None,
+    files: FileFinder | None = None,
+    known: Definitions | None = None,
+) -> Case:
+    """`name` stands in if the file gives none. Without `meshes` and `files`, which find those, no file is opened.
+
+    Tables and random fields that are `known` already, as from a model file, are not worked out again.
+    """
     root = Table(parse_toml(text), "", ("name", "description", "equation", *_SECTIONS))
     layout = read_layout(root, _equation(root), meshes, stored.mesh if stored else None)
     equation, domain = layout.equation, layout.domain
     state_names = (*equation.fields, *equation.primitives)
     reserved = (*domain.coordinates, "t", "pi", *state_names)
-    parameters = read_parameters(root.get("parameters", {}), reserved)
+    own = read_parameters(root.get("parameters", {}), reserved)
+    root.definitions = _definitions(root, domain, [*reserved, *own, *equation.coefficients, "bed"], files, known or {})
+    parameters = _with_terms(own, root)
     formulas = read_formulas(root, layout, parameters)
     time = root.table("time", ("end", "step", "steady"))
     steady = _is_steady(time)
@@ -80,7 +100,7 @@ def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, 
         raise CaseError("[scheme] cfl and [time] step both set the time step. Remove one.")
     if scheme.order == 5 and domain.cells < LEAST_CELLS:
         raise CaseError(f"Order 5 needs at least {LEAST_CELLS} cells. Use more cells, or a lower order.")
-    measures = read_outputs(root.get("outputs", {}), domain, formulas.state_variables, state_names)
+    measures = read_outputs(root.get("outputs", {}), domain, formulas.state_variables, state_names, root.definitions)
     exact_names = bool(stored and stored.exact_names)
     physics = formulas.coefficients(equation, parameters, exact_names)
     used = formulas.names_used.union(*(f.names for f in physics.values()), *(o.of.names for o in measures.values()))
@@ -93,6 +113,7 @@ def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, 
         grid=domain,
         time=Steady() if steady else Steps(time.number("end", positive=True), 1),  # until the step is known
         measures=measures,
+        definitions=root.definitions,
         scheme=scheme,
         step_is_given="step" in time,
         physics=physics,
@@ -105,7 +126,7 @@ def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, 
         defaults=_defaults(root.table("model", ("method", "tol", "basis", "training"), {}), parameters, steady),
         rewritten=_with_scheme,
         exact_names=exact_names,
-        cautions=cautions(equation, parameters, used, formulas.source),
+        cautions=cautions(equation, parameters, used, formulas.given_source),
     )
     over_bed = equation.over_bed()
     if over_bed and (scheme.balanced or (not stored and _needs_balance(case))):
@@ -116,12 +137,49 @@ def parse_case(text: str, name: str = "case", meshes: MeshFinder | None = None, 
         case = SteadyCase.of(case)
     else:
         case = case.with_steps(_step_count(case, time, stored))
+    case.with_time_for(measures)
     check_case(case)
     return case
 
 
+def _definitions(
+    root: Table, domain: Domain, taken: list[str], files: FileFinder | None, known: Definitions
+) -> Definitions:
+    found: dict[str, DataTable | RandomField] = {}
+    for section, what in (("data", "table"), ("random", "random field")):
+        content = root.get(section, {})
+        if not isinstance(content, Mapping) or len(found) + len(content) > limits.DEFINITIONS:
+            raise CaseError(
+                f"[{section}] must be a table, with a line for each {what}, and at most {limits.DEFINITIONS}."
+            )
+        for typed, entry in content.items():
+            name = check_name(typed, [*taken, *found, *FUNCTIONS, *CONSTANTS], what)
+            if name in known:
+                found[name] = known[name]
+            elif section == "data":
+                found[name] = read_table(name, entry, files)
+            else:
+                found[name] = read_field(name, entry, domain)
+    return found
+
+
+def _with_terms(own: dict[str, Parameter], root: Table) -> Parameters:
+    """The terms of the random fields follow the case's own parameters."""
+    parameters = dict(own)
+    for field in root.definitions.values():
+        if isinstance(field, RandomField):
+            for name, term in term_parameters(field).items():
+                parameters[check_name(name, [*parameters, *root.definitions], "parameter")] = term
+    if len(parameters) > limits.PARAMETERS:
+        raise CaseError(
+            f"With the terms of [random] there are {len(parameters)} parameters, and the limit is {limits.PARAMETERS}. "
+            "Give fewer terms."
+        )
+    return Parameters(parameters, read_correlation(root.get("correlation", {}), list(own)))
+
+
 def _with_scheme(case: Case, **changes: Any) -> Case:
-    return parse_case(text_with_scheme(case, changes), case.name, meshes=lambda _: case.mesh)
+    return parse_case(text_with_scheme(case, changes), case.name, meshes=lambda _: case.mesh, known=case.definitions)
 
 
 def _equation(root: Table) -> Equation:

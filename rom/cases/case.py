@@ -1,7 +1,7 @@
 """A case: a problem with its data and its scheme, and so with a full solver."""
 
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from rom.arrays import Floats, Ints
+from rom.cases import records
 from rom.cases.averages import cell_averages
 from rom.cases.data import Data, inflow_state, source_rates
 from rom.cases.formula import Formula
+from rom.cases.outputs import Outputs, instants, over_time
 from rom.cases.problem import Problem
 from rom.cases.solution import Solution
 from rom.cases.soundness import StabilityCheck
@@ -28,6 +30,7 @@ from rom.schemes.scheme import Scheme
 
 _COSTLY_OPERATIONS = 10_000_000_000
 _VALUES_AT_ONCE = 4_000_000
+_STRETCH_VALUES = 500_000  # of the states between two looks at a record: they stay in the processor's cache
 _INFLOW_TIMES = 257  # at which an inflow is checked ahead of a run
 # Steps between two checks of a run. A check costs a small part of a step, and an instability takes dozens to grow.
 _CHECK_EVERY, _CHECK_DRIVEN_EVERY = 64, 8
@@ -64,7 +67,8 @@ class Case(Problem):
     def identity(self) -> bytes:
         """Equal for cases that have the same solutions."""
         described = f"{self.name} {self.steps} {self.scheme} {self.equation.definition} {self.text}"
-        return hashlib.sha256(described.encode() + self.grid.identity).digest()
+        data = b"".join(array.tobytes() for own in self.definitions.values() for array in own.arrays)
+        return hashlib.sha256(described.encode() + self.grid.identity + data).digest()
 
     def solve(self, mu: Mapping[str, float], *, times: Any = None, extrapolate: bool = False) -> Solution:
         """The full solution, over time or at the steps nearest to `times`.
@@ -85,14 +89,55 @@ class Case(Problem):
         return self.states(self.parameters.checked(mus, bounded=False), self.stored_steps[-1:])[:, 0]
 
     def evaluate(self, mus: Any, *, extrapolate: bool = False) -> Floats:
-        """(samples, parameters) -> (samples, outputs) at the final time."""
-        outputs, mus = self.chosen_outputs(), self.parameters.checked(mus, bounded=False)
-        out = np.empty((len(mus), len(outputs)))
-        for part in slices(len(mus), max(_VALUES_AT_ONCE // self.size, 8)):
-            out[part] = self.measure(
-                outputs, self.states(mus[part], self.stored_steps[-1:])[:, 0], mus[part], self.steps
-            )
+        """(samples, parameters) -> (samples, outputs): at the final time, or over all time."""
+        return self.outputs_at(self.chosen_outputs(), self.parameters.checked(mus, bounded=False), self.steps)
+
+    def series(self, mus: Any, times: Any, *, extrapolate: bool = False) -> Floats:
+        """(samples, parameters) -> (samples, outputs, times), of the outputs without `over`."""
+        mus = self.parameters.checked(mus, bounded=False)
+        return self.series_of(self.series_outputs(), mus, self.checked_times(times))
+
+    def outputs_at(self, outputs: Outputs, mus: Floats, step: int) -> Floats:
+        """For checked parameters. The step is that of the outputs without `over`."""
+        now, later = instants(outputs), over_time(outputs)
+        is_later, out = np.array([name in later for name in outputs]), np.empty((len(mus), len(outputs)))
+        for part in slices(len(mus), max(_VALUES_AT_ONCE // max(self.size, len(later) * self.steps), 8)):
+            if later:
+                states, found = self.states_and_records(later, mus[part], np.array([step]))
+                out[part, is_later] = records.checked(self, later, mus[part], found.over_time(later))
+            else:
+                states = self.states(mus[part], np.array([step]))
+            out[part, ~is_later] = self.measure(now, states[:, 0], mus[part], step)
         return out
+
+    def series_of(self, outputs: Outputs, mus: Floats, times: Floats) -> Floats:
+        out = np.empty((len(mus), len(outputs), len(times)))
+        for part in slices(len(mus), max(_VALUES_AT_ONCE // (len(outputs) * self.steps), 8)):
+            out[part] = self.states_and_records(outputs, mus[part], np.empty(0, np.int64))[1].at(times)
+        return records.checked(self, outputs, mus, out)
+
+    def states_and_records(self, outputs: Outputs, mus: Floats, steps: Ints) -> tuple[Floats, records.Records]:
+        """`states`, and from the same solves the outputs at every step."""
+        out = np.empty((len(mus), len(steps), *self.shape))
+
+        def keeping(batch: slice) -> Iterator[records.Stretch]:
+            for passing, states in self.stretches(mus[batch]):
+                wanted = np.flatnonzero((steps >= passing[0]) & (steps <= passing[-1]))
+                out[batch, wanted] = states[:, steps[wanted] - passing[0]]
+                yield passing, states
+
+        batches = slices(len(mus), self.batch_size)
+        parts = list(parallel_map(lambda batch: records.record(self, outputs, mus[batch], keeping(batch)), batches))
+        return out, records.Records(parts[0].times, np.concatenate([part.values for part in parts]))
+
+    def stretches(self, mus: Floats) -> Iterator[records.Stretch]:
+        """The states at every step, a few at a time. Each stretch overwrites the one before."""
+        states, length = self.checked_initial_states(mus), max(_STRETCH_VALUES // (len(mus) * self.size), 1)
+        out = np.empty((len(mus), min(length, self.steps + 1), *self.shape))
+        for part in slices(self.steps + 1, length):
+            steps = np.arange(part.start, part.stop)
+            self.advance(states, mus, max(part.start - 1, 0), steps, out)
+            yield steps, out[:, : len(steps)]
 
     def with_scheme(
         self,
@@ -169,6 +214,8 @@ class Case(Problem):
         self.check_states(states := self.initial_states(mus), mus, 0)
         for side in self.reservoirs:
             self._check_reservoir(side, mus)
+        if self.definitions:  # a table that the source calls must reach the end
+            self.stability.source_rates(states, self.coefficients_at(mus, self.end))
         for side in self.inflow:
             outside = self.inflow_states(side, states, mus, times := np.linspace(0, self.end, _INFLOW_TIMES))
             if not (valid := self.admissible(outside)).all():

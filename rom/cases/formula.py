@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from rom.cases.definitions import DataTable, Definitions, RandomField
 from rom.errors import CaseError, suggest
 from rom.runtime import limits
 
@@ -122,10 +123,13 @@ def _parse(text: str, variables: Collection[str]) -> ast.expr:
 class Formula:
     """An expression in `variables`. `place` says where it stands, for messages."""
 
-    def __init__(self, source: object, variables: Collection[str], place: str) -> None:
+    def __init__(
+        self, source: object, variables: Collection[str], place: str, definitions: Definitions | None = None
+    ) -> None:
         if isinstance(source, bool) or not isinstance(source, str | int | float):
             raise CaseError(f"{place} must be a number or a formula in quotes, not {source!r}.")
         self.text, self.place, self._variables = str(source), place, variables
+        self._definitions = definitions or {}
         self.names: set[str] = set()  # the variables that it uses
         if len(self.text) > limits.FORMULA_LENGTH:
             raise CaseError(f"{place} is longer than {limits.FORMULA_LENGTH:,} characters. Shorten it.")
@@ -138,7 +142,7 @@ class Formula:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy, as for a cluster's worker, parses the text again."""
-        return Formula, (self.text, tuple(self._variables), self.place)
+        return Formula, (self.text, tuple(self._variables), self.place, self._definitions)
 
     def __call__(self, values: Values) -> Any:
         """Overflow and 0/0 give inf and NaN: the caller checks the result, which `where` may have mended."""
@@ -186,10 +190,19 @@ class Formula:
                     return reduce(np.logical_and, (_LOGIC[type(op)](a, b) for op, a, b in pairs))
 
                 return truth(apply(chain, node.left, *node.comparators))
+            case ast.Call(func=ast.Name(id=called), keywords=[]) if called in self._definitions:
+                table = self._definitions[called]
+                if not isinstance(table, DataTable):
+                    raise self._refusal(f"calls the random field {called}. Write its name alone")
+                if len(node.args) != 1:
+                    raise self._refusal(f"gives the table {called} {len(node.args)} arguments. It takes 1")
+                return apply(lambda place: table(place, self.place), *node.args)
             case ast.Call(func=ast.Name() as name, keywords=[]):
                 name.id = name.id.lower()
                 if name.id not in FUNCTIONS:
-                    raise self._refusal(f"calls the unknown function '{name.id}'. {suggest(name.id, FUNCTIONS)}")
+                    raise self._refusal(
+                        f"calls the unknown function '{name.id}'. {suggest(name.id, [*FUNCTIONS, *self._definitions])}"
+                    )
                 function, least, most = FUNCTIONS[name.id]
                 if not least <= len(node.args) <= most:
                     count = least if least == most else f"{least} to {most}"
@@ -200,6 +213,8 @@ class Formula:
         raise self._refusal("may hold only numbers, names, arithmetic, comparisons and function calls")
 
     def _name(self, node: ast.Name) -> Evaluator:
+        if node.id in self._definitions:
+            return self._random_field(node.id)
         known = [*self._variables, *CONSTANTS]
         typed = node.id.removesuffix(_KEYWORD)
         matches = [name for name in known if name == typed] or [name for name in known if name.lower() == typed.lower()]
@@ -211,3 +226,13 @@ class Formula:
             self.names.add(name)
             return lambda values: values[name]
         return lambda _: np.float64(CONSTANTS[name])
+
+    def _random_field(self, name: str) -> Evaluator:
+        field = self._definitions[name]
+        if not isinstance(field, RandomField):
+            raise self._refusal(f"names the table {name}. Call it, as in {name}(x)")
+        needed = {*field.coordinates, *field.terms}
+        if not needed <= set(self._variables):
+            raise self._refusal(f"uses the random field {name}, but may not vary in space. Use a parameter")
+        self.names |= needed
+        return field

@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from rom.cases.definitions import Definitions
 from rom.cases.formula import Formula
 from rom.errors import CaseError, suggest
 from rom.geometry.mesh import Mesh
@@ -16,8 +17,9 @@ def _plain(word: str) -> str:
 class Table:
     """Keys and choices are matched whatever their letter case. A key outside `keys` is refused."""
 
-    def __init__(self, content: Any, place: str, keys: Collection[str]) -> None:
+    def __init__(self, content: Any, place: str, keys: Collection[str], definitions: Definitions | None = None) -> None:
         self._place = place
+        self.definitions = definitions or {}  # for its formulas, and those of the tables within
         if not isinstance(content, Mapping):
             raise CaseError(f"{place} must be a table with the keys {', '.join(keys)}, not {content!r}.")
         spelled = {_plain(key): key for key in keys}
@@ -43,7 +45,7 @@ class Table:
 
     def table(self, key: str, keys: Collection[str], default: Any = None) -> "Table":
         name = f"{self._place[:-1]}.{key}]" if self._place else f"[{key}]"
-        return Table(self.get(key, default), name, keys)
+        return Table(self.get(key, default), name, keys, self.definitions)
 
     def text(self, key: str, default: str | None = None) -> str:
         value = self.get(key, default)
@@ -96,14 +98,14 @@ class Table:
         return value
 
     def formula(self, key: str, variables: Collection[str], default: float | None = None) -> Formula:
-        return Formula(self.get(key, default), variables, self.place(key))
+        return Formula(self.get(key, default), variables, self.place(key), self.definitions)
 
     def vector(self, key: str, variables: Collection[str]) -> list[Formula]:
         """Its two components, in the plane."""
         value = self.get(key)
         if not isinstance(value, list | tuple) or len(value) != 2:
             raise CaseError(f"{self.place(key)} must be a pair, as in [1, 0], not {value!r}.")
-        return [Formula(part, variables, self.place(key)) for part in value]
+        return [Formula(part, variables, self.place(key), self.definitions) for part in value]
 
 
 def side_named(mesh: Mesh, typed: Any, place: str) -> str:

@@ -1,13 +1,15 @@
 """Outputs: single numbers taken from a solution. docs/outputs.md describes their kinds."""
 
+import json
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from rom.arrays import Floats, Ints
+from rom.cases.definitions import Definitions
 from rom.cases.formula import Formula
 from rom.cases.fronts import front_positions
 from rom.cases.keys import Table, side_named
@@ -20,6 +22,7 @@ from rom.runtime import limits
 _KINDS = {"value": ("of", "at"), "max": ("of",), "min": ("of",), "integral": ("of",), "front": ("of",)}
 _KINDS["force"] = ("on", "direction", "scale", "reference", "of")
 _KEYS = tuple(dict.fromkeys(key for keys in _KINDS.values() for key in keys))
+_OVER = ("max", "min", "integral", "arrival")
 _NORMALS = ("NORMAL_X", "NORMAL_Y")
 _PRESSURE_NAMES = ("pressure", "p", "staticpressure", "pstatic", "pres", "press")  # in lower case, without "_"
 
@@ -37,6 +40,14 @@ class Output:
     cells: Ints | None = None  # where it is a weighted sum over a few; else it takes them all
     weights: Floats | None = None
     normals: Mapping[str, Floats] = field(default_factory=dict)  # in those cells, for a force
+    over: str = ""  # how one number is taken from its record over time. Without it, it is taken at one instant
+    above: float = 0.0  # the level of an arrival
+
+    @property
+    def record_key(self) -> str:
+        """Equal for outputs that have the same record."""
+        instant = {key.lower(): value for key, value in self.definition.items() if key.lower() not in ("over", "above")}
+        return json.dumps(instant, sort_keys=True, default=float)
 
     def reduce(self, values: Floats, grid: Domain, counted: Any = True) -> Floats:
         """From the formula's (samples, cells) values. Only those that are `counted` may be an extreme."""
@@ -52,7 +63,9 @@ class Output:
 Outputs = Mapping[str, Output]
 
 
-def read_outputs(content: Any, grid: Domain, names: Collection[str], fields: Collection[str]) -> dict[str, Output]:
+def read_outputs(
+    content: Any, grid: Domain, names: Collection[str], fields: Collection[str], definitions: Definitions
+) -> dict[str, Output]:
     """`names` are those that a formula may use. The `fields`, conserved and primitive, are among them."""
     if not isinstance(content, Mapping) or len(content) > limits.OUTPUTS:
         raise CaseError(f"[outputs] must be a table of at most {limits.OUTPUTS} outputs.")
@@ -60,21 +73,38 @@ def read_outputs(content: Any, grid: Domain, names: Collection[str], fields: Col
     for name, entry in content.items():
         if not is_label(name):
             raise CaseError(f"{name!r} cannot name an output. Start with a letter, as in peak_pressure.")
-        table = Table(entry, f"[outputs] {name}:", ("kind", *_KEYS))
+        table = Table(entry, f"[outputs] {name}:", ("kind", *_KEYS, "over", "above"), definitions)
         kind = table.choice("kind", _KINDS)
         if extra := [key for key in _KEYS if key in table and key not in _KINDS[kind]]:
             raise CaseError(f"{table.place(extra[0])} does not go with the kind '{kind}'. Remove it.")
         if kind == "front" and grid.dimension > 1:
             raise CaseError(f"{table.place('a front')} has a position only in 1D. Use a value, a max or an integral.")
         if kind == "force":
-            outputs[name] = _force(entry, table, grid, names, fields)
-            continue
-        of = table.formula("of", dict.fromkeys(names))
-        if kind == "value":
-            outputs[name] = Output(entry, kind, of, *_around(table, grid))
+            output = _force(entry, table, grid, names, fields)
+        elif kind == "value":
+            output = Output(entry, kind, table.formula("of", dict.fromkeys(names)), *_around(table, grid))
         else:
-            outputs[name] = Output(entry, kind, of, None, grid.volumes if kind == "integral" else None)
+            weights = grid.volumes if kind == "integral" else None
+            output = Output(entry, kind, table.formula("of", dict.fromkeys(names)), weights=weights)
+        outputs[name] = _with_over(output, table)
     return outputs
+
+
+def _with_over(output: Output, table: Table) -> Output:
+    over = table.choice("over", _OVER) if "over" in table else ""
+    if (over == "arrival") != ("above" in table):
+        raise CaseError(
+            f'{table.place("over")} = "arrival" goes with a level, as in above = 0.2. Give both, or neither.'
+        )
+    return replace(output, over=over, above=table.number("above", 0.0))
+
+
+def instants(outputs: Outputs) -> Outputs:
+    return {name: output for name, output in outputs.items() if not output.over}
+
+
+def over_time(outputs: Outputs) -> Outputs:
+    return {name: output for name, output in outputs.items() if output.over}
 
 
 def _force(entry: Any, table: Table, grid: Domain, names: Collection[str], fields: Collection[str]) -> Output:
@@ -91,7 +121,7 @@ def _force(entry: Any, table: Table, grid: Domain, names: Collection[str], field
     scale = table.formula("scale", known, 1).text
     along = f"(NORMAL_X * ({x}) + NORMAL_Y * ({y})) / hypot({x}, {y})"
     text = f"(({pressure}) - ({reference})) * {along} / ({scale})"
-    of = Formula(text, dict.fromkeys([*names, *_NORMALS]), table.place("force"))
+    of = Formula(text, dict.fromkeys([*names, *_NORMALS]), table.place("force"), table.definitions)
     cells = np.unique(edges)
     normals = dict(zip(_NORMALS, grid.nodal_normals(edges)[cells].T, strict=True))
     return Output(entry, "force", of, cells=cells, weights=np.ones(len(cells)), normals=normals)

@@ -9,7 +9,8 @@ from typing import Any, Self
 import numpy as np
 
 from rom.arrays import Floats, Ints
-from rom.cases.outputs import Outputs, read_outputs
+from rom.cases.definitions import Definitions
+from rom.cases.outputs import Outputs, instants, over_time, read_outputs
 from rom.cases.time import Time
 from rom.equations.equation import Equation
 from rom.errors import CaseError, SettingError
@@ -35,6 +36,7 @@ class Problem:
     grid: Domain
     time: Time
     measures: Outputs
+    definitions: Definitions = dataclasses.field(default_factory=dict, kw_only=True)
 
     def __repr__(self) -> str:
         return f"<Case {self.name!r}: {self.grid.cells} cells, {self.steps} steps, parameters {list(self.parameters)}>"
@@ -129,7 +131,8 @@ class Problem:
         """Its own, or others as a case file would give them."""
         if isinstance(outputs, Mapping) and outputs:
             known = self._known(self.parameters.box.centre[None], np.empty(0, np.int64), 0)
-            return read_outputs(outputs, self.grid, [*known, *self._state_names], self._state_names)
+            names = [*known, *self._state_names]
+            return self.with_time_for(read_outputs(outputs, self.grid, names, self._state_names, self.definitions))
         if outputs is not True:
             raise SettingError(f"outputs must be True, or a table such as [outputs] in a case file, not {outputs!r}.")
         if not self.measures:
@@ -139,10 +142,37 @@ class Problem:
             )
         return self.measures
 
+    def with_time_for(self, outputs: Outputs) -> Outputs:
+        for name in over_time(outputs) if self.timeless else ():
+            raise CaseError(f"The output '{name}' is over time, and '{self.name}' has only one state. Remove its over.")
+        return outputs
+
+    def series_outputs(self, outputs: Any = True) -> Outputs:
+        """Those that have a value at each time."""
+        if self.timeless:
+            raise SettingError(f"'{self.name}' has only one state, and so nothing against time. Leave the times out.")
+        found = instants(self.chosen_outputs(outputs))
+        if not found:
+            raise SettingError("Every output is a single number over all time. Add one without over, such as a gauge.")
+        return found
+
     def measure(self, outputs: Outputs, states: Floats, mus: Floats, step: int, cells: Ints | None = None) -> Floats:
-        """(samples, outputs) of (samples, fields, n) states, or of their values in these `cells`."""
+        """(samples, outputs) at one step, of (samples, fields, n) states or of their values in these `cells`."""
+        values = self.try_measure(outputs, states, mus, step, cells)
+        if not np.isfinite(values).all():
+            column, sample = np.argwhere(~np.isfinite(values.T))[0]
+            name, output = list(outputs.items())[column]
+            problem = f"finds no front in {output.of.text}" if output.kind == "front" else "is not finite"
+            raise CaseError(
+                f"The output '{name}' {problem} at t = {self.time_at(step):.4g} for "
+                f"{self.parameters.describe(mus[sample])}. Change its formula, or the time."
+            )
+        return values
+
+    def try_measure(self, outputs: Outputs, states: Floats, mus: Floats, step: Any, cells: Ints | None) -> Floats:
+        """`measure`, unchecked. `step` may be a column, with one for each sample."""
         out = np.empty((len(mus), len(outputs)))
-        for column, (name, output) in enumerate(outputs.items()):
+        for column, output in enumerate(outputs.values()):
             own: Any = slice(None) if output.cells is None else output.cells
             u = list(states[:, :, own if cells is None else np.searchsorted(cells, own)].swapaxes(0, 1))
             known = self._known(mus, own, step) | dict(output.normals) | dict(zip(self.fields, u, strict=True))
@@ -156,12 +186,6 @@ class Problem:
                     known |= zip(self.equation.primitives, w, strict=True)
                 values = np.broadcast_to(output.of(known), u[0].shape)
                 out[:, column] = output.reduce(values, self.grid, counted=np.logical_not(film))
-            if not (finite := np.isfinite(out[:, column])).all():
-                problem = f"finds no front in {output.of.text}" if output.kind == "front" else "is not finite"
-                raise CaseError(
-                    f"The output '{name}' {problem} at t = {self.time_at(step):.4g} for "
-                    f"{self.parameters.describe(mus[finite.argmin()])}. Change its formula, or the time."
-                )
         return out
 
     @property

@@ -32,8 +32,12 @@ _FORCING_ERROR = 0.02  # of an integral's range. That is with the worst placing 
 def _probes(case: Case) -> list[Floats]:
     """The corners, the centre and some inner points, in batches of modest memory."""
     box = case.parameters.box
-    inner = box.scale(np.random.default_rng(0).random((8, len(box.low))))
-    mus = np.unique(np.vstack([box.corners(), box.centre, inner]), axis=0) if len(box.low) else box.centre[None]
+    inner = case.parameters.spread(np.random.default_rng(0).random((8, len(box.low))))
+    mus = (
+        np.unique(np.vstack([case.parameters.probes(), box.centre, inner]), axis=0)
+        if len(box.low)
+        else box.centre[None]
+    )
     return [mus[batch] for batch in slices(len(mus), max(1_000_000 // case.size, 1))]
 
 

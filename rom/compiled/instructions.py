@@ -42,6 +42,20 @@ def load_broadcast(builder: Any, pointer: Any, index: Any) -> Any:
     return from_lanes(builder, [builder.load(builder.gep(pointer, [index]))] * LANES)
 
 
+def gather(builder: Any, pointer: Any, indices: Any) -> Any:
+    """The `indices` are whole numbers in doubles. One instruction compiles far sooner than eight loads do."""
+    whole = ir.VectorType(ir.IntType(64), LANES)
+    start = builder.insert_element(ir.Constant(whole, ir.Undefined), builder.ptrtoint(pointer, whole.element), INDEX(0))
+    offsets = builder.sext(builder.fptosi(indices, ir.VectorType(INDEX, LANES)), whole)
+    starts = builder.shuffle_vector(start, start, ir.Constant(ir.VectorType(INDEX, LANES), [0] * LANES))
+    addresses = builder.add(starts, builder.mul(offsets, ir.Constant(whole, [8] * LANES)))
+    pointers = builder.inttoptr(addresses, ir.VectorType(DOUBLE.as_pointer(), LANES))
+    operands = pointers, INDEX(8), ir.Constant(MASK, [1] * LANES), constant(0.0)
+    signature = ir.FunctionType(VECTOR, [operand.type for operand in operands])
+    name = f"llvm.masked.gather.v{LANES}f64.v{LANES}p0"
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), operands)
+
+
 def store_vector(builder: Any, pointer: Any, index: Any, vector: Any) -> None:
     builder.store(vector, builder.bitcast(builder.gep(pointer, [index]), VECTOR.as_pointer()), align=8)
 

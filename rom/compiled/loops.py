@@ -49,6 +49,7 @@ class _Writer:
         self.padded = builder.and_(builder.add(self.count, _SIZE(LANES - 1)), _SIZE(-LANES))
         self.item: Any = _SIZE(0)
         self.slots: list[list[Any]] = []
+        self.constants: dict[bytes, Any] = {}
 
     def write(self) -> None:
         builder, loop = self.builder, self.loop
@@ -79,6 +80,8 @@ class _Writer:
             for self.item, self.slots, values in strands:
                 if name in OPERATIONS:
                     values[position] = OPERATIONS[name](self.builder, *(values[i] for i in operands))
+                elif name == "entry":
+                    values[position] = self._entries(values[operands[0]], operands[1])
                 elif name != "coefficient":
                     values[position] = getattr(self, f"_{name}")(*operands)
         for self.item, self.slots, values in strands:
@@ -107,6 +110,18 @@ class _Writer:
 
     def _constant(self, value: str) -> Any:
         return vector.constant(float.fromhex(value))
+
+    def _entries(self, index: Any, table: bytes) -> Any:
+        """Of a constant table of doubles. Any index, NaN too, is held within it."""
+        builder = self.builder
+        if table not in self.constants:
+            content = cgutils.global_constant(builder, f"table{len(self.constants)}", cgutils.make_bytearray(table))
+            content.align = 8
+            self.constants[table] = content.bitcast(vector.DOUBLE.as_pointer())
+        for sign, bound in ((">", 0.0), ("<", len(table) / 8 - 1)):
+            limit = vector.constant(bound)
+            index = builder.select(builder.fcmp_ordered(sign, index, limit), index, limit)
+        return vector.gather(builder, self.constants[table], index)
 
     def _geometry(self, index: int) -> Any:
         load = vector.load_broadcast if self.loop.across_samples else vector.load_vector

@@ -67,6 +67,13 @@ def flipped(value: Any, sign: Any) -> Any:
     return np.where(sign < 0, -value, value)
 
 
+def entry(values: Any, index: Any) -> Any:
+    """`values[index]`, for an index that is a whole number in a float. Compiled, the loop holds a copy of `values`."""
+    if isinstance(index, Symbol):
+        return index.trace.record("entry", index.position, np.asarray(values, np.float64).tobytes())
+    return values[np.nan_to_num(index).astype(np.int64)]
+
+
 class Symbol(NDArrayOperatorsMixin):
     """Stands for one number per vector lane."""
 

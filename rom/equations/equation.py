@@ -125,6 +125,10 @@ class Equation:
         """That of a field, from the `text` that a case file gives for one of the `stand_ins`."""
         raise NotImplementedError
 
+    def manning_friction(self, coefficient: str) -> dict[str, str]:
+        """The formula of the source of each field, from that of Manning's n. For an equation that `takes_bed`."""
+        raise NotImplementedError
+
     def outside_state(self, inside: State, given: Mapping[str, Any], k: Physics) -> State:
         """The conserved state beyond an inflow boundary. A field that is not `given` comes from inside."""
         if set(given) <= set(self.primitives):

@@ -80,6 +80,10 @@ class ShallowWater(Equation):
     def formula_from_stand_in(self, stand_in: str, text: str, over_bed: bool) -> str:
         return f"max(0, ({text}) - bed)" if over_bed else f"max(0, ({text}))"
 
+    def manning_friction(self, coefficient: str) -> dict[str, str]:
+        """The scheme takes it implicitly, and never at a depth below `DRY`."""
+        return {"discharge": f"-gravity * ({coefficient})^2 * velocity * abs(velocity) / max(depth, {DRY})^(1/3)"}
+
     def outside_state(self, inside: State, given: Mapping[str, Any], k: Physics) -> State:
         if set(given) != {"discharge"}:
             return super().outside_state(inside, given, k)

@@ -31,11 +31,12 @@ class Method:
     model: str  # its `Model`
     measure: str  # what its error falls against
     fitted: str = ""  # its `Fitted` model, if it can serve `rom.fit`
+    record_fit: str = ""  # the fit of an output's record, which this method lends to the others
     in_paper: bool = False
     fits_solutions: bool = False  # and does not solve the equations
     size: Callable[[Step], int] | None = None  # that measure; without one, the steps are counted
 
-    def load(self, role: Literal["training", "model", "fitted"]) -> Any:
+    def load(self, role: Literal["training", "model", "fitted", "record_fit"]) -> Any:
         return resolve_name(getattr(self, role))
 
 
@@ -91,6 +92,7 @@ METHODS = {
         training="rom.neural.training:Neural",
         model="rom.neural.model:NeuralModel",
         fitted="rom.neural.fitted:FittedNetwork",
+        record_fit="rom.neural.records:RecordFit",
         measure="Training iterations",
         fits_solutions=True,
         size=lambda step: step.learning.curve[-1].iteration if step.learning else 0,

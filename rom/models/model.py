@@ -4,7 +4,7 @@ import os
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import IO, Any, Self
 
@@ -12,18 +12,24 @@ import numpy as np
 
 from rom.arrays import Bools, Floats, Ints
 from rom.cases.case import Case
-from rom.cases.outputs import Outputs, cells_of
+from rom.cases.outputs import Outputs, cells_of, instants, over_time
 from rom.cases.problem import Problem
+from rom.cases.records import Records, Stretch, checked, record
 from rom.cases.solution import Solution
 from rom.errors import DivergedError, RomWarning, SettingError
 from rom.models.greedy import Search, StopReason
 from rom.models.norm import Norm
 from rom.models.record import Record, Step
+from rom.models.record_fits import add_missing, predicted_records
+from rom.notation import scientific
 from rom.parameters.parameters import Parameters
 from rom.runtime.threads import slices
 from rom.storage.archive import Archive
 from rom.storage.model_file import Target, read_model, write_model
 
+_RECORDS_AT_ONCE = 32  # samples
+_RECORD_TOLERANCE = 5e-2  # as for a network's fields: a front that is a little early makes nearly that much
+_ENOUGH_FRAMES, _MOST_FRAMES = 80, 200
 _CACHED_VALUES = 250_000  # states that are measured at once stay in the cache
 
 
@@ -43,6 +49,7 @@ class FullSolves:
     mus: Floats
     steps: Ints
     states: Floats  # (solves, steps, fields, n)
+    records: Floats  # (solves, outputs, times)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,6 +59,7 @@ class Model(ABC):
     case: Problem
     norm: Norm  # of its error
     record: Record
+    record_fits: dict[str, Any] = field(default_factory=dict, kw_only=True)  # by `Output.record_key`
 
     @abstractmethod
     def try_states(self, mus: Floats, step: int) -> tuple[Floats, Bools]:
@@ -142,6 +150,10 @@ class Model(ABC):
         """What a user of that step's states should know: where a model can tell that it misses its tolerance."""
         return ""
 
+    def worst_caveat(self) -> str:
+        """The first that any of its steps has."""
+        return next(filter(None, map(self.caveat, self.stored_steps.tolist())), "")
+
     def coverage_caveat(self, mus: Floats, allowed: float = 0.0) -> str:
         """If more than the `allowed` share of them lie where, even within its box, it has nothing to go by."""
         return ""
@@ -155,6 +167,78 @@ class Model(ABC):
             valid[part], chosen = good, slice(None) if good.all() else good
             out[part][chosen] = self.case.measure(outputs, states[chosen], mus[part][chosen], step, cells)
         return out, valid
+
+    def try_all_outputs(self, outputs: Outputs, mus: Floats, step: int) -> tuple[Floats, Bools]:
+        """`try_outputs`, for those over time too."""
+        now, later = instants(outputs), over_time(outputs)
+        if not later:
+            return self.try_outputs(outputs, mus, step)
+        is_later, out = np.array([name in later for name in outputs]), np.empty((len(mus), len(outputs)))
+        out[:, is_later], valid = self._from_records(later, mus, lambda found: found.over_time(later))
+        if now:
+            out[:, ~is_later], admissible = self.try_outputs(now, mus, step)
+            valid &= admissible
+        return out, valid
+
+    def try_series(self, outputs: Outputs, mus: Floats, times: Floats) -> tuple[Floats, Bools]:
+        """(samples, outputs, times), and for which samples they are valid."""
+        return self._from_records(outputs, mus, lambda found: found.at(times))
+
+    def _from_records(self, outputs: Outputs, mus: Floats, take: Callable[[Records], Floats]) -> tuple[Floats, Bools]:
+        self.prepare_records(outputs)
+        parts, valid = [], np.empty(len(mus), dtype=bool)
+        for part in slices(len(mus), _RECORDS_AT_ONCE) or [slice(0, 0)]:
+            found, valid[part] = self.try_records(outputs, mus[part])
+            parts.append(take(found))
+        values = np.concatenate(parts)
+        checked(self.case, outputs, mus[valid], values if valid.all() else values[valid])
+        return values, valid
+
+    @property
+    def fits_records(self) -> bool:
+        """Whether its records have fits of their own. Otherwise they are read from its states."""
+        return False
+
+    def prepare_records(self, outputs: Outputs) -> None:
+        """Makes the fits that it lacks for these outputs. That takes as many full solves as its training did."""
+        if self.fits_records:
+            add_missing(self.record_fits, self.full_solver("A record"), outputs, self.solved)  # type: ignore[attr-defined]
+
+    def try_records(self, outputs: Outputs, mus: Floats) -> tuple[Records, Bools]:
+        valid = np.ones(len(mus), dtype=bool)
+        if self.fits_records:
+            found = predicted_records(self.record_fits, self.full_solver("A record"), outputs, mus)
+            return found, np.asarray(np.isfinite(found.values[:, :, -1]).all(axis=1))
+        return record(self.case, outputs, mus, self.stretches(mus, valid)), valid
+
+    def stretches(self, mus: Floats, valid: Bools) -> Iterator[Stretch]:
+        """Its states over all time, as closely as it knows them. `valid` is cleared for a sample that fails."""
+        for step in sorted({self.nearest_step(step) for step in self.case.spaced_steps(_MOST_FRAMES).tolist()}):
+            states, admissible = self.try_states(mus, step)
+            valid &= admissible
+            yield np.array([step]), states[:, None]
+
+    def records_caveat(self, outputs: Outputs) -> str:
+        """What a user of these outputs over time should know."""
+        if not self.fits_records:
+            return self.frames_caveat()
+        self.prepare_records(outputs)
+        tol, errors = max(self.record.settings.tol, _RECORD_TOLERANCE), {}
+        for name, output in outputs.items():
+            errors[name] = self.record_fits[output.record_key].error
+        missed = [f"'{name}' (up to {scientific(error)})" for name, error in errors.items() if error > tol]
+        if not missed:
+            return ""
+        return (
+            f"The fits of these records miss by more than {scientific(tol)}: {', '.join(missed)}. Train on more solves."
+        )
+
+    def frames_caveat(self) -> str:
+        """If it knows too few states to follow a front past a point."""
+        frames = len(self.stored_steps)
+        if frames >= _ENOUGH_FRAMES or (isinstance(self.case, Case) and frames > self.case.steps):
+            return ""
+        return f"This model knows only {frames} times, so it misses a peak or an arrival between two of them."
 
     def try_cells(self, mus: Floats, step: int, cells: Ints) -> tuple[Floats, Bools]:
         """`try_states` in some cells."""
@@ -194,8 +278,23 @@ class Model(ABC):
         return self._at_the_end(self.try_states, self._checked(mus, extrapolate))
 
     def evaluate(self, mus: Any, *, extrapolate: bool = False) -> Floats:
-        """(samples, parameters) -> (samples, outputs) at the final time."""
-        return self._at_the_end(partial(self.try_outputs, self.case.chosen_outputs()), self._checked(mus, extrapolate))
+        """(samples, parameters) -> (samples, outputs): at the final time, or over all time."""
+        outputs, mus = self.case.chosen_outputs(), self._checked(mus, extrapolate)
+        if over_time(outputs):
+            self._warn(self.records_caveat(over_time(outputs)))
+        return self._at_the_end(partial(self.try_all_outputs, outputs), mus)
+
+    def series(self, mus: Any, times: Any, *, extrapolate: bool = False) -> Floats:
+        """(samples, parameters) -> (samples, outputs, times), of the outputs without `over`."""
+        outputs, times = self.case.series_outputs(), self.case.checked_times(times)
+        mus = self._checked(mus, extrapolate)
+        if not np.isin(times, self.case.time_at(self.stored_steps)).all() or self.fits_records:
+            self._warn(self.records_caveat(outputs))
+        return self._at_the_end(lambda rows, _: self.try_series(outputs, rows, times), mus)
+
+    def _warn(self, caveat: str) -> None:
+        if caveat:
+            warnings.warn(caveat, RomWarning, stacklevel=3)
 
     def _checked(self, mus: Any, extrapolate: bool) -> Floats:
         checked = self.parameters.checked(mus, bounded=not extrapolate)
@@ -236,7 +335,13 @@ class Model(ABC):
 
     def save(self, path: Target) -> None:
         """Write a self-contained HDF5 file. A file at that path is replaced only once the new one is whole."""
-        write_model(path, self.case, self.norm, self.record, self.to_archive)
+
+        def write_own(archive: Archive) -> dict[str, Any]:
+            fits = enumerate(list(self.record_fits.items()))
+            records = {key: fit.to_archive(archive, f"record{number}") for number, (key, fit) in fits}
+            return self.to_archive(archive) | {"records": records}
+
+        write_model(path, self.case, self.norm, self.record, write_own)
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy, as for a cluster's worker, leaves what was compiled behind."""
@@ -258,6 +363,10 @@ class Training(Search):
     @abstractmethod
     def describe(self, worst: int) -> Step:
         """The step that has just been taken."""
+
+    def records(self) -> tuple[Floats, Floats] | None:
+        """The parameters of its solves, and the records of `outputs_in_training` at those. If it keeps them."""
+        return None
 
     def solves_so_far(self) -> FullSolves | None:
         """If it keeps them."""

@@ -17,6 +17,7 @@ from rom.models.greedy import StopReason, greedy
 from rom.models.methods import AUTO, BASES, CRITERIA, METHODS, QUICK_METHOD, WIDE_METHOD
 from rom.models.model import FullSolves, Model, Training
 from rom.models.record import Record, Settings, Step
+from rom.models.record_fits import fit_records, outputs_in_training
 from rom.runtime import limits
 from rom.runtime.control import Listener, report
 from rom.runtime.workers import working
@@ -140,7 +141,11 @@ class _Run:
             reason = self._automatic() if self._may_change_over else self._greedy()
         except StoppedError:
             reason = StopReason.STOPPED
-        return self._model(reason)
+        model, outputs = self._model(reason), outputs_in_training(self._case)
+        recorded = self._search.records() if outputs and reason != StopReason.STOPPED else None
+        with suppress(StoppedError):  # a fit that is missing is made when it is first needed
+            model.record_fits.update(fit_records(self._case, outputs, *recorded) if recorded else {})
+        return model
 
     def _start(self, settings: Settings, *given: FullSolves | None) -> None:
         self._search: Training = METHODS[settings.method].load("training")(self._case, settings, *given)

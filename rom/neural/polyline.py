@@ -67,13 +67,13 @@ class Polyline(Surrogate):
     def size_in_words(self) -> str:
         return f"{self.size} moving nodes"
 
-    def to_archive(self, archive: Archive) -> None:
-        archive.write_many("polyline.layers", self.layers)
-        archive.write("polyline.offset", self.offset)
+    def to_archive(self, archive: Archive, name: str = "polyline") -> None:
+        archive.write_many(f"{name}.layers", self.layers)
+        archive.write(f"{name}.offset", self.offset)
 
     @classmethod
-    def from_archive(cls, archive: Archive, case: Problem, inputs: int) -> Self:
-        layers, offset = network.read_layers(archive, "polyline.layers", inputs), archive.read("polyline.offset", "f")
+    def from_archive(cls, archive: Archive, case: Problem, inputs: int, name: str = "polyline") -> Self:
+        layers, offset = network.read_layers(archive, f"{name}.layers", inputs), archive.read(f"{name}.offset", "f")
         nodes, left_over = divmod(layers[-1].shape[1], 1 + len(case.fields))
         require(offset.shape == (len(case.fields),) and nodes > 1 and not left_over, "its polyline is wrong")
         return cls(layers, offset.astype(np.float64), case.grid.cells)

@@ -11,6 +11,7 @@ from rom.cases.case import Case
 from rom.models.model import FullSolves
 from rom.models.norm import Norm
 from rom.models.positivity import Positivity
+from rom.models.record_fits import outputs_in_training, solve_and_record
 from rom.neural.snapshots import Snapshots
 from rom.parameters.designs import far_and_bad
 from rom.runtime.control import report
@@ -31,9 +32,9 @@ def _held_out_count(solves: int) -> int:
     return max(solves // 4, 1)
 
 
-def _solve(case: Case, task: tuple[Floats, Ints]) -> Floats:
+def _solve(case: Case, task: tuple[Floats, Ints]) -> tuple[Floats, Floats]:
     mu, steps = task
-    return case.states(mu[None], steps)[0]
+    return solve_and_record(case, outputs_in_training(case), mu[None], steps)
 
 
 class Solves:
@@ -45,6 +46,7 @@ class Solves:
         self._case, self._rng, self._box = case, rng, case.parameters.box
         self._sequence = qmc.Halton(len(self._box.low) or 1, rng=rng)
         self.mus = np.empty((0, len(self._box.low))) if given is None else given.mus
+        self.records = [] if given is None else [given.records]
         first = _FIRST_PER_PARAMETER * self._box.dimension + _FIRST_BESIDES
         if not case.is_costly and self._box.dimension > 0:
             first = max(first, _FIRST_IF_CHEAP)
@@ -55,13 +57,13 @@ class Solves:
 
         # Given solves have their own few steps, so the held-out ones are always new.
         total = min(max(first, math.ceil(len(self.mus) * 4 / 3)), self.budget)
-        corners = np.unique(self._box.corners(), axis=0)
+        corners = np.unique(case.parameters.probes(), axis=0)
         if given is not None or 4 * len(corners) > total:
             corners = corners[:0]
         new = total - len(self.mus)
         held_out = min(_held_out_count(total), new)
         for_training = self._stretched(self._even_points(new - held_out - len(corners)))
-        mus = np.vstack([corners, for_training, self._box.scale(self._even_points(held_out))])
+        mus = np.vstack([corners, for_training, self._case.parameters.spread(self._even_points(held_out))])
         solved = [] if given is None else [(given.steps, states) for states in given.states]
         solved += self._solved(mus)
         self.mus = np.vstack([self.mus, mus])
@@ -87,7 +89,7 @@ class Solves:
         if total > _NEARLY_ALL * self.budget:
             total = self.budget
         count = total - len(self)
-        spread = self._box.scale(self._even_points(min(_held_out_count(total), count)))
+        spread = self._case.parameters.spread(self._even_points(min(_held_out_count(total), count)))
         mus = np.vstack([self._where_worst(count - len(spread), errors), spread])
         solved = self._solved(mus)
         self.mus = np.vstack([self.mus, mus])
@@ -98,7 +100,7 @@ class Solves:
         return self._sequence.random(count)[:, : len(self._box.low)]
 
     def _stretched(self, unit: Floats) -> Floats:
-        return self._box.scale(np.clip((1 + 2 * _STRETCH) * unit - _STRETCH, 0, 1))
+        return self._case.parameters.spread(np.clip((1 + 2 * _STRETCH) * unit - _STRETCH, 0, 1))
 
     def _where_worst(self, count: int, errors: Floats) -> Floats:
         candidates = self._stretched(self._rng.random((_CANDIDATES * count, len(self._box.low))))
@@ -119,8 +121,10 @@ class Solves:
         tasks = [(mu, np.unique(self._steps())) for mu in mus]
         solved: list[tuple[Ints, Floats]] = []
         report("snapshots", len(self), len(self) + len(mus))
-        for (_, steps), states in zip(tasks, distribute(partial(_solve, self._case), tasks), strict=True):
-            solved.append((steps, states))
+        results = distribute(partial(_solve, self._case), tasks)
+        for (_, steps), (states, records) in zip(tasks, results, strict=True):
+            solved.append((steps, states[0]))
+            self.records.append(records)
             report("snapshots", len(self) + len(solved), len(self) + len(mus))
         return solved
 

@@ -80,6 +80,9 @@ class Neural(Training):
             ),
         )
 
+    def records(self) -> tuple[Floats, Floats]:
+        return self._solves.mus, np.concatenate(self._solves.records)
+
     def _has_stalled(self) -> bool:
         """New solves bring a new test, so only a step without any can tell."""
         if len(self._reached) == _MOST_STEPS:

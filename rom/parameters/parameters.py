@@ -12,6 +12,7 @@ from rom.arrays import Floats
 from rom.errors import ParameterError, suggest
 from rom.notation import BRACKETED
 from rom.parameters.box import Box
+from rom.parameters.correlation import Correlation
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Parameter:
     label: str = ""
     distribution: Mapping[str, Any] = field(default_factory=dict)  # with the keys of a case file
     scale: str = "linear"  # or "log", for a range above zero
+    random_field: str = ""  # of which it is a term
 
     def __post_init__(self) -> None:
         if self.scale == "log" and not self.distribution:
@@ -48,7 +50,8 @@ def _labels(values: Any) -> list[Any] | None:
 class Parameters(Mapping[str, Parameter]):
     """An ordered mapping from name to range."""
 
-    def __init__(self, parameters: Mapping[str, Parameter]) -> None:
+    def __init__(self, parameters: Mapping[str, Parameter], correlation: Correlation | None = None) -> None:
+        self.correlation = dict(correlation or {})
         self._parameters = dict(parameters)
         self.box = Box(
             low=np.array([p.low for p in self.values()]),
@@ -71,6 +74,32 @@ class Parameters(Mapping[str, Parameter]):
     @property
     def _columns(self) -> str:
         return f"one column per parameter ({', '.join(self)})"
+
+    @property
+    def inputs(self) -> dict[str, list[int]]:
+        """The columns of each input. A random field is one input, of many parameters."""
+        found: dict[str, list[int]] = {}
+        for column, (name, parameter) in enumerate(self.items()):
+            found.setdefault(parameter.random_field or name, []).append(column)
+        return found
+
+    def spread(self, unit: Floats) -> Floats:
+        """From the unit cube to the box. A random field's terms are normal, since they are never all at their ends."""
+        mus = self.box.scale(unit)
+        terms = [column for column, parameter in enumerate(self.values()) if parameter.random_field]
+        if terms:
+            from scipy.special import ndtri  # slow to import
+
+            mus[:, terms] = ndtri(np.clip(unit[:, terms], 1e-3, 1 - 1e-3))
+        return mus
+
+    def probes(self) -> Floats:
+        """The corners of the box, with the terms of a random field drawn in place of theirs."""
+        corners = self.box.corners()
+        is_term = np.array([bool(parameter.random_field) for parameter in self.values()], dtype=bool)
+        if not is_term.any():
+            return corners
+        return np.where(is_term, self.spread(np.random.default_rng(0).random(corners.shape)), corners)
 
     def named(self, mu: Floats) -> dict[str, float]:
         return dict(zip(self, mu.tolist(), strict=True))

@@ -10,6 +10,7 @@ import numpy as np
 from rom.arrays import Bools, Floats, Ints
 from rom.cases.case import Case
 from rom.cases.problem import Problem
+from rom.cases.records import Stretch
 from rom.errors import check_count
 from rom.models.basis import Basis
 from rom.models.capabilities import Expanding, Expansion, Partitioned, Patch, Sampling, Truncatable
@@ -22,7 +23,10 @@ from rom.projection.online.interpolation import Interpolation
 from rom.projection.online.pieces import BoxModel
 from rom.projection.online.solver import ReducedSolver
 from rom.projection.online.spaces import Space, global_box_model
+from rom.runtime.threads import slices
 from rom.storage.archive import Archive, require
+
+_STRETCH_VALUES = 4_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,6 +59,20 @@ class ProjectionModel(Sampling, Expanding):
         if failure > self.case.steps:
             return Trajectory(values, None, indicator)
         return Trajectory(values[: np.searchsorted(steps, failure)], failure, np.inf)
+
+    def stretches(self, mus: Floats, valid: Bools) -> Iterator[Stretch]:
+        """At every step, from one reduced solve for each sample."""
+        steps, models = np.arange(self.case.steps + 1), [self.solver.box_model_of(mu) for mu in mus]
+        paths = [self.solver.run(model, mu[None], steps)[0] for model, mu in zip(models, mus, strict=True)]
+        for part in slices(len(steps), max(_STRETCH_VALUES // (max(len(mus), 1) * self.case.size), 1)):
+            states = np.empty((len(mus), len(steps[part]), *self.case.shape))
+            for sample, (model, path) in enumerate(zip(models, paths, strict=True)):
+                states[sample], failure = self.solver.lift_checked(model, path, steps[part])
+                valid[sample] &= failure > self.case.steps
+            yield steps[part], states
+
+    def frames_caveat(self) -> str:
+        return ""
 
     def explain_failure(self, mu: Floats, step: int) -> str:
         return (

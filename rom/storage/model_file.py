@@ -21,13 +21,14 @@ from rom.errors import CaseError, FileError
 from rom.geometry.curve import Curve
 from rom.geometry.grid import UnevenGrid
 from rom.geometry.mesh import Mesh
-from rom.models.methods import METHODS
+from rom.models.methods import METHODS, WIDE_METHOD
 from rom.models.norm import Norm
 from rom.models.record import Record
 from rom.runtime import limits
 from rom.schemes.scheme import Scheme
 from rom.storage.archive import Archive, DamageError, require, within
 from rom.storage.atomic import replacing
+from rom.storage.stored_definitions import read_definitions, write_definitions
 from rom.storage.stored_record import read_record
 from rom.version import __version__
 
@@ -54,6 +55,7 @@ def write_model(
         file.attrs[_MARK] = FORMAT
         archive = Archive(file)
         archive.write_json("description", description | write_own(archive))
+        write_definitions(archive, case.definitions)
         archive.write("scales", norm.scales)
         archive.write("background", norm.background)
         if isinstance(case.grid, Mesh):
@@ -125,7 +127,11 @@ def _read(archive: Archive, version: int) -> Any:
     background = archive.read("background", "f") if version > 1 else 0 * scales
     require(background.shape == scales.shape, "its background is wrong")
     model_class = METHODS[record.settings.method].load("fitted" if kind == "fitted" else "model")
-    return model_class.from_archive(archive, description, case, Norm(scales, background), record)
+    model = model_class.from_archive(archive, description, case, Norm(scales, background), record)
+    for number, (key, stored) in enumerate(dict(description.get("records", {})).items()):
+        fit_class = METHODS[WIDE_METHOD].load("record_fit")
+        model.record_fits[key] = fit_class.from_archive(archive, f"record{number}", stored, case)
+    return model
 
 
 def _case(archive: Archive, stored: dict[str, Any], version: int) -> Case:
@@ -136,6 +142,7 @@ def _case(archive: Archive, stored: dict[str, Any], version: int) -> Case:
         stored["text"],
         str(stored["name"]),
         stored=Stored(int(stored["steps"]), mesh, scheme, bool(stored.get("exact_names", True))),
+        known=read_definitions(archive),
     )
 
 

@@ -29,7 +29,7 @@ class OutputTable(Protocol):
     """Statistics of outputs."""
 
     @property
-    def outputs(self) -> tuple[str, ...]: ...
+    def row_names(self) -> Any: ...
 
     def table(self) -> dict[str, Floats]: ...
 
@@ -51,9 +51,7 @@ def encode(result: Result, suffix: str) -> bytes:
     outputs = result if isinstance(result, OutputTable) else None
     if suffix == ".csv":
         columns = (
-            {"output": np.array(outputs.outputs), **outputs.table()}
-            if outputs
-            else coordinates(result.case) | result.columns()
+            {"output": outputs.row_names, **outputs.table()} if outputs else coordinates(result.case) | result.columns()
         )
         rows = [columns, *zip(*(values.tolist() for values in columns.values()), strict=True)]
         return "".join(",".join(map(str, row)) + "\n" for row in rows).encode()

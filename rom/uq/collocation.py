@@ -4,6 +4,7 @@ import math
 import threading
 import time as clock
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,8 @@ def collocation(
     nodes: int = 5,
     *,
     distributions: Mapping[str, Any] | None = None,
-    time: float | None = None,
+    correlation: Mapping[tuple[str, str], float] | None = None,
+    time: Any = None,
     primitive: bool | str = False,
     outputs: bool | Mapping[str, Any] = False,
     on_progress: Listener | None = None,
@@ -64,8 +66,13 @@ def collocation(
 ) -> Statistics:
     """Mean and variance from `nodes` Gauss nodes per parameter. It converges fast only where the field is smooth."""
     began = clock.perf_counter()
-    quantity, inputs = Quantity.of(model, time, primitive, outputs), Inputs.of(model.parameters, distributions)
+    quantity, inputs = (
+        Quantity.of(model, time, primitive, outputs),
+        Inputs.of(model.parameters, distributions, correlation),
+    )
     check_count("The number of nodes per parameter", nodes, 1, MOST_NODES)
+    inputs.require_independence("A tensor rule needs")
+    inputs, quantity = replace(inputs, correlation={}), replace(quantity, refuses_never=True)
     warn(inputs.truncation_caveat())
     warn(quantity.coverage_caveat(inputs))
     rules = [gauss_rule(distribution, nodes) for distribution in inputs.distributions.values()]

@@ -39,7 +39,7 @@ def convergence(model: Model, samples: int, seed: int = 0, **options: Any) -> It
     longest = REFERENCE_FACTOR * 2 ** int(np.ceil(np.log2(samples)))
     reference = monte_carlo(model, longest, seed + 1, sampler="sobol", **options).mean
     norm = Norm.of(reference[None, None])
-    inputs = Inputs.of(model.parameters, options.get("distributions"))
+    inputs = Inputs.of(model.parameters, options.get("distributions"), options.get("correlation"))
     varying, used_nodes = sum(not d.fixed for d in inputs.distributions.values()), set()
 
     def point(name: str, operations: int, run: Callable[[int], Statistics]) -> Point:
@@ -56,7 +56,7 @@ def convergence(model: Model, samples: int, seed: int = 0, **options: Any) -> It
         for sampler in SAMPLERS:
             yield point(sampler, reduced, partial(monte_carlo, model, count, sampler=sampler, **options))
         nodes = min(int(count ** (1 / max(varying, 1)) + 1e-9), MOST_NODES)
-        if nodes not in used_nodes:
+        if nodes not in used_nodes and not inputs.correlation:
             used_nodes.add(nodes)
             yield point("collocation", reduced, partial(unseeded, nodes))
         if full <= _FULL_OPERATIONS:

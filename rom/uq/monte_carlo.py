@@ -35,7 +35,8 @@ def monte_carlo(
     *,
     sampler: str = "random",
     distributions: Mapping[str, Any] | None = None,
-    time: float | None = None,
+    correlation: Mapping[tuple[str, str], float] | None = None,
+    time: Any = None,
     primitive: bool | str = False,
     outputs: bool | Mapping[str, Any] = False,
     quantiles: bool = False,
@@ -54,12 +55,12 @@ def monte_carlo(
     """
     began = clock.perf_counter()
     quantity = Quantity.of(model, time, primitive, outputs)
-    inputs = Inputs.of(model.parameters, distributions)
+    inputs = Inputs.of(model.parameters, distributions, correlation)
     check_drawing(sampler, seed)
     table = (
         None if isinstance(samples, Real) else model.parameters.checked(samples, quantity.reduced and not extrapolate)
     )
-    if table is not None and (distributions or sampler != "random"):
+    if table is not None and (distributions or correlation or sampler != "random"):
         raise SettingError("Given rows of samples need no sampler and no distributions. Give a count, or drop those.")
     count = check_sample_count(samples if table is None else len(table))
     quantiles = quantiles or bool(quantity.outputs)
@@ -75,7 +76,8 @@ def monte_carlo(
         else:
             found = quantity.statistics(estimates, tally, began, "table", {})
         complete = tally.samples == count
-        return replace(found, complete=complete, _order=tally.order if complete else copy.deepcopy(tally.order))
+        order = tally.order if complete else copy.deepcopy(tally.order)
+        return replace(found, complete=complete, _order=order).without_never()
 
     with working(stop, on_progress, threads, scheduler):
         size = quantity.batch_size() if batch_size is None else check_count("batch_size", batch_size, 1, 100_000)
@@ -104,4 +106,4 @@ def _pilot_binning(quantity: Quantity, inputs: Inputs, table: Any) -> Binning:
     for batch in slices(len(mus), 8):
         values, _ = quantity.evaluate(mus[batch])
         pilot[batch] = values.reshape(len(values), -1)
-    return Binning.of_outputs(pilot) if quantity.outputs else Binning.of_fields(pilot)
+    return Binning.of_outputs(pilot) if quantity.is_scalar else Binning.of_fields(pilot)

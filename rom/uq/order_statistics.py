@@ -148,7 +148,8 @@ class OrderStatistics:
         if self._kept is not None:
             count = sum(int(np.count_nonzero(passes(part[:, output], level))) for part in self._kept)
             return count, count, count
-        assert self._modes is not None
+        if self._modes is None:  # a field
+            return self.histograms.beyond(output, level, below)
         mode, (under, over) = self._modes[output], self._beside_modes[:, output].tolist()
         past_mode, short_of_mode = (under, over) if below else (over, under)
         if level == mode:

@@ -1,6 +1,6 @@
 """The result of an estimator for outputs: moments, quantiles, probabilities, and the model's own error."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -10,11 +10,10 @@ import numpy as np
 from rom.arrays import Floats, Ints
 from rom.cases.datasets import dataset
 from rom.errors import SettingError, check_choice
-from rom.uq.confidence import binomial_interval, corrected_probability
+from rom.uq.confidence import binomial_interval, corrected_probability, student
 from rom.uq.order_statistics import OrderStatistics
+from rom.uq.series_statistics import LEVELS
 from rom.uq.statistics import Statistics, checked_level
-
-_LEVELS = {"q05": 0.05, "median": 0.5, "q95": 0.95}
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +22,7 @@ class OutputStatistics(Statistics):
 
     _quantity: Any = field(default=None, repr=False)
     _pairs: Floats | None = field(default=None, repr=False)  # (full or reduced, samples, outputs), for two levels
+    _with_never: Any = field(default=None, repr=False)  # these statistics before `without_never`
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -32,7 +32,38 @@ class OutputStatistics(Statistics):
     def model_error(self) -> Floats:
         """The largest gap to the full solver that was seen in a few solves. It is no bound."""
         full, reduced = self._compared
-        return np.abs(reduced - full).max(axis=0, initial=0.0)
+        gaps, never = np.abs(reduced - full), self._quantity.never
+        only_one_arrives = never.columns & ((full > never.threshold) != (reduced > never.threshold))
+        return np.where(only_one_arrives, np.inf, gaps).max(axis=0, initial=0.0)
+
+    @property
+    def never(self) -> Floats:
+        """The share of the samples in which an arrival never comes. Its mean and variance are of the others."""
+        never = self._quantity.never
+        if self._order is None:
+            return np.zeros(len(self.fields))
+        arrivals = zip(self.fields, never.columns, strict=True)
+        return np.array([self.exceedance(name, never.end)[0] if is_arrival else 0.0 for name, is_arrival in arrivals])
+
+    def without_never(self) -> "OutputStatistics":
+        shares = self.never
+        if not shares.any():
+            return self
+        assert self.mean_band is not None and self.variance_band is not None
+        mean, variance, mean_band, variance_band = map(
+            np.copy, (self.mean, self.variance, self.mean_band, self.variance_band)
+        )
+        for i in np.flatnonzero(shares):
+            mean[i], variance[i] = self._quantity.never.moments_of_the_rest(
+                shares[i], mean[i], variance[i], self.samples
+            )
+            arrived = (self.full_samples or self.samples) * (1 - shares[i])  # two levels rest on their pairs
+            reach = student(arrived) / np.sqrt(arrived) if arrived >= 2 else np.inf
+            mean_band[i] = reach * np.sqrt(variance[i]) if arrived >= 2 else np.inf
+            variance_band[i] = reach * np.sqrt(2) * variance[i] if arrived >= 2 else np.inf  # as if they were normal
+        return replace(
+            self, mean=mean, variance=variance, mean_band=mean_band, variance_band=variance_band, _with_never=self
+        )
 
     @property
     def model_error_solves(self) -> int:
@@ -49,6 +80,9 @@ class OutputStatistics(Statistics):
         index = self._index(output)
         if not isinstance(level, Real) or np.isnan(float(level)):
             raise SettingError(f"The level must be a number, not {level!r}.")
+        never = self._quantity.never
+        if never.columns[index] and (level > never.end or (level == never.end and not below)):
+            level = never.threshold
         least, likely, most = self._counted().beyond(index, float(level), below)
         low, _ = binomial_interval(least, self.samples)
         _, high = binomial_interval(most, self.samples)
@@ -60,6 +94,13 @@ class OutputStatistics(Statistics):
         return corrected_probability(plain, full, reduced)
 
     def quantile(self, level: float) -> Floats:
+        return self._quantity.never.restored(self._quantile(level))
+
+    def quantile_interval(self, level: float) -> tuple[Floats, Floats]:
+        low, high = map(self._quantity.never.restored, self._quantile_interval(level))
+        return low, high
+
+    def _quantile(self, level: float) -> Floats:
         plain = super().quantile(level)
         if self._pairs is None:
             return plain
@@ -68,7 +109,7 @@ class OutputStatistics(Statistics):
         shifts = [np.interp(value, reduced[:, i], full[:, i] - reduced[:, i]) for i, value in enumerate(plain)]
         return plain + np.array(shifts)
 
-    def quantile_interval(self, level: float) -> tuple[Floats, Floats]:
+    def _quantile_interval(self, level: float) -> tuple[Floats, Floats]:
         if self._pairs is None:
             return super().quantile_interval(level)
         gaps, level = self._pairs[0] - self._pairs[1], checked_level(level)
@@ -79,12 +120,25 @@ class OutputStatistics(Statistics):
         return low + gaps.min(axis=0), high + gaps.max(axis=0)
 
     def histogram(self, field: str, cell: int = 0) -> tuple[Floats, Ints]:
-        return self._counted().histograms.at(self._index(field))
+        """Of an arrival, it holds only the samples that arrive. If none does, it is one empty bin."""
+        edges, counts = self._counted().histograms.at(index := self._index(field))
+        never = self._quantity.never
+        if not never.columns[index]:
+            return edges, counts
+        arrived = np.flatnonzero((counts > 0) & (edges[:-1] < never.threshold))
+        if not len(arrived):
+            return np.array([float(self.case.times[0]), never.end]), np.zeros(1, np.int64)
+        return np.minimum(edges[: arrived[-1] + 2], never.end), counts[: arrived[-1] + 1]
+
+    @property
+    def row_names(self) -> Floats:
+        return np.array(self.outputs)
 
     def table(self) -> dict[str, Floats]:
         """Each column has a row for each output."""
         columns = {"mean": self.mean, "mean_band": self.mean_band, "std": self.std, "variance": self.variance}
-        columns |= {name: self.quantile(level) for name, level in _LEVELS.items() if self._order}
+        columns |= {name: self.quantile(level) for name, level in LEVELS.items() if self._order}
+        columns["never"] = self.never if self._quantity.never.columns.any() else None
         columns["model_error"] = self.model_error if self.reduced else None
         return {name: values for name, values in columns.items() if values is not None}
 

@@ -3,13 +3,15 @@
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from rom.arrays import Floats, Ints
-from rom.errors import ParameterError, check_choice, check_count
+from rom.errors import ParameterError, SettingError, check_choice, check_count
 from rom.notation import percent
+from rom.parameters.correlation import Correlation, checked_correlation, correlated, mixing_matrix
 from rom.parameters.distributions import Distribution, make_distribution
 from rom.parameters.parameters import Parameters
 from rom.runtime import limits
@@ -23,24 +25,42 @@ Draw = Callable[[Ints], Floats]  # from the next sample numbers to their points 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """The independent distributions of a case's parameters."""
+    """The distributions of a case's parameters, and their correlations."""
 
     distributions: dict[str, Distribution]
+    correlation: Correlation
 
     @classmethod
-    def of(cls, parameters: Parameters, given: Any) -> "Inputs":
-        """Those in `given`, and the case's own for the rest."""
+    def of(cls, parameters: Parameters, given: Any, correlation: Any = None) -> "Inputs":
+        """Those in `given`, and the case's own for the rest. A `correlation` replaces all of the case's."""
         if given is not None and not isinstance(given, Mapping):
             raise ParameterError(f"distributions must map parameter names to distributions, not be {given!r}.")
         chosen = {name: parameter.distribution for name, parameter in parameters.items()} | parameters.by_name(
             given or {}
         )
-        return cls({name: make_distribution(name, p.low, p.high, chosen[name]) for name, p in parameters.items()})
+        distributions = {name: make_distribution(name, p.low, p.high, chosen[name]) for name, p in parameters.items()}
+        pairs = parameters.correlation if correlation is None else checked_correlation(correlation, list(parameters))
+        return cls(distributions, pairs)
+
+    def require_independence(self, method: str) -> None:
+        """A fixed parameter depends on nothing."""
+        for first, second in self.correlation:
+            if not (self.distributions[first].fixed or self.distributions[second].fixed):
+                raise SettingError(
+                    f"{method} independent inputs, and {first} and {second} are correlated. "
+                    "Use monte_carlo or two_level, or pass correlation={} to treat them as independent."
+                )
+
+    @cached_property
+    def _mixing(self) -> Floats:
+        return mixing_matrix(self.correlation, list(self.distributions))
 
     def __len__(self) -> int:
         return len(self.distributions)
 
     def quantiles(self, unit: Floats) -> Floats:
+        if self.correlation:
+            unit = correlated(unit, self._mixing)
         out = np.empty(unit.shape)
         for column, distribution in enumerate(self.distributions.values()):
             out[:, column] = distribution.quantile(unit[:, column])
@@ -58,7 +78,10 @@ class Inputs:
         return " ".join(cuts) + " The results are of what is left. Widen the range, or narrow the distribution."
 
     def describe(self) -> dict[str, str]:
-        return {name: f"{d.description} on [{d.low:g}, {d.high:g}]" for name, d in self.distributions.items()}
+        own = {name: f"{d.description} on [{d.low:g}, {d.high:g}]" for name, d in self.distributions.items()}
+        return own | {
+            f"{first}, {second}": f"correlation {value:g}" for (first, second), value in self.correlation.items()
+        }
 
 
 @dataclass(frozen=True, eq=False)

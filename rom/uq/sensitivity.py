@@ -2,12 +2,12 @@
 
 import threading
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from rom.arrays import Floats
+from rom.arrays import Bools, Floats
 from rom.errors import SettingError
 from rom.models.positivity import counting_clipped
 from rom.runtime.control import Listener
@@ -31,14 +31,14 @@ class Sensitivities:
     Those of outputs are (parameters, outputs).
     """
 
-    parameters: tuple[str, ...]
+    parameters: tuple[str, ...]  # a random field counts as one
     fields: tuple[str, ...]
     first: np.ma.MaskedArray = field(repr=False)  # the share of the variance that a parameter causes alone
     total: np.ma.MaskedArray = field(repr=False)  # and with all its interactions
     first_band: np.ma.MaskedArray = field(repr=False)
     total_band: np.ma.MaskedArray = field(repr=False)
     variance: Floats = field(repr=False)
-    time: float
+    time: Any
     samples: int  # each takes parameters + 2 solves
     fallbacks: int
     complete: bool
@@ -50,6 +50,7 @@ class _Sums:
     counts: Floats  # (replicates,)
     sums: Floats  # (replicates, terms, fields, n): values, squares, then per parameter first and total
     samples: int
+    never: Bools  # (fields,) arrivals that did not come in some sample, and so have no variance to divide
     fallbacks: int = 0
     clipped: int = 0
 
@@ -57,28 +58,39 @@ class _Sums:
         self.counts += other.counts
         self.sums += other.sums
         self.samples += other.samples
+        self.never |= other.never
         self.fallbacks += other.fallbacks
         self.clipped += other.clipped
 
 
 @dataclass(frozen=True, eq=False)
 class _Design:
-    """Two sets of rows, A and B, and for each parameter A with that column from B."""
+    """Two sets of rows, A and B, and for each input A with its columns from B."""
 
     quantity: Quantity
     inputs: Inputs
+    groups: dict[str, list[int]]  # the columns of each input
     reference: Floats  # a typical solution: sums of departures from it lose no digits
     round_off: Floats  # of each value
 
     def __call__(self, batch: Batch) -> _Sums:
-        count, shape = len(self.inputs), self.reference.shape
+        count, shape = len(self.groups), self.reference.shape
         membership = 1.0 * (batch.replicates == np.arange(REPLICATES)[:, None])
-        out = _Sums(membership.sum(axis=1), np.zeros((REPLICATES, 2 + 2 * count, *shape)), len(batch.points))
+        out = _Sums(
+            membership.sum(axis=1),
+            np.zeros((REPLICATES, 2 + 2 * count, *shape)),
+            len(batch.points),
+            np.zeros(shape[0], dtype=bool),
+        )
         a, b = (self.inputs.quantiles(half) for half in np.split(batch.points, 2, axis=1))
-        mus = np.array([a, b, *(np.where(np.arange(count) == i, b, a) for i in range(count))])
+        columns = np.arange(len(self.inputs))
+        mus = np.array([a, b, *(np.where(np.isin(columns, own), b, a) for own in self.groups.values())])
         for part in slices(len(a), max(_VALUES_PER_SOLVE // ((count + 2) * self.reference.size), 1)):
             with counting_clipped() as clipped:
-                values, fallbacks = self.quantity.evaluate(mus[:, part].reshape(-1, count))
+                values, fallbacks = self.quantity.evaluate(mus[:, part].reshape(-1, len(columns)))
+            if self.quantity.is_scalar:
+                never = self.quantity.never
+                out.never |= never.columns & (values[..., 0] > never.threshold).any(axis=0)
             values -= self.reference
             at_a, at_b, *mixed = values.reshape(count + 2, -1, *shape)
             gaps = [at_mixed - at_a for at_mixed in mixed]
@@ -90,11 +102,11 @@ class _Design:
         return out
 
     def summarise(self, sums: _Sums, wanted: int) -> Sensitivities:
-        count, used = len(self.inputs), sums.counts > 0
+        count, used = len(self.groups), sums.counts > 0
         means, each = sums.sums.sum(axis=0) / sums.samples, sums.sums[used] / sums.counts[used, None, None, None]
         variance = np.maximum(0.5 * means[1] - (0.5 * means[0]) ** 2, 0.0)
         floor = np.maximum(_NOISE**2 * variance.max(axis=1, keepdims=True), self.round_off**2)
-        blank = np.broadcast_to(variance <= floor, (2 * count, *variance.shape))
+        blank = np.broadcast_to((variance <= floor) | sums.never[:, None], (2 * count, *variance.shape))
         weights = np.repeat([1.0, 0.5], count)[:, None, None] / np.where(blank, 1.0, variance)
         indices = weights * means[2:]
         # The ratio, linearised about its estimate.
@@ -102,9 +114,10 @@ class _Design:
         bands = replicate_band(weights * each[:, 2:] - indices * own_variances[:, None])
         masked = [np.ma.array(np.where(blank, 0.0, values), mask=blank) for values in (indices, bands)]
         first, total, first_band, total_band = (half for values in masked for half in (values[:count], values[count:]))
-        named = tuple(self.inputs.distributions), self.quantity.fields
+        variance[sums.never] = np.inf
+        named = tuple(self.groups), self.quantity.fields
         arrays: Any = first, total, first_band, total_band, variance
-        arrays = [values[..., 0] for values in arrays] if self.quantity.outputs else arrays
+        arrays = [values[..., 0] for values in arrays] if self.quantity.is_scalar else arrays
         counts = sums.samples, sums.fallbacks, sums.samples == wanted, sums.clipped
         return Sensitivities(*named, *arrays, self.quantity.time, *counts)  # type: ignore[call-arg]
 
@@ -125,7 +138,8 @@ def sobol_indices(
     *,
     sampler: str = "sobol",
     distributions: Mapping[str, Any] | None = None,
-    time: float | None = None,
+    correlation: Mapping[tuple[str, str], float] | None = None,
+    time: Any = None,
     primitive: bool | str = False,
     outputs: bool | Mapping[str, Any] = False,
     on_update: Callable[[Sensitivities], object] | None = None,
@@ -135,18 +149,26 @@ def sobol_indices(
     scheduler: str | None = None,
 ) -> Sensitivities:
     """Which parameter causes the variance, at each point of each field."""
-    quantity, inputs = Quantity.of(model, time, primitive, outputs), Inputs.of(model.parameters, distributions)
+    quantity, inputs = (
+        Quantity.of(model, time, primitive, outputs),
+        Inputs.of(model.parameters, distributions, correlation),
+    )
     count = check_sample_count(samples)
     check_drawing(sampler, seed)
     if not len(inputs):
         raise SettingError("This case has no parameters to be sensitive to. Add some to [parameters].")
+    inputs.require_independence("Sobol indices divide the variance among")
+    inputs = replace(inputs, correlation={})
+    groups = model.parameters.inputs
     warn(inputs.truncation_caveat())
     warn(quantity.coverage_caveat(inputs))
     with working(stop, on_progress, threads, scheduler):
         reference = quantity.evaluate(inputs.quantiles(np.full((1, len(inputs)), 0.5)))[0][0]
-        design = _Design(quantity, inputs, reference, _round_off(quantity, inputs, reference))
-        numbers = spans(count, max(quantity.batch_size() // (len(inputs) + 2), 1), on_update is not None)
+        design = _Design(quantity, inputs, groups, reference, _round_off(quantity, inputs, reference))
+        numbers = spans(count, max(quantity.batch_size() // (len(groups) + 2), 1), on_update is not None)
         batches = draw_batches(sampler, count, 2 * len(inputs), seed, numbers)
         found = stream(design, batches, count, lambda sums: design.summarise(sums, count), on_update)
-    warn(quantity.clipping_caveat(found.clipped, found.samples * (len(inputs) + 2)))
+    warn(quantity.clipping_caveat(found.clipped, found.samples * (len(groups) + 2)))
+    for name in np.array(found.fields)[np.isinf(found.variance).reshape(len(found.fields), -1).any(axis=1)]:
+        warn(f"In some samples '{name}' never arrives, so it has no variance to divide. Its indices are masked.")
     return found

@@ -10,7 +10,7 @@ from rom.arrays import Floats, Ints
 from rom.cases.datasets import dataset
 from rom.cases.problem import Problem
 from rom.errors import SettingError, check_choice, check_count
-from rom.uq.confidence import quantile_ranks
+from rom.uq.confidence import binomial_interval, quantile_ranks
 from rom.uq.order_statistics import OrderStatistics
 
 
@@ -24,7 +24,7 @@ class Statistics:
     variance_band: Floats | None = field(repr=False)
     case: Problem = field(repr=False)
     fields: tuple[str, ...]
-    time: float
+    time: Any  # a number, "max", or the times of a series
     estimator: str  # the sampler, "table", "collocation" or "two-level"
     reduced: bool
     samples: int
@@ -61,8 +61,21 @@ class Statistics:
         cells = self.mean.shape[1]
         return self._counted().histograms.at(self.fields.index(field) * cells + check_count("cell", cell, 0, cells - 1))
 
-    def exceedance(self, output: str, level: float, *, below: bool = False) -> tuple[float, float, float]:
-        raise SettingError("These are statistics of whole fields. For a probability, pass outputs=True.")
+    def exceedance(self, output: str, level: float, *, below: bool = False) -> tuple[Any, Any, Any]:
+        """P(field > level) at each point, or with `below` P(field < level), and the two ends of its 95% interval."""
+        check_choice("field", output, self.fields)
+        if not isinstance(level, Real) or np.isnan(float(level)):
+            raise SettingError(f"The level must be a number, not {level!r}.")
+        order, size = self._counted(), self.mean.size // len(self.fields)
+        values = self.fields.index(output) * size + np.arange(size)
+        least, likely, most = np.array([order.beyond(value, float(level), below) for value in values]).T
+        low = np.array([binomial_interval(int(count), self.samples)[0] for count in least])
+        high = np.array([binomial_interval(int(count), self.samples)[1] for count in most])
+        return likely / self.samples, low, high
+
+    def without_never(self) -> "Statistics":
+        """With the moments of each arrival taken over the samples that do arrive."""
+        return self
 
     def columns(self, names: tuple[str, ...] = ("mean", "variance")) -> dict[str, Floats]:
         return {f"{field}_{name}": getattr(self, name)[i] for i, field in enumerate(self.fields) for name in names}
@@ -83,7 +96,9 @@ class Statistics:
 
     def _counted(self) -> OrderStatistics:
         if self._order is None:
-            raise SettingError("These statistics hold no histograms. Call monte_carlo with quantiles=True.")
+            raise SettingError(
+                "These statistics hold no histograms. Call monte_carlo, and for fields with quantiles=True."
+            )
         return self._order
 
 

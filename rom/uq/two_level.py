@@ -77,7 +77,7 @@ def _best_pairs(model: Model, case: Case, quantity: Quantity, pilot: _Pairs, sam
     )
     costs = model.operations / (model.operations + case.operations)
     share = math.sqrt(scatters[2] / scatters[1] * costs) if scatters[1] > 0 else float(scatters[2] > 0)
-    if quantity.outputs:
+    if quantity.is_scalar:
         share = max(share, _share_for_probabilities(pilot.kept, costs, samples))
     return max(math.ceil(samples * min(share, 1.0)), _LEAST_PAIRS)
 
@@ -100,11 +100,13 @@ def _corrected(plain: Statistics, pairs: _Pairs) -> Statistics:
     def levels(values: Floats) -> Floats:
         return np.moveaxis(values.reshape(*values.shape[:-1], 3, *plain.mean.shape), values.ndim - 1, 0)
 
+    if isinstance(plain, OutputStatistics):
+        plain = plain._with_never or plain
     assert plain.mean_band is not None and plain.variance_band is not None
     mean, scatter = pairs.moments.pooled()
     full, reduced, gap = levels(scatter / (pairs.samples - 1))
     squares = levels(second_moments(pairs.moments, mean))
-    kept: dict[str, Any] = {"_pairs": pairs.kept} if isinstance(plain, OutputStatistics) else {}
+    kept: dict[str, Any] = {"_pairs": pairs.kept} if isinstance(plain, OutputStatistics) else {"_order": None}
     return replace(
         plain,
         **kept,
@@ -115,7 +117,7 @@ def _corrected(plain: Statistics, pairs: _Pairs) -> Statistics:
         estimator="two-level",
         fallbacks=plain.fallbacks + pairs.fallbacks,
         full_samples=pairs.samples,
-    )
+    ).without_never()
 
 
 def two_level(
@@ -126,7 +128,8 @@ def two_level(
     full_samples: int | None = None,
     sampler: str = "random",
     distributions: Mapping[str, Any] | None = None,
-    time: float | None = None,
+    correlation: Mapping[tuple[str, str], float] | None = None,
+    time: Any = None,
     primitive: bool | str = False,
     outputs: bool | Mapping[str, Any] = False,
     on_update: Callable[[Statistics], object] | None = None,
@@ -142,7 +145,9 @@ def two_level(
     check_sample_count(samples)
     check_drawing(sampler, seed)
     case, quantity = model.full_solver("The two-level estimator"), Quantity.of(model, time, primitive, outputs)
-    solver = _PairSolver(quantity, replace(quantity, solver=case), Inputs.of(model.parameters, distributions))
+    solver = _PairSolver(
+        quantity, replace(quantity, solver=case), Inputs.of(model.parameters, distributions, correlation)
+    )
 
     def finish(plain: Statistics) -> Statistics:
         return replace(_corrected(plain, pairs), seconds=clock.perf_counter() - began)
@@ -159,6 +164,7 @@ def two_level(
         update = (lambda plain: on_update(finish(plain))) if on_update else None
         options: dict[str, Any] = {
             "distributions": distributions,
+            "correlation": correlation,
             "time": quantity.time,
             "primitive": primitive,
             "outputs": outputs,

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 import rom
-from rom.casefile.loading import BUILTIN, GROUPS
+from rom.casefile.loading import BUILTIN, builtin_text
 from rom.uq.statistics import relative_difference
 from tests.support import trained, unseen
 
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("name", [name for name in BUILTIN if name not in GROUPS["Wide ranges"]])
+@pytest.mark.parametrize("name", [name for name in BUILTIN if 'method = "neural"' not in builtin_text(name)])
 def test_holds_twice_the_tolerance_on_unseen_parameters(name):
     model = trained(name, "aligned")
     count = 60 if model.points.ndim == 1 else 3

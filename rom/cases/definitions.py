@@ -1,0 +1,96 @@
+"""What a case file defines for its formulas: tables of data, which they call, and random fields, which they name.
+
+Both work on arrays, and within a compiled stage.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rom.arrays import Floats
+from rom.compiled.tracing import Symbol, entry
+from rom.errors import CaseError
+
+_SLACK = 1e-9  # of a table's range: its ends may have been rounded
+
+
+@dataclass(frozen=True, eq=False)
+class DataTable:
+    """Linear between its rows. A place that comes twice is a jump."""
+
+    name: str
+    at: Floats  # ascending
+    values: Floats
+
+    @property
+    def arrays(self) -> list[Floats]:
+        return [np.array([self.at, self.values])]
+
+    def __call__(self, place: Any, formula: str) -> Any:
+        """Outside the table, it raises. Compiled code gives NaN there, and the solver then comes here to explain."""
+        first, last = self.at[0], self.at[-1]
+        slack = _SLACK * (last - first)
+        outside = (place < first - slack) | (place > last + slack)
+        if isinstance(place, Symbol):
+            return np.where(outside, np.nan, self._interpolated(place))
+        if np.any(outside):
+            beyond = np.asarray(place)[outside]
+            raise CaseError(
+                f"{formula} calls {self.name} at {beyond[np.abs(beyond - first).argmax()]:.6g}, and that table reaches "
+                f"from {first:g} to {last:g}. Extend the table, or hold the argument within it by clip()."
+            )
+        return np.interp(place, self.at, self.values)
+
+    def _interpolated(self, place: Symbol) -> Any:
+        """The row is found by bisection, with no branch."""
+        row: Any = 0.0
+        for power in reversed(range(max(len(self.at) - 2, 1).bit_length())):
+            further = np.minimum(row + 2.0**power, len(self.at) - 2.0)
+            row = np.where(place >= entry(self.at, further), further, row)
+        gaps = np.diff(self.at)
+        slopes = np.diff(self.values) / np.where(gaps > 0, gaps, np.inf)
+        return entry(self.values, row) + entry(slopes, row) * (place - entry(self.at, row))
+
+
+@dataclass(frozen=True, eq=False)
+class RandomField:
+    """Σ_k ξ_k φ_k(x), where the terms ξ_k are parameters. The modes φ_k are given on an even grid."""
+
+    name: str
+    corners: Floats  # (low or high, dimension) of that grid
+    modes: Floats  # (terms, points) or (terms, points along x, points along y)
+    share: float  # of the field's variance that they keep
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        return tuple(f"{self.name}_{number + 1}" for number in range(len(self.modes)))
+
+    @property
+    def coordinates(self) -> tuple[str, ...]:
+        return ("x", "y")[: self.corners.shape[1]]
+
+    @property
+    def arrays(self) -> list[Floats]:
+        return [self.corners, self.modes.reshape(len(self.modes), -1), np.array([[self.share]])]
+
+    def __call__(self, known: Mapping[str, Any]) -> Any:
+        neighbours = self._neighbours([known[name] for name in self.coordinates])
+        total: Any = 0.0
+        for term, mode in zip(self.terms, self.modes, strict=True):
+            total = total + known[term] * sum(weight * entry(mode.ravel(), point) for point, weight in neighbours)
+        return total
+
+    def _neighbours(self, position: Sequence[Any]) -> list[tuple[Any, Any]]:
+        """The points of the grid around a position, each by its number and with its weight."""
+        found: list[tuple[Any, Any]] = [(0.0, 1.0)]
+        for x, (low, high), count in zip(position, self.corners.T, self.modes.shape[1:], strict=True):
+            place = np.clip((x - low) * ((count - 1) / (high - low)), 0.0, count - 1.0)
+            before = np.minimum(np.floor(place), count - 2.0)
+            sides = (before, 1 - (place - before)), (before + 1, place - before)
+            found = [(point * count + own, weight * share) for point, weight in found for own, share in sides]
+        return found
+
+
+Definitions = Mapping[str, DataTable | RandomField]

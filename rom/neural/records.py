@@ -1,0 +1,85 @@
+"""A fit of one output's record. That is a line with moving fronts too, with the time for x, so a polyline serves it.
+
+Frames would be far too coarse for a peak or an arrival, and the fields' errors peak just where a front passes.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from rom.arrays import Floats
+from rom.cases.problem import Problem
+from rom.cases.recorded import Recorded
+from rom.geometry.grid import Grid
+from rom.models.norm import Norm
+from rom.neural.polyline import Polyline, PolylineLearner
+from rom.neural.snapshots import Snapshots, network_inputs
+from rom.runtime.control import checkpoint
+from rom.storage.archive import Archive, require
+
+_MOST_TIMES = 1_001  # a longer record is thinned: drawing it is most of what a sample costs
+_FIRST_ITERATIONS, _GROWN_ITERATIONS, _LAST_ITERATIONS = 1_000, 2_000, 1_500
+_UNDERFITTED = 5e-3  # a polyline that misses its own records by more has too few nodes
+
+
+def record_times(case: Problem) -> Floats:
+    return np.linspace(0, case.end, min(case.steps + 1, _MOST_TIMES))
+
+
+def _line_of(case: Problem) -> Problem:
+    """The problem whose one state is a whole record."""
+    grid = Grid(0.0, 1.0, len(record_times(case)), ("outflow", "outflow"))
+    return replace(Recorded.of(case.name, {}, ["record"], grid, np.zeros(1), {}), parameters=case.parameters)
+
+
+@dataclass(frozen=True, eq=False)
+class RecordFit:
+    line: Problem
+    polyline: Polyline
+    least: float  # zero if no record was below that, as for a depth
+    error: float  # the worst and the median, at solves that it had not seen
+    typical_error: float
+
+    times = staticmethod(record_times)
+
+    @classmethod
+    def of(cls, case: Problem, mus: Floats, records: Floats) -> Self:
+        """`records` are (solves, times). The last quarter measure the error, and are then learned too."""
+        line, states = _line_of(case), records[:, None, None]
+        norm, steps = Norm.of(states), line.stored_steps
+        snapshots = Snapshots.joined(
+            [Snapshots.of_solve(line, norm, n, mus[n], steps, u) for n, u in enumerate(states)]
+        )
+        seen = len(mus) - max(len(mus) // 4, 1)
+        learner = PolylineLearner(line, snapshots[:seen], np.random.default_rng(0))
+
+        def errors_after(some: Snapshots, iterations: int) -> Floats:
+            for _ in learner.descend(some, iterations):
+                checkpoint()
+            learner.surrogate(norm).fill(snapshots.inputs, found := np.empty_like(states[:, 0]))
+            return norm.error(found, states[:, 0])
+
+        errors = errors_after(snapshots[:seen], _FIRST_ITERATIONS)
+        if errors[:seen].max() > _UNDERFITTED and learner.grow():
+            errors = errors_after(snapshots[:seen], _GROWN_ITERATIONS)
+        errors_after(snapshots, _LAST_ITERATIONS)
+        least = 0.0 if records.min() >= 0 else -np.finfo(float).max
+        return cls(line, learner.surrogate(norm), least, float(errors[seen:].max()), float(np.median(errors[seen:])))
+
+    def __call__(self, mus: Floats) -> Floats:
+        """(samples, times)."""
+        out = np.empty((len(mus), 1, self.polyline.cells))
+        self.polyline.fill(network_inputs(self.line, mus, 1), out)
+        return np.maximum(out, self.least, out=out)[:, 0]
+
+    def to_archive(self, archive: Archive, name: str) -> dict[str, Any]:
+        self.polyline.to_archive(archive, name)
+        return {"least": self.least, "error": self.error, "typical_error": self.typical_error}
+
+    @classmethod
+    def from_archive(cls, archive: Archive, name: str, stored: dict[str, Any], case: Problem) -> Self:
+        line = _line_of(case)
+        numbers = [float(stored[key]) for key in ("least", "error", "typical_error")]
+        require(not np.isnan(numbers).any(), "the fit of a record is wrong")
+        return cls(line, Polyline.from_archive(archive, line, case.parameters.box.dimension, name), *numbers)
