@@ -69,3 +69,16 @@ def test_a_logarithmic_model_of_format_3_opens_whole():
     model = rom.load_model(FOLDER / "runs-format3.h5")
     np.testing.assert_allclose(model.solve_many([[1e-4]])[0, 0], np.tanh((model.points - 0.5) / 0.05), atol=0.02)
     assert model.parameters["k"].scale == "log" and "In run 4, u is NaN" in model.stop_reason
+
+
+def test_a_network_of_format_3_opens_with_its_table_its_random_field_and_its_record():
+    """A ramp from x = 0.2 to 0.3 moves at the speed 1, so its middle reaches 0.5 at t = 0.25."""
+    model = rom.load_model(FOLDER / "format3-neural.h5")
+    assert len(model.record_fits) == 1 and model.evaluate([[1.4, 0.0]])[0, 0] == pytest.approx(0.25, abs=3e-3)
+    assert model.error({"a": 1.4, "ripple_1": 1.0}) < model.record.settings.tol
+
+
+def test_a_neural_field_and_a_fitted_network_of_format_3_open_whole():
+    field, fitted = (rom.load_model(FOLDER / f"{name}.h5") for name in ("format3-field", "runs-neural-format3"))
+    assert field.error(field.parameters.named(probe(field))) < field.record.settings.tol
+    np.testing.assert_allclose(fitted.solve_many([[0.47]])[0, 0], np.tanh((fitted.points - 0.47) / 0.05), atol=0.02)
