@@ -100,7 +100,10 @@ class Solves:
         return self._sequence.random(count)[:, : len(self._box.low)]
 
     def _stretched(self, unit: Floats) -> Floats:
-        return self._case.parameters.spread(np.clip((1 + 2 * _STRETCH) * unit - _STRETCH, 0, 1))
+        """The terms of a random field are not: they have no faces that a draw would reach."""
+        parameters = self._case.parameters
+        stretch = np.array([0.0 if parameter.random_field else _STRETCH for parameter in parameters.values()])
+        return parameters.spread(np.clip((1 + 2 * stretch) * unit - stretch, 0, 1))
 
     def _where_worst(self, count: int, errors: Floats) -> Floats:
         candidates = self._stretched(self._rng.random((_CANDIDATES * count, len(self._box.low))))
