@@ -26,6 +26,7 @@ from rom.cases.case import Case
 from rom.errors import ParameterError, RomError, suggest
 from rom.models.methods import METHODS
 from rom.models.training import make_settings
+from rom.parameters.correlation import checked_correlation
 from rom.parameters.distributions import KINDS, make_distribution
 from rom.runtime import limits
 
@@ -59,6 +60,9 @@ _PATHS = {
     "output": "uncertainty.output",
     "threshold": "uncertainty.threshold",
     "side": "uncertainty.side",
+    "level": "uncertainty.level",
+    "largest": "uncertainty.largest",
+    "correlation": "uncertainty.correlation",
     "morph": "inside.morph",
 }
 _CHOICES = ("tab", "method", "criterion", "basis", "below", "shading", "study", "estimator", "second", "side")
@@ -102,9 +106,14 @@ def query_of(state: State) -> str:
     if state.tab == "uncertainty":
         keys["samples"] = uncertainty.samples
         if uncertainty.study == "quantiles":
-            keys["probe"] = uncertainty.probe
+            keys |= {"probe": uncertainty.probe, "level": uncertainty.level}
         if uncertainty.study == "outputs":
             keys |= {"output": uncertainty.output or None, "threshold": uncertainty.threshold}
+    if uncertainty.largest:
+        keys["largest"] = "yes"
+    if uncertainty.correlation != state.case.parameters.correlation:
+        pairs = (f"{first},{second},{value:.12g}" for (first, second), value in uncertainty.correlation.items())
+        keys["correlation"] = ";".join(pairs) or "none"
     keys["gauges"] = ";".join(",".join([field, *map(str, place)]) for field, place in state.gauges) or None
     if state.scheme_changes:
         grid = (f"{state.scheme_changes[name]:g}" for name in ("cfl", "cells") if name in state.scheme_changes)
@@ -188,7 +197,11 @@ def _read(state: State, name: str, text: str) -> dict[str, Any]:
         return {}
     if name == "output":
         return {name: text[:80]}
-    if name == "threshold":
+    if name == "largest":
+        return {name: _choice(text, ["yes", "no"]) == "yes" and not case.timeless}
+    if name == "correlation":
+        return {name: _correlation(text, list(state.knobs))}
+    if name in ("threshold", "level"):
         return {name: _number(text, -1e300, 1e300)}
     if name in _CHOICES:
         return {name: _choice(text, list(state.parameter(_PATHS[name]).objects))}
@@ -233,6 +246,15 @@ def _distribution(knob: Knob, kind: str, *numbers: str) -> dict[str, Any]:
     given = {"distribution": kind} | {key: _parsed(text) for key, text in zip(KINDS[kind], numbers, strict=True)}
     make_distribution(knob.symbol, knob.parameter.low, knob.parameter.high, given)
     return given
+
+
+def _correlation(text: str, names: list[str]) -> dict[tuple[str, str], float]:
+    if text == "none":
+        return {}
+    entries = [entry.split(",") for entry in text.split(";")]
+    if any(len(entry) != 3 for entry in entries):
+        raise ValueError("write each as two parameters and a number, as in a,b,0.6.")
+    return checked_correlation({(first, second): _number(value, -1, 1) for first, second, value in entries}, names)
 
 
 def _choice(text: str, choices: list[str]) -> str:

@@ -1,5 +1,7 @@
 """Running the studies of the Uncertainty tab."""
 
+import json
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,8 +17,11 @@ from dashboard.serving.jobs import HEAVY, Job
 from dashboard.state import State
 from dashboard.state.uncertainty import UncertaintyState
 from rom.arrays import Floats
+from rom.errors import DivergedError, SettingError
 from rom.models.model import Model
+from rom.parameters.parameters import Parameters
 from rom.runtime.control import report, supervised
+from rom.runtime.limits import SAMPLES
 from rom.uq.convergence import Point, convergence
 from rom.uq.output_statistics import OutputStatistics
 from rom.uq.quantity import Quantity, Solver
@@ -28,6 +33,7 @@ from rom.uq.statistics import Statistics
 _WARM_UP = 2
 _INDEX_SAMPLES = 1_024
 _THRESHOLD_STEPS = 200
+_SERIES_SAMPLES, _SERIES_TIMES = 512, 200  # enough to draw a band
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +54,11 @@ class Findings:
     sensitivities: Sensitivities | None = None
     points: tuple[Point, ...] = ()
     caveat: str = ""  # of samples outside what a model's runs cover
-    response: Response | None = None  # it comes last, after the model's error in the outputs
+    response: Response | None = None  # it comes after the model's error in the outputs
+    series: Statistics | None = None  # of the gauges and of the outputs over time, against time
+    records_caveat: str = ""  # of the model's fits of those
+    no_series: str = ""  # why the model could not give them
+    no_indices: str = ""  # why the outputs have no Sobol indices
 
 
 def _study(model: Model, request: Request, job: Job) -> Findings:
@@ -59,6 +69,12 @@ def _study(model: Model, request: Request, job: Job) -> Findings:
         streamed = {} if function == "collocation" else {"on_update": publisher(name)}
         publisher(name)(getattr(rom, function)(solver, **request.options, **streamed))
 
+    inputs = Inputs.of(model.parameters, request.options.get("distributions"), request.options.get("correlation"))
+    if request.function == "sobol_indices":
+        _require_independence(inputs, "Sobol indices divide the variance among", "look at the other studies")
+    if request.function == "collocation":
+        _require_independence(inputs, "Gauss collocation needs", "choose another estimator")
+        _check_nodes(request.options["nodes"], inputs)
     samples = request.options.get("samples", request.options.get("nodes", 1) ** len(model.parameters))
     limits.current.check_samples(len(samples) if isinstance(samples, np.ndarray) else samples)
     # So that the timings hold no compiling and no importing.
@@ -67,13 +83,13 @@ def _study(model: Model, request: Request, job: Job) -> Findings:
     for solver in solvers:
         rom.monte_carlo(solver, _WARM_UP, sampler="sobol", quantiles=request.study == "quantiles", time=start)
     table = samples if isinstance(samples, np.ndarray) else None
-    inputs = Inputs.of(model.parameters, request.options.get("distributions"))
     if caveat := Quantity(model, 0, False).coverage_caveat(inputs, table):
         publisher("caveat")(caveat)
     if request.study == "outputs":
         call(request.function, model, "reduced")
         if job.result.reduced.complete:
-            _explain_outputs(model, request.options, publisher, job.result.reduced)
+            _explain_outputs(model, request.options, inputs, publisher, job.result.reduced)
+            _follow_outputs(model, request.options, publisher)
     elif request.study == "convergence":
         report("convergence")
         with supervised(on_progress=lambda _: None):
@@ -86,15 +102,77 @@ def _study(model: Model, request: Request, job: Job) -> Findings:
     return job.result
 
 
-def _explain_outputs(model: Model, options: dict[str, Any], publisher: Callable[[str], Any], found: Any) -> None:
-    shared = {name: options[name] for name in ("time", "outputs", "distributions", "seed") if name in options}
-    weights = np.ones(len(model.parameters))
-    if len(model.parameters) and "distributions" in shared:
+def _correlated_pair(inputs: Inputs) -> str:
+    """In words, if there is one. A fixed parameter depends on nothing."""
+    for pair in inputs.correlation:
+        if not any(inputs.distributions[name].fixed for name in pair):
+            return f"{pair[0]} and {pair[1]} are correlated"
+    return ""
+
+
+def _require_independence(inputs: Inputs, method: str, remedy: str) -> None:
+    """The engine refuses too, but its remedy is an argument in Python."""
+    if pair := _correlated_pair(inputs):
+        raise SettingError(f"{method} independent inputs, and {pair}. Set that to 0 under “Correlations”, or {remedy}.")
+
+
+def _check_nodes(nodes: float, inputs: Inputs) -> None:
+    varying = sum(not distribution.fixed for distribution in inputs.distributions.values())
+    if nodes > 1 and varying * np.log(nodes) > np.log(SAMPLES):
+        raise SettingError(
+            f"Gauss collocation would need {nodes:g} to the power of {varying} solves. "
+            "Choose fewer nodes, or Scrambled Sobol, whose cost does not grow with the number of parameters."
+        )
+
+
+def _response_weights(parameters: Parameters, by_input: Floats) -> Floats:
+    """One term says little of a random field, so the terms rank last, and the leading ones first among them."""
+    weights = np.empty(len(parameters))
+    for (name, columns), weight in zip(parameters.inputs.items(), by_input, strict=True):
+        weights[columns] = weight if name in parameters else -1.0 - np.arange(len(columns))
+    return weights
+
+
+def _explain_outputs(
+    model: Model, options: dict[str, Any], inputs: Inputs, publisher: Callable[[str], Any], found: Any
+) -> None:
+    names = ("time", "outputs", "distributions", "correlation", "seed")
+    shared = {name: options[name] for name in names if name in options}
+    weights = np.ones(len(model.parameters.inputs))
+    if "distributions" not in shared:
+        publisher("no_indices")("the samples come from a table")
+    elif pair := _correlated_pair(inputs):
+        publisher("no_indices")(pair)
+    elif len(model.parameters):
         indices = rom.sobol_indices(model, _INDEX_SAMPLES, **shared)
         publisher("sensitivities")(indices)
         weights = indices.total.filled(0).sum(axis=1)
     found.model_error  # noqa: B018 (its full solves are made here, off the page's thread)
-    publisher("response")(response(Quantity.of(model, shared["time"], False, shared["outputs"]), weights))
+    quantity = Quantity.of(model, shared["time"], False, shared["outputs"])
+    surface = response(quantity, _response_weights(model.parameters, weights))
+    publisher("response")(replace(surface, values=quantity.never.restored(surface.values)))
+
+
+def _follow_outputs(model: Model, options: dict[str, Any], publisher: Callable[[str], Any]) -> None:
+    """Against time: each gauge, and the record from which each output over time is taken."""
+    case = model.case
+    outputs = case.chosen_outputs(options["outputs"])
+    followed = {name: output for name, output in outputs.items() if output.over or output.kind == "value"}
+    records = {name: json.loads(output.record_key) for name, output in followed.items()}
+    if case.timeless or not records:
+        return
+    samples = options["samples"]
+    if isinstance(samples, np.ndarray):
+        samples = samples[:: math.ceil(len(samples) / _SERIES_SAMPLES)]
+    else:
+        samples = min(samples, _SERIES_SAMPLES)
+    drawing = {name: options[name] for name in ("seed", "sampler", "distributions", "correlation") if name in options}
+    times = np.linspace(case.times[0], case.end, _SERIES_TIMES)
+    try:
+        publisher("series")(rom.monte_carlo(model, samples, outputs=records, time=times, **drawing))
+        publisher("records_caveat")(model.records_caveat(followed))
+    except (SettingError, DivergedError) as error:  # the rest of the study stands
+        publisher("no_series")(str(error))
 
 
 def threshold_step(edges: Floats) -> float:
@@ -110,6 +188,7 @@ def chosen_event(tab: UncertaintyState, found: OutputStatistics) -> tuple[str, f
     edges, _ = found.histogram(name)
     step = threshold_step(edges)
     level = found.quantile(0.1 if tab.below else 0.9)[found.outputs.index(name)]
+    level = min(level, edges[-1])  # the quantile is infinite if that many never arrive
     if abs(level) < step:  # an output that spans decades, whose small values the slider cannot tell apart
         return name, float(f"{level:.2g}")
     return name, float(f"{round(level / step) * step:.9g}")
@@ -124,11 +203,13 @@ class Sampler:
     def request(self) -> Request:
         """What the controls ask for. Studies that the chosen estimator cannot serve use plain samples."""
         state, tab, study = self._state, self._tab, self._tab.study
-        shared: dict[str, Any] = {"time": state.time, "primitive": self._primitive()}
+        shared: dict[str, Any] = {"time": self._time(), "primitive": self._primitive()}
         if study == "outputs":
             shared["outputs"] = state.outputs
         with_full = tab.with_full and state.has_solver and study == "moments"
-        drawn = {**shared, "distributions": {name: knob.chosen() for name, knob in state.knobs.items()}}
+        drawn = {**shared, "distributions": self._distributions()}
+        if tab.correlation != state.case.parameters.correlation:
+            drawn["correlation"] = tab.correlation
         counted = {"samples": tab.samples, "seed": tab.seed}
         sampler = tab.estimator if tab.estimator in SAMPLERS else "random"
         if study in ("convergence", "sensitivity"):
@@ -181,7 +262,18 @@ class Sampler:
         self._tab.param.update(findings={}, activity=None)
 
     def _subject(self) -> tuple[Any, ...]:
-        return self._tab.study, self._state.time, self._primitive()
+        return self._tab.study, self._time(), self._primitive()
+
+    def _time(self) -> float | str:
+        return "max" if self._tab.takes_largest else self._state.time
+
+    def _distributions(self) -> dict[str, Any]:
+        """The terms of a random field are left out while they are as the case has them."""
+        return {
+            name: knob.chosen()
+            for name, knob in self._state.knobs.items()
+            if not knob.parameter.random_field or knob.chosen() != knob.parameter.distribution
+        }
 
     def _primitive(self) -> bool | str:
         """The fields in view, as an estimator's argument of this name asks for them."""

@@ -1,10 +1,10 @@
-"""The plots of one output: its histogram, how it varies over the parameters, and its Sobol indices."""
+"""The plots of one output: its histogram, its band against time, its response, and its Sobol indices."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from bokeh.models import ColorBar, LinearColorMapper, Span
+from bokeh.models import ColorBar, Span
 
 from dashboard.plots import palette
 from dashboard.plots.columns import grid
@@ -20,7 +20,8 @@ from dashboard.plots.figures import (
     source,
     stroke,
 )
-from dashboard.plots.quantiles import bars
+from dashboard.plots.pictures import colour_scale, set_scale
+from dashboard.plots.quantiles import SeriesPlot, bars
 from rom.uq.output_statistics import OutputStatistics
 from rom.uq.response import Response
 from rom.uq.sensitivity import Sensitivities
@@ -30,8 +31,8 @@ _THRESHOLD = replace(palette.ALARM, width=2)
 
 
 class OutputPlots:
-    def __init__(self, titles: Mapping[str, str]) -> None:
-        """`titles` are those of the parameters, by name."""
+    def __init__(self, titles: Mapping[str, str], inputs: Sequence[str]) -> None:
+        """`titles` are those of the parameters, by name. Among the labels of the `inputs`, a random field has one."""
         self._titles = titles
         self._histogram = make_figure("output-histogram", "", "Samples", title=" ", min_border_left=60)
         self._bars = source("output-bars", "left", "right", "count", "beyond")
@@ -46,7 +47,7 @@ class OutputPlots:
             source("output-curve", "x", "y"),
             source("output-surface", "image", "x", "y", "dw", "dh"),
         )
-        self._over, self._scale = source("output-over", "x", "y"), LinearColorMapper(palette=palette.FIELD)
+        self._over, self._scale = source("output-over", "x", "y"), colour_scale(palette.FIELD)
         plot.image("image", "x", "y", "dw", "dh", source=self._surface, color_mapper=self._scale)
         plot.scatter("x", "y", source=self._over, size=3.5, color=_THRESHOLD.colour)
         line(plot, "x", "y", self._curve, palette.TRUE_ERROR)
@@ -66,12 +67,13 @@ class OutputPlots:
             "low", "place", "high", "place", source=self._shares, **stroke(palette.Style(palette.NEUTRAL.colour))
         )
         plot.yaxis.update(
-            ticker=[-i for i in range(len(titles))],
-            major_label_overrides={-i: t for i, t in enumerate(titles.values())},
+            ticker=[-i for i in range(len(inputs))],
+            major_label_overrides={-i: t for i, t in enumerate(inputs)},
         )
         set_range(plot.x_range, 0, 1.05)
-        set_range(plot.y_range, 0.3 - len(titles), 0.7)
-        self.root = grid([self._histogram], [self._response, self._indices])
+        set_range(plot.y_range, 0.3 - len(inputs), 0.7)
+        self.series = SeriesPlot()
+        self.root = grid([self._histogram, self.series.figure], [self._response, self._indices])
 
     def update(
         self,
@@ -81,20 +83,28 @@ class OutputPlots:
         name: str,
         level: float,
         below: bool,
+        no_indices: str = "",
     ) -> list[Key]:
         edges, counts = bars(*found.histogram(name), _BARS)
         column, label = found.outputs.index(name), output_label(name)
         # Filled from the far end, so that the bar at the threshold shows its true share too.
         further = counts.cumsum() - counts if below else counts.sum() - counts.cumsum()
         share, _, _ = found.exceedance(name, level, below=below)
-        beyond = np.clip(share * counts.sum() - further, 0, counts)
+        never = found.never[column]  # these lie above any threshold, and in no bar
+        beyond = np.clip((share if below else share - never) * found.samples - further, 0, counts)
         fill(self._bars, {"left": edges[:-1], "right": edges[1:], "count": counts.astype(float), "beyond": beyond})
         self._histogram.title.text, self._histogram.xaxis.axis_label = f"The distribution of {label}", label
-        set_range(self._histogram.x_range, edges[0], edges[-1], 0.06 if len(counts) > 1 else 8)
-        set_range(self._histogram.y_range, 0, 1.08 * counts.max())
+        if never:
+            self._histogram.title.text += ", where it arrives"
+        is_one_value = len(counts) == 1 and counts.any()
+        set_range(self._histogram.x_range, edges[0], edges[-1], 8 if is_one_value else 0.06)
+        set_range(self._histogram.y_range, 0, 1.08 * max(counts.max(), 1))
         for span in self._spans:
             span.location = level
         self._show_response(response, column, label, level, below)
+        if indices and np.isinf(indices.variance[column]):
+            no_indices = "it does not always arrive"
+        self._indices.title.text = f"No Sobol indices: {no_indices}" if no_indices else "Which input is to blame"
         self._show_indices(indices, column)
         return [
             ("Threshold", _THRESHOLD, "line"),
@@ -115,16 +125,21 @@ class OutputPlots:
         over = f"the parameters, dotted {side} the threshold" if others else "the parameter"
         plot.title.text = f"{name} over {over}"
         set_range(plot.x_range, x[0], x[-1])
+        arrives = np.isfinite(values)
+        drawn = np.where(arrives, values, np.nan)
+        least, most = (np.nanmin(drawn), np.nanmax(drawn)) if arrives.any() else (0.0, 1.0)
+        if not arrives.all():
+            plot.title.text += ". Blank: never"
         if not others:
-            fill(self._curve, {"x": x, "y": single(values)})
-            set_range(plot.y_range, values.min(), values.max(), 0.08)
+            fill(self._curve, {"x": x, "y": single(drawn)})
+            set_range(plot.y_range, least, most, 0.08)
             return
         (y,), (across, up) = others, np.nonzero(values < level if below else values > level)
         dx, dy = x[1] - x[0], y[1] - y[0]
         corner = {"x": [x[0] - dx / 2], "y": [y[0] - dy / 2], "dw": [len(x) * dx], "dh": [len(y) * dy]}
-        fill(self._surface, {"image": [single(values.T)], **corner})
+        fill(self._surface, {"image": [single(drawn.T)], **corner})
         fill(self._over, {"x": x[across], "y": y[up]})
-        self._scale.update(low=values.min(), high=values.max() + 1e-300)
+        set_scale(self._scale, least, most)
         set_range(plot.y_range, y[0], y[-1])
 
     def _show_indices(self, indices: Sensitivities | None, column: int) -> None:

@@ -1,4 +1,4 @@
-"""Quantile bands, and the histogram of the samples at one position."""
+"""Quantile bands over space and over time, the histogram at one position, and the map of a probability."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -16,19 +16,23 @@ from dashboard.plots.figures import (
     follow,
     line,
     make_figure,
+    output_label,
     place_label,
     set_range,
+    single,
     source,
     stroke,
 )
 from dashboard.plots.pictures import Picture, colour_scale, set_scale
 from rom.arrays import Floats, Ints
+from rom.cases.outputs import Output
 from rom.geometry.domain import Domain
 from rom.geometry.mesh import Mesh
 from rom.uq.statistics import Statistics
 
 _LEVELS = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 _BARS = 32
+_MEDIAN = replace(palette.TRUE_ERROR, width=1.5)
 _STD = replace(palette.SECOND, width=1.5)
 
 
@@ -79,6 +83,34 @@ class HistogramPlot:
         set_range(self.figure.y_range, 0, 1.08 * counts.max())
 
 
+class SeriesPlot:
+    """The quantiles of an output's record against time. It is hidden while there is none."""
+
+    def __init__(self) -> None:
+        self.figure = plot = make_figure("output-series", "Time t", title=" ", min_border_left=60, visible=False)
+        self._source = source("output-band", "t", "mean", *_LEVELS)
+        for low, high in (("q05", "q95"), ("q25", "q75")):
+            plot.varea("t", low, high, source=self._source, color=palette.REDUCED.colour, alpha=0.3)
+        line(plot, "t", "median", self._source, _MEDIAN)
+        line(plot, "t", "mean", self._source, _STD)
+        self._shown: tuple[Statistics | None, str] = None, ""
+
+    def update(self, found: Statistics | None, name: str, output: Output | None) -> list[Key]:
+        self.figure.visible = bool(found and output and name in found.fields)
+        if not (found and output and self.figure.visible):
+            return []
+        if self._shown != (found, name):  # a drag of the threshold changes nothing here
+            self._shown, row = (found, name), found.fields.index(name)
+            curves = {key: found.quantile(level)[row] for key, level in _LEVELS.items()} | {"mean": found.mean[row]}
+            fill(self._source, {"t": found.time} | {key: single(values) for key, values in curves.items()})
+            subject = f"The record behind {output_label(name)}" if output.over else f"{output_label(name)} against time"
+            self.figure.title.text = f"{subject}, from {found.samples:,} samples"
+            self.figure.yaxis.axis_label = str(output.definition.get("of", ""))
+            set_range(self.figure.x_range, found.time[0], found.time[-1])
+            set_range(self.figure.y_range, np.min(list(curves.values())), np.max(list(curves.values())), 0.07)
+        return [("5–95% and 25–75%", palette.REDUCED, "band"), ("Median", _MEDIAN, "line"), ("Mean", _STD, "line")]
+
+
 def _on_tap(plot: Any, domain: Domain, on_pick: Callable[[int], None]) -> None:
     plot.on_event("tap", lambda event: on_pick(domain.nearest(np.array([event.x, event.y]))))
 
@@ -99,7 +131,7 @@ class QuantilePlots:
                 plot.varea(
                     "x", f"{low}_{i}", f"{high}_{i}", source=self._source, color=palette.REDUCED.colour, alpha=0.3
                 )
-            for curve, style in (("lower", _STD), ("upper", _STD), ("median", replace(palette.TRUE_ERROR, width=1.5))):
+            for curve, style in (("lower", _STD), ("upper", _STD), ("median", _MEDIAN)):
                 line(plot, "x", f"{curve}_{i}", self._source, style)
             plot.add_layout(self._probes[i])
             _on_tap(plot, domain, on_pick)
@@ -137,7 +169,17 @@ class PlaneQuantilePlots:
                 "x", "y", source=self._probe, size=11, fill_color=None, **stroke(palette.ALARM), tags=["overlay"]
             )
             _on_tap(picture.figure, mesh, on_pick)
-        self.root = grid([picture.figure for picture in self._pictures.values()], [self._histogram.figure])
+        self._chance = Picture("exceedance", mesh, colour_scale(palette.SPREAD))
+        _on_tap(self._chance.figure, mesh, on_pick)
+        self._mapped: tuple[Any, ...] = ()
+        quantiles = [picture.figure for picture in self._pictures.values()]
+        self.root = grid(quantiles, [self._chance.figure, self._histogram.figure])
+
+    def show_exceedance(self, found: Statistics, field: int, level: float) -> None:
+        if self._mapped != (found, field, level):
+            self._mapped, name = (found, field, level), found.fields[field]
+            share, _, _ = found.exceedance(name, level)
+            self._chance.update(f"P({field_label(name)} > {level:g})", share)
 
     def update(self, found: Statistics | None, field: int, cell: int) -> list[Key]:
         values = {level: found.quantile(level)[field] for level in self._pictures} if found else {}

@@ -127,7 +127,9 @@ class State(Composite):
             self.compare.reset()
             costly = self.planar and self.has_solver and not is_open
             self.uncertainty.reset(
-                samples=_COSTLY_SAMPLES if costly else _SAMPLES, with_full=not (is_open or case.timeless)
+                samples=_COSTLY_SAMPLES if costly else _SAMPLES,
+                with_full=not (is_open or case.timeless),
+                correlation=case.parameters.correlation,
             )
             self.inside.inspection = None
             self.editor.open_case(case)

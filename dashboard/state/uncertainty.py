@@ -3,6 +3,7 @@
 import param
 
 from dashboard.narration import ESTIMATOR_NAMES
+from rom.parameters.correlation import Correlation
 
 STUDIES = {
     "Mean ± std": "moments",
@@ -34,6 +35,11 @@ class UncertaintyState(param.Parameterized):
     side = param.Selector(
         objects={"Above it": "above", "Below it": "below"}, doc="The side of the threshold whose probability is told."
     )
+    level = param.Parameter(label="Level", doc="Drag it, and see where the field is likely to pass it.")
+    largest = param.Boolean(
+        label="Largest over time", doc="Take each point's largest value in each sample, in place of that at one time."
+    )
+    correlation = param.Dict({}, doc="By pair of parameters. It starts as the case's own.")
     table = param.Parameter(doc="The name and the rows of an uploaded table of samples.")
 
     findings = param.Dict({}, doc="By study.")
@@ -43,7 +49,13 @@ class UncertaintyState(param.Parameterized):
     def below(self) -> bool:
         return self.side == "below"
 
-    def reset(self, samples: int, with_full: bool) -> None:
+    @property
+    def takes_largest(self) -> bool:
+        """An output has its own way of being taken over time."""
+        return self.largest and self.study != "outputs"
+
+    def reset(self, samples: int, with_full: bool, correlation: Correlation) -> None:
+        self.param.update(correlation=dict(correlation), largest=False, level=None)
         self.param.update(
             samples=samples, with_full=with_full, probe=0, threshold=None, table=None, findings={}, activity=None
         )

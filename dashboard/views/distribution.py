@@ -1,17 +1,81 @@
-"""The controls of one parameter's distribution."""
+"""The controls of the inputs' distributions, and of their correlations."""
 
 from html import escape
+from itertools import combinations
 from typing import Any
 
 import numpy as np
+import param
 from panel.viewable import Viewer
 
 from dashboard.plots import palette
-from dashboard.state import Knob
+from dashboard.state import Knob, State
 from dashboard.views import widgets as w
 from rom.errors import RomError
 from rom.notation import percent
+from rom.parameters.correlation import checked_correlation
 from rom.parameters.distributions import Distribution, make_distribution
+
+
+def input_rows(state: State) -> list[Any]:
+    """A row for each input. A random field is one, however many terms it has."""
+    rows: list[Any] = []
+    for name, columns in state.case.parameters.inputs.items():
+        if name in state.knobs:
+            rows.append(DistributionEditor(state.knobs[name]))
+            continue
+        kept = percent(state.case.definitions[name].share)
+        terms = f"a random field of {len(columns)} normal terms, which keep {kept} of its variance"
+        rows.append(w.text_pane(f"<p><b>{escape(name)}</b> is {terms}.</p>"))
+    return rows
+
+
+class CorrelationEditor(Viewer):
+    """Lists the correlations, and changes that of one pair at a time."""
+
+    pair = param.Selector(label="Pair", doc="The two parameters whose correlation you set.")
+    value = param.Number(
+        0.0, label="Correlation", doc="From -1 to 1, and 0 for none. Each parameter keeps its own distribution."
+    )
+
+    def __init__(self, state: State) -> None:
+        super().__init__()
+        self._state, self._tab, self._showing = state, state.uncertainty, False
+        self._pairs: dict[str, tuple[str, str]] = {}
+        self._choice, self._note = w.select(self.param.pair), w.text_pane()
+        self.panel = w.stack(w.folded("Correlations", self._choice, w.number(self.param.value)), self._note)
+        self.param.watch(lambda _: self.show(), "pair")
+        self.param.watch(self._change, "value")
+
+    def __panel__(self) -> Any:
+        return self.panel
+
+    def open_case(self) -> None:
+        names = [name for name, knob in self._state.knobs.items() if not knob.parameter.random_field]
+        pairs = [*self._tab.correlation, *combinations(names, 2)]
+        self._pairs = {" and ".join(pair): pair for pair in pairs}
+        self.panel.visible = bool(pairs)
+        if pairs:
+            self.param.pair.objects = list(self._pairs)
+            self.pair = next(iter(self._pairs))
+
+    def show(self) -> None:
+        correlation = self._tab.correlation
+        self._showing = True
+        self.value = correlation.get(self._pairs.get(self.pair), 0.0)
+        self._showing = False
+        try:
+            checked_correlation(correlation, list(self._state.knobs))
+        except RomError as error:
+            self._note.object = w.caution(str(error))
+            return
+        listed = "; ".join(f"{first} and {second}, {value:g}" for (first, second), value in correlation.items())
+        self._note.object = f'<p class="hint">Correlated: {escape(listed)}.</p>' if listed else ""
+
+    def _change(self, _: object) -> None:
+        if not self._showing:
+            changed = self._tab.correlation | {self._pairs[self.pair]: self.value}
+            self._tab.correlation = {pair: value for pair, value in changed.items() if value}
 
 
 class DistributionEditor(Viewer):

@@ -16,6 +16,7 @@ from dashboard.views.moment import Moment, curve_labels
 from rom.errors import RomError
 from rom.notation import percents
 from rom.uq.output_statistics import OutputStatistics
+from rom.uq.statistics import Statistics
 
 
 class OutputTable:
@@ -98,21 +99,60 @@ class OutputControls:
         return name, level
 
 
+class LevelControl:
+    """The level of a field, for the map of the probability of passing it."""
+
+    def __init__(self, state: State) -> None:
+        self._tab, self._setting = state.uncertainty, False
+        self.slider = w.slider(self._tab.param.level, 0, 1, 0.01, linked=False)
+        self.slider.param.watch(self._drag, "value_throttled")
+
+    def _drag(self, event: Any) -> None:
+        if not self._setting:
+            self._tab.level = float(f"{event.new:.9g}")
+
+    def show(self, found: Statistics, field: int) -> float:
+        """Sets the slider to the chosen level, or else to the middle of the field's range, and returns that."""
+        ends = np.array([found.quantile(0.0)[field].min(), found.quantile(1.0)[field].max()])
+        step, level = threshold_step(ends), self._tab.level
+        start, end = (np.floor(ends[0] / step) - 1) * step, (np.ceil(ends[1] / step) + 1) * step
+        if level is None or not start <= level <= end:  # it may be that of another field
+            level = float(f"{round(ends.mean() / step) * step:.9g}")
+        self._setting = True
+        self.slider.param.update(start=start, end=end, step=step, value=level)
+        w.show_value(self.slider, f"{level:g}")
+        self._setting = False
+        return level
+
+
 def describe_output(found: OutputStatistics, name: str, level: float, below: bool, checked: bool) -> list[str]:
     index = found.outputs.index(name)
-    band = "" if found.mean_band is None else f" ± {scientific(found.mean_band[index])}"
     asked, chance = escape(event(output_label(name), level, below)), probability(found, name, level, below)
     remark = unanimity(found, name, level, below)
     said = [
         f'<span class="answer" title="95% interval">{asked} = <b>{chance}</b>{remark and ". "}{remark}</span>',
-        w.figure_of("Mean", f"{found.mean[index]:.5g}{band}"),
-        w.figure_of("Std", f"{found.std[index]:.3g}"),
+        *_describe_moments(found, index),
         w.figure_of("From", counted(found.samples, "sample")),
     ]
-    if checked:
+    if checked and np.isinf(found.model_error[index]):
+        said.append("<span>In a check of the model, it erred on whether this arrives at all.</span>")
+    elif checked:
         error, effect = scientific(found.model_error[index]), _effect_of_model_error(found, name, level, below)
         said.append(f"<span>The model's own error, as {gaps_seen(found)}, is <b>{error}</b>. {effect}</span>")
     return said
+
+
+def _describe_moments(found: OutputStatistics, index: int) -> list[str]:
+    never, said = found.never[index], []
+    if never:
+        said.append(w.figure_of(f"Never arrives by t = {found.case.end:g} in", f"{percents(never)[0]} of the samples"))
+    if np.isinf(found.mean[index]):
+        return said
+    mean = f"{found.mean[index]:.5g}"
+    if found.mean_band is not None and np.isfinite(found.mean_band[index]):
+        mean += f" ± {scientific(found.mean_band[index])}"
+    said.append(w.figure_of("Mean of the others" if never else "Mean", mean))
+    return [*said, w.figure_of("Std", f"{found.std[index]:.3g}")]
 
 
 def _effect_of_model_error(found: OutputStatistics, name: str, level: float, below: bool) -> str:

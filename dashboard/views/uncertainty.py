@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dashboard.actions.sampling import chosen_event
+from dashboard.actions.sampling import Findings, chosen_event
 from dashboard.actions.visit import Visit
 from dashboard.plots.convergence import ConvergencePlots
 from dashboard.plots.figures import Key, legend, place_label
@@ -17,12 +17,13 @@ from dashboard.plots.sensitivity import PlaneSensitivityPlots, SensitivityPlots
 from dashboard.state import STUDIES
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
-from dashboard.views.distribution import DistributionEditor
+from dashboard.views.distribution import CorrelationEditor, input_rows
 from dashboard.views.files import ResultDownloads, upload
 from dashboard.views.findings import describe, describe_clipping
-from dashboard.views.outputs import OutputControls, describe_output
+from dashboard.views.outputs import LevelControl, OutputControls, describe_output
 from dashboard.views.player import TimeSlider
 from rom.errors import SettingError
+from rom.uq.output_statistics import OutputStatistics
 from rom.uq.statistics import Statistics
 
 
@@ -52,14 +53,17 @@ class UncertaintyView(TabView):
             size="small",
         )
         self._table = w.stack(self._table_note, forget)
-        self._outputs = OutputControls(self.state)
+        self._outputs, self._level = OutputControls(self.state), LevelControl(self.state)
+        self._correlations = CorrelationEditor(self.state)
+        self._largest, self._time = w.switch(known.largest), w.stack(TimeSlider(self.state))
         self._study = w.choice(known.study, width=480, sizing_mode=None, margin=(7, 12))
         self.controls[:] = [
             self._outputs.panel,
+            self._level.slider,
             self._table,
             self._distributions,
             *(self._estimator, self._counts, self._nodes, w.beside(self._run, self._stop), self._with_full),
-            *(self._probe, self._field, TimeSlider(self.state), self._primitive),
+            *(self._probe, self._field, self._largest, self._time, self._primitive),
             upload(
                 "Samples from a table",
                 ".csv,.tsv,.txt,.xlsx",
@@ -70,10 +74,12 @@ class UncertaintyView(TabView):
         ]
         head = w.beside(self._study, self._legend)
         self.layout[:] = [head, self._readout, self._pane]
-        self.react(self._arrange, "uncertainty.study", "uncertainty.estimator", "primitive", "uncertainty.table")
-        self.react(sampler.run_if_needed, "model", "uncertainty.study", "frame", "primitive", "uncertainty.table")
+        subject = "uncertainty.study", "primitive", "uncertainty.table", "uncertainty.largest"
+        self.react(self._arrange, *subject, "uncertainty.estimator")
+        self.react(self._correlations.show, "uncertainty.correlation")
+        self.react(sampler.run_if_needed, *subject, "model", "frame")
         results = [f"uncertainty.{name}" for name in ("findings", "study", "output", "threshold", "side")]
-        self.react(self._draw, *results, "field", "uncertainty.probe")
+        self.react(self._draw, *results, "field", "uncertainty.probe", "uncertainty.level")
         self.react(self._tell, *results, "model", "speed", "train.activity", "uncertainty.activity")
 
     def build(self) -> None:
@@ -85,7 +91,8 @@ class UncertaintyView(TabView):
             options=studies, value=self._tab.study if self._tab.study in studies.values() else "moments"
         )
         self._probe.end = self.state.case.grid.cells - 1
-        self._distributions[:] = [DistributionEditor(knob) for knob in self.state.knobs.values()]
+        self._distributions[:] = [*input_rows(self.state), self._correlations.panel]
+        self._correlations.open_case()
 
     def _arrange(self) -> None:
         """Only the controls that bear on the study are shown."""
@@ -109,6 +116,9 @@ class UncertaintyView(TabView):
             )
         self._with_full.visible = study == "moments" and state.has_solver
         self._probe.visible = study == "quantiles"
+        self._level.slider.visible = study == "quantiles" and state.planar
+        self._largest.visible = study != "outputs" and not state.case.timeless
+        self._time.visible = not self._tab.takes_largest
         self._outputs.panel.visible = study == "outputs" and bool(state.measures)
         self._primitive.visible = state.case.fields != state.case.equation.primitives and study != "outputs"
         pictured = state.planar and study not in ("convergence", "outputs")
@@ -116,12 +126,13 @@ class UncertaintyView(TabView):
 
     def _make_plots(self, study: str) -> Any:
         titles = {name: knob.title for name, knob in self.state.knobs.items()}
+        inputs = [titles.get(name, f"Random field {name}") for name in self.state.case.parameters.inputs]
         if study == "outputs":
-            return OutputPlots(titles)
+            return OutputPlots(titles, inputs)
         if study == "convergence":
             return ConvergencePlots()
         make = self._make_pictures if self.state.planar else self._make_lines
-        return make(study, list(titles.values()))
+        return make(study, inputs)
 
     def _make_lines(self, study: str, labels: list[str]) -> Any:
         grid, fields = self.state.case.grid, len(self.state.case.fields)
@@ -175,13 +186,7 @@ class UncertaintyView(TabView):
         if study == "moments":
             return plots.update(reduced, found and found.full, state.field)
         if study == "outputs":
-            return (
-                plots.update(
-                    reduced, found.response, found.sensitivities, *self._outputs.show(reduced), self._tab.below
-                )
-                if reduced
-                else []
-            )
+            return self._update_outputs(plots, found) if reduced else []
         if study == "sensitivity":
             return plots.update(found and found.sensitivities, state.field)
         if study == "convergence":
@@ -189,7 +194,16 @@ class UncertaintyView(TabView):
         if reduced and not self._probed:
             self._probed, self._tab.probe = True, self._tab.probe or int(np.argmax(reduced.variance[state.field]))
         w.show_value(self._probe, place_label(state.case.grid, self._tab.probe))
+        if reduced and state.planar:
+            plots.show_exceedance(reduced, state.field, self._level.show(reduced, state.field))
         return plots.update(reduced, state.field, self._tab.probe)
+
+    def _update_outputs(self, plots: Any, found: Findings) -> list[Key]:
+        assert isinstance(found.reduced, OutputStatistics)
+        name, level = self._outputs.show(found.reduced)
+        below, no_indices = self._tab.below, found.no_indices
+        keys = plots.update(found.reduced, found.response, found.sensitivities, name, level, below, no_indices)
+        return keys + plots.series.update(found.series, name, self.state.measures.get(name))
 
     def _tell(self) -> None:
         state, study = self.state, self._tab.study
@@ -201,9 +215,14 @@ class UncertaintyView(TabView):
             else []
         )
         caveat = state.model.caveat(state.step) if state.model else ""
+        if found and state.model and found.request.options["time"] == "max":
+            said.insert(0, "<span>Of each point's <b>largest value over time</b>.</span>")
+            caveat = f"{state.model.worst_caveat()} {state.model.frames_caveat()}".strip()
         if study == "outputs" and found and found.reduced:
             chosen = chosen_event(self._tab, found.reduced)
             said = describe_output(found.reduced, *chosen, below=self._tab.below, checked=bool(found.response))
+            if found.no_series:
+                said.append(f"<span>There is no band against time. {escape(found.no_series)}</span>")
         elif study == "outputs" and not state.measures:
             said.append(
                 "<span>This case has no outputs. Click a plot on Compare to add a gauge, or edit the case.</span>"
@@ -213,6 +232,7 @@ class UncertaintyView(TabView):
             said.append("<span>The runs came with no solver, so there are no full solves to compare with.</span>")
         if found:
             said += describe_clipping(found)
+            caveat = f"{caveat} {found.records_caveat}".strip()
         if state.model is None:
             waiting = "starts as soon as the training ends" if state.train.activity else "needs a trained model"
             said.append(f"<span>Sampling {waiting}.</span>")
