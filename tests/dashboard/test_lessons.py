@@ -147,7 +147,20 @@ def nodes_follow_the_bore(state):
     return min(crowding(state.time), crowding(2.0)) > 3
 
 
+def peak_of_the_mean(state):
+    series = state.uncertainty.findings["outputs"].series
+    return 1.45 < series.mean[series.fields.index(state.uncertainty.output)].max() < 1.6
+
+
+def mean_of_the_peaks(state):
+    found, middle = state.uncertainty.findings["moments"], state.case.grid.nearest(np.array([5.0]))
+    at_the_left_wall = found.full.mean[0, 0] == pytest.approx((1.5 + 3) / 2, abs=0.01)  # the mean depth at the start
+    return at_the_left_wall and min(found.reduced.mean[0, middle], found.full.mean[0, middle]) > 1.75
+
+
 CLAIMS = {
+    "The peak of the mean": peak_of_the_mean,
+    "The mean of the peaks": mean_of_the_peaks,
     "Before the walls": before_the_walls,
     "At the wall": at_the_wall,
     "Moving nodes": lambda state: error_now(state) < 0.03,
