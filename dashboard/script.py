@@ -91,6 +91,8 @@ def _study(state: State, request: Request) -> list[str]:
     shown = {"moments": "result.mean, result.variance", "quantiles": "result.quantile(0.05), result.quantile(0.95)"}
     shown["outputs"] = "result.table()"
     shown["outputs"] += _exceedance(state)
+    if state.planar and state.uncertainty.level is not None:
+        shown["quantiles"] += f", result.exceedance({state.fields[state.field]!r}, {state.uncertainty.level!r})"
     return [
         "options = dict(",
         *(f"    {name}={value!r}," for name, value in options.items()),

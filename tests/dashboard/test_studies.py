@@ -96,9 +96,13 @@ def test_a_link_keeps_the_correlations_and_the_largest_value(visit, monkeypatch)
     assert "as in a,b,0.6" in visit.state.notice.text and not visit.state.uncertainty.correlation
 
 
-def test_the_map_of_a_probability_agrees_with_the_quantiles_of_the_largest_values(visit):
+def test_the_map_of_the_probability_that_the_largest_value_passes_a_level(visit):
+    """The density starts at 1 in the middle and then falls. At the rim it stays far below 0.9."""
     page = opened(visit, trained(variant("sod2d", nodes=150), "aligned", tol=0.05), study="quantiles", largest=True)
     assert finished(visit).reduced.time == "max"
-    visit.state.uncertainty.level = 0.5
-    chance, least, most = (data(page, name)["image"][0] for name in ("exceedance", "quantile-0.05", "quantile-0.95"))
-    assert chance[least > 0.8].min() > 0.9 and chance[most < 0.2].max() < 0.1
+    visit.state.uncertainty.level = 0.9
+    chance = data(page, "exceedance")["image"][0]
+    across = chance[len(chance) // 2]
+    across = across[np.isfinite(across)]
+    assert across[[0, len(across) // 2, -1]] == pytest.approx([0, 1, 0], abs=1e-6)
+    assert "result.exceedance('rho', 0.9)" in script_of(visit.state, visit.sampler.request())
