@@ -4,6 +4,8 @@ import ast
 import re
 
 from rom.cases.case import Case
+from rom.cases.definitions import DataTable, RandomField
+from rom.cases.formula import Formula
 
 _GREEK = {
     *("alpha", "beta", "gamma", "delta", "epsilon", "theta", "kappa", "lambda", "mu"),
@@ -92,7 +94,35 @@ def _cases(branches: list[tuple[str, str]]) -> str:
 
 def _call(name: str, arguments: list[str]) -> str:
     shapes = {"abs": r"\left|{}\right|", "sqrt": r"\sqrt{{{}}}"}
-    return shapes.get(name, rf"\operatorname{{{{{name}}}}}({{}})").format(", ".join(arguments))
+    if name in shapes:
+        return shapes[name].format(", ".join(arguments))
+    return rf"{_function(name)}({', '.join(arguments)})"
+
+
+def _function(name: str) -> str:
+    return r"\operatorname{" + name.replace("_", r"\_") + "}"
+
+
+def _source(formula: Formula) -> str:
+    """Manning's friction is written as in a textbook, without the guard that dry cells need."""
+    if not formula.place.endswith("manning"):
+        return latex(formula.tree)
+    given, friction = "", formula.tree
+    if isinstance(friction, ast.BinOp) and isinstance(friction.op, ast.Add):
+        given, friction = latex(friction.left), friction.right
+    for node in ast.walk(friction):  # from the outside in, so the first square is that of the coefficient
+        match node:
+            case ast.BinOp(op=ast.Pow(), right=ast.Constant(value=2)):
+                return rf"{given} - g \, {latex(node)} \, u |u| / h^{{1/3}}"
+    return latex(formula.tree)
+
+
+def _definition(defined: DataTable | RandomField) -> str:
+    if isinstance(defined, DataTable):
+        reach = f"{len(defined.at)} rows, from {defined.at[0]:.4g} to {defined.at[-1]:.4g}"
+        return rf"{_function(defined.name)} \text{{: a table of {reach}}}"
+    series = rf"\sum_{{k=1}}^{{{len(defined.terms)}}} \xi_k \, \varphi_k({', '.join(defined.coordinates)})"
+    return rf"{symbol(defined.name)} = {series}, \quad \xi_k \sim N(0, 1)"
 
 
 def _initial_data(case: Case) -> list[str]:
@@ -111,10 +141,10 @@ def _initial_data(case: Case) -> list[str]:
 
 
 def typeset(case: Case) -> list[str]:
-    """The equation, its coefficients, any source, and the initial data: a line each."""
+    """The equation, its coefficients, any source, the initial data, and the tables and random fields: a line each."""
     physics = [f"{symbol(name)} = {latex(f.tree)}" for name, f in case.physics.items() if f.text != name]
-    sources = [rf"\text{{source of }} {symbol(name)} = {latex(f.tree)}" for name, f in case.source.items()]
+    sources = [rf"\text{{source of }} {symbol(name)} = {_source(f)}" for name, f in case.source.items()]
     equation = case.equation.latex.split("\n")
     equation[-1] = r",\quad ".join([equation[-1], *physics])
     bed = [f"z = {latex(case.bed.tree)}"] if case.bed else []
-    return [*equation, *bed, *sources, *_initial_data(case)]
+    return [*equation, *bed, *sources, *_initial_data(case), *map(_definition, case.definitions.values())]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dashboard.actions.recording import Recorder
 from dashboard.actions.subscriptions import JobSubscription, UpdateDispatcher
 from dashboard.serving.fifo_lock import FifoLock
 from dashboard.serving.jobs import LIGHT, Job
@@ -56,6 +57,7 @@ class Comparer:
         self._quick = JobSubscription(dispatcher, self._hear_quick)
         self._slow = JobSubscription(dispatcher, self._hear_slow)
         self._ranging = JobSubscription(dispatcher, self._hear_ranges)
+        self._recorder = Recorder(state, dispatcher)
         self._cut: tuple[Cut, Model] | None = None
         self._steps: Ints | None = None
 
@@ -83,8 +85,11 @@ class Comparer:
         ]
         self._quick.start_latest(LIGHT, partial(self._solve, None if slow else case, known, cuts, mu, steps))
 
+    def refresh_records(self) -> None:
+        self._recorder.refresh(sliders_rest=not (self._quick.busy or self._slow.busy))
+
     def drop(self) -> None:
-        for subscription in (self._quick, self._slow, self._ranging):
+        for subscription in (self._quick, self._slow, self._ranging, self._recorder):
             subscription.drop()
         self._cut = None
 

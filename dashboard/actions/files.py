@@ -1,10 +1,12 @@
-"""What visitors bring: the text of a case, a mesh, a model, or a table of samples."""
+"""What visitors bring: the text of a case, a mesh, a table of data, a model, or a table of samples."""
 
 import io
 from collections.abc import Callable
+from functools import partial
 from pathlib import PurePath
 from typing import Any
 
+from dashboard.actions.data_tables import Uploads, kept_tables, uploaded, with_upload
 from dashboard.actions.subscriptions import JobSubscription, UpdateDispatcher
 from dashboard.serving import limits
 from dashboard.serving.jobs import HEAVY, Job
@@ -38,16 +40,20 @@ class Importer:
         self._subscription = JobSubscription(dispatcher, self._hear)
         self._then: Callable[[Any], None] = on_case
         self._mesh_file: tuple[bytes, str] | None = None
+        self._data_files: Uploads = {}
 
     def apply_text(self, name: str = "case") -> None:
-        """The editor's text. Its mesh is the one uploaded, or the current case's: never a path on the server."""
+        """The editor's text. Its mesh and tables are those uploaded, or the current case's: never a server's path."""
         text, upload, case = self._editor.draft, self._mesh_file, self._state.case
         at_hand = (lambda _: case.grid) if self._state.planar and not self._state.case_key else builtin_mesh
-        self._read(
-            b"",
-            lambda: _allowed(parse_case(text, name, (lambda _: parse_mesh(*upload)) if upload else at_hand)),
-            self._on_case,
-        )
+        meshes = (lambda _: parse_mesh(*upload)) if upload else at_hand
+        tables = self._data_files
+
+        def read() -> Problem:
+            known = kept_tables(case, text, tables)
+            return _allowed(parse_case(text, name, meshes, files=partial(uploaded, tables), known=known))
+
+        self._read(b"", read, self._on_case)
 
     def upload_case(self, content: bytes, name: str) -> None:
         try:
@@ -65,6 +71,16 @@ class Importer:
 
         self._read(content, lambda: parse_mesh(content, name), keep)
 
+    def upload_data(self, content: bytes, name: str) -> None:
+        def keep(uploads: Uploads) -> None:
+            self._data_files = uploads
+            self._editor.problem = ""
+            self._editor.note = (
+                f"The table '{name}' is at hand. Name it in [data], as in survey = \"{name}\", and apply."
+            )
+
+        self._read(content, lambda: with_upload(self._data_files, content, name), keep)
+
     def upload_model(self, content: bytes, name: str) -> None:
         def read() -> Model:
             file = io.BytesIO(content)
@@ -73,7 +89,11 @@ class Importer:
             _allowed(model.case)
             return model
 
-        self._read(content, read, self._on_model)
+        def show(model: Model) -> None:
+            self._data_files = {}  # a file of the same name must not replace the model's own table
+            self._on_model(model)
+
+        self._read(content, read, show)
 
     def upload_runs(self, content: bytes, name: str) -> None:
         def read() -> tuple[Model, str]:

@@ -14,7 +14,9 @@ class CompareState(param.Parameterized):
     show_points = param.Boolean(
         True, label="Sample points", doc="The only cells in which the reduced solver evaluates the flux."
     )
-    below = param.Selector(objects={"Error": "error", "Shock lens": "lens"}, doc="What the lower plots show.")
+    below = param.Selector(
+        objects={"Error": "error", "Shock lens": "lens", "Records": "records"}, doc="What the lower plots show."
+    )
     show_mesh = param.Boolean(label="Mesh", doc="Draw the triangles. Zoom in to see them.")
     shading = param.Selector(
         objects={"Colours": "colours", "Schlieren": "schlieren"},
@@ -34,10 +36,17 @@ class CompareState(param.Parameterized):
 
     second_activity = param.Parameter(doc="Of the training of the second model.")
     comparison = param.Parameter(Comparison())
+    records = param.Dict({}, doc="The latest `RecordedRun` of the full and of the reduced solver.")
     residuals = param.Parameter((), doc="Of the steady solve that is under way, or the last.")
     ranges = param.Parameter(doc="Of each field, over time and parameters.")
 
     def reset(self) -> None:
         self.param.update(
-            second_choice="none", run=-1, second_activity=None, comparison=Comparison(), residuals=(), ranges=None
+            second_choice="none",
+            run=-1,
+            second_activity=None,
+            comparison=Comparison(),
+            records={},
+            residuals=(),
+            ranges=None,
         )

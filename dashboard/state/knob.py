@@ -1,8 +1,10 @@
 """The controls of one parameter of the case."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import param
 
 from rom.parameters.distributions import KINDS
@@ -58,3 +60,11 @@ class Knob(param.Parameterized):
         """The distribution as the engine takes it."""
         values = [getattr(self, name) for name in self.settings]
         return {"distribution": self.distribution, **dict(zip(KINDS[self.distribution], values, strict=True))}
+
+
+def draw_terms(knobs: Iterable[Knob], generator: np.random.Generator) -> None:
+    """Those of random fields get standard normal values, with few digits so that a link stays short."""
+    for knob in knobs:
+        if knob.parameter.random_field:
+            drawn = round(float(generator.standard_normal()), 3)
+            knob.value = min(max(drawn, knob.parameter.low), knob.parameter.high)

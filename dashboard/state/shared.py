@@ -14,7 +14,7 @@ from dashboard.state.compare import CompareState
 from dashboard.state.composite import Composite
 from dashboard.state.editor import EditorState
 from dashboard.state.inside import InsideState
-from dashboard.state.knob import Knob
+from dashboard.state.knob import Knob, draw_terms
 from dashboard.state.train import TrainState
 from dashboard.state.uncertainty import UncertaintyState
 from rom.analysis.runs import Comparison, frame_steps
@@ -96,6 +96,7 @@ class State(Composite):
     def open_case(self, case: Problem, key: str, scheme_changes: dict[str, Any] | None = None) -> None:
         """Start afresh: nothing of the former case stays."""
         knobs = {name: Knob(name, parameter) for name, parameter in case.parameters.items()}
+        draw_terms(knobs.values(), np.random.default_rng(0))  # with all terms at zero, a random field is flat
         for knob in knobs.values():
             knob.param.watch(self._gather_values, "value")
         steps = frame_steps(case)

@@ -9,10 +9,18 @@ from panel.viewable import Viewer
 
 from dashboard.actions.visit import Visit
 from dashboard.assets import asset
+from dashboard.narration import counted
 from dashboard.serving.document import batched
 from dashboard.typeset import typeset
 from dashboard.views import widgets as w
 from rom.casefile.loading import GROUPS, builtin_names
+from rom.cases.definitions import RandomField
+
+
+def _share_kept(field: RandomField) -> str:
+    share = "over 99.9%" if field.share > 0.999 else f"{field.share:.1%}"
+    terms = counted(len(field.terms), "term")
+    return f'<p class="hint">With {terms}, the random field {escape(field.name)} keeps {share} of its variance.</p>'
 
 
 class CasePanel(Viewer):
@@ -28,6 +36,7 @@ class CasePanel(Viewer):
         w.relabelling(self._picker)
         look = {"renderer": "mathjax", "stylesheets": [asset("formulas.css")], **w.WIDE, "margin": (4, 12, 8, 12)}
         self._typeset, self._formulas = typeset, pn.pane.LaTeX(**look) if typeset else w.text_pane()
+        self._shares = w.text_pane()
         self._show()
         self._picker.param.watch(self._pick, "value")
         self._state.param.watch(self._show, "knobs")
@@ -49,7 +58,7 @@ class CasePanel(Viewer):
             margin=(17, 8, 0, 0),
         )
         edit.on_click(lambda _: self._state.editor.param.update(is_open=True))
-        return w.stack(w.beside(self._picker, edit), self._formulas, margin=(0, 0, 6, 0))
+        return w.stack(w.beside(self._picker, edit), self._formulas, self._shares, margin=(0, 0, 6, 0))
 
     def _pick(self, event: Any) -> None:
         if event.new and (event.new != self._state.case_key or self._state.scheme_changes):
@@ -67,6 +76,8 @@ class CasePanel(Viewer):
         self._picker.param.update(
             groups=groups, value=key, description=escape(case.description) or "The problem to solve."
         )
+        fields = [field for field in case.definitions.values() if isinstance(field, RandomField)]
+        self._shares.param.update(object="".join(map(_share_kept, fields)), visible=bool(fields))
         if not self._state.has_solver:
             self._formulas.object = r"$$\text{Given runs, with no equation}$$" if self._typeset else ""
             return

@@ -10,6 +10,7 @@ from dashboard.views.base import TabView
 from dashboard.views.compare_line import LineComparison
 from dashboard.views.compare_plane import PlaneComparison
 from dashboard.views.files import ResultDownloads
+from dashboard.views.knob import knob_controls
 from dashboard.views.outputs import OutputTable
 from dashboard.views.player import Player
 from rom.cases.solution import Solution
@@ -46,7 +47,9 @@ class CompareView(TabView):
         self.react(self._fit_sizes, "model", "second_model")
         solved_with = ("values", "model", "second_model", "compare.modes", "compare.points", "compare.run")
         self.react(visit.comparer.refresh, *solved_with)
-        self.react(self._outputs.draw, "compare.comparison", "frame", "gauges")
+        self.react(visit.comparer.refresh_records, "compare.comparison", "gauges", "compare.below")
+        self.react(self._outputs.draw, "compare.comparison", "compare.records", "frame", "gauges")
+        self.react(self._draw_records, "compare.comparison", "compare.records", "gauges", "compare.below")
         self.react(lambda: self._residuals.update(self._tab.residuals), "compare.residuals")
         self.react(self._offer_runs, "model")
         self.react(
@@ -68,7 +71,7 @@ class CompareView(TabView):
         case = self.state.case
         plots = PlaneComparison if self.state.planar else LineComparison
         self._plots: LineComparison | PlaneComparison = plots(self.state)
-        self._knobs[:] = [w.knob_slider(knob) for knob in self.state.knobs.values()]
+        self._knobs[:] = knob_controls(self.state)
         self._primitive.visible = case.equation.primitives != case.fields
         self._second.visible, self._player.visible = self.state.has_solver, not case.timeless
         steady = case.timeless and self.state.has_solver
@@ -79,6 +82,10 @@ class CompareView(TabView):
     def hide(self) -> None:
         super().hide()
         self.state.playing = False
+
+    def _draw_records(self) -> None:
+        if isinstance(self._plots, LineComparison) and self._tab.below == "records":
+            self._plots.records.draw()
 
     def _offer_runs(self) -> None:
         model = self.state.model

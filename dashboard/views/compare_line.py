@@ -11,6 +11,7 @@ from dashboard.plots.lens import LensPlot
 from dashboard.plots.profiles import STYLES, Profiles
 from dashboard.state import State
 from dashboard.views import widgets as w
+from dashboard.views.compare_records import RecordsPanel
 from dashboard.views.moment import Moment, curve_labels
 from rom.analysis.fronts import Lens, drift, expected_totals
 from rom.analysis.ranges import busy_cells
@@ -41,14 +42,16 @@ class LineComparison:
         )
         self._limits: dict[bool, WideningLimits] = {}  # for primitive fields, and for conserved ones
         self._field = w.select(state.param.field)
+        self.records = RecordsPanel(state)
         self._lower = {
             "error": [w.plot_pane(self._profiles.lower)],
             "lens": [w.plot_pane(self._lens.figure, 1.4), self._table],
+            "records": [self.records.panel],
         }
         self._below = w.filling(across=True)
         self._points = w.switch(self._tab.param.show_points)
         self.controls = [self._field, self._points]
-        head = w.beside(self._legend, w.choice(self._tab.param.below, width=200, sizing_mode=None, margin=(0, 12)))
+        head = w.beside(self._legend, w.choice(self._tab.param.below, width=280, sizing_mode=None, margin=(0, 12)))
         self.panes = [head, w.plot_pane(self._profiles.upper, 1.25), self._below]
 
     def draw(self) -> None:

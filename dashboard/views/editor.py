@@ -51,7 +51,7 @@ class CaseEditor(Viewer):
     def _content(self) -> Any:
         state, importer = self._state, self._visit.importer
         text = pmui.TextAreaInput.from_param(
-            self._editor.param.draft, rows=19, max_length=limits.CASE_FILE_BYTES, sx=_MONOSPACE, **w.WIDE
+            self._editor.param.draft, rows=17, max_length=limits.CASE_FILE_BYTES, sx=_MONOSPACE, **w.WIDE
         )
 
         def apply() -> None:
@@ -59,17 +59,20 @@ class CaseEditor(Viewer):
             importer.apply_text()
 
         self._editor.param.watch(lambda event: text.param.update(value_input=event.new), "draft")
-        buttons = w.beside(
-            w.button(
-                "Apply", "check", "Check the case, and train its model.", apply, variant="contained", size="small"
-            ),
+        uploads = w.beside(
             upload("Upload a case", ".toml,.txt", "A case file in TOML.", importer.upload_case),
             upload("Upload a mesh", ".msh,.su2", "A Gmsh or SU2 file, for [mesh] file.", importer.upload_mesh),
+            upload("Upload a table", ".csv,.tsv,.txt,.dat", "Columns of numbers, for [data].", importer.upload_data),
             upload(
                 "Fit your runs",
                 ".zip",
                 "A zip of a table of parameters, and a file for each row.",
                 importer.upload_runs,
+            ),
+        )
+        buttons = w.beside(
+            w.button(
+                "Apply", "check", "Check the case, and train its model.", apply, variant="contained", size="small"
             ),
             download(
                 state,
@@ -81,7 +84,7 @@ class CaseEditor(Viewer):
                 "Close", "close", "Your text stays.", lambda: self._editor.param.update(is_open=False), size="small"
             ),
         )
-        return w.stack(text, self._message, buttons, styles={"width": "min(840px, 80vw)"})
+        return w.stack(text, self._message, uploads, buttons, styles={"width": "min(840px, 80vw)"})
 
     def _tell(self, *_: object) -> None:
         said = f'<p class="notice info">{escape(self._editor.note)}</p>' if self._editor.note else ""

@@ -10,6 +10,7 @@ from dashboard.plots.network import ErrorMapPlots, NodePlots
 from dashboard.serving.jobs import LIGHT, Job
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
+from dashboard.views.knob import knob_controls
 from dashboard.views.player import TimeSlider
 from rom.analysis.alignment import Alignment, alignment
 from rom.analysis.network import ErrorMap, NodePaths, error_map, node_paths
@@ -52,7 +53,7 @@ class InsideView(TabView):
 
     def build(self) -> None:
         state, self._asked = self.state, ()
-        self._knobs[:] = [w.knob_slider(knob) for knob in state.knobs.values()]
+        self._knobs[:] = knob_controls(state)
         w.offer_fields(self._field, state.case.fields, self._own_field)
         self._plots: AlignmentPlots | None = None
         self._network_plots: Any = None

@@ -19,7 +19,7 @@ from rom.uq.output_statistics import OutputStatistics
 
 
 class OutputTable:
-    """The outputs of both solvers, at the moment shown."""
+    """The outputs of both solvers, at the moment shown or over all time."""
 
     def __init__(self, state: State) -> None:
         self._state, self._text = state, w.text_pane(margin=(6, 12))
@@ -36,6 +36,8 @@ class OutputTable:
         solvers, labels = [name for name in ("full", "reduced") if name in moment.states], curve_labels(state)
 
         def value(name: str, output: Any, solver: str) -> str:
+            if output.over:
+                return self._over_time(name, solver, moment)
             try:
                 if solver == "reduced" and output.kind == "force":  # a model may have a better way to it
                     run = state.compare.comparison.reduced
@@ -57,8 +59,18 @@ class OutputTable:
         ]
         table = w.table([(labels[name], STYLES[name].colour) for name in solvers], rows) if rows and solvers else ""
         hint = "" if state.gauges else '<p class="hint">Click a plot to add a gauge there.</p>'
-        self._text.object = table + hint
+        caveats = dict.fromkeys(run.caveat for run in state.compare.records.values())
+        self._text.object = table + "".join(map(w.caution, caveats)) + hint
         self._remove.visible = bool(state.gauges)
+
+    def _over_time(self, name: str, solver: str, moment: Moment) -> str:
+        run = self._state.compare.records.get(solver)
+        if run is None or not np.array_equal(run.mu, moment.mus[solver]):
+            return "…"
+        found = run.over_time(name)
+        if np.isnan(found):
+            return "–"
+        return "never" if np.isinf(found) else f"{found:.4g}"
 
 
 class OutputControls:

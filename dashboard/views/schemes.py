@@ -13,6 +13,7 @@ from dashboard.plots.schemes import STYLES
 from dashboard.serving.document import batched
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
+from dashboard.views.knob import knob_controls
 from dashboard.views.player import Player
 from dashboard.views.scheme_results import SchemeResults
 from rom.schemes.scheme import LAX_WENDROFF
@@ -55,7 +56,7 @@ class SchemesView(TabView):
         if not state.has_solver:
             self.layout[:] = [w.text_pane(f'<p class="task">{_NO_SOLVER}</p>', margin=16)]
             return
-        self._knobs[:] = [w.knob_slider(knob) for knob in state.knobs.values()]
+        self._knobs[:] = knob_controls(state)
         self._line_controls.visible = state.has_laboratory
         self._primitive.visible = state.case.equation.primitives != state.case.fields
         cards = [

@@ -39,9 +39,13 @@ def value_ranges(case: Case | Fitted) -> Floats:
 def _far_flung(case: Case) -> Floats:
     """Parameters at which the fields should reach their extremes. A costly case gets a solve or two."""
     box = case.parameters.box
-    if not case.is_costly:
-        return np.vstack([balanced_corners(box), box.centre])
-    return np.array([box.high, box.low] if case.timeless else [box.high])
+    if case.is_costly:
+        mus = np.array([box.high, box.low] if case.timeless else [box.high])
+    else:
+        mus = np.vstack([balanced_corners(box), box.centre])
+    # The terms of a random field are never all at their ends, so they are drawn.
+    is_term = np.array([bool(parameter.random_field) for parameter in case.parameters.values()], dtype=bool)
+    return np.where(is_term, case.parameters.spread(np.random.default_rng(0).random(mus.shape)), mus)
 
 
 def busy_cells(case: Case | Fitted) -> slice:

@@ -1,0 +1,67 @@
+"""The files that the [data] of a visitor's case may name. None is ever looked for on the server."""
+
+from dataclasses import replace
+from pathlib import PureWindowsPath
+from typing import Any
+
+from dashboard.serving import limits
+from rom.casefile.parsing import parse_toml
+from rom.cases.case import Case
+from rom.cases.definitions import DataTable
+from rom.cases.formula import canonical
+from rom.cases.problem import Problem
+from rom.errors import CaseError, FileError
+from rom.runtime import limits as engine
+
+Uploads = dict[str, bytes]  # by the names of the files, without folders
+
+
+def _base_name(path: str) -> str:
+    return PureWindowsPath(path).name  # it knows both kinds of slash
+
+
+def with_upload(uploads: Uploads, content: bytes, name: str) -> Uploads:
+    """The oldest give way, once there are more than a case can use or than one upload may hold."""
+    if len(content) > engine.DATA_FILE_BYTES:
+        raise FileError(f"'{name}' has more than {engine.DATA_FILE_BYTES:,} bytes. Thin it out.")
+    kept = {known: data for known, data in uploads.items() if known != _base_name(name)}
+    kept[_base_name(name)] = content
+    while len(kept) > engine.DEFINITIONS or sum(map(len, kept.values())) > limits.current.upload_bytes:
+        del kept[next(iter(kept))]
+    return kept
+
+
+def uploaded(uploads: Uploads, path: str) -> bytes:
+    if _base_name(path) not in uploads:
+        raise CaseError(f"[data] names the file '{path}', which is not at hand. Upload that table too.")
+    return uploads[_base_name(path)]
+
+
+def kept_tables(case: Problem, text: str, uploads: Uploads) -> dict[str, DataTable]:
+    """Those of the case that the edited text still takes from the same file, unless that file was uploaded anew."""
+    if not isinstance(case, Case):
+        return {}
+    kept, former = {}, _file_entries(case.text)
+    for name, entry in _file_entries(text).items():
+        for former_name, former_entry in former.items():
+            table = case.definitions.get(former_name)
+            if entry == former_entry and isinstance(table, DataTable) and _base_name(entry["file"]) not in uploads:
+                kept[name] = replace(table, name=name)
+    return kept
+
+
+def _file_entries(text: str) -> dict[str, dict[str, Any]]:
+    """The lines of [data] that name a file. What is wrong with the others is for the case's reader to say."""
+    section = _lower_keys(parse_toml(text)).get("data")
+    if not isinstance(section, dict):
+        return {}
+    entries = {}
+    for name, given in section.items():
+        entry = _lower_keys(given) if isinstance(given, dict) else {"file": given}
+        if isinstance(entry.get("file"), str):
+            entries[canonical(name)] = entry
+    return entries
+
+
+def _lower_keys(table: dict[str, Any]) -> dict[str, Any]:
+    return {key.lower(): value for key, value in table.items()}

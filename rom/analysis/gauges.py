@@ -1,0 +1,94 @@
+"""The records of one solve over time, and the measurements that come with a built-in case."""
+
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+
+from rom.arrays import Floats
+from rom.cases.case import Case
+from rom.cases.outputs import Output, Outputs
+from rom.cases.records import Records, record
+from rom.errors import RomError
+from rom.models.model import Model
+
+# By the name of the case. Each has a table with the columns t, x and one field.
+CREDITS = {"flume": "Measured at h0 = 0.75 by J.-M. Hiver (ULB, CADAM), digitised by P. Ersing"}
+
+
+@dataclass(frozen=True, eq=False)
+class GivenRun:
+    """One of the runs that a model was fitted to, or the fit that was made without it."""
+
+    model: Model
+    values: Floats  # (stored steps, fields, n)
+
+
+Solver = Case | Model | GivenRun
+
+
+@dataclass(frozen=True, eq=False)
+class RecordedRun:
+    mu: Floats
+    outputs: Outputs
+    records: Records | None  # None if the solve failed
+    caveat: str = ""
+
+    def curve(self, name: str) -> Records | None:
+        """The record of that output alone."""
+        if self.records is None or name not in self.outputs:
+            return None
+        return Records(self.records.times, self.records.values[:, [list(self.outputs).index(name)]])
+
+    def over_time(self, name: str) -> float:
+        """Infinite for an arrival that never comes, and NaN where there is no value."""
+        curve = self.curve(name)
+        return np.nan if curve is None else curve.over_time({name: self.outputs[name]}).item()
+
+
+def recorded_run(solver: Solver, outputs: Outputs, mu: Floats) -> RecordedRun:
+    """A model may first have to fit these records, which takes as many full solves as its training did."""
+    try:
+        if isinstance(solver, Case):
+            return RecordedRun(mu, outputs, solver.states_and_records(outputs, mu[None], np.empty(0, np.int64))[1])
+        if isinstance(solver, GivenRun):
+            stretch = solver.model.stored_steps, solver.values[None]
+            return RecordedRun(mu, outputs, record(solver.model.case, outputs, mu[None], [stretch]))
+        solver.prepare_records(outputs)
+        records, valid = solver.try_records(outputs, mu[None])
+        return RecordedRun(mu, outputs, records if valid.all() else None, solver.records_caveat(outputs))
+    except RomError as error:
+        return RecordedRun(mu, outputs, None, str(error))
+
+
+def lacks_fits(solver: Solver, outputs: Outputs) -> bool:
+    if not isinstance(solver, Model) or not solver.fits_records:
+        return False
+    return any(output.record_key not in solver.record_fits for output in outputs.values())
+
+
+def gauges_among(outputs: Outputs) -> Outputs:
+    """The values at a point and the outputs over time. Of those that share a record, the first stands for all."""
+    first: dict[str, str] = {}
+    for name, output in outputs.items():
+        if output.kind == "value" or output.over:
+            first.setdefault(output.record_key, name)
+    return {name: outputs[name] for name in first.values()}
+
+
+def measured_at(case_key: str, gauge: Output) -> tuple[Floats, Floats]:
+    """The times and the values that were measured there. Mostly there are none."""
+    if case_key not in CREDITS or gauge.kind != "value":
+        return np.empty(0), np.empty(0)
+    table = _measurements(case_key)
+    if gauge.of.text not in (table.dtype.names or ())[2:]:
+        return np.empty(0), np.empty(0)
+    rows = table[table["x"] == gauge.definition["at"]]
+    return rows["t"], rows[gauge.of.text]
+
+
+@cache
+def _measurements(case_key: str) -> np.ndarray:
+    text = (files("rom.casefile") / "builtin" / f"{case_key}.csv").read_text(encoding="utf-8")
+    return np.genfromtxt(text.splitlines(), delimiter=",", names=True)
