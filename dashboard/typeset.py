@@ -131,7 +131,8 @@ def _initial_data(case: Case) -> list[str]:
     jumps = [t.args if isinstance(t, ast.Call) and getattr(t.func, "id", "") == "where" else None for t in trees]
     conditions = {latex(jump[0]) for jump in jumps if jump}
     names = [symbol(name) for name in case.initial]
-    if len(trees) == 1 or len(conditions) != 1:
+    jumps_again = any(len(_branches(tree)) > 2 for tree in trees)
+    if len(trees) == 1 or len(conditions) != 1 or jumps_again:
         return [f"{name}_0 = {_value(tree)}" for name, tree in zip(names, trees, strict=True)]
     sides = [", ".join(_value(j[side] if j else t) for j, t in zip(jumps, trees, strict=True)) for side in (1, 2)]
     return [

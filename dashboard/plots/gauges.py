@@ -18,7 +18,7 @@ from dashboard.plots.figures import (
     source,
 )
 from dashboard.plots.profiles import STYLES
-from rom.analysis.gauges import RecordedRun, measured_at
+from rom.analysis.gauges import RecordedRun, measured_at, place_of
 from rom.arrays import Floats
 from rom.cases.outputs import Output, Outputs
 from rom.cases.problem import Problem
@@ -40,8 +40,9 @@ def _thinned(values: Floats) -> np.ndarray:
 class _GaugePlot:
     def __init__(self, name: str, gauge: Output, case: Problem, case_key: str) -> None:
         self._name, title = name, output_label(name)
-        if gauge.kind == "value" and " at " not in name:
-            title += f" at x = {case.points[gauge.cells] @ gauge.weights:.4g}"
+        place = place_of(gauge)
+        if len(place) == 1 and " at " not in name:
+            title += f" at {place[0]:g}"
         self.figure = plot = make_figure(f"gauge-{name}", "Time t", field_label(gauge.of.text)[:24], title)
         set_range(plot.x_range, float(case.time_at(0)), case.end)
         times, self.measured = measured_at(case_key, gauge)

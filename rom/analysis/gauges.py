@@ -77,6 +77,12 @@ def gauges_among(outputs: Outputs) -> Outputs:
     return {name: outputs[name] for name in first.values()}
 
 
+def place_of(gauge: Output) -> Floats:
+    """The coordinates of a value at a point, as they were given. Other outputs have none."""
+    given = {key.lower(): value for key, value in gauge.definition.items()}
+    return np.ravel(given.get("at", [])).astype(float)
+
+
 def measured_at(case_key: str, gauge: Output) -> tuple[Floats, Floats]:
     """The times and the values that were measured there. Mostly there are none."""
     if case_key not in CREDITS or gauge.kind != "value":
@@ -84,7 +90,7 @@ def measured_at(case_key: str, gauge: Output) -> tuple[Floats, Floats]:
     table = _measurements(case_key)
     if gauge.of.text not in (table.dtype.names or ())[2:]:
         return np.empty(0), np.empty(0)
-    rows = table[table["x"] == gauge.definition["at"]]
+    rows = table[table["x"] == place_of(gauge)[0]]
     return rows["t"], rows[gauge.of.text]
 
 

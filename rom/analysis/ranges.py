@@ -45,7 +45,8 @@ def _far_flung(case: Case) -> Floats:
         mus = np.vstack([balanced_corners(box), box.centre])
     # The terms of a random field are never all at their ends, so they are drawn.
     is_term = np.array([bool(parameter.random_field) for parameter in case.parameters.values()], dtype=bool)
-    return np.where(is_term, case.parameters.spread(np.random.default_rng(0).random(mus.shape)), mus)
+    unit = np.random.default_rng(0).random((len(mus), len(is_term)))
+    return np.where(is_term, case.parameters.spread(unit), mus)
 
 
 def busy_cells(case: Case | Fitted) -> slice:

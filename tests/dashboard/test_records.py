@@ -13,7 +13,7 @@ from dashboard.typeset import typeset
 from dashboard.views.knob import knob_controls
 from dashboard.views.outputs import OutputTable
 from rom import FileError, load_case
-from rom.analysis.gauges import gauges_among, measured_at
+from rom.analysis.gauges import GivenRun, gauges_among, measured_at, recorded_run
 from rom.casefile.parsing import parse_case
 from rom.runtime import limits
 from tests.support import case_of, trained
@@ -25,7 +25,7 @@ def travelling_step():
         "advection",
         "parameters.a = { low = 1, high = 2 }",
         'initial.u = "where(abs(x - 0.125) < 0.075, a, 0)"',
-        'outputs.peak = { kind = "value", of = "u", at = 0.5, over = "max" }',
+        'outputs.peak = { kind = "value", of = "u", At = 0.5, over = "max" }',
         'outputs.arrival = { kind = "value", of = "u", at = 0.5, over = "arrival", above = 0.75 }',
         'outputs.flood = { kind = "value", of = "u", at = 0.5, over = "arrival", above = 3 }',
         cells=200,
@@ -56,6 +56,14 @@ def test_compare_takes_outputs_over_all_time_and_plots_their_records(visit):
     for solver in ("full", "reduced"):
         drawn = page.select_one({"name": f"record-{solver}-u at 0.4"}).data
         assert np.trapezoid(drawn[solver], drawn["t"]) == pytest.approx(2 * 0.15, rel=0.03)
+
+
+def test_a_given_run_has_its_own_record():
+    model = trained(travelling_step(), "aligned", tol=0.05)
+    mu = np.array([1.5])
+    run = GivenRun(model, model.case.states(mu[None], model.stored_steps)[0])
+    found = recorded_run(run, model.case.measures, mu)
+    assert found.over_time("arrival") == pytest.approx(0.3, abs=0.01) and found.over_time("flood") == np.inf
 
 
 def test_a_long_record_keeps_its_extremes_when_it_is_thinned():
