@@ -12,7 +12,7 @@ import numpy as np
 from dashboard.assets import asset
 from dashboard.plots import palette
 from dashboard.plots.figures import field_label
-from dashboard.standalone_physics import plain_physics
+from dashboard.standalone_physics import plain_bed, plain_physics
 from rom.analysis.ranges import busy_span
 from rom.arrays import Floats
 from rom.cases.case import Case
@@ -20,6 +20,7 @@ from rom.errors import SettingError
 from rom.models.capabilities import Fitted, Network, Portable
 from rom.models.model import Model
 from rom.notation import percent
+from rom.parameters.correlation import correlated, mixing_matrix
 from rom.parameters.distributions import make_distribution
 
 _QUANTILES = 2048
@@ -82,9 +83,9 @@ def _accuracy(model: Portable) -> str:
 def _data(model: Portable) -> dict[str, Any]:
     case, (steps, numbers) = model.case, model.portable()
     caveats, caveat_at = np.unique([model.caveat(step) for step in steps], return_inverse=True)
-    steady_bed = isinstance(case, Case) and case.bed and not case.bed.names & set(model.parameters)
-    bed = case.bed_at(model.parameters.box.centre) if isinstance(case, Case) and steady_bed else None
     parameters, quantiles = _parameters(model)
+    bed, correlation = plain_bed(case, quantiles.mean(axis=1)), model.parameters.correlation
+    mixing = mixing_matrix(correlation, list(model.parameters))
     kinds = [case.fields, case.equation.primitives]
     return {
         "x": model.points.tolist(),
@@ -92,12 +93,14 @@ def _data(model: Portable) -> dict[str, Any]:
         "physics": plain_physics(case, model.positivity),
         "model": numbers,
         "parameters": parameters,
+        "correlations": [[f"{first} and {second}", value] for (first, second), value in correlation.items()],
+        "mixing": mixing.tolist() if correlation else None,
         "labels": [[field_label(f if i or bed is None else "level") for i, f in enumerate(kind)] for kind in kinds],
         "times": [float(case.time_at(step)) for step in steps],
         "caveats": caveats.tolist(),
         "caveatAt": caveat_at.tolist(),
         "colours": {"curve": palette.REDUCED.colour, "variance": palette.FULL.colour, "bed": palette.BED.colour},
-        **_axes(model, steps, quantiles, bed),
+        **_axes(model, steps, _likely(quantiles, mixing), over_bed=bed is not None),
     }
 
 
@@ -110,30 +113,37 @@ def _parameters(model: Model) -> tuple[list[dict[str, Any]], Floats]:
         label = f"{own.label} ({name})" if own.label else name
         shares = (row - own.low) / (own.high - own.low or 1.0)
         described.append({"label": label, "low": own.low, "high": own.high, "law": law.description, "shares": shares})
-        described[-1]["logarithmic"] = own.scale == "log"
+        described[-1] |= {"logarithmic": own.scale == "log", "randomField": own.random_field}
     return described, quantiles
 
 
-def _axes(model: Model, steps: list[int], quantiles: Floats, bed: Floats | None) -> dict[str, Any]:
+def _likely(quantiles: Floats, mixing: Floats) -> Floats:
+    """A Latin hypercube of the distributions, with their correlations."""
+    strata = np.tile((np.arange(_PROBES) + 0.5) / _PROBES, (len(quantiles), 1))
+    unit = correlated(np.random.default_rng(0).permuted(strata, axis=1).T, mixing)
+    places = np.minimum(unit * _QUANTILES, _QUANTILES - 1).astype(int)
+    return np.take_along_axis(quantiles.T, places, axis=0)
+
+
+def _axes(model: Model, steps: list[int], likely: Floats, over_bed: bool) -> dict[str, Any]:
     """Ranges over all times and parameters, for conserved and for primitive fields, so that axes can hold still."""
-    strata = np.tile((np.arange(_PROBES) * 2 + 1) * _QUANTILES // (2 * _PROBES), (len(quantiles), 1))
-    likely = np.take_along_axis(quantiles, np.random.default_rng(0).permuted(strata, axis=1), axis=1).T
-    mus = np.vstack([likely, model.parameters.box.corners()])
+    case, mus = model.case, np.vstack([likely, model.parameters.probes()])
+    beds = np.array([case.bed_at(mu) for mu in mus]) if over_bed and isinstance(case, Case) else None
     lows, highs, variances = [], [], []
     for step in steps:
         states, valid = model.try_states(mus, step)
         drawn = valid[:_PROBES].sum()
         if not drawn:
             raise SettingError(model.explain_failure(mus[0], step))
-        both = np.array([states[valid], model.case.reported(states[valid], mus[valid])])
-        both[:, :, 0] += 0.0 if bed is None else bed
+        both = np.array([states[valid], case.reported(states[valid], mus[valid])])
+        both[:, :, 0] += 0.0 if beds is None else beds[valid]
         mean, std = both[:, :drawn].mean(axis=1), both[:, :drawn].std(axis=1)
         lows.append(np.minimum(both.min(axis=1), mean - std))
         highs.append(np.maximum(both.max(axis=1), mean + std))
         variances.append(std.max(axis=-1) ** 2)
     low, high = np.min(lows, axis=(0, -1)), np.max(highs, axis=(0, -1))
-    if bed is not None:
-        low[:, 0] = np.minimum(low[:, 0], bed.min())
+    if beds is not None:
+        low[:, 0] = np.minimum(low[:, 0], beds.min())
     busy = busy_span(np.array([lows, highs]))
     return {
         "ranges": np.stack([low, high], axis=-1).tolist(),

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from rom.arrays import Floats
+from rom.cases.case import Case
 from rom.cases.problem import Problem
 from rom.equations.euler import Euler
 from rom.equations.shallow_water import DRY, FILM, SHEET, SHORE, SHORE_CELLS, ShallowWater, ShallowWaterOverBed
@@ -12,7 +14,8 @@ from rom.models.positivity import Positivity
 from rom.parameters.polynomials import chebyshev, highest_degree, term_count
 
 _MOST_TERMS, _MOST_DEGREE = 300, 16
-_EXACT = 1e-7  # of γ − 1
+_EXACT = 1e-7  # of γ − 1, or of the bed's height
+_BED_CHECKS = 64
 
 
 def plain_physics(case: Problem, positivity: Positivity) -> dict[str, Any]:
@@ -27,6 +30,26 @@ def plain_physics(case: Problem, positivity: Positivity) -> dict[str, Any]:
     if equation.constrained or equation.primitives != equation.fields:
         raise SettingError(f"The states of '{equation.name}' can be checked only in Python. Use shockrom serve.")
     return limits | {"kind": "free"}
+
+
+def plain_bed(case: Problem, mean: Floats) -> dict[str, Any] | None:
+    """The bed at the `mean` parameters, and its slope along each. None unless it is linear in them.
+
+    A random field is linear in its terms.
+    """
+    if not isinstance(case, Case) or not case.bed:
+        return None
+    box, middle = case.parameters.box, case.bed_at(mean)
+    slopes = np.zeros((len(mean), len(middle)))
+    for axis in box.varying:
+        is_moved = np.arange(len(mean)) == axis
+        lowest, highest = (case.bed_at(np.where(is_moved, end, mean)) for end in (box.low, box.high))
+        slopes[axis] = (highest - lowest) / (box.high[axis] - box.low[axis])
+    mus = box.cover(_BED_CHECKS)
+    beds = np.array([case.bed_at(mu) for mu in mus])
+    if not np.abs(middle + (mus - mean) @ slopes - beds).max() <= _EXACT * np.abs(beds).max():
+        return None
+    return {"at": mean.tolist(), "mean": middle, "slopes": slopes if slopes.any() else slopes[:0]}
 
 
 def _gamma(case: Problem) -> dict[str, Any]:

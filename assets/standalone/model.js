@@ -49,12 +49,17 @@ function interpolated(values, index) {
   return values[i] + (at - i) * (values[i + 1] - values[i]);
 }
 
+function bedAt(mu) {
+  const { at, mean, slopes } = data.bed;
+  return combine(mu.map((value, i) => value - at[i]), slopes, mean.length).map((rise, cell) => mean[cell] + rise);
+}
+
 // Fills `out` with what is drawn: over a bed, the level in place of the depth. Returns whether that is admissible.
 function evaluate(frame, mu, primitive, out) {
   fillState(frame, mu, out);
   const law = data.physics.gamma;
   const gamma = law && combine(chebyshev(scaled(law, mu), law.degree), law.weights, 1)[0];
   const valid = finish(data.physics, gamma, out, primitive);
-  data.bed?.forEach((height, cell) => { out[0][cell] += height; });
+  if (data.bed) bedAt(mu).forEach((height, cell) => { out[0][cell] += height; });
   return valid;
 }

@@ -8,10 +8,37 @@ const byId = (id) => document.getElementById(id);
 const last = data.times.length - 1, time = byId("time"), fields = newFields();
 const view = { sampling: false, primitive: 1, plots: [], run: null, pending: false, playing: false, moved: 0 };
 
+function addLaw(name, law) {
+  byId("laws").appendChild(document.createElement("dt")).textContent = name;
+  byId("laws").appendChild(document.createElement("dd")).textContent = law;
+}
+
+// One button draws all of its terms. Returns their values by their places among the parameters.
+function addRandomField(name, seed) {
+  const random = seeded(seed), values = [], isTerm = ({ randomField }) => randomField === name;
+  const draw = () => data.parameters.forEach((term, i) => { if (isTerm(term)) values[i] = quantile(term, random()); });
+  addLaw(name, `a random field of ${data.parameters.filter(isTerm).length} terms`);
+  const button = byId("knobs").appendChild(document.createElement("button"));
+  button.textContent = `New draw of ${name}`;
+  button.addEventListener("click", () => { draw(); refresh(); });
+  draw();
+  return values;
+}
+
+// For each parameter, a function that gives its value.
+function addInputs() {
+  const draws = new Map();
+  return data.parameters.map((parameter, i) => {
+    const name = parameter.randomField;
+    if (!name) return addParameter(parameter);
+    if (!draws.has(name)) draws.set(name, addRandomField(name, i));
+    return () => draws.get(name)[i];
+  });
+}
+
 function addParameter({ label, low, high, law, logarithmic }) {
   const range = high > low && !law.startsWith("fixed") ? ` in [${written(low, 4)}, ${written(high, 4)}]` : "";
-  byId("laws").appendChild(document.createElement("dt")).textContent = label;
-  byId("laws").appendChild(document.createElement("dd")).textContent = high > low ? law + range : written(low);
+  addLaw(label, high > low ? law + range : written(low));
   if (high === low) return () => low;
   const knob = byId("knobs").appendChild(byId("knob").content.firstElementChild.cloneNode(true));
   const [name, output, slider] = knob.children;
@@ -42,13 +69,13 @@ function layOut() {
       .map((title) => new Plot(area, title)));
 }
 
-function paint(curves, variances) {
+function paint(curves, bed, variances) {
   const across = (byId("whole").checked ? [0, data.x.length - 1] : data.busy).map((cell) => data.x[cell]);
   const { colours } = data, ceilings = data.variances[view.primitive];
   view.plots.forEach(([plot, second], field) => {
     const up = padded(data.ranges[view.primitive][field]), curve = curves?.[field];
     plot.axes(across, up);
-    if (data.bed && !field) plot.band(data.bed.map(() => up[0]), data.bed, colours.bed);
+    if (bed && !field) plot.band(bed.map(() => up[0]), bed, colours.bed);
     if (second) {
       const variance = variances[field];
       const edge = (sign) => curve.map((mean, cell) => mean + sign * Math.sqrt(variance[cell]));
@@ -71,13 +98,13 @@ function sample(frame) {
   const { run } = view, many = (count) => count.toLocaleString("en");
   run.advance(SLICE);
   byId("progress").textContent = `${many(run.drawn)}${run.done ? "" : ` of ${many(run.samples)}`} samples`;
-  paint(run.count ? run.mean : null, run.variance);
+  paint(run.count ? run.mean : null, data.bed?.mean, run.variance);
   return run.count < run.drawn ? `Left out, with no physical state: ${many(run.drawn - run.count)} of the samples.` : "";
 }
 
 function solve(frame) {
   const mu = knobs.map((value) => value()), valid = evaluate(frame, mu, view.primitive, fields);
-  paint(valid ? fields : null);
+  paint(valid ? fields : null, data.bed && bedAt(mu));
   if (valid && data.model.nodes && byId("nodes").checked) {
     const cells = nodeCells(frame, mu), ink = getComputedStyle(document.body).color;
     view.plots.forEach(([plot], field) => plot.dots(cells, fields[field], ink));
@@ -112,7 +139,8 @@ function refresh() {
   view.pending = true;
 }
 
-const knobs = data.parameters.map(addParameter);
+const knobs = addInputs();
+for (const [pair, value] of data.correlations) addLaw(pair, `correlation ${written(value, 4)}`);
 time.max = last;
 time.value = last;
 byId("clock").hidden = !last;

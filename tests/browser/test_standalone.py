@@ -11,7 +11,7 @@ from rom.aligned.fits import InitialData
 from rom.models.positivity import counting_clipped
 from rom.notation import percent
 from rom.parameters.parameters import Parameter, Parameters
-from tests.support import ROOT, case_of, small_burgers, small_sod, trained, variant, wide_shock
+from tests.support import ROOT, case_of, small_burgers, small_sod, still_case, trained, variant, wide_shock
 
 HOSTILE = "</script><!--<img src=x onerror=alert(1)> $data &amp;"
 CURVES = """([frame, mu, primitive]) => {
@@ -179,6 +179,36 @@ def test_monte_carlo_agrees_with_pythons(show):
     expected = rom.monte_carlo(model, 50_000, 1)
     assert (np.abs(mean - expected.mean) <= 0.05 * np.sqrt(expected.variance) + 1e-5).all()
     assert np.abs(variance - expected.variance).max() < 0.1 * expected.variance.max()
+
+
+def test_correlations_and_a_logarithmic_axis_are_honoured(show):
+    """log10(k) is uniform, as a is. Under a Gaussian copula, uniform values have the correlation 6/π asin(ρ/2)."""
+    lines = 'a = { low = 0, high = 4 }\nk = { low = 1e-6, high = 1e-2, scale = "log" }\n[correlation]\na.k = -0.8'
+    page = show(trained(still_case("a + log10(k)", lines), "aligned"))
+    assert page.get_by_role("slider", name="k", exact=True).get_attribute("aria-valuetext") == "1e−4"
+    assert page.evaluate(CURVES, [0, [1, 3e-6], 0])[0] == pytest.approx([1 + np.log10(3e-6)] * 4, rel=1e-4)
+    assert page.evaluate("[-1.959964, 0, 1].map(normalProbability)") == pytest.approx([0.025, 0.5, 0.8413447])
+    page.get_by_label("Uncertainty").check()
+    page.get_by_label("Samples").select_option("10000")
+    page.get_by_text("10,000 samples", exact=True).wait_for()
+    mean, variance = page.evaluate("[view.run.mean[0][0], view.run.variance[0][0]]")
+    assert mean == pytest.approx(-2, abs=0.03) and "correlation −0.8" in page.inner_text("#laws")
+    assert variance == pytest.approx(2 * 16 / 12 * (1 + 6 / np.pi * np.arcsin(-0.4)), rel=0.05)
+
+
+def test_a_lake_stays_level_over_each_draw_of_its_bed(show):
+    lines = "random.w = { std = 0.02, length = 0.3, terms = 4 }", 'physics.bed = "w"'
+    case = case_of("shallow-water", *lines, "initial = { level = 1, velocity = 0 }", cells=20, end=0.01)
+    page, beds = show(trained(case, "aligned")), []
+    assert not page.locator("#knobs input").count()
+    for _ in range(2):
+        page.get_by_role("button", name="New draw of w").click()
+        mu = page.evaluate("knobs.map((value) => value())")
+        beds.append(page.evaluate("(mu) => [...bedAt(mu)]", mu))
+        assert beds[-1] == pytest.approx(case.bed_at(np.array(mu)), abs=1e-7)
+        assert page.evaluate(CURVES, [0, mu, 0])[0] == pytest.approx([1] * 20, abs=1e-4)
+    assert beds[0] != beds[1]
+    assert page.evaluate("data.ranges[0][0][0]") > -4 * 0.02  # the corners of the terms lie far lower
 
 
 def test_keys_and_play_change_the_picture(show):
