@@ -12,7 +12,7 @@ import xarray
 
 import rom
 from dashboard.cli import main
-from tests.support import ROOT, heed_ctrl_c, run_python, variant_text, wide_shock, write_runs
+from tests.support import ROOT, case_of, heed_ctrl_c, run_python, variant_text, wide_shock, write_runs
 
 SETTINGS = ["--set", "y1=0.01", "--set", "gamma=1.43"]
 
@@ -215,3 +215,37 @@ def test_a_scheme_on_the_command_line(shockrom):
     found = columns(shockrom("solve", "tube.toml", *SETTINGS, "--flux", "hllc", "--order", "5", "--cells", "30").out)
     expected = rom.load_case("tube.toml").with_scheme("hllc", order=5, cells=30).solve_many([[0.01, 1.43]])
     np.testing.assert_array_equal(found["rho"], expected[0, 0])
+
+
+def test_arrivals_and_times(shockrom, tmp_path):
+    """Burgers' shock leaves x = 0.2 at the speed a / 2, and for a < 0.75 does not reach 0.5 in time."""
+    case = case_of(
+        "burgers",
+        "parameters.a = { low = 0.5, high = 1.5 }",
+        'initial.u = "where(x < 0.2, a, 0)"',
+        'outputs.gauge = { kind = "value", of = "u", at = 0.5 }',
+        'outputs.arrival = { kind = "value", of = "u / a", at = 0.5, over = "arrival", above = 0.5 }',
+        end=0.8,
+    )
+    (tmp_path / "shock.toml").write_text(case.text)
+    (tmp_path / "a.csv").write_text("a\n0.5\n1\n1.2\n1.5\n")
+    study = "uq", "shock.toml", "--samples-file", "a.csv"
+    printed = shockrom(*study, "--outputs")
+    arrival = columns(printed.out)[1]
+    assert (arrival["mean"], arrival["never"], arrival["q95"]) == pytest.approx((0.5, 0.25, np.inf), abs=0.01)
+    assert "'arrival' has not arrived by t = 0.8 in 1 of the 4 samples" in printed.err
+    for times in ("0,0.35,0.7", "0:0.7:3"):
+        series = columns(shockrom(*study, "--outputs", "--time", times).out)
+        assert series["mean"] == pytest.approx([0, 0, 3.7 / 4], abs=0.01)
+    assert columns(shockrom(*study, "--time", "max").out)["u_mean"][30] == pytest.approx(4.2 / 4, abs=0.01)
+    assert columns(shockrom(*study, "--time", "0").out)["u_mean"][30] == 0
+    for bad, message in [("soon", "not understood"), ("0:1:1", "not understood"), ("0,1", "Add --outputs")]:
+        assert message in shockrom(*study, "--time", bad, code=2).err
+
+
+def test_the_terms_of_a_random_field_are_zero_unless_set(shockrom, tmp_path):
+    case = case_of("advection", "random.w = { std = 1, length = 0.3, terms = 3 }", 'initial.u = "2 + w"', end=0.1)
+    (tmp_path / "field.toml").write_text(case.text)
+    np.testing.assert_allclose(columns(shockrom("solve", "field.toml").out)["u"], 2)
+    found = columns(shockrom("solve", "field.toml", "--set", "w_2=1").out)["u"]
+    np.testing.assert_allclose(found, case.solve_many([[0, 1, 0]])[0, 0])

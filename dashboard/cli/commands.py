@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import rom
 from dashboard.cli.fit import fit
-from dashboard.cli.inputs import assignments, check_output, deliver, load, messages, progress_bar
+from dashboard.cli.inputs import assignments, check_output, deliver, load, messages, progress_bar, read_time
 from dashboard.narration import counted, duration, event, gaps_seen, probability, scientific, unanimity
 from dashboard.serving import server
 from rom.casefile.loading import BUILTIN, builtin_names, builtin_text
@@ -165,6 +165,8 @@ def solve(
             assignments(values or []),
         )
         check_output(out, force, solver.case)
+        terms = [name for name, parameter in solver.parameters.items() if parameter.random_field]
+        mu = dict.fromkeys(terms, 0.0) | solver.parameters.by_name(mu)
         try:
             solver.parameters.checked([mu], bounded=not extrapolate)
         except rom.ParameterError as error:
@@ -177,10 +179,23 @@ def solve(
     deliver(solution, out, force)
 
 
+def _never_in_words(name: str, share: float, found: OutputStatistics) -> str:
+    late = f"'{name}' has not arrived by t = {found.case.end:g} in"
+    if share == 1:
+        return f"{late} any sample, so its mean and its quantiles are inf."
+    return (
+        f"{late} {round(share * found.samples):,} of the {found.samples:,} samples. "
+        "Its mean and std are those of the others, and a quantile of inf means no arrival."
+    )
+
+
 def _print_outputs(found: OutputStatistics, events: list[tuple[str, float, bool]]) -> None:
     for asked in events:
         answer = f"{event(*asked)} = {probability(found, *asked)} with 95% confidence."
         messages.print(f"{answer} {unanimity(found, *asked)}".strip())
+    for name, share in zip(found.outputs, found.never, strict=True):
+        if share:
+            messages.print(_never_in_words(name, share, found))
     if found.reduced:
         messages.print(f"The intervals cover the sampling alone. model_error is {gaps_seen(found)}, and no bound.")
 
@@ -199,6 +214,9 @@ def uq(
     outputs: Annotated[bool, Option("--outputs", help="The table of the outputs, in place of the fields.")] = False,
     exceed: Annotated[list[str] | None, Option(metavar="OUTPUT=LEVEL", help="How likely it is to pass that.")] = None,
     below: Annotated[list[str] | None, Option(metavar="OUTPUT=LEVEL", help="How likely it is to be less.")] = None,
+    time: Annotated[
+        str | None, Option(metavar="T", help="A time, or max; for outputs also 1,2,5 or FIRST:LAST:COUNT.")
+    ] = None,
     out: Out = None,
     scheduler: Scheduler = None,
     threads: Threads = None,
@@ -210,9 +228,14 @@ def uq(
     cfl: Courant = None,
     cells: Cells = None,
 ) -> None:
-    """Monte Carlo mean and variance at the final time: in full for a case, reduced for a model."""
+    """Monte Carlo mean and variance, by default at the final time: in full for a case, reduced for a model."""
     if (samples is None) == (samples_file is None):
         raise rom.SettingError("Give either --samples N or --samples-file FILE.")
+    when = read_time(time)
+    if isinstance(when, list) and (exceed or below):
+        raise rom.SettingError("--exceed and --below take one time. Give --time one number, or leave them out.")
+    if isinstance(when, list) and not outputs:
+        raise rom.SettingError("Several times are for outputs. Add --outputs, or give --time one number.")
     with progress_bar():
         solver = load(source, flux=flux, limiter=limiter, order=order, cfl=cfl, cells=cells)
         check_output(out, force, solver.case)
@@ -221,7 +244,7 @@ def uq(
         for name, _, _ in events:
             check_choice("output", name, solver.case.chosen_outputs())
         mus = read_samples(samples_file, solver.parameters, not extrapolate) if samples_file else samples
-        options: dict[str, Any] = {"sampler": sampler, "scheduler": scheduler, "threads": threads}
+        options: dict[str, Any] = {"sampler": sampler, "time": when, "scheduler": scheduler, "threads": threads}
         found = rom.monte_carlo(solver, mus, seed, extrapolate=extrapolate, outputs=outputs or bool(events), **options)
         if isinstance(found, OutputStatistics):
             _print_outputs(found, events)

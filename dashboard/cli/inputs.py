@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
@@ -21,6 +22,8 @@ from rom.runtime import control, limits
 from rom.storage.atomic import replacing
 from rom.storage.results import Result, encode, format_of
 from rom.tables.text import decode_case, read_bytes
+
+_MOST_TIMES = 10_000
 
 messages = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
@@ -57,6 +60,26 @@ def assignments(given: list[str], flag: str = "--set") -> dict[str, float]:
         except ValueError:
             raise rom.ParameterError(f"{flag} {item} is not NAME=NUMBER. Write it as in {flag} y1=0.01.") from None
     return values
+
+
+def read_time(given: str | None) -> float | list[float] | str | None:
+    """`--time`, as an estimator takes it."""
+    if given is None or given == "max":
+        return given
+    try:
+        if ":" in given:
+            first, last, count = given.split(":")
+            if not 2 <= int(count) <= _MOST_TIMES:
+                raise ValueError
+            return list(map(float, np.linspace(float(first), float(last), int(count))))
+        if "," in given:
+            return [float(part) for part in given.removesuffix(",").split(",")]
+        return float(given)
+    except ValueError:
+        raise rom.SettingError(
+            f"--time {given} is not understood. Give a number such as 0.5, max, a list such as 1,2,5, "
+            f"or FIRST:LAST:COUNT for 2 to {_MOST_TIMES:,} evenly spaced times."
+        ) from None
 
 
 def read_output_file(path: Path) -> Any:
