@@ -13,7 +13,8 @@ from rom.runtime import limits
 from rom.tables.columns import read_columns
 
 FileFinder = Callable[[str], bytes]
-_USUAL_HEADINGS = ("x", "t", "time", "z", "h", "q", "distance", "station")
+_PLACES = ("x", "t", "time", "distance", "station", "chainage")
+_USUAL_HEADINGS = (*_PLACES, "z", "h", "q")
 
 
 def read_table(name: str, content: Any, files: FileFinder | None) -> DataTable:
@@ -70,6 +71,11 @@ def _from_file(table: Table, files: FileFinder | None) -> tuple[Floats, Floats]:
         raise CaseError(
             f"'{file}' has the columns {', '.join(columns.headings)}. Give a table of two, or choose them, as in "
             f'{{ file = "{file}", at = "{columns.headings[0]}", values = "{columns.headings[-1]}" }}.'
+        )
+    if not wanted and headings[1] in _PLACES and headings[0] not in _PLACES:
+        raise CaseError(
+            f"'{file}' has '{columns.headings[1]}' in its second column, where the values belong. Say which is which, "
+            f'as in {{ file = "{file}", at = "{columns.headings[1]}", values = "{columns.headings[0]}" }}.'
         )
     for heading in wanted:
         if headings.count(_without_unit(heading)) != 1:

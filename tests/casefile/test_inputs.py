@@ -51,6 +51,11 @@ def test_a_hydrograph_from_a_file_is_carried_downstream(tmp_path, content, entry
     assert np.abs(case.solve_many([[2]])[0, 0] - expected).mean() < 4e-3
 
 
+def test_a_table_with_its_times_in_the_second_column_is_not_read_backwards(tmp_path):
+    with pytest.raises(rom.CaseError, match='at = "time", values = "Q"'):
+        hydrograph_case(tmp_path, b"Q,time\n0,0\n1,0.1\n0.2,0.5\n")
+
+
 def test_a_table_goes_with_its_model_and_into_the_key_of_the_cache(tmp_path):
     case = hydrograph_case(tmp_path, b"0 0\n0.1 1\n0.5 0.2\n")
     other = hydrograph_case(tmp_path, b"0 0\n0.1 1\n0.5 0.3\n")
