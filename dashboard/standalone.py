@@ -16,6 +16,7 @@ from dashboard.standalone_physics import plain_bed, plain_physics
 from rom.analysis.ranges import busy_span
 from rom.arrays import Floats
 from rom.cases.case import Case
+from rom.cases.logged import Logged
 from rom.errors import SettingError
 from rom.models.capabilities import Fitted, Network, Portable
 from rom.models.model import Model
@@ -89,6 +90,7 @@ def _data(model: Portable) -> dict[str, Any]:
     kinds = [case.fields, case.equation.primitives]
     return {
         "x": model.points.tolist(),
+        "axis": "t" if isinstance(case, Logged) else "x",
         "bed": bed,
         "physics": plain_physics(case, model.positivity),
         "model": numbers,

@@ -45,7 +45,8 @@ def plain_bed(case: Problem, mean: Floats) -> dict[str, Any] | None:
         is_moved = np.arange(len(mean)) == axis
         lowest, highest = (case.bed_at(np.where(is_moved, end, mean)) for end in (box.low, box.high))
         slopes[axis] = (highest - lowest) / (box.high[axis] - box.low[axis])
-    mus = box.cover(_BED_CHECKS)
+    unit = np.random.default_rng(0).random((_BED_CHECKS, len(mean)))
+    mus = np.vstack([case.parameters.probes(), case.parameters.spread(unit)])
     beds = np.array([case.bed_at(mu) for mu in mus])
     if not np.abs(middle + (mus - mean) @ slopes - beds).max() <= _EXACT * np.abs(beds).max():
         return None

@@ -27,7 +27,7 @@ class Plot {
     figure.appendChild(document.createElement("figcaption")).textContent = title;
     this.canvas = figure.appendChild(document.createElement("canvas"));
     this.canvas.setAttribute("role", "img");
-    this.canvas.setAttribute("aria-label", `${title}, against x`);
+    this.canvas.setAttribute("aria-label", `${title}, against ${data.axis}`);
   }
 
   // Clears it, and confines what follows to these ranges.
@@ -61,7 +61,7 @@ class Plot {
     rule(0.7, left, bottom, right - left, 1);
     rule(0.7, left, top, 1, bottom - top);
     pen.font = "italic 15px serif";
-    pen.fillText("x", right + 12, bottom - 1);
+    pen.fillText(data.axis, right + 12, bottom - 1);
     pen.rect(left, top, right - left, bottom - top);
     pen.clip();
   }

@@ -79,6 +79,15 @@ class Problem:
         return len(self.fields) * self.grid.cells
 
     @property
+    def start(self) -> float:
+        return float(self.times[0])
+
+    @property
+    def earliest(self) -> float:
+        """The first time that may be asked for."""
+        return min(self.start, 0.0)
+
+    @property
     def end(self) -> float:
         return self.time.end
 
@@ -110,7 +119,7 @@ class Problem:
 
     def checked_times(self, times: Any) -> Floats:
         """One time or several, as an array."""
-        first, last = min(self.times[0], 0.0), self.end
+        first, last = self.earliest, self.end
         try:
             found = np.atleast_1d(times).astype(np.float64, casting="same_kind")
         except (TypeError, ValueError):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rom.arrays import Floats, Ints
+from rom.cases.logged import Logged
 from rom.cases.outputs import Output, Outputs, cells_of
 from rom.cases.problem import Problem
 from rom.errors import CaseError
@@ -52,6 +53,9 @@ def _arrivals(times: Floats, values: Floats, level: float) -> Floats:
 
 def record(case: Problem, outputs: Outputs, mus: Floats, stretches: Iterable[Stretch]) -> Records:
     """Of states that pass by, a stretch at a time. Outputs that read only some cells are measured once, at the end."""
+    if isinstance(case, Logged):
+        ((_, whole),) = stretches
+        return Records(case.points, case.records_of(outputs, whole[:, 0], mus))
 
     def measured(steps: Ints, states: Floats) -> Floats:
         rows, at = np.repeat(mus, len(steps), axis=0), np.tile(steps, len(mus))[:, None]

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from rom.arrays import Floats
+from rom.cases.logged import Logged
 from rom.cases.problem import Problem
 from rom.models import validation
 from rom.models.capabilities import Fitted
@@ -178,6 +179,10 @@ class CrossValidated(Fitted):
     def caveat(self, step: int) -> str:
         frame = np.abs(self.stored_steps - step).argmin()
         return " ".join([self._verdict(float(self.frame_errors[frame])), *self.blind_spots]).strip()
+
+    def frames_caveat(self) -> str:
+        """Records are fitted at all of their times, so only the fit itself may be in doubt."""
+        return self.worst_caveat() if isinstance(self.case, Logged) else super().frames_caveat()
 
     def coverage_caveat(self, mus: Floats, allowed: float = 0.0) -> str:
         outside = ~self._coverage.covers(mus)

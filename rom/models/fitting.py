@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rom.arrays import Floats
+from rom.cases.logged import Logged, gauges_and_peaks
 from rom.cases.outputs import is_label
 from rom.cases.recorded import Recorded
 from rom.errors import ParameterError, RomWarning, SettingError, check_choice
@@ -36,7 +37,7 @@ _LEAST_POINTS = 4
 def fit(
     parameters: Mapping[str, Any],
     values: Any,
-    points: Any,
+    points: Any = None,
     *,
     triangles: Any = None,
     fields: Sequence[str] | None = None,
@@ -53,14 +54,20 @@ def fit(
 
     `parameters` gives each name its value in every run. `values` are (runs, fields, n), or with `times`
     (runs, times, fields, n). `points` are (n,) or (n, 2). `labels` name the runs in messages.
+    Without `points`, the runs are records in time alone: `values` are (runs, gauges, times), and `fields` name them.
     The `method` is "aligned" or "neural"; "auto" tries the second if the first leaves a large error.
     """
     check_choice("method", method, [name for name, row in METHODS.items() if row.fitted])
     if not hasattr(parameters, "keys") or not 0 < len(parameters.keys()) <= limits.PARAMETERS:
         raise ParameterError(f"Give 1 to {limits.PARAMETERS} parameters, as in {{'mach': [a value for each run]}}.")
     runs = {key: _numbers(f"The parameter {key!r}", parameters[key]) for key in parameters.keys()}  # noqa: SIM118
-    points, moments = _numbers("points", points), _numbers("times", [0.0] if times is None else times)
-    states = _shaped(_numbers("values", values, finite=False), None if times is None else moments, points)
+    values, is_logged = _numbers("values", values, finite=False), points is None
+    if is_logged:
+        points = _times_of_records(values, times)
+        moments, states = points[-1:], _shaped(values, None, points)
+    else:
+        points, moments = _numbers("points", points), _numbers("times", [0.0] if times is None else times)
+        states = _shaped(values, None if times is None else moments, points)
     labels = [f"run {number + 1}" for number in range(len(states))] if labels is None else list(map(str, labels))
     fields = _field_names(fields, states.shape[2])
     _check_runs(runs, len(states), labels)
@@ -73,7 +80,10 @@ def fit(
     kept = np.unique(np.linspace(0, len(moments) - 1, _FRAMES).round().astype(int))
     runs = dict(zip(runs, mus.T, strict=True))
     logarithmic = [list(runs)[axis] for axis in Box.around(mus).logarithmic]
-    case = Recorded.of(str(name), runs, fields, grid, moments[kept], outputs, logarithmic)
+    if is_logged and outputs is None:
+        outputs = gauges_and_peaks(fields)
+    kind = Logged if is_logged else Recorded
+    case = kind.of(str(name), runs, fields, grid, moments[kept], outputs, logarithmic)
     with working(stop, on_progress, threads, None):
         model = _fitted(method, case, mus, states[:, kept], labels, sound.note)
     for warning in filter(None, [sound.note, model.caveat(model.stored_steps[model.frame_errors.argmax()])]):
@@ -105,7 +115,8 @@ def fit_runs(runs: Runs, name: str, outputs: Mapping[str, Any] | None = None, me
     known: dict[str, Any] = {key: getattr(runs, key) for key in ("triangles", "fields", "times", "labels")}
     if runs.sides and runs.triangles is not None:
         known["triangles"] = Mesh(runs.points, runs.triangles, runs.sides)
-    return fit(runs.parameters, values, runs.points, outputs=outputs, name=name, method=method, **known)
+    known |= {"times": runs.points} if runs.logged else {"points": runs.points}
+    return fit(runs.parameters, values, outputs=outputs, name=name, method=method, **known)
 
 
 def _numbers(what: str, given: Any, finite: bool = True) -> Floats:
@@ -118,6 +129,19 @@ def _numbers(what: str, given: Any, finite: bool = True) -> Floats:
     if finite and not np.isfinite(found).all():
         raise SettingError(f"{what} holds {found[~np.isfinite(found)][0]}. Give finite numbers.")
     return found
+
+
+def _times_of_records(values: Floats, given: Any) -> Floats:
+    if given is None:
+        raise SettingError("Give points for fields, or times for runs that are records in time alone.")
+    times = _numbers("times", given)
+    if times.ndim != 1 or not _LEAST_POINTS <= len(times) <= limits.CELLS or np.any(np.diff(times) <= 0):
+        raise SettingError(f"times must be a list of {_LEAST_POINTS} to {limits.CELLS:,} numbers that rise.")
+    if values.ndim not in (2, 3) or values.shape[-1] != len(times):
+        raise SettingError(
+            f"Without points, values must have the shape (runs, gauges, {len(times)} times), not {values.shape}."
+        )
+    return times
 
 
 def _shaped(values: Floats, times: Floats | None, points: Floats) -> Floats:

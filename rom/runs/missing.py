@@ -104,7 +104,7 @@ def _first_gap(runs: Runs, index: int) -> str:
     values = runs.values[index]
     time, field, point = np.unravel_index(np.isfinite(values).argmin(), values.shape)
     what = "NaN or missing" if np.isnan(values[time, field, point]) else "infinite"
-    where = place(np.atleast_1d(runs.points[point]))
+    where = f"t = {runs.points[point]:g}" if runs.logged else place(np.atleast_1d(runs.points[point]))
     if runs.times is not None:
         where += f", t = {runs.times[time]:g}"
     return f"'{runs.fields[field]}' is {what} at {where}"

@@ -18,6 +18,7 @@ from rom.runs.formats.columns import parse_text
 from rom.runs.formats.netcdf import parse_netcdf
 from rom.runs.formats.others import refuse_other_formats
 from rom.runs.formats.vtu import parse_vtu
+from rom.runs.logs import along_time, is_log
 from rom.runs.missing import blank_sentinels, without_fields, without_missing
 from rom.runs.run_file import RunFile, SizeError, check_size, is_time, plain
 from rom.runs.runs import Runs
@@ -128,6 +129,10 @@ def _read_files(table: RunTable, paths: list[str], read: _Read, request: _Reques
     share = request.most_values // len(paths)
     files = (_parse(read(path, limits.RUN_FILE_BYTES), path, share, request.fields) for path in paths)
     first = next(files)
+    logged = is_log(first) and not request.mesh
+    if logged:
+        first = along_time(first)
+        files = (along_time(run, first) for run in files)
     fields, unused = choose_fields(first, request.fields)
     grid = Grid(first, request.mesh)
     shape = (len(first.values), len(fields), len(grid.points))
@@ -172,6 +177,7 @@ def _read_files(table: RunTable, paths: list[str], read: _Read, request: _Reques
         unused=unused,
         failed=table.failed,
         interpolated=tuple(field for field in first.interpolated if field in fields),
+        logged=logged,
     )
     runs = without_missing(runs)
     return runs if request.fields else without_fields(runs, _vanishing(runs, first.across))

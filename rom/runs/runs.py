@@ -27,6 +27,7 @@ class Runs:
     failed: dict[str, str]  # runs
     masked_points: int = 0  # that have data in no run
     interpolated: tuple[str, ...] = ()  # fields that the files have between the points
+    logged: bool = False  # they are records in time alone, and the points are their times
 
     def account(self) -> list[str]:
         """Sentences for the user to check."""
@@ -45,6 +46,9 @@ class Runs:
         return lines
 
     def _domain_in_words(self) -> str:
+        if self.logged:
+            span = f"from t = {self.points[0]:g} to {self.points[-1]:g}"
+            return f"records at the first run's {len(self.points):,} times, {span}"
         count = f"{len(self.points):,} points"
         if self.points.ndim == 1:
             return f"a line of {count}, with x from {self.points[0]:g} to {self.points[-1]:g}"

@@ -13,6 +13,7 @@ import numpy as np
 
 from rom.casefile.parsing import Stored, parse_case
 from rom.cases.case import Case
+from rom.cases.logged import Logged
 from rom.cases.outputs import is_label
 from rom.cases.problem import Problem
 from rom.cases.recorded import Recorded
@@ -76,7 +77,8 @@ def _described(case: Problem) -> dict[str, Any]:
         return {"steps": case.steps, "scheme": asdict(case.scheme), "exact_names": case.exact_names}
     ranges = {name: [parameter.low, parameter.high] for name, parameter in case.parameters.items()}
     logarithmic = [name for name, parameter in case.parameters.items() if parameter.scale == "log"]
-    return {"fields": case.fields, "parameters": ranges, "logarithmic": logarithmic, "times": case.times.tolist()}
+    described = {"fields": case.fields, "parameters": ranges, "logarithmic": logarithmic, "times": case.times.tolist()}
+    return described | {"logged": isinstance(case, Logged)}
 
 
 def read_model(source: Target) -> Any:
@@ -153,7 +155,8 @@ def _recorded(archive: Archive, stored: dict[str, Any]) -> Recorded:
     outputs, times = tomllib.loads(stored["text"]).get("outputs", {}), np.array(stored["times"], float)
     logarithmic = list(stored.get("logarithmic", []))
     require(all(ranges[name].min() > 0 for name in logarithmic), "a logarithmic range is wrong")
-    return Recorded.of(str(stored["name"]), ranges, stored["fields"], grid, times, outputs, logarithmic)
+    kind = Logged if stored.get("logged") else Recorded
+    return kind.of(str(stored["name"]), ranges, stored["fields"], grid, times, outputs, logarithmic)
 
 
 def _scheme_of_format_1(equation: Equation, order: int | None) -> Scheme:

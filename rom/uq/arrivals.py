@@ -21,7 +21,7 @@ class Never(NamedTuple):
     @classmethod
     def of(cls, case: Problem, outputs: Outputs) -> "Never":
         columns = np.array([output.over == "arrival" for output in outputs.values()])
-        return cls(columns, case.end, case.end + (case.end - float(case.times[0])))
+        return cls(columns, case.end, case.end + (case.end - case.start))
 
     @property
     def threshold(self) -> float:

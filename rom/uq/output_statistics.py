@@ -127,7 +127,7 @@ class OutputStatistics(Statistics):
             return edges, counts
         arrived = np.flatnonzero((counts > 0) & (edges[:-1] < never.threshold))
         if not len(arrived):
-            return np.array([float(self.case.times[0]), never.end]), np.zeros(1, np.int64)
+            return np.array([self.case.start, never.end]), np.zeros(1, np.int64)
         return np.minimum(edges[: arrived[-1] + 2], never.end), counts[: arrived[-1] + 1]
 
     @property

@@ -13,6 +13,7 @@ import numpy as np
 
 from rom.arrays import Floats, Ints
 from rom.cases.case import Case
+from rom.cases.logged import Logged
 from rom.cases.outputs import Outputs, cells_of, instants, over_time
 from rom.cases.problem import Problem
 from rom.cases.records import Stretch, record
@@ -80,6 +81,8 @@ class Quantity:
             raise SettingError(f"Give a case from rom.load_case or a model from rom.train, not {solver!r}.")
         case, wants_outputs = solver.case, outputs is not False and outputs is not None
         primitive = primitive if primitive == "derived" else bool(primitive)
+        if isinstance(case, Logged):
+            case.check_time(time)
         if isinstance(time, str) and time == "max":
             if wants_outputs:
                 raise SettingError('time="max" is for fields. Give an output over = "max" instead.')

@@ -1,0 +1,57 @@
+"""Result files that are records in time alone: a column of times, and one for each gauge."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rom.arrays import Floats
+from rom.errors import FileError
+from rom.runs.missing import blank_sentinels
+from rom.runs.run_file import RunFile, is_time
+from rom.runs.times import seconds_in
+
+_SHORTFALL = 1.5  # of its own step: a solver may stop just before the end
+
+
+def is_log(run: RunFile) -> bool:
+    """Whether it has times that vary, and no coordinates."""
+    return run.points is None and run.times is None and any(map(is_time, run.fields))
+
+
+def along_time(run: RunFile, first: RunFile | None = None) -> RunFile:
+    """With the times for its points. Given the `first` run in that form, it is interpolated to those times."""
+    if not is_log(run):
+        raise FileError(f"'{run.name}' is no record in time, as the first run is. Give it a column 't', and no 'x'.")
+    clock = next(column for column, field in enumerate(run.fields) if is_time(field))
+    times = run.values[0, clock] * seconds_in(run.units.get(run.fields[clock], ""))
+    order = np.argsort(times)
+    times, values = times[order], np.delete(run.values, clock, axis=1)[..., order]
+    if not np.isfinite(times).all():
+        raise FileError(f"'{run.name}' has a time that is not finite. Correct it, or remove its row.")
+    if not np.diff(times).all():
+        raise FileError(
+            f"'{run.name}' has the time {times[np.diff(times).argmin()]:g} more than once. Write each time once, and "
+            "with enough digits. If the rows are different places, head their column 'x'."
+        )
+    if first is not None and first.points is not None:
+        wanted = first.points[:, 0]
+        _check_span(run.name, times, first.name, wanted)
+        blank_sentinels(values)  # before they are mixed with their neighbours
+        resampled = [np.interp(wanted, times, gauge) for gauge in values[0]]
+        times, values = wanted, np.reshape(resampled, (1, -1, len(wanted)))
+    return replace(run, fields=run.fields[:clock] + run.fields[clock + 1 :], values=values, points=times[:, None])
+
+
+def _falls_short(times: Floats, other: Floats) -> bool:
+    steps = np.diff(times) if len(times) > 1 else np.zeros(1)
+    starts_late = times[0] - other[0] > _SHORTFALL * steps[0]
+    ends_early = other[-1] - times[-1] > _SHORTFALL * steps[-2:].max()
+    return bool(starts_late or ends_early)
+
+
+def _check_span(name: str, times: Floats, first: str, wanted: Floats) -> None:
+    if _falls_short(times, wanted) or _falls_short(wanted, times):
+        raise FileError(
+            f"'{name}' reaches from t = {times[0]:g} to {times[-1]:g}, but '{first}' from {wanted[0]:g} to "
+            f"{wanted[-1]:g}. Repeat the shorter run or leave it out, or cut all runs to the same span."
+        )
