@@ -27,6 +27,7 @@ from dashboard.plots.palette import Style
 from rom.arrays import Floats
 from rom.geometry.curve import Curve
 from rom.geometry.domain import Domain
+from rom.geometry.grid import TimeAxis
 
 _FIELD_LABELS = {
     "rho": "Density ρ",
@@ -75,6 +76,8 @@ def field_label(name: str) -> str:
 
 
 def position_label(grid: Domain) -> str:
+    if isinstance(grid, TimeAxis):
+        return "Time t"
     return "Arc length s" if isinstance(grid, Curve) else "Position x"
 
 

@@ -16,12 +16,16 @@ from rom.cases.formula import is_name
 from rom.cases.outputs import Output, Outputs, instants, is_label
 from rom.cases.recorded import Recorded
 from rom.errors import CaseError, SettingError
+from rom.geometry.grid import TimeAxis
 from rom.runtime import limits
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Logged(Recorded):
     """Its points are the times. An output is a formula of the gauges, and needs neither a kind nor a place."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "grid", TimeAxis.through(self.points))
 
     @property
     def start(self) -> float:

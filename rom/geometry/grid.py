@@ -90,3 +90,7 @@ class UnevenGrid(Grid):
 
     def coarsened(self, cells: int) -> Self:
         return self
+
+
+class TimeAxis(UnevenGrid):
+    """The times of a record, where that is fitted as a line."""

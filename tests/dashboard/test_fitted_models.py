@@ -71,3 +71,12 @@ def test_a_neural_fit_is_shown_on_each_tab(visit, times):
     state.tab = "inside"
     visit.wait(lambda: state.inside.inspection, 20)
     assert len(data(page, "node-dots")["x"]) > 3 and state.notice is None
+
+
+def test_records_in_time_are_shown_against_time(visit):
+    a = np.linspace(1, 2, 8)
+    state = _opened(visit, rom.fit({"a": a}, a[:, None] * X, times=X, method="aligned")).state
+    page = Workbench(visit).main.get_root()
+    for state.tab in ("compare", "uncertainty", "inside"):
+        visit.wait(lambda: "Time t" in _axis_labels(page), 20)
+        assert "Position x" not in _axis_labels(page)

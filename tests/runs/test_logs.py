@@ -86,6 +86,13 @@ def test_logs_with_times_of_their_own_are_read(tmp_path, header, seconds):
     np.testing.assert_allclose(runs.values[-1, 0], gauges(2, runs.points), atol=2e-3)
 
 
+@pytest.mark.parametrize("last_lines", ["# Time 0 1", "#  Probe 0 1\n#  Time"])
+def test_numbered_probes_are_gauges(tmp_path, last_lines):
+    runs = read_runs(write_logs(tmp_path, f"# Probe 0 (0 0 0)\n# Probe 1 (1 0 0)\n{last_lines}"))
+    assert runs.logged and runs.fields == ("probe_0", "probe_1")
+    np.testing.assert_allclose(runs.values[0, 0], gauges(1, runs.points))
+
+
 def test_logs_get_gauges_and_peaks_and_a_short_one_is_refused(tmp_path):
     model = fit_runs(read_runs(write_logs(tmp_path, "t near far")), "logs")
     assert model.outputs == ("near", "far", "near_max", "far_max")

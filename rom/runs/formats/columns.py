@@ -26,6 +26,7 @@ from rom.tables.columns import read_columns
 
 _SPARE_COLUMNS = 8  # for coordinates, numbering and masks
 _AT_TIME = re.compile(r"(.*?)\s*@\s*t=([-+.\dEe]+)")  # COMSOL's heading, as in p (Pa) @ t=0.2
+_PROBES = re.compile(rb"#\s*Probe 0 \(")  # OpenFOAM's, whose header only numbers them
 
 
 def parse_text(content: bytes, name: str, most: int, asked: Sequence[str] = ()) -> RunFile:
@@ -40,7 +41,7 @@ def parse_text(content: bytes, name: str, most: int, asked: Sequence[str] = ()) 
         content,
         name,
         is_known=lambda heading: bool(axes_among([heading])),
-        default_headings=_default_headings,
+        default_headings=_probe_headings if _PROBES.match(content) else _default_headings,
         check_count=lambda count: check_size(count - _SPARE_COLUMNS * lines, most, name),
     )
     check_points(len(table), name)
@@ -83,6 +84,10 @@ def _default_headings(width: int) -> list[str]:
     if width == 1:
         return ["u1"]
     return ["x", *(f"u{index}" for index in range(1, width))]
+
+
+def _probe_headings(width: int) -> list[str]:
+    return ["t", *(f"probe_{number}" for number in range(width - 1))]
 
 
 def _axes(headings: list[str], table: Floats, asked: Sequence[str]) -> list[int]:
