@@ -25,6 +25,8 @@ def _case(state: State) -> list[str]:
     path = 'path = pathlib.Path(tempfile.mkdtemp()) / "case.toml"'
     if state.planar:
         path += "  # put any mesh file beside it"
+    elif "[data" in state.case.text:
+        path += "  # put any table's file beside it"
     return [
         *("import pathlib", "import tempfile", "", "import rom", ""),
         path,

@@ -215,7 +215,7 @@ class Formula:
     def _name(self, node: ast.Name) -> Evaluator:
         if node.id in self._definitions:
             return self._random_field(node.id)
-        known = [*self._variables, *CONSTANTS]
+        known = list(dict.fromkeys([*self._variables, *CONSTANTS]))  # a parameter may be named e
         typed = node.id.removesuffix(_KEYWORD)
         matches = [name for name in known if name == typed] or [name for name in known if name.lower() == typed.lower()]
         matches = matches or [name for name in known if spelled_out(name) == spelled_out(typed)]

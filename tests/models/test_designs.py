@@ -143,7 +143,7 @@ def test_no_power_goes_beyond_the_levels_of_its_axis():
 
 def test_a_grid_of_runs_on_triangles_gets_its_map():
     points, mus = grid(41, 4), grid(8, 3)
-    model, _ = fit(mus, front(mus, points[:, 0]), points)
+    model, _ = fit(mus, front(mus, points[:, 0]), points, method="aligned")
     assert "with a map" in model.size_in_words
     assert unseen_error(model, lambda mus: front(mus, points[:, 0])) <= 3 * model.record.error
 
@@ -157,7 +157,7 @@ def test_a_map_that_cannot_be_found_leaves_the_others(monkeypatch):
         return fit_on_line(training, space, **options)
 
     monkeypatch.setattr(maps, "fit_on_line", only_rigid)
-    assert unseen_error(fit(grid(9))[0]) < 1e-3
+    assert unseen_error(fit(grid(9), method="aligned")[0]) < 1e-3
 
 
 @pytest.mark.parametrize(
