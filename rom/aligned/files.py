@@ -6,7 +6,6 @@ from typing import Any, cast
 import numpy as np
 
 from rom.aligned.fits import Fit, InitialData, LineFit, MeshFit, UnmappedFit
-from rom.aligned.forces import forces_of
 from rom.aligned.warp import Line, stagger_of
 from rom.cases.case import Case
 from rom.cases.problem import Problem
@@ -35,8 +34,6 @@ def write(archive: Archive, model: Any) -> dict[str, Any]:
     for name in _MODEL_ARRAYS:
         archive.write(name, getattr(model, name))
     model.positivity.to_archive(archive)
-    if model.forces.size:
-        archive.write("forces", model.forces)
     for kind, names in _FIT_ARRAYS.items():
         arrays = [_arrays_of(fit) for fits in model.frames for fit in fits if _KINDS[type(fit)] == kind]
         if arrays:
@@ -76,10 +73,7 @@ def read(archive: Archive, description: Mapping[str, Any], case: Problem) -> dic
     require(solved.shape == (*found["solve_errors"].shape, len(case.parameters)), "its solves are miscounted")
 
     positivity = Positivity.from_archive(archive, case)
-    forces_shape = len(solved), len(frames), len(forces_of(case))
-    forces = archive.read("forces", "f") if forces_of(case) else np.empty(forces_shape)
-    require(forces.shape == forces_shape, "its forces are miscounted")
-    return found | {"frames": frames, "positivity": positivity, "forces": forces}
+    return found | {"frames": frames, "positivity": positivity}
 
 
 def _read_arrays(archive: Archive, kind: str) -> Iterator[Arrays]:

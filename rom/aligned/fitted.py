@@ -1,19 +1,15 @@
 """An aligned model of another solver's runs."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
 
-import numpy as np
-
 from rom.aligned import files
 from rom.aligned.cross_validation import TOLERANCE, cross_validate
-from rom.aligned.forces import forces_in
 from rom.aligned.maps import maps_for
 from rom.aligned.model import AlignedModel
 from rom.aligned.solves import Solves
-from rom.arrays import Floats
 from rom.cases.problem import Problem
 from rom.models.fitted import CrossValidated, Learned, Trial
 from rom.models.norm import Norm
@@ -28,20 +24,13 @@ class FittedModel(CrossValidated, AlignedModel):
     method = "aligned"
 
     @classmethod
-    def fit(
-        cls, case: Problem, mus: Floats, states: Floats, labels: Sequence[str], note: str = "", to_beat: float = np.inf
-    ) -> Self:
-        """The forces are kept in the order in which the runs were given, as their parameters are."""
-        return replace(super().fit(case, mus, states, labels, note, to_beat), forces=forces_in(case, mus, states))
-
-    @classmethod
     def fold_count(cls, case: Problem) -> int:
         return maps_for(case.grid).folds
 
     @classmethod
     def learn(cls, trial: Trial) -> Learned:
         solves = Solves(trial.case, trial.mus, trial.states, TOLERANCE)
-        run_count, frame_count = trial.states.shape[:2]
+        frame_count = trial.states.shape[1]
         frames = []
         report("fitting", 0, frame_count)
         for frame in parallel_map(partial(cross_validate, trial, solves), range(frame_count)):
@@ -52,7 +41,6 @@ class FittedModel(CrossValidated, AlignedModel):
                 "stored": trial.case.stored_steps,
                 "frames": tuple((frame.fit,) for frame in frames),
                 "positivity": solves.positivity,
-                "forces": np.empty((run_count, frame_count, 0)),
             },
             modes=max(frame.fit.templates_count for frame in frames),
             error_without_map=max(frame.error_without_map for frame in frames),

@@ -1,22 +1,20 @@
 """An aligned model: a fit for each stored time. It solves no equation, so nothing in it can diverge."""
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from rom.aligned import files
 from rom.aligned.fits import Fit, LineFit, MappedFit, MeshFit, UnmappedFit
-from rom.aligned.forces import force_polynomial, forces_of
 from rom.aligned.portable import plain_fit
 from rom.aligned.positivity import doubtful_cells
 from rom.arrays import Bools, Floats, Ints
 from rom.cases.case import Case
-from rom.cases.outputs import Outputs
 from rom.cases.problem import Problem
 from rom.models.basis import Basis
 from rom.models.capabilities import Aligning, Expanding, Expansion, Partitioned, Portable
@@ -27,7 +25,7 @@ from rom.models.positivity import Positivity
 from rom.models.record import Record
 from rom.notation import scientific
 from rom.parameters.box import Box
-from rom.parameters.polynomials import chebyshev, term_count
+from rom.parameters.polynomials import term_count
 from rom.runtime.threads import parallel_map, slices, use_threads
 from rom.storage.archive import Archive
 
@@ -46,7 +44,6 @@ class AlignedModel(Aligning, Portable, Expanding, Partitioned):
     positivity: Positivity
     solved: Floats  # (solves, parameters)
     solve_errors: Floats  # at each, the worst that any frame was found to have
-    forces: Floats  # (solves, frames, the case's outputs of that kind)
 
     @property
     def stored_steps(self) -> Ints:
@@ -133,26 +130,6 @@ class AlignedModel(Aligning, Portable, Expanding, Partitioned):
         with use_threads() if len(parts) > 1 else nullcontext():
             list(parallel_map(solve, parts))
         return out, valid
-
-    def try_outputs(self, outputs: Outputs, mus: Floats, step: int) -> tuple[Floats, Bools]:
-        forces = forces_of(self.case)
-        fitted = [name for name in outputs if name in forces and outputs[name].definition == forces[name].definition]
-        if not fitted:
-            return super().try_outputs(outputs, mus, step)
-        columns, valid = {}, np.ones(len(mus), dtype=bool)
-        others = {name: output for name, output in outputs.items() if name not in fitted}
-        if others:
-            values, valid = super().try_outputs(others, mus, step)
-            columns = dict(zip(others, values.T, strict=True))
-        for name in fitted:
-            degree, weights = self._force_polynomial(self._frame(step), list(forces).index(name))
-            columns[name] = chebyshev(self.parameters.box, degree, mus) @ weights
-        return np.column_stack([columns[name] for name in outputs]), valid
-
-    @cached_property
-    def _force_polynomial(self) -> Callable[[int, int], tuple[int, Floats]]:
-        box, solved, forces = self.parameters.box, self.solved, self.forces
-        return cache(lambda frame, force: force_polynomial(box, solved, forces[:, frame, force]))
 
     def try_cells(self, mus: Floats, step: int, cells: Ints) -> tuple[Floats, Bools]:
         fits = self.frames[self._frame(step)]

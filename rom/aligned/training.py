@@ -9,7 +9,6 @@ from functools import partial
 import numpy as np
 
 from rom.aligned import placement
-from rom.aligned.forces import forces_of
 from rom.aligned.model import AlignedModel
 from rom.aligned.refinement import VALIDATION_SOLVES, Refinement, ValidatedFit
 from rom.aligned.solves import Solves
@@ -54,7 +53,6 @@ class Aligned(Training):
             self._first_fitted = min(self._first_fitted, 3 * self._budget // 4)
         self._frames: list[list[ValidatedFit]] = [[] for _ in self._steps]
         self._frame_errors: Floats
-        self._forces: list[Floats] = []
         self._records: list[Floats] = []
         self._excess_errors: list[float] = []  # after each step
 
@@ -117,6 +115,14 @@ class Aligned(Training):
         states = solves.offset[:, None] + solves.scales[:, None] * scaled
         return FullSolves(solves.mus, self._steps, states, self.records()[1])
 
+    @property
+    def shared_steps(self) -> list[int]:
+        return self._steps.tolist()
+
+    def states_at(self, step: int) -> Floats:
+        solves = self._solves
+        return solves.offset[:, None] + solves.scales[:, None] * solves.data[self.shared_steps.index(step)]
+
     def records(self) -> tuple[Floats, Floats]:
         return self._solves.mus, np.concatenate(self._records)
 
@@ -150,7 +156,7 @@ class Aligned(Training):
         return np.vstack([spread, placement.worst_parameters(self._box, taken, failing, count - len(spread))])
 
     def _solve(self, mus: Floats) -> Floats:
-        """(solves, frames, fields, n). It also notes their forces."""
+        """(solves, frames, fields, n). It also notes their records."""
         case, total = self._case, self.full_solves + len(mus)
         states = np.empty((len(mus), len(self._steps), *case.shape))
         batches = slices(len(mus), min(case.batch_size, _LARGEST_BATCH))
@@ -164,11 +170,6 @@ class Aligned(Training):
             self._records.append(records)
             report("snapshots", self.full_solves + batch.stop, total)
         self.full_solves = total
-        forces = [
-            case.measure(forces_of(case), states[:, frame], mus, step)
-            for frame, step in enumerate(self._steps.tolist())
-        ]
-        self._forces.append(np.stack(forces, axis=1))
         return states
 
     def _refine(self, first_unseen: int) -> None:
@@ -215,7 +216,6 @@ class Aligned(Training):
             positivity=self._solves.positivity,
             solved=self._solves.mus,
             solve_errors=solve_errors,
-            forces=np.concatenate(self._forces),
         )
 
 

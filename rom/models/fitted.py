@@ -19,6 +19,7 @@ from rom.models.capabilities import Fitted
 from rom.models.coverage import Coverage
 from rom.models.greedy import StopReason
 from rom.models.norm import Norm
+from rom.models.output_fits import fit_outputs
 from rom.models.record import FitReport, Record, Settings, Step
 from rom.notation import scientific
 from rom.parameters.designs import far_and_bad, farthest_first
@@ -113,7 +114,12 @@ class CrossValidated(Fitted):
         learned = cls.learn(trial)
         assert trial.errors.min() >= 0, "every run must have been predicted"
         as_given = np.argsort(order)
-        errors = trial.errors[as_given]
+        errors, left_out = trial.errors[as_given], trial.left_out[as_given]
+        steps = case.stored_steps.tolist()
+
+        def states_at(step: int) -> tuple[Floats, Floats]:
+            return states[:, steps.index(step)], left_out[:, steps.index(step)] + trial.offset[:, None]
+
         return cls(
             case=case,
             norm=trial.norm,
@@ -124,7 +130,8 @@ class CrossValidated(Fitted):
             labels=tuple(labels),
             offset=trial.offset,
             runs=(states - trial.offset[:, None]).astype(np.float32),
-            left_out=trial.left_out[as_given],
+            left_out=left_out,
+            output_fits=fit_outputs(case, mus, steps, states_at),
             note=note,
             held_out_together=True,
             **learned.parts,

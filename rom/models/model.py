@@ -12,13 +12,14 @@ import numpy as np
 
 from rom.arrays import Bools, Floats, Ints
 from rom.cases.case import Case
-from rom.cases.outputs import Outputs, cells_of, instants, over_time
+from rom.cases.outputs import Output, Outputs, cells_of, instants, over_time
 from rom.cases.problem import Problem
 from rom.cases.records import Records, Stretch, checked, record
 from rom.cases.solution import Solution
 from rom.errors import DivergedError, RomWarning, SettingError
 from rom.models.greedy import Search, StopReason
 from rom.models.norm import Norm
+from rom.models.output_fits import OutputFit, write_output_fits
 from rom.models.record import Record, Step
 from rom.models.record_fits import add_missing, predicted_records
 from rom.notation import scientific
@@ -60,6 +61,7 @@ class Model(ABC):
     norm: Norm  # of its error
     record: Record
     record_fits: dict[str, Any] = field(default_factory=dict, kw_only=True)  # by `Output.record_key`
+    output_fits: dict[str, OutputFit] = field(default_factory=dict, kw_only=True)  # likewise
 
     @abstractmethod
     def try_states(self, mus: Floats, step: int) -> tuple[Floats, Bools]:
@@ -160,6 +162,21 @@ class Model(ABC):
 
     def try_outputs(self, outputs: Outputs, mus: Floats, step: int) -> tuple[Floats, Bools]:
         """(samples, outputs) where the state is admissible, and where that is."""
+        fits = {name: self._own_fit(output, step) for name, output in outputs.items()} if self.output_fits else {}
+        columns = {name: fit(mus, step) for name, fit in fits.items() if fit}
+        if not columns:
+            return self._outputs_of_states(outputs, mus, step)
+        valid = np.ones(len(mus), dtype=bool)
+        if others := {name: output for name, output in outputs.items() if name not in columns}:
+            values, valid = self._outputs_of_states(others, mus, step)
+            columns |= dict(zip(others, values.T, strict=True))
+        return np.column_stack([columns[name] for name in outputs]), valid
+
+    def _own_fit(self, output: Output, step: int) -> OutputFit | None:
+        fit = self.output_fits.get(output.record_key)
+        return fit if fit and np.ndim(step) == 0 and step in fit.values else None
+
+    def _outputs_of_states(self, outputs: Outputs, mus: Floats, step: int) -> tuple[Floats, Bools]:
         cells = cells_of(outputs)
         out, valid = np.zeros((len(mus), len(outputs))), np.empty(len(mus), dtype=bool)
         for part in slices(len(mus), max(_CACHED_VALUES // self.cost_of_cells(cells), 8)):
@@ -339,7 +356,7 @@ class Model(ABC):
         def write_own(archive: Archive) -> dict[str, Any]:
             fits = enumerate(list(self.record_fits.items()))
             records = {key: fit.to_archive(archive, f"record{number}") for number, (key, fit) in fits}
-            return self.to_archive(archive) | {"records": records}
+            return self.to_archive(archive) | {"records": records} | write_output_fits(archive, self.output_fits)
 
         write_model(path, self.case, self.norm, self.record, write_own)
 
@@ -367,6 +384,15 @@ class Training(Search):
     def records(self) -> tuple[Floats, Floats] | None:
         """The parameters of its solves, and the records of `outputs_in_training` at those. If it keeps them."""
         return None
+
+    @property
+    def shared_steps(self) -> list[int]:
+        """Those at which it keeps the state of every solve."""
+        return []
+
+    def states_at(self, step: int) -> Floats:
+        """(solves, fields, n) at one of those."""
+        raise NotImplementedError
 
     def solves_so_far(self) -> FullSolves | None:
         """If it keeps them."""

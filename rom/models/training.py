@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rom.arrays import Floats
 from rom.cases.case import Case
 from rom.compiled.clock import working_time
 from rom.errors import SettingError, StoppedError, check_choice, check_count, check_tolerance
@@ -16,10 +17,11 @@ from rom.models import auto
 from rom.models.greedy import StopReason, greedy
 from rom.models.methods import AUTO, BASES, CRITERIA, METHODS, QUICK_METHOD, WIDE_METHOD
 from rom.models.model import FullSolves, Model, Training
+from rom.models.output_fits import fit_outputs
 from rom.models.record import Record, Settings, Step
 from rom.models.record_fits import fit_records, outputs_in_training
 from rom.runtime import limits
-from rom.runtime.control import Listener, report
+from rom.runtime.control import Listener, report, without_stop
 from rom.runtime.workers import working
 
 _FEWEST_SOLVES = 8
@@ -143,9 +145,21 @@ class _Run:
             reason = StopReason.STOPPED
         model, outputs = self._model(reason), outputs_in_training(self._case)
         recorded = self._search.records() if outputs and reason != StopReason.STOPPED else None
+        with without_stop():
+            self._fit_outputs(model)
         with suppress(StoppedError):  # a fit that is missing is made when it is first needed
             model.record_fits.update(fit_records(self._case, outputs, *recorded) if recorded else {})
         return model
+
+    def _fit_outputs(self, model: Any) -> None:
+        search = self._search
+
+        def states_at(step: int) -> tuple[Floats, Floats]:
+            solves = len(model.solved)  # a stopped step may have made more
+            return search.states_at(step)[:solves], model.try_states(model.solved, step)[0]
+
+        if search.shared_steps:
+            model.output_fits.update(fit_outputs(self._case, model.solved, search.shared_steps, states_at))
 
     def _start(self, settings: Settings, *given: FullSolves | None) -> None:
         self._search: Training = METHODS[settings.method].load("training")(self._case, settings, *given)

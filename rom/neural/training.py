@@ -80,6 +80,14 @@ class Neural(Training):
             ),
         )
 
+    @property
+    def shared_steps(self) -> list[int]:
+        return [self._case.steps]
+
+    def states_at(self, step: int) -> Floats:
+        norm, snapshots = self._solves.norm, self._solves.snapshots
+        return norm.background[:, None] + norm.scales[:, None] * snapshots.values[snapshots.steps == step]
+
     def records(self) -> tuple[Floats, Floats]:
         return self._solves.mus, np.concatenate(self._solves.records)
 

@@ -24,6 +24,7 @@ from rom.geometry.grid import UnevenGrid
 from rom.geometry.mesh import Mesh
 from rom.models.methods import METHODS, WIDE_METHOD
 from rom.models.norm import Norm
+from rom.models.output_fits import read_output_fits
 from rom.models.record import Record
 from rom.runtime import limits
 from rom.schemes.scheme import Scheme
@@ -130,6 +131,8 @@ def _read(archive: Archive, version: int) -> Any:
     require(background.shape == scales.shape, "its background is wrong")
     model_class = METHODS[record.settings.method].load("fitted" if kind == "fitted" else "model")
     model = model_class.from_archive(archive, description, case, Norm(scales, background), record)
+    if METHODS[record.settings.method].fits_solutions:
+        model.output_fits.update(read_output_fits(archive, description, case, model.solved, model.stored_steps))
     for number, (key, stored) in enumerate(dict(description.get("records", {})).items()):
         fit_class = METHODS[WIDE_METHOD].load("record_fit")
         model.record_fits[key] = fit_class.from_archive(archive, f"record{number}", stored, case)
