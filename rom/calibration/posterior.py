@@ -1,0 +1,51 @@
+"""What the readings say of the parameters."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+
+from rom.arrays import Floats
+from rom.calibration.observations import Observations
+from rom.cases.problem import Problem
+from rom.errors import SettingError
+
+
+class Cloud(NamedTuple):
+    """The particles on their way from the prior to the posterior: the `view` of the stage "calibrating"."""
+
+    samples: Floats  # (draws, parameters)
+    predictions: Floats  # (a few of those draws, readings)
+    power: float  # of the likelihood: 0 for the prior, and 1 for the posterior
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior:
+    case: Problem
+    observations: Observations
+    samples: Floats  # (draws, parameters), equally weighted. Each of the independent `runs` has an equal block
+    runs: int
+    log_evidence: float
+    converged: bool  # whether the runs agree
+    findings: tuple[str, ...]  # what a careful analyst would say
+    noise: dict[str, Floats]  # for each kind of reading, its standard deviation in each draw
+    discrepancy: dict[str, Floats]  # likewise
+    predictions: Floats  # (some draws from all the runs, readings)
+    prior: Floats  # (draws, parameters)
+    alone: dict[str, Floats]  # by the name of a series, the samples that it alone gives. Empty for only one series
+    full_solves: int  # that checked and corrected a model
+    evaluations: int  # of the model, or of the case
+    seconds: float
+
+    def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
+        """The central one that holds the parameter with this probability."""
+        if not isinstance(level, Real) or not 0 < level < 1:
+            raise SettingError(f"The level must lie between 0 and 1, as 0.95 does, not be {level!r}.")
+        (name,) = self.case.parameters.by_name({name: None})
+        column = self.samples[:, list(self.case.parameters).index(name)]
+        low, high = np.quantile(column, [(1 - level) / 2, (1 + level) / 2]).tolist()
+        return low, high
+
+    def __repr__(self) -> str:
+        return f"<Posterior of {self.case.name!r}: {len(self.samples):,} draws of {list(self.case.parameters)}>"
