@@ -1,5 +1,6 @@
 """Reduced-order models of flows with shocks, and uncertainty quantification with them."""
 
+from rom.calibration.calibrate import calibrate
 from rom.casefile.loading import load_case
 from rom.equations import add_equation
 from rom.errors import (
@@ -36,6 +37,7 @@ __all__ = [
     "StoppedError",
     "__version__",
     "add_equation",
+    "calibrate",
     "collocation",
     "fit",
     "load_case",

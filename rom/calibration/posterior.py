@@ -1,8 +1,9 @@
 """What the readings say of the parameters."""
 
+import os
 from dataclasses import dataclass
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,6 +47,13 @@ class Posterior:
         column = self.samples[:, list(self.case.parameters).index(name)]
         low, high = np.quantile(column, [(1 - level) / 2, (1 + level) / 2]).tolist()
         return low, high
+
+    def to_xarray(self) -> Any:
+        return export.to_xarray(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """As CSV, or as NetCDF that ArviZ opens. The name's ending chooses."""
+        export.save(self, path)
 
     def __repr__(self) -> str:
         return f"<Posterior of {self.case.name!r}: {len(self.samples):,} draws of {list(self.case.parameters)}>"

@@ -1,0 +1,263 @@
+"""`calibrate`: from readings to the posterior of the parameters."""
+
+import math
+import threading
+import time
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp
+
+from rom.arrays import Floats
+from rom.calibration.checking import Check, stated_error
+from rom.calibration.findings import findings_of, runs_agree
+from rom.calibration.likelihood import misfits_of
+from rom.calibration.observations import Observations
+from rom.calibration.posterior import Cloud, Posterior
+from rom.calibration.predictions import Predictor, Solver
+from rom.calibration.reading import read_observations
+from rom.calibration.scales import scales_of
+from rom.calibration.tempering import Particles, Run, Target, temper
+from rom.cases.case import Case
+from rom.errors import RomWarning, SettingError, StoppedError, check_count, suggest
+from rom.models.model import Model
+from rom.runtime import limits
+from rom.runtime.control import Listener, report
+from rom.runtime.workers import distribute, on_cluster, working
+from rom.uq.sampling import Inputs
+
+_RUNS = 4
+_DRAWS = 200, 40_000
+_PRIOR_DRAWS, _SHOWN_DRAWS = 64, 64
+_MOST_PILOTS = 4
+_MOST_COMPARED = 12  # series that are each calibrated alone
+
+
+def calibrate(
+    model: Solver,
+    observations: Any,
+    *,
+    noise: float | Mapping[str, float] | None = None,
+    discrepancy: bool = True,
+    distributions: Mapping[str, Any] | None = None,
+    correlation: Mapping[tuple[str, str], float] | None = None,
+    seed: int = 0,
+    draws: int = 2_000,
+    on_progress: Listener | None = None,
+    stop: threading.Event | None = None,
+    threads: int | None = None,
+    scheduler: str | None = None,
+) -> Posterior:
+    """The posterior of a model's or a case's parameters, given a table of readings.
+
+    `noise` is their standard deviation, for all or by the kind. Without it, it is inferred. With `discrepancy`, the
+    equations may miss the world by an amount that is correlated along each series. `distributions` are the prior.
+    Each of the posterior's `findings` is also a warning. docs/calibration.md describes the method.
+    """
+    began = time.perf_counter()
+    if not isinstance(model, Solver):
+        raise SettingError(f"Give a case from rom.load_case or a model from rom.train, not {model!r}.")
+    inputs = _prior(model, distributions, correlation)
+    predictor = Predictor(model, read_observations(observations, model.case))
+    given_noise = _given_noise(noise, predictor.observations)
+    seed, draws = check_count("The seed", seed, 0, limits.SEED), check_count("draws", draws, *_DRAWS)
+    with working(stop, on_progress, threads, scheduler):
+        if isinstance(model, Model) and predictor.recorded_outputs:
+            model.prepare_records(predictor.recorded_outputs)
+        prior = inputs.quantiles(np.random.default_rng(seed).random((draws, len(inputs))))
+        expected = predictor(prior[:_PRIOR_DRAWS])
+        expected = expected[np.isfinite(expected).all(axis=1)]
+        scales = scales_of(predictor.observations, expected)
+        misfits = misfits_of(
+            predictor.observations, scales, given_noise, bool(discrepancy), stated_error(predictor, expected)
+        )
+        calibration = _Calibration(Target(inputs, predictor, misfits), prior, draws // _RUNS, seed)
+        posterior = calibration.posterior()
+    caveats = [*predictor.observations.notes, inputs.truncation_caveat(), *calibration.caveats(posterior.samples)]
+    findings = tuple(filter(None, [*findings_of(posterior, given_noise), *caveats]))
+    for finding in findings:
+        warnings.warn(finding, RomWarning, stacklevel=2)
+    return replace(posterior, findings=findings, seconds=time.perf_counter() - began)
+
+
+def _prior(model: Solver, distributions: Any, correlation: Any) -> Inputs:
+    inputs = Inputs.of(model.parameters, distributions, correlation)
+    fixed = {name for name, law in inputs.distributions.items() if law.fixed}
+    if len(fixed) == len(inputs):
+        raise SettingError("Every parameter is fixed, so there is nothing to calibrate. Give one a range.")
+    return replace(
+        inputs, correlation={pair: value for pair, value in inputs.correlation.items() if not fixed & set(pair)}
+    )
+
+
+def _given_noise(noise: Any, observations: Observations) -> dict[str, float]:
+    """By the kind. The name of a series stands for its kind."""
+    if noise is None:
+        return {}
+    kind_of = {series.name: series.kind for series in observations.series} | {kind: kind for kind in observations.kinds}
+    found: dict[str, float] = {}
+    for name, std in (noise if isinstance(noise, Mapping) else dict.fromkeys(observations.kinds, noise)).items():
+        if name not in kind_of:
+            raise SettingError(
+                f"There are no readings of {name!r} to give a noise. {suggest(name, observations.kinds)}"
+            )
+        if not isinstance(std, Real) or isinstance(std, bool) or not 0 < float(std) < math.inf:
+            raise SettingError(
+                f"The noise must be a standard deviation above 0, not {std!r}. Leave it out to infer it."
+            )
+        if found.setdefault(kind_of[name], float(std)) != std:
+            raise SettingError(f"All readings of {kind_of[name]} share one noise. Give it once.")
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class _Task:
+    """One run, which may go to another thread or machine."""
+
+    seed: list[int]
+    is_watched: bool = False
+    series: int | None = None  # which it takes alone
+
+
+def _run(target: Target, count: int, task: _Task) -> Run:
+    if task.series is not None:
+        target = _alone(target, task.series)
+    return temper(target, count, task.seed, partial(_show, target) if task.is_watched else None)
+
+
+def _show(target: Target, particles: Particles, power: float) -> None:
+    predictions = target.predictor.observations.values - particles.residuals[:_SHOWN_DRAWS]
+    cloud = Cloud(target.parameters(particles.places), predictions[np.isfinite(predictions).all(axis=1)], power)
+    report("calibrating", power**0.25, 1, view=cloud)  # the power grows by factors, and this about evenly
+
+
+def _alone(target: Target, number: int) -> Target:
+    observations = target.predictor.observations
+    kind, rows = observations.series[number].kind, observations.rows[number]
+    misfit = target.misfits[kind]
+    own = (misfit.rows >= rows.start) & (misfit.rows < rows.stop)
+    misfit = replace(misfit, rows=np.arange(own.sum()), gaps=misfit.gaps[own], model_error=misfit.model_error[own])
+    return Target(target.inputs, target.predictor.of_series(number), {kind: misfit})
+
+
+def _joined(runs: list[Run]) -> Particles:
+    return Particles(
+        *(np.concatenate([getattr(run.particles, part.name) for run in runs]) for part in fields(Particles))
+    )
+
+
+class _Calibration:
+    """Small pilot runs find where a model must be right. Independent runs then give the posterior."""
+
+    def __init__(self, target: Target, prior: Floats, count: int, seed: int) -> None:
+        self._target, self._prior, self._count, self._seed = target, prior, count, seed
+        solver = target.predictor.solver
+        has_solver_behind = isinstance(solver, Model) and isinstance(solver.case, Case)
+        self._check = (
+            Check(target, solver.full_solver("A check")) if isinstance(solver, Model) and has_solver_behind else None
+        )
+        self._evaluations, self._runs_made = _PRIOR_DRAWS, 0
+        self._stopped = False
+
+    def posterior(self) -> Posterior:
+        """A stop gives the last runs that were finished, if any were."""
+        runs: list[Run] = []
+        alone: dict[str, Floats] = {}
+        self._stopped = True
+        with suppress(StoppedError):
+            for _ in range(_MOST_PILOTS if self._check is not None else 0):
+                assert self._check is not None
+                runs = self._sample(1, self._count // 2)
+                self._target = self._check.improve(self._target, runs[0].particles)
+                if self._check.passed:
+                    break
+            runs = self._sample(_RUNS, self._count)
+            alone = self._each_alone()
+            self._stopped = False
+        if not runs:
+            raise StoppedError("Stopped before there was a posterior to keep. Run it again to get one.")
+        return self._summary(runs, alone)
+
+    def caveats(self, samples: Floats) -> list[str]:
+        predictor, said = self._target.predictor, []
+        model = predictor.solver
+        if self._stopped:
+            said.append("It was stopped early, so not all of its runs and checks were made.")
+        elif self._check is not None and not self._check.passed:
+            said.append(
+                f"After {len(self._check)} full solves at posterior draws, the model's error still matters there. The "
+                "intervals allow for it, and may be wider than they need be. Train with a smaller tolerance."
+            )
+        if isinstance(model, Model) and self._check is None:
+            said += [model.worst_caveat(), model.coverage_caveat(samples, 0.05), _between_frames(model, predictor)]
+            if predictor.recorded_outputs:
+                said.append(model.records_caveat(predictor.recorded_outputs))
+        return said
+
+    def _finished(self, count: int, tasks: list[_Task]) -> list[Run]:
+        runs = []
+        for run in distribute(partial(_run, self._target, count), tasks):
+            runs.append(run)
+            if on_cluster() and tasks[0].is_watched:  # its workers cannot report
+                _show(self._target, run.particles, 1.0)
+        self._evaluations += sum(run.evaluations for run in runs)
+        return runs
+
+    def _next_seed(self) -> list[int]:
+        self._runs_made += 1
+        return [self._seed, self._runs_made]
+
+    def _sample(self, runs: int, count: int) -> list[Run]:
+        return self._finished(count, [_Task(self._next_seed(), is_watched=run == 0) for run in range(runs)])
+
+    def _each_alone(self) -> dict[str, Floats]:
+        series = self._target.predictor.observations.series
+        if not 2 <= len(series) <= _MOST_COMPARED:
+            return {}
+        report("comparing", 0, len(series))
+        runs = self._finished(self._count // 2, [_Task(self._next_seed(), series=n) for n in range(len(series))])
+        return {own.name: self._target.parameters(run.particles.places) for own, run in zip(series, runs, strict=True)}
+
+    def _summary(self, runs: list[Run], alone: dict[str, Floats]) -> Posterior:
+        target, particles = self._target, _joined(runs)
+        observations, log_evidences = target.predictor.observations, np.array([run.log_evidence for run in runs])
+        shown = np.linspace(0, len(particles.places) - 1, _RUNS * _SHOWN_DRAWS).astype(int)
+        misfits = [(kind, misfit, particles.settings[:, n]) for n, (kind, misfit) in enumerate(target.misfits.items())]
+        return Posterior(
+            case=target.predictor.solver.case,
+            observations=observations,
+            samples=target.parameters(particles.places),
+            runs=len(runs),
+            log_evidence=float(logsumexp(log_evidences) - np.log(len(runs))),
+            converged=len(runs) > 1 and runs_agree(np.array([run.particles.places for run in runs]), log_evidences),
+            findings=(),
+            noise={kind: misfit.noise(settings) for kind, misfit, settings in misfits},
+            discrepancy={kind: misfit.discrepancy(settings) for kind, misfit, settings in misfits},
+            predictions=observations.values - particles.residuals[shown],
+            prior=self._prior,
+            alone=alone,
+            full_solves=0 if self._check is None else len(self._check),
+            evaluations=self._evaluations,
+            seconds=0.0,
+        )
+
+
+def _between_frames(model: Model, predictor: Predictor) -> str:
+    """If a profile was read at a time for which the model has no state, and no solver can make up for that."""
+    case, times = model.case, np.array(predictor.profile_times)
+    if case.timeless or not len(times):
+        return ""
+    nearest = case.time_at(model.steps_near(times))
+    worst = int(np.abs(nearest - times).argmax())
+    if abs(nearest[worst] - times[worst]) <= 1e-3 * (case.end - case.start):
+        return ""
+    return (
+        f"The model has no state at t = {times[worst]:.4g}, so those readings were compared with its state at "
+        f"t = {nearest[worst]:.4g}. Fit runs that hold the times of the readings."
+    )

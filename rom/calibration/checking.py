@@ -1,0 +1,79 @@
+"""Whether a model is good enough where the posterior lies, and making it so."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rom.arrays import Floats
+from rom.calibration.correction import Correction
+from rom.calibration.predictions import Predictor
+from rom.calibration.tempering import Particles, Target
+from rom.cases.case import Case
+from rom.errors import SettingError
+from rom.models.capabilities import Fitted
+from rom.models.model import Model
+from rom.runtime.control import report
+
+_SOLVES_BESIDES = 4  # in a check, beside two for each free parameter
+_MOST_SOLVES = 20
+# Of the log-likelihood over the posterior. So large a change moves an estimate by about as many standard deviations.
+_HARMLESS = 0.5
+
+
+def stated_error(predictor: Predictor, predictions: Floats) -> Floats:
+    """For each reading, the standard deviation of the model's error, as far as its training or its runs tell."""
+    model, observations = predictor.solver, predictor.observations
+    errors = np.zeros(len(observations.values))
+    if not isinstance(model, Model):
+        return errors
+    share = float(np.median(model.solve_errors)) if isinstance(model, Fitted) else model.record.error / 4
+    for rows in observations.kinds.values():
+        # Less the background, such as a pressure of 1e5 under a small wave, which the model's error does not count.
+        errors[rows] = min(share, 1.0) * min(np.sqrt(np.mean(predictions[:, rows] ** 2)), np.ptp(predictions[:, rows]))
+    return errors
+
+
+class Check:
+    """The full solves so far, and the model's errors at those."""
+
+    def __init__(self, target: Target, case: Case) -> None:
+        self._full = Predictor(case, target.predictor.observations)
+        self._count = min(2 * len(target.free) + _SOLVES_BESIDES, _MOST_SOLVES)
+        self._mus = np.empty((0, len(case.parameters)))
+        self._errors = np.empty((0, len(target.predictor.observations.values)))
+        self.effect = np.inf  # of the model's error on the log-likelihood, in the last check
+
+    def __len__(self) -> int:
+        return len(self._mus)
+
+    @property
+    def passed(self) -> bool:
+        return self.effect <= _HARMLESS
+
+    def improve(self, target: Target, particles: Particles) -> Target:
+        """Solves in full at a few of the particles. Returns the target with all that the solves have taught."""
+        report("checking", len(self), len(self) + self._count)
+        some = particles[np.linspace(0, len(particles.places) - 1, self._count).astype(int)]
+        mus, predictor = target.parameters(some.places), target.predictor
+        full = self._full(mus)
+        usable = np.flatnonzero(np.isfinite(full).all(axis=1))
+        if len(usable) < 2:
+            raise SettingError("The full solver has no value for some readings where the model has. Train it further.")
+        some, mus, full = some[usable], mus[usable], full[usable]
+        with_full = target.log_likelihoods(predictor.observations.values - full, some.settings)
+        self.effect = float(np.std((with_full - some.log_likelihoods).sum(axis=1), ddof=1))
+
+        self._mus = np.vstack([self._mus, mus])
+        self._errors = np.vstack([self._errors, full - replace(predictor, correction=None)(mus)])
+        report("checking", len(self), len(self))
+        return self._corrected(target, particles, newest=np.arange(len(self) - len(mus), len(self)))
+
+    def _corrected(self, target: Target, particles: Particles, newest: np.ndarray) -> Target:
+        noise = np.empty(self._errors.shape[1])
+        for kind, misfit in enumerate(target.misfits.values()):
+            noise[misfit.rows] = np.median(misfit.noise(particles.settings[:, kind]))
+        box, posterior = self._full.solver.parameters.box, target.parameters(particles.places)
+        correction = Correction.fit(box, posterior, self._mus, self._errors, noise, judges=newest)
+        remaining = np.sqrt(np.mean(correction.left_out[newest] ** 2, axis=0))
+        misfits = {kind: replace(misfit, model_error=remaining[misfit.rows]) for kind, misfit in target.misfits.items()}
+        return replace(target, predictor=replace(target.predictor, correction=correction), misfits=misfits)

@@ -1,0 +1,149 @@
+"""What a case or a model says that the readings should be."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rom.arrays import Floats, Ints
+from rom.calibration.correction import Correction
+from rom.calibration.observations import Gauge, Observations, Profile, Single
+from rom.cases.case import Case
+from rom.cases.outputs import Outputs, over_time
+from rom.cases.problem import Problem
+from rom.cases.records import Records
+from rom.models.model import Model
+from rom.runtime.control import checkpoint
+from rom.runtime.threads import slices
+
+Solver = Case | Model
+
+_VALUES_AT_ONCE = 500_000  # of states or records, so that they stay in the cache
+
+
+class _Instant(NamedTuple):
+    """The profiles that were read at one time."""
+
+    time: float
+    cells: Ints  # all that they lie between
+    profiles: list[tuple[slice, str, Ints, Floats]]  # the rows, the field, and each place's cells and their weights
+
+
+def _instant(case: Problem, time: float, profiles: Sequence[tuple[slice, Profile]]) -> _Instant:
+    located: list[Any] = [[case.grid.locate(place) for place in profile.places] for _, profile in profiles]
+    cells = np.unique(np.concatenate([around for places in located for around, _ in places]))
+    parts = []
+    for (rows, profile), places in zip(profiles, located, strict=True):
+        width = max(len(around) for around, _ in places)
+        columns, weights = np.zeros((len(places), width), np.int64), np.zeros((len(places), width))
+        for reading, (around, shares) in enumerate(places):
+            columns[reading, : len(around)] = np.searchsorted(cells, around)
+            weights[reading, : len(around)] = shares
+        parts.append((rows, profile.field, columns, weights))
+    return _Instant(time, cells, parts)
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    solver: Solver
+    observations: Observations
+    correction: Correction | None = None  # of a model, by full solves
+
+    def __call__(self, mus: Floats) -> Floats:
+        """(samples, readings). A sample that the model fails to solve has NaN."""
+        out = np.empty((len(mus), len(self.observations.values)))
+        for part in slices(len(mus), self._samples_at_once):
+            checkpoint()
+            self._fill_gauges(mus[part], out[part])
+            self._fill_profiles(mus[part], out[part])
+            self._fill_singles(mus[part], out[part])
+        if self.correction:
+            out += self.correction(mus)
+        return out
+
+    def of_series(self, number: int) -> "Predictor":
+        observations, rows = self.observations, self.observations.rows[number]
+        correction = self.correction and self.correction.of_rows(rows)
+        return replace(self, observations=Observations((observations.series[number],)), correction=correction)
+
+    @cached_property
+    def recorded_outputs(self) -> Outputs:
+        """Those that need a record over time."""
+        gauges = {series.name: series.output for _, series in self._of_type(Gauge)}
+        return gauges | dict(over_time({series.name: series.output for _, series in self._of_type(Single)}))
+
+    @property
+    def profile_times(self) -> list[float]:
+        return [instant.time for instant in self._instants]
+
+    def _of_type(self, kind: type) -> list[tuple[slice, Any]]:
+        pairs = zip(self.observations.rows, self.observations.series, strict=True)
+        return [(rows, series) for rows, series in pairs if isinstance(series, kind)]
+
+    @cached_property
+    def _instants(self) -> list[_Instant]:
+        by_time: dict[float, list[tuple[slice, Profile]]] = {}
+        for rows, profile in self._of_type(Profile):
+            by_time.setdefault(profile.time, []).append((rows, profile))
+        return [_instant(self.solver.case, time, by_time[time]) for time in sorted(by_time)]
+
+    @cached_property
+    def _samples_at_once(self) -> int:
+        case = self.solver.case
+        values = max(case.size * len(self._instants), len(self.recorded_outputs) * min(case.steps, 1_000), 1)
+        return max(_VALUES_AT_ONCE // values, 8)
+
+    def _fill_gauges(self, mus: Floats, out: Floats) -> None:
+        gauges = self._of_type(Gauge)
+        if not gauges:
+            return
+        outputs = {gauge.name: gauge.output for _, gauge in gauges}
+        if isinstance(self.solver, Case):
+            _, records = self.solver.states_and_records(outputs, mus, np.empty(0, np.int64))
+            valid = np.ones(len(mus), dtype=bool)
+        else:
+            records, valid = self.solver.try_records(outputs, mus)
+        for number, (rows, gauge) in enumerate(gauges):
+            own = Records(records.times, records.values[:, number : number + 1])
+            out[:, rows] = np.where(valid[:, None], own.at(gauge.along)[:, 0], np.nan)
+
+    def _fill_profiles(self, mus: Floats, out: Floats) -> None:
+        case = self.solver.case
+        for instant, states in zip(self._instants, self._states(mus), strict=True):
+            fields = dict(zip(case.fields, states.swapaxes(0, 1), strict=True))
+            if any(name not in fields for _, name, _, _ in instant.profiles):
+                with np.errstate(all="ignore"):
+                    derived = case.derived(states, mus).swapaxes(0, 1)
+                fields = dict(zip(case.derived_fields, derived, strict=True)) | fields
+            for rows, name, columns, weights in instant.profiles:
+                out[:, rows] = np.einsum("srk,rk->sr", fields[name][:, columns], weights)
+
+    def _states(self, mus: Floats) -> list[Floats]:
+        """For each instant, (samples, fields, its cells)."""
+        solver, instants = self.solver, self._instants
+        if not instants:
+            return []
+        if isinstance(solver, Case):
+            steps, order = np.unique([solver.step_at(instant.time) for instant in instants], return_inverse=True)
+            states = solver.states(mus, steps)
+            return [states[:, frame][..., instant.cells] for frame, instant in zip(order, instants, strict=True)]
+        found = []
+        for instant, step in zip(instants, solver.steps_near(np.array(self.profile_times)), strict=True):
+            states, valid = solver.try_cells(mus, step.item(), instant.cells)
+            found.append(np.where(valid[:, None, None], states, np.nan))
+        return found
+
+    def _fill_singles(self, mus: Floats, out: Floats) -> None:
+        singles, solver = self._of_type(Single), self.solver
+        if not singles:
+            return
+        outputs = {single.name: single.output for _, single in singles}
+        if isinstance(solver, Case):
+            values = solver.outputs_at(outputs, mus, solver.steps)
+        else:
+            values, valid = solver.try_all_outputs(outputs, mus, solver.case.steps)
+            values[~valid] = np.nan
+        for number, (rows, _) in enumerate(singles):
+            out[:, rows] = values[:, number : number + 1]
