@@ -17,7 +17,7 @@ from rom.runtime.control import report
 _SOLVES_BESIDES = 4  # in a check, beside two for each free parameter
 _MOST_SOLVES = 20
 # Of the log-likelihood over the posterior. So large a change moves an estimate by about as many standard deviations.
-_HARMLESS = 0.5
+_HARMLESS = 0.7
 
 
 def stated_error(predictor: Predictor, predictions: Floats) -> Floats:
@@ -53,7 +53,7 @@ class Check:
     def improve(self, target: Target, particles: Particles) -> Target:
         """Solves in full at a few of the particles. Returns the target with all that the solves have taught."""
         report("checking", len(self), len(self) + self._count)
-        some = particles[np.linspace(0, len(particles.places) - 1, self._count).astype(int)]
+        some = particles[_spread_out(particles.places, self._count)]
         mus, predictor = target.parameters(some.places), target.predictor
         full = self._full(mus)
         usable = np.flatnonzero(np.isfinite(full).all(axis=1))
@@ -77,3 +77,10 @@ class Check:
         remaining = np.sqrt(np.mean(correction.left_out[newest] ** 2, axis=0))
         misfits = {kind: replace(misfit, model_error=remaining[misfit.rows]) for kind, misfit in target.misfits.items()}
         return replace(target, predictor=replace(target.predictor, correction=correction), misfits=misfits)
+
+
+def _spread_out(places: Floats, count: int) -> np.ndarray:
+    """Draws from even shares of the cloud along its longest axis, so that no mode is passed over by chance."""
+    standard = (places - places.mean(axis=0)) / (places.std(axis=0) + 1e-300)
+    longest = np.linalg.svd(standard, full_matrices=False)[2][0]
+    return np.argsort(standard @ longest)[((np.arange(count) + 0.5) / count * len(places)).astype(int)]

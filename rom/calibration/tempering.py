@@ -15,15 +15,16 @@ from scipy.special import logsumexp, ndtr, softmax
 from rom.arrays import Floats, Ints
 from rom.calibration.likelihood import SETTINGS, Misfit
 from rom.calibration.predictions import Predictor
-from rom.calibration.proposals import PROPOSALS, Proposal
+from rom.calibration.proposals import Proposal, proposals
 from rom.errors import SettingError
 from rom.runtime.control import checkpoint
 from rom.uq.sampling import Inputs
 
 _KEPT_SHARE = 0.5  # the effective share of the particles that a rise of the power leaves
-_MOST_MOVES, _MOST_POWERS = 40, 200
+_MOST_POWERS = 200
+_MOVES_BESIDES, _MOVES_PER_PARAMETER = 3, 3  # at most, at one power
 # The moves go on until the particles' correlation with where they were has fallen to this.
-_MEMORY, _LAST_MEMORY = 0.4, 0.15
+_MEMORY, _LAST_MEMORY = 0.5, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,27 +124,25 @@ def _resampled(weights: Floats, rng: np.random.Generator) -> Ints:
 
 def _move(target: Target, particles: Particles, power: float, rng: np.random.Generator) -> int:
     """Metropolis steps in place, of the parameters and of the settings in turn. Returns how many of the former."""
-    allowed, kinds = _LAST_MEMORY if power == 1 else _MEMORY, list(enumerate(target.misfits.values()))
-    start_places, start_settings = particles.places.copy(), particles.settings.copy()
-    unsettled = [(kind, misfit) for kind, misfit in kinds if not misfit.is_fixed]
+    allowed, places, settings = _LAST_MEMORY if power == 1 else _MEMORY, particles.places, particles.settings
+    most = (_MOVES_BESIDES + _MOVES_PER_PARAMETER * places.shape[1]) * (2 if power == 1 else 1)
+    start_places, start_settings = places.copy(), settings.copy()
+    for_places = proposals(places, rng)
+    kinds = [
+        (kind, misfit, proposals(settings[:, kind], rng))
+        for kind, misfit in enumerate(target.misfits.values())
+        if not misfit.is_fixed
+    ]
     place_moves = 0
-    for move in range(_MOST_MOVES):
+    for _ in range(most):
         checkpoint()
-        propose = PROPOSALS[move % len(PROPOSALS)]
-        must_move = _memory(start_places, particles.places) > allowed
+        must_move = _memory(start_places, places) > allowed
         if must_move:
-            _move_places(target, particles, power, propose, rng)
+            _move_places(target, particles, power, next(for_places), rng)
             place_moves += 1
-        for kind, misfit in unsettled:
-            _move_settings(misfit, kind, particles, power, propose, rng)
-        if not must_move:
-            unsettled = [
-                (kind, misfit)
-                for kind, misfit in unsettled
-                if _memory(start_settings[:, kind], particles.settings[:, kind]) > allowed
-            ]
-            if not unsettled:
-                break
+        for kind, misfit, for_settings in kinds:
+            if must_move or _memory(start_settings[:, kind], settings[:, kind]) > allowed:
+                _move_settings(misfit, kind, particles, power, next(for_settings), rng)
     return place_moves
 
 
