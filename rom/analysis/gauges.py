@@ -94,7 +94,14 @@ def measured_at(case_key: str, gauge: Output) -> tuple[Floats, Floats]:
     return rows["t"], rows[gauge.of.text]
 
 
+def measurements_of(case_key: str) -> bytes | None:
+    """The table of readings that comes with a built-in case, if one does."""
+    if case_key not in CREDITS:
+        return None
+    return (files("rom.casefile") / "builtin" / f"{case_key}.csv").read_bytes()
+
+
 @cache
 def _measurements(case_key: str) -> np.ndarray:
-    text = (files("rom.casefile") / "builtin" / f"{case_key}.csv").read_text(encoding="utf-8")
+    text = (measurements_of(case_key) or b"").decode()
     return np.genfromtxt(text.splitlines(), delimiter=",", names=True)

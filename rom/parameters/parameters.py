@@ -29,7 +29,7 @@ class Parameter:
             object.__setattr__(self, "distribution", {"distribution": "loguniform"})
 
 
-def _plain(heading: Any) -> str:
+def plain_name(heading: Any) -> str:
     """Without case, a unit in brackets, spaces and underscores, and with Greek letters spelled out."""
     text = re.sub(rf"({BRACKETED}\s*)+$", "", unicodedata.normalize("NFKC", str(heading)[:200]))
     spelled = (unicodedata.name(c).split()[-1].replace("LAMDA", "LAMBDA") if "α" <= c <= "ω" else c for c in text)
@@ -121,7 +121,7 @@ class Parameters(Mapping[str, Parameter]):
 
     def matches(self, headings: Sequence[Any]) -> dict[str, list[int]]:
         """The places of the headings that name each parameter. Names that are alike must be spelled exactly."""
-        plain, own = [_plain(heading) for heading in headings], [_plain(name) for name in self]
+        plain, own = [plain_name(heading) for heading in headings], [plain_name(name) for name in self]
         found = {}
         for name, key in zip(self, own, strict=True):
             places = [i for i, heading in enumerate(plain) if heading == key]

@@ -1,0 +1,267 @@
+"""The numbers in a table of readings, under the names that the case has for them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rom.arrays import Floats
+from rom.cases.logged import Logged
+from rom.cases.problem import Problem
+from rom.errors import FileError, ParameterError, RomError, SettingError, suggest
+from rom.geometry.curve import Curve
+from rom.notation import BRACKETED
+from rom.parameters.parameters import plain_name
+from rom.tables.numbers import ambiguity, looks_numeric, meanings, shows_decimal_mark, shows_thousands_mark
+from rom.tables.table import find_table
+
+_NO_READING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "--", "–", "—"}
+_UNIT = re.compile(rf"\s*({BRACKETED}|/.+)$")
+_SCALED_UNIT = re.compile(r"[(\[/]\s*([μumckMGh](m|s|Pa|N|g)|m?bar|min|h|psi|atm|ft|in|°[CF])\b")
+_ROW_NUMBERS = ("", "unnamed:0", "index")  # as pandas heads them
+
+
+class Origin(NamedTuple):
+    """Where a table came from, for the messages about it."""
+
+    title: str
+    error: type[RomError]
+    row_numbers: Sequence[int] = ()
+
+    def refusal(self, problem: str) -> RomError:
+        return self.error(f"{self.title} {problem}")
+
+    def refusal_at(self, row: int, problem: str) -> RomError:
+        return self.error(f"{self.title}, row {self.row_numbers[row]}: {problem}")
+
+
+class Columns(NamedTuple):
+    origin: Origin
+    values: dict[str, Floats]  # NaN where a cell is empty
+    notes: list[str]
+
+
+class Names:
+    """What the columns may be called for one case."""
+
+    def __init__(self, case: Problem) -> None:
+        self.places = _coordinates(case)
+        self.fields = tuple(dict.fromkeys([*case.fields, *case.derived_fields]))
+        self.outputs = case.outputs
+        self.all = tuple(dict.fromkeys(["t", *self.places, *self.fields, *self.outputs]))
+        self._alike: dict[str, list[str]] = {}
+        for name in self.all:
+            self._alike.setdefault(plain_name(name), []).append(name)
+        self._alike.setdefault("time", ["t"])
+
+    def of(self, heading: str) -> str | None:
+        """Names that are alike, as t and T are, must be spelled exactly."""
+        for text in (heading.strip(), _UNIT.sub("", heading[:200].strip())):
+            if text in self.all:
+                return text
+            alike = self._alike.get(plain_name(text), [])
+            if len(alike) == 1:
+                return alike[0]
+        return None
+
+    @property
+    def advice(self) -> str:
+        if not self.places:
+            return f"Head its columns with t and some of: {', '.join(self.all[1:])}."
+        outputs = f" Or name outputs: {', '.join(self.outputs)}." if self.outputs else ""
+        place = ", ".join(self.places[:2])
+        return (
+            f"Head its columns with t (unless steady or final), {place} and some of: {', '.join(self.fields)}.{outputs}"
+        )
+
+
+def _coordinates(case: Problem) -> tuple[str, ...]:
+    if isinstance(case, Logged):
+        return ()
+    if isinstance(case.grid, Curve):
+        return "x", "y", "s"
+    return ("x", "y")[: case.grid.dimension]
+
+
+class _Headed:
+    """Asks for every column that has a heading, so that a misspelled one is not passed over."""
+
+    def __init__(self, names: Names, whole: bool) -> None:
+        self._names = names
+        self._whole = whole
+        self.headings: list[str] = []
+
+    def are_among(self, headings: Sequence[str]) -> bool:
+        names = self._names
+        named = {names.of(heading) for heading in headings} - {None}
+        if not self._whole:
+            return bool(named)
+        is_placed = bool(named.intersection(names.places or "t"))
+        return bool(named.intersection(names.outputs)) or (is_placed and bool(named.intersection(names.fields)))
+
+    def columns(self, headings: Sequence[str]) -> list[int]:
+        self.headings = list(headings)
+        return list(range(len(headings)))
+
+    def accept(self, cells: Sequence[str], thousands: str) -> bool:
+        known = [cell for cell, heading in zip(cells, self.headings, strict=True) if self._names.of(heading)]
+        return all(_is_empty(cell) or meanings(cell, thousands) for cell in known)
+
+
+def columns_of_file(content: bytes, name: str, names: Names) -> Columns:
+    origin = Origin(f"'{name}'", FileError)
+    try:
+        # A header that lacks something is still the one to complain about.
+        for wanted in (_Headed(names, whole=True), _Headed(names, whole=False)):
+            table = find_table(content, name, wanted)
+            if table is not None:
+                break
+        else:
+            raise origin.refusal(f"has no header that names a field or an output. {names.advice}")
+        rows = list(table.rows)
+    except ParameterError as error:
+        raise FileError(str(error)) from None
+    origin = origin._replace(row_numbers=[row.number for row in rows])
+    cells = [[row.cells[column] for row in rows] for column in range(len(wanted.headings))]
+    return _named(origin, wanted.headings, cells, names, table.thousands)
+
+
+def columns_of_mapping(source: Any, names: Names) -> Columns:
+    """Of a mapping, or of a table of any library."""
+    origin = Origin("The table of observations", SettingError)
+    headings, given = _items(source, names)
+    columns = [_as_column(origin, heading, values) for heading, values in zip(headings, given, strict=True)]
+    lengths = {heading: len(column) for heading, column in zip(headings, columns, strict=True) if column.ndim}
+    if len(set(lengths.values())) > 1:
+        listed = ", ".join(f"{length:,} in '{heading}'" for heading, length in lengths.items())
+        raise origin.refusal(f"has columns of different lengths: {listed}. Give None where there is no reading.")
+    length = max(lengths.values(), default=1)
+    for heading, column in zip(headings, columns, strict=True):
+        if length > 1 and not column.ndim and names.of(heading) not in ("t", *names.places):
+            raise origin.refusal(
+                f"has {length:,} rows, but one number for '{heading}'. Give one for each row, or None."
+            )
+    origin = origin._replace(row_numbers=range(1, length + 1))
+    return _named(origin, headings, [np.broadcast_to(column, length) for column in columns], names, ",")
+
+
+def _items(source: Any, names: Names) -> tuple[list[str], list[Any]]:
+    if hasattr(source, "reset_index") and hasattr(source, "iloc"):  # pandas, whose index may be the time
+        indexed_by = [str(name) for name in source.index.names if name not in getattr(source, "columns", ())]
+        if source.ndim == 1 or any(map(names.of, indexed_by)):
+            source = source.reset_index(drop=False, allow_duplicates=True)
+        return [str(key) for key in source.columns], [column for _, column in source.items()]
+    keys = getattr(getattr(source, "dtype", None), "names", None)
+    if isinstance(source, Mapping):
+        keys = list(getattr(source, "variables", source))  # xarray's include the coordinates
+    elif keys is None:
+        keys = getattr(source, "column_names", getattr(source, "columns", None))
+    if keys is None:
+        raise SettingError(
+            f"The observations must be a path, a mapping of columns or a DataFrame, not {source!r:.80}. "
+            f'Write them as in {{"t": [...], "x": [...], "{names.fields[0]}": [...]}}.'
+        )
+    return [str(key) for key in keys], [source[key] for key in keys]
+
+
+def _as_column(origin: Origin, heading: str, values: Any) -> np.ndarray:
+    try:
+        column = np.asarray(values)
+    except (TypeError, ValueError):
+        column = None
+    if column is None or column.ndim > 1 or column.dtype.kind in "mM":
+        raise origin.refusal(f"has no plain list of numbers in '{heading}'. Give one number for each row.")
+    if np.ma.is_masked(values):
+        return np.where(values.mask, "", column.astype(object))
+    return column
+
+
+def _named(origin: Origin, headings: Sequence[str], columns: Sequence[Any], names: Names, thousands: str) -> Columns:
+    known: dict[str, Any] = {}
+    notes = []
+    for place, (heading, cells) in enumerate(zip(headings, columns, strict=True)):
+        name = names.of(heading)
+        if name is None:
+            _check_holds_no_readings(origin, heading, cells, names, is_first=place == 0)
+            continue
+        if name in known:
+            raise origin.refusal(f"has two columns for '{name}'. Keep one, or put its readings in rows of their own.")
+        known[name] = cells
+        if _SCALED_UNIT.search(unicodedata.normalize("NFKC", heading)):
+            notes.append(
+                f"The unit in the heading '{heading}' was not converted. It must be the one that the case uses."
+            )
+    numbers = _Numbers(origin, known, thousands)
+    return Columns(origin, {name: numbers.of(name) for name in known}, notes)
+
+
+def _check_holds_no_readings(origin: Origin, heading: str, cells: Any, names: Names, is_first: bool) -> None:
+    """Remarks and the numbers of the rows may stay."""
+    if is_first and plain_name(heading) in _ROW_NUMBERS:
+        return
+    if not any(looks_numeric(str(cell)) for cell in cells):
+        return
+    if not heading:
+        raise origin.refusal(f"has a column of numbers without a heading. {names.advice}")
+    raise origin.refusal(f"has the unknown column '{heading[:60]}'. Rename or remove it. {suggest(heading, names.all)}")
+
+
+def _is_empty(cell: str) -> bool:
+    return cell.strip().lower() in _NO_READING
+
+
+class _Numbers:
+    """The known columns together, as one of them may show what the mark in another's 1,234 means."""
+
+    def __init__(self, origin: Origin, columns: Mapping[str, Any], thousands: str) -> None:
+        self._origin = origin
+        self._columns = columns
+        self._thousands = thousands
+        self._choices: dict[str, int | None] = {}
+
+    def of(self, name: str) -> Floats:
+        cells = self._columns[name]
+        if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu":
+            values = cells.astype(np.float64)
+        else:
+            values = np.array([self._number(name, row, cell) for row, cell in enumerate(cells)], np.float64)
+        for row in np.flatnonzero(np.isinf(values))[:1]:
+            raise self._origin.refusal_at(row, f"'{name}' is infinite. Give a number, or leave the cell empty.")
+        return values
+
+    def _number(self, name: str, row: int, cell: Any) -> float:
+        if type(cell) is not str and isinstance(cell, Real) and not isinstance(cell, bool):
+            return float(cell)
+        text = str(cell)
+        if self._thousands not in text and "_" not in text:
+            try:
+                return float(text)  # as most cells are
+            except ValueError:
+                pass
+        if _is_empty(text):
+            return math.nan
+        found = meanings(text, self._thousands)
+        if not found:
+            problem = f"'{text[:40]}' in the column '{name}' is not a number. Correct it, or leave the cell empty."
+            raise self._origin.refusal_at(row, problem)
+        choice = self._choice(name) if len(found) > 1 else 0
+        if choice is None:
+            raise self._origin.refusal_at(row, f"in the column '{name}', {ambiguity(text, found)}.")
+        return found[choice]
+
+    def _choice(self, name: str) -> int | None:
+        """Which of two `meanings` holds in this column, if the other cells tell."""
+        if name not in self._choices:
+            mark = self._thousands
+            every_cell = (str(cell) for cells in self._columns.values() for cell in cells)
+            if any(shows_thousands_mark(str(cell), mark) for cell in self._columns[name]):
+                self._choices[name] = 1
+            elif any(shows_decimal_mark(cell, mark) for cell in every_cell):
+                self._choices[name] = 0
+            else:
+                self._choices[name] = None
+        return self._choices[name]
