@@ -7,6 +7,7 @@ import typer
 from typer import Argument, Option
 
 import rom
+from dashboard.cli.calibrate import calibrate
 from dashboard.cli.fit import fit
 from dashboard.cli.inputs import assignments, check_output, deliver, load, messages, progress_bar, read_time
 from dashboard.narration import counted, duration, event, gaps_seen, probability, scientific, unanimity
@@ -261,6 +262,13 @@ app.command(
         "fit runs.zip --mesh wing.msh --outputs mine.toml --out mine.h5",
     )
 )(fit)
+
+app.command(
+    epilog=_examples(
+        "calibrate flume gauges.csv --fix h0=0.75",
+        "calibrate mine.h5 taps.xlsx --noise 0.01 --out posterior.nc",
+    )
+)(calibrate)
 
 
 @app.command(epilog=_examples("page sod.h5 --out sod.html"))
