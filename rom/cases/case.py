@@ -30,7 +30,7 @@ from rom.schemes.scheme import Scheme
 
 _COSTLY_OPERATIONS = 10_000_000_000
 _VALUES_AT_ONCE = 4_000_000
-_STRETCH_VALUES = 500_000  # of the states between two looks at a record: they stay in the processor's cache
+_STRETCH_VALUES = 120_000  # of the states between two looks at a record: they stay in the processor's cache
 _INFLOW_TIMES = 257  # at which an inflow is checked ahead of a run
 # Steps between two checks of a run. A check costs a small part of a step, and an instability takes dozens to grow.
 _CHECK_EVERY, _CHECK_DRIVEN_EVERY = 64, 8

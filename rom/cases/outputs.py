@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,7 @@ class Output:
     over: str = ""  # how one number is taken from its record over time. Without it, it is taken at one instant
     above: float = 0.0  # the level of an arrival
 
-    @property
+    @cached_property
     def record_key(self) -> str:
         """Equal for outputs that have the same record."""
         instant = {key.lower(): value for key, value in self.definition.items() if key.lower() not in ("over", "above")}

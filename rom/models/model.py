@@ -21,7 +21,7 @@ from rom.models.greedy import Search, StopReason
 from rom.models.norm import Norm
 from rom.models.output_fits import OutputFit, write_output_fits
 from rom.models.record import Record, Step
-from rom.models.record_fits import add_missing, predicted_records
+from rom.models.record_fits import add_missing, predicted_records, predicted_series
 from rom.notation import scientific
 from rom.parameters.parameters import Parameters
 from rom.runtime.threads import slices
@@ -199,7 +199,11 @@ class Model(ABC):
 
     def try_series(self, outputs: Outputs, mus: Floats, times: Floats) -> tuple[Floats, Bools]:
         """(samples, outputs, times), and for which samples they are valid."""
-        return self._from_records(outputs, mus, lambda found: found.at(times))
+        if not self.fits_records:
+            return self._from_records(outputs, mus, lambda found: found.at(times))
+        self.prepare_records(outputs)
+        values = predicted_series(self.record_fits, self.full_solver("A record"), outputs, mus, times)
+        return values, np.asarray(np.isfinite(values[:, :, -1]).all(axis=1))
 
     def _from_records(self, outputs: Outputs, mus: Floats, take: Callable[[Records], Floats]) -> tuple[Floats, Bools]:
         self.prepare_records(outputs)

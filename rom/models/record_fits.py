@@ -86,3 +86,11 @@ def _gathered(results: Iterable[tuple[Floats, Floats]], count: int) -> Floats:
 def predicted_records(fits: dict[str, Any], case: Case, outputs: Outputs, mus: Floats) -> Records:
     own = {key: fits[key](mus) for key in _distinct(outputs)}
     return Records(record_fit_class().times(case), np.stack([own[o.record_key] for o in outputs.values()], axis=1))
+
+
+def predicted_series(fits: dict[str, Any], case: Case, outputs: Outputs, mus: Floats, times: Floats) -> Floats:
+    """`predicted_records` at some times, as (samples, outputs, times). It draws no whole record."""
+    out = np.empty((len(outputs), len(mus), len(times)))
+    for own, output in zip(out, outputs.values(), strict=True):
+        fits[output.record_key].at(mus, times / case.end, own)
+    return out.swapaxes(0, 1)

@@ -92,6 +92,25 @@ def draw(nodes: Floats, offset: Floats, out: Floats, corners: Floats, s: Scratch
             kept[len(kept) - 2], kept[len(kept) - 1] = row[0], row[cells - 1]
 
 
+@kernel
+def draw_at(nodes: Floats, offset: float, least: float, before: Ints, shares: Floats, out: Floats, s: Scratch) -> None:
+    """Fills `out` (samples, places) from the first field: each place lies by its share beyond the cell `before`.
+
+    A row is drawn and read while it is in the fastest cache.
+    """
+    cells, row = len(s.bends) - 3, s.sums
+    for sample in range(len(nodes)):
+        _locate(nodes[sample, 0], cells, s)
+        value, slope = offset + _add_bends(nodes[sample, 1], s), 0.0
+        for i in range(cells):
+            slope += s.bends[i]
+            value += slope
+            s.bends[i], row[i] = 0.0, least if value < least else value
+        for place in range(len(before)):
+            at = np.uint64(before[place])
+            out[sample, place] = row[at] + shares[place] * (row[at + np.uint64(1)] - row[at])
+
+
 @_inline
 def _compare(start: float, target: Floats, corner: float, s: Scratch) -> tuple[float, float]:
     """Draws one field and fills `sums`, in one pass. Returns the squared misfit, and the sum of g."""

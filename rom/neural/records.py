@@ -13,13 +13,16 @@ from rom.cases.problem import Problem
 from rom.cases.recorded import Recorded
 from rom.geometry.grid import Grid
 from rom.models.norm import Norm
+from rom.neural import ramps
 from rom.neural.polyline import Polyline, PolylineLearner
 from rom.neural.snapshots import Snapshots, network_inputs
 from rom.runtime.control import checkpoint
+from rom.runtime.threads import slices
 from rom.storage.archive import Archive, require
 
 _MOST_TIMES = 1_001  # a longer record is thinned: drawing it is most of what a sample costs
 _FIRST_ITERATIONS, _GROWN_ITERATIONS, _LAST_ITERATIONS = 1_000, 2_000, 1_500
+_ROWS_AT_ONCE = 256  # their nodes stay in the processor's cache
 _UNDERFITTED = 5e-3  # a polyline that misses its own records by more has too few nodes
 
 
@@ -72,6 +75,16 @@ class RecordFit:
         out = np.empty((len(mus), 1, self.polyline.cells))
         self.polyline.fill(network_inputs(self.line, mus, 1), out)
         return np.maximum(out, self.least, out=out)[:, 0]
+
+    def at(self, mus: Floats, times: Floats, out: Floats) -> None:
+        """Fills `out` (samples, times), without the whole records. The times are shares of the case's."""
+        polyline, inputs = self.polyline, network_inputs(self.line, mus, 1)
+        places = np.clip(times, 0, 1) * (polyline.cells - 1)
+        before = np.minimum(places.astype(np.int64), polyline.cells - 2)
+        scratch, shares = ramps.scratch_for(polyline.size, polyline.cells), places - before
+        for part in slices(len(mus), _ROWS_AT_ONCE):
+            nodes = polyline.nodes(inputs[part])
+            ramps.draw_at(nodes, float(polyline.offset[0]), self.least, before, shares, out[part], scratch)
 
     def to_archive(self, archive: Archive, name: str) -> dict[str, Any]:
         self.polyline.to_archive(archive, name)

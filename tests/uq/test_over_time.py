@@ -175,3 +175,11 @@ def test_an_old_file_makes_the_fit_that_it_lacks():
 def test_a_bad_question_is_refused(options, message):
     with pytest.raises(rom.RomError, match=message):
         rom.monte_carlo(SHOCK, 4, **options)
+
+
+def test_a_series_is_read_from_the_whole_record():
+    model, times = solver_of("aligned"), np.array([0.8, 0, 0.4123, 0.4123])
+    mus, outputs = np.linspace(0.5, 1.5, 300)[:, None], SHOCK.series_outputs()
+    found, valid = model.try_series(outputs, mus, times)
+    assert valid.all()
+    np.testing.assert_allclose(found, model.try_records(outputs, mus)[0].at(times), atol=1e-4)
