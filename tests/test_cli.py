@@ -12,7 +12,7 @@ import xarray
 
 import rom
 from dashboard.cli import main
-from tests.support import ROOT, case_of, heed_ctrl_c, run_python, variant_text, wide_shock, write_runs
+from tests.support import ROOT, case_of, heed_ctrl_c, run_python, still_case, variant_text, wide_shock, write_runs
 
 SETTINGS = ["--set", "y1=0.01", "--set", "gamma=1.43"]
 
@@ -51,6 +51,19 @@ def test_train_solve_and_uq(shockrom, tmp_path):
     measured = columns(shockrom("uq", "m.h5", "--samples-file", "t.csv").out)
     np.testing.assert_allclose(measured["rho_mean"], model.solve_many([[0, 1.4], [0.01, 1.5]])[:, 0].mean(axis=0))
     assert "0 models" in shockrom("cache", "--clear").out
+
+
+def test_calibrate(shockrom, tmp_path):
+    (tmp_path / "still.toml").write_text(still_case("a + b * x", "a = [0, 1]\nb = [0, 1]").text)
+    (tmp_path / "read.csv").write_text("x;u;by\n" + "0,375;0,6875;Ann\n" * 4)
+    arguments = ["calibrate", "still.toml", "read.csv", "--fix", "b=0.5", "--independent", "--full"]
+    said = shockrom(*arguments, "--noise", "0.02", "--out", "p.csv")
+    # Four readings halve the noise.
+    median, low, high = re.search(r"(?m)^a +(\S+) +(\S+) to (\S+)$", said.out).groups()
+    assert [float(median), float(low), float(high)] == pytest.approx([0.5, 0.4804, 0.5196], abs=0.003)
+    assert (said.out + said.err).count("'by' holds no numbers") == 1
+    assert "2,000 samples" in shockrom("uq", "still.toml", "--samples-file", "p.csv").err
+    assert "not understood" in shockrom(*arguments, "--noise", "small", code=2).err
 
 
 def test_a_network_from_training_to_a_page(shockrom, tmp_path):

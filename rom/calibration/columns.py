@@ -16,11 +16,12 @@ from rom.errors import FileError, ParameterError, RomError, SettingError, sugges
 from rom.geometry.curve import Curve
 from rom.notation import BRACKETED
 from rom.parameters.parameters import plain_name
+from rom.tables.headings import are_units
 from rom.tables.numbers import ambiguity, looks_numeric, meanings, shows_decimal_mark, shows_thousands_mark
 from rom.tables.table import find_table
 
 _NO_READING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "--", "–", "—"}
-_UNIT = re.compile(rf"\s*({BRACKETED}|/.+)$")
+_UNIT = re.compile(rf"\s*{BRACKETED}$")
 _SCALED_UNIT = re.compile(r"[(\[/]\s*([μumckMGh](m|s|Pa|N|g)|m?bar|min|h|psi|atm|ft|in|°[CF])\b")
 _ROW_NUMBERS = ("", "unnamed:0", "index")  # as pandas heads them
 
@@ -60,7 +61,7 @@ class Names:
 
     def of(self, heading: str) -> str | None:
         """Names that are alike, as t and T are, must be spelled exactly."""
-        for text in (heading.strip(), _UNIT.sub("", heading[:200].strip())):
+        for text in (heading.strip(), _without_unit(heading[:200].strip())):
             if text in self.all:
                 return text
             alike = self._alike.get(plain_name(text), [])
@@ -79,11 +80,18 @@ class Names:
         )
 
 
+def _without_unit(heading: str) -> str:
+    """In "x / m" it follows a slash. But x/L and depth/h0 are ratios, and so other quantities."""
+    name, slash, unit = (part.strip() for part in _UNIT.sub("", heading).partition("/"))
+    is_ratio = slash and (unit in ("L", "h") or not are_units([unit]))
+    return heading if is_ratio else name
+
+
 def _coordinates(case: Problem) -> tuple[str, ...]:
     if isinstance(case, Logged):
         return ()
     if isinstance(case.grid, Curve):
-        return "x", "y", "s"
+        return ("x", "y") if "s" in case.fields else ("x", "y", "s")
     return ("x", "y")[: case.grid.dimension]
 
 
@@ -187,6 +195,8 @@ def _named(origin: Origin, headings: Sequence[str], columns: Sequence[Any], name
         name = names.of(heading)
         if name is None:
             _check_holds_no_readings(origin, heading, cells, names, is_first=place == 0)
+            if plain_name(heading) not in _ROW_NUMBERS and not all(_is_empty(str(cell)) for cell in cells):
+                notes.append(f"The column '{heading[:60]}' holds no numbers, and was left out.")
             continue
         if name in known:
             raise origin.refusal(f"has two columns for '{name}'. Keep one, or put its readings in rows of their own.")

@@ -201,8 +201,11 @@ class _Readings:
             return field, self._case.chosen_outputs({"gauge": {"of": field}})["gauge"]
         cells, weights = self._locate(row)
         for name, output in self._case.measures.items():
-            is_alike = output.kind == "value" and not output.over and output.of.text == field
-            if is_alike and np.array_equal(output.cells, cells) and np.allclose(output.weights, weights, atol=1e-9):  # type: ignore[arg-type]
+            if output.kind != "value" or output.over or output.of.text != field:
+                continue
+            assert output.cells is not None
+            assert output.weights is not None
+            if np.array_equal(output.cells, cells) and np.allclose(output.weights, weights, rtol=0, atol=1e-9):
                 return name, output
         place = self._places(row).tolist()
         definition = {"kind": "value", "of": field, "at": place if len(place) > 1 else place[0]}
