@@ -54,7 +54,8 @@ def test_train_solve_and_uq(shockrom, tmp_path):
 
 
 def test_calibrate(shockrom, tmp_path):
-    (tmp_path / "still.toml").write_text(still_case("a + b * x", "a = [0, 1]\nb = [0, 1]").text)
+    case = still_case("a + b * x", "a = { low = 0, high = 1 }\nb = { low = 0, high = 1 }")
+    (tmp_path / "still.toml").write_text(case.text)
     (tmp_path / "read.csv").write_text("x;u;by\n" + "0,375;0,6875;Ann\n" * 4)
     arguments = ["calibrate", "still.toml", "read.csv", "--fix", "b=0.5", "--independent", "--full"]
     said = shockrom(*arguments, "--noise", "0.02", "--out", "p.csv")
