@@ -8,6 +8,7 @@ SECTIONS = {
     "neural": "The neural method",
     "outputs": "Outputs, and your own runs",
     "records": "Records over time, and random fields",
+    "calibration": "Calibration",
     "plane": "Steady flows on a mesh",
     "training": "Training",
     "reduction": "Reduced against full",

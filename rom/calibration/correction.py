@@ -47,7 +47,9 @@ class Correction:
         return np.clip(found, *self.limits, out=found)
 
     def of_rows(self, rows: slice) -> Self:
-        return replace(self, weights=self.weights[:, rows], limits=self.limits[:, rows], left_out=self.left_out[:, rows])
+        return replace(
+            self, weights=self.weights[:, rows], limits=self.limits[:, rows], left_out=self.left_out[:, rows]
+        )
 
 
 def _gaussian(first: Floats, second: Floats) -> Floats:

@@ -91,13 +91,18 @@ class Predictor:
 
     @cached_property
     def _samples_at_once(self) -> int:
-        case = self.solver.case
-        values = max(case.size * len(self._instants), len(self.recorded_outputs) * min(case.steps, 1_000), 1)
-        return max(_VALUES_AT_ONCE // values, 8)
+        solver, case = self.solver, self.solver.case
+        record_length = 0 if isinstance(solver, Model) and solver.fits_records else case.steps
+        values = case.size * len(self._instants) + record_length * len(self.recorded_outputs)
+        return max(_VALUES_AT_ONCE // (values + len(self.observations.values)), 8)
 
     def _fill_gauges(self, mus: Floats, out: Floats) -> None:
         gauges = self._of_type(Gauge)
         if not gauges:
+            return
+        if isinstance(self.solver, Model) and self.solver.fits_records:  # each gauge then has a fit of its own
+            for rows, gauge in gauges:
+                out[:, rows] = self.solver.try_series({gauge.name: gauge.output}, mus, gauge.along)[0][:, 0]
             return
         outputs = {gauge.name: gauge.output for _, gauge in gauges}
         if isinstance(self.solver, Case):
