@@ -1,4 +1,4 @@
-"""Calibration: whether its intervals hold the truth, what it costs on the measured flume, and six parameters at once."""
+"""Calibration: whether its intervals hold the truth, its cost on the measured flume, and six parameters at once."""
 
 import time
 import warnings

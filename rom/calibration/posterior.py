@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rom.arrays import Floats
+from rom.calibration import export
 from rom.calibration.observations import Observations
 from rom.cases.problem import Problem
 from rom.errors import SettingError
