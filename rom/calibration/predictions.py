@@ -28,7 +28,7 @@ class _Instant(NamedTuple):
 
     time: float
     cells: Ints  # all that they lie between
-    profiles: list[tuple[slice, str, Ints, Floats]]  # the rows, the field, and each place's cells and their weights
+    profiles: Sequence[tuple[slice, str, Ints, Floats]]  # the rows, the field, and each place's cells and weights
 
 
 def _instant(case: Problem, time: float, profiles: Sequence[tuple[slice, Profile]]) -> _Instant:

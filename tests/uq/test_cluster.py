@@ -50,6 +50,17 @@ def test_outputs_run_there(cluster):
         assert remote.exceedance("shock", 0.28) == local.exceedance("shock", 0.28)
 
 
+@pytest.mark.filterwarnings("ignore::rom.RomWarning")
+def test_a_calibration_gives_the_same_posterior_there(cluster):
+    model = trained(variant("sod", cells=120, step=4e-3), "aligned")
+    state = model.case.solve_many([model.parameters.box.centre])[0]
+    readings = {"x": model.points[::6], "rho": state[0, ::6]}
+    remote, local = (
+        rom.calibrate(model, readings, noise=0.01, draws=200, scheduler=at) for at in (cluster.scheduler_address, None)
+    )
+    np.testing.assert_allclose(remote.samples, local.samples, atol=1e-6)
+
+
 def test_clipped_samples_are_counted_there(cluster):
     model = trained(fault("nearly-dry"), "aligned")
     remote = rom.monte_carlo(model, 200, batch_size=30, scheduler=cluster.scheduler_address)
