@@ -12,12 +12,12 @@ _UNLEARNED = 0.8  # of the prior's mass, still within the 95% interval
 _LEANING = 0.04  # of its width, from an interval to the end of the range. A normal cut at its peak has 0.014
 _BEYOND_NOISE = 3  # times a given noise
 _UNEXPLAINED, _SYSTEMATIC = 0.5, 0.5  # of the readings' spread; and the correlation of neighbouring residuals
-_R_HAT, _EVIDENCE_SPREAD = 1.05, 1.5
+_R_HAT = 1.05
 _LISTED = 4
 
 
-def runs_agree(samples: Floats, log_evidences: Floats) -> bool:
-    """By the evidence, and by Gelman and Rubin's ratio on the ranks of (runs, draws, parameters) samples.
+def runs_agree(samples: Floats) -> bool:
+    """By Gelman and Rubin's ratio on the ranks of (runs, draws, parameters) samples.
 
     The distances from the middle rank tell runs of different width apart (Vehtari and others, 2021).
     """
@@ -28,7 +28,7 @@ def runs_agree(samples: Floats, log_evidences: Floats) -> bool:
         between, within = values.mean(axis=1).var(axis=0, ddof=1), values.var(axis=1).mean(axis=0)
         if np.any(within + between > _R_HAT**2 * within):
             return False
-    return bool(log_evidences.std(ddof=1) <= _EVIDENCE_SPREAD)
+    return True
 
 
 def findings_of(posterior: Posterior, given_noise: dict[str, float]) -> list[str]:

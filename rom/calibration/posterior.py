@@ -39,6 +39,7 @@ class Posterior:
     full_solves: int  # that checked and corrected a model
     evaluations: int  # of the model, or of the case
     seconds: float
+    log_evidence_error: float = np.inf  # a standard error, from the spread of the runs
 
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
         """The central one that holds the parameter with this probability."""

@@ -24,14 +24,14 @@ _VALUES_AT_ONCE = 500_000  # of states or records, so that they stay in the cach
 
 
 class _Instant(NamedTuple):
-    """The profiles that were read at one time."""
+    """The profiles that are read from one state."""
 
-    time: float
+    step: Any  # a network also answers between two
     cells: Ints  # all that they lie between
     profiles: Sequence[tuple[slice, str, Ints, Floats]]  # the rows, the field, and each place's cells and weights
 
 
-def _instant(case: Problem, time: float, profiles: Sequence[tuple[slice, Profile]]) -> _Instant:
+def _instant(case: Problem, step: float, profiles: Sequence[tuple[slice, Profile]]) -> _Instant:
     located: list[Any] = [[case.grid.locate(place) for place in profile.places] for _, profile in profiles]
     cells = np.unique(np.concatenate([around for places in located for around, _ in places]))
     parts = []
@@ -42,7 +42,7 @@ def _instant(case: Problem, time: float, profiles: Sequence[tuple[slice, Profile
             columns[reading, : len(around)] = np.searchsorted(cells, around)
             weights[reading, : len(around)] = shares
         parts.append((rows, profile.field, columns, weights))
-    return _Instant(time, cells, parts)
+    return _Instant(step, cells, parts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +76,7 @@ class Predictor:
 
     @property
     def profile_times(self) -> list[float]:
-        return [instant.time for instant in self._instants]
+        return [profile.time for _, profile in self._of_type(Profile)]
 
     def _of_type(self, kind: type) -> list[tuple[slice, Any]]:
         pairs = zip(self.observations.rows, self.observations.series, strict=True)
@@ -84,16 +84,23 @@ class Predictor:
 
     @cached_property
     def _instants(self) -> list[_Instant]:
-        by_time: dict[float, list[tuple[slice, Profile]]] = {}
+        by_step: dict[float, list[tuple[slice, Profile]]] = {}
         for rows, profile in self._of_type(Profile):
-            by_time.setdefault(profile.time, []).append((rows, profile))
-        return [_instant(self.solver.case, time, by_time[time]) for time in sorted(by_time)]
+            by_step.setdefault(self.step_for(profile.time), []).append((rows, profile))
+        return [_instant(self.solver.case, step, by_step[step]) for step in sorted(by_step)]
+
+    def step_for(self, time: float) -> Any:
+        """The nearest at which the solver has a state."""
+        if isinstance(self.solver, Case):
+            return self.solver.step_at(time)
+        return self.solver.steps_near(np.array([time])).item()
 
     @cached_property
     def _samples_at_once(self) -> int:
         solver, case = self.solver, self.solver.case
         record_length = 0 if isinstance(solver, Model) and solver.fits_records else case.steps
-        values = case.size * len(self._instants) + record_length * len(self.recorded_outputs)
+        states = len(self._instants) if isinstance(solver, Case) else min(len(self._instants), 1)  # held at once
+        values = case.size * states + record_length * len(self.recorded_outputs)
         return max(_VALUES_AT_ONCE // (values + len(self.observations.values)), 8)
 
     def _fill_gauges(self, mus: Floats, out: Floats) -> None:
@@ -131,12 +138,11 @@ class Predictor:
         if not instants:
             return []
         if isinstance(solver, Case):
-            steps, order = np.unique([solver.step_at(instant.time) for instant in instants], return_inverse=True)
-            states = solver.states(mus, steps)
-            return [states[:, frame][..., instant.cells] for frame, instant in zip(order, instants, strict=True)]
+            states = solver.states(mus, np.array([instant.step for instant in instants]))
+            return [states[:, frame][..., instant.cells] for frame, instant in enumerate(instants)]
         found = []
-        for instant, step in zip(instants, solver.steps_near(np.array(self.profile_times)), strict=True):
-            states, valid = solver.try_cells(mus, step.item(), instant.cells)
+        for instant in instants:
+            states, valid = solver.try_cells(mus, instant.step, instant.cells)
             found.append(np.where(valid[:, None, None], states, np.nan))
         return found
 

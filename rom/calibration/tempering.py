@@ -147,8 +147,8 @@ def _move(target: Target, particles: Particles, power: float, rng: np.random.Gen
 
 
 def _memory(start: Floats, now: Floats) -> float:
-    """The mean over the coordinates of their correlation. It is taken from the steps, so that copies count as stuck."""
-    return float(1 - np.mean(np.mean((now - start) ** 2, axis=0) / (2 * now.var(axis=0) + 1e-300)))
+    """The largest correlation of any coordinate. It is taken from the steps, so that copies count as stuck."""
+    return float(1 - np.min(np.mean((now - start) ** 2, axis=0) / (2 * now.var(axis=0) + 1e-300)))
 
 
 def _accepted(old: Floats, new: Floats, log_gain: Floats, rng: np.random.Generator) -> np.ndarray:
