@@ -13,6 +13,7 @@ from dashboard.serving.document import batched, lock_all_callbacks, overrule_ech
 from dashboard.state import TABS
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
+from dashboard.views.calibrate import CalibrateView
 from dashboard.views.case_panel import CasePanel
 from dashboard.views.compare import CompareView
 from dashboard.views.editor import CaseEditor
@@ -32,6 +33,7 @@ _VIEWS = {
     "train": TrainView,
     "compare": CompareView,
     "uncertainty": UncertaintyView,
+    "calibrate": CalibrateView,
     "inside": InsideView,
     "schemes": SchemesView,
     "lessons": LessonsView,

@@ -117,11 +117,42 @@ def _schemes(state: State) -> list[str]:
     ]
 
 
+def _calibration(state: State) -> list[str]:
+    result = state.calibrate.result
+    if result is None:
+        return []
+    source, *details = result.readings.recipe
+    if source == "file":
+        lines = [f"readings = {details[0][0]!r}"]
+    elif source == "measured":
+        lines = [
+            "from importlib.resources import files",
+            f"readings = files('rom.casefile') / 'builtin' / '{state.case_key}.csv'",
+        ]
+    else:
+        count, percent, seed = details
+        solver = "case" if state.has_solver else "model"
+        lines = [
+            "import numpy as np",
+            "from rom.calibration.synthetic import made_up_readings",
+            f"truth = np.array({result.readings.truth.tolist()!r})",
+            f"readings = made_up_readings({solver}, truth, count={count}, noise={percent / 100!r}, seed={seed})",
+        ]
+    return [
+        *lines,
+        f"posterior = rom.calibrate(model, readings{_arguments(result.options)})",
+        "for name in model.parameters:",
+        "    print(name, posterior.interval(name))",
+    ]
+
+
 def script_of(state: State, planned: Request) -> str:
     """`planned` stands in for a study that has not been run yet."""
     if not state.has_solver:
         start = ["import rom", "", 'model = rom.load_model("model.h5")  # from “Download the model” on the Train tab']
         solve = f"print(model.solve({state.case.parameters.named(state.mu)!r}).values)"
+        if state.tab == "calibrate":
+            return "\n".join([*start, *_calibration(state)]) + "\n"
         return "\n".join([*start, *(_study(state, planned) if state.tab == "uncertainty" else [solve])]) + "\n"
     if state.tab == "schemes":
         return "\n".join([*_case(state), *_schemes(state)]) + "\n"
@@ -132,6 +163,8 @@ def script_of(state: State, planned: Request) -> str:
     ]
     if state.tab in ("compare", "inside"):
         lines += _solves(state)
+    elif state.tab == "calibrate":
+        lines += _calibration(state)
     elif state.tab == "uncertainty":
         found = state.uncertainty.findings.get(state.uncertainty.study)
         lines += _study(state, found.request if found else planned)

@@ -21,6 +21,8 @@ from dashboard.laboratory import (
     scheme_of,
 )
 from dashboard.state import Knob, State
+from dashboard.state.calibrate import COUNT, NOISE
+from rom.analysis.gauges import CREDITS
 from rom.casefile.loading import BUILTIN, OPENING, load_case
 from rom.cases.case import Case
 from rom.errors import ParameterError, RomError, suggest
@@ -63,11 +65,17 @@ _PATHS = {
     "level": "uncertainty.level",
     "largest": "uncertainty.largest",
     "correlation": "uncertainty.correlation",
+    "readings": "calibrate.source",
+    "known": "calibrate.known",
+    "discrepancy": "calibrate.discrepancy",
+    "test_noise": "calibrate.noise",
+    "test_count": "calibrate.count",
+    "test_seed": "calibrate.seed",
     "morph": "inside.morph",
 }
 _CHOICES = ("tab", "method", "criterion", "basis", "below", "shading", "study", "estimator", "second", "side")
 _BUDGETS = ("training", "max_modes", "max_points", "max_boxes", "max_solves")
-_COUNTS = {"samples": 2, "seed": 0, "training_seed": 0}  # with their least values
+_COUNTS = {"samples": 2, "seed": 0, "training_seed": 0, "test_seed": 0}  # with their least values
 _COUNTS |= dict.fromkeys(("modes", "points", "nodes", *_BUDGETS), 1)
 _OPTION_KEYS = {"seed": "training_seed"}  # the key "seed" is that of the samples
 _LABORATORY = ("schemes", "focus", "cells", "cfl", "lower")
@@ -109,6 +117,8 @@ def query_of(state: State) -> str:
             keys |= {"probe": uncertainty.probe, "level": uncertainty.level}
         if uncertainty.study == "outputs":
             keys |= {"output": uncertainty.output or None, "threshold": uncertainty.threshold}
+    if state.tab == "calibrate":
+        keys |= _calibration_keys(state)
     if uncertainty.largest:
         keys["largest"] = "yes"
     if uncertainty.correlation != state.case.parameters.correlation:
@@ -124,6 +134,15 @@ def query_of(state: State) -> str:
         keys |= dict(zip(_LABORATORY, values, strict=True))
     keys |= {name + _DRAWN: _distribution_of(knob) for name, knob in state.knobs.items()}
     return urlencode({key: value for key, value in keys.items() if value is not None}, safe=",")
+
+
+def _calibration_keys(state: State) -> dict[str, Any]:
+    """A visitor's own readings cannot be named in a link."""
+    tab = state.calibrate
+    keys: dict[str, Any] = {name: "no" for name in ("known", "discrepancy") if not getattr(tab, name)}
+    if tab.source == "test":
+        keys |= {"readings": "test", "test_noise": f"{tab.noise:g}", "test_count": tab.count, "test_seed": tab.seed}
+    return keys
 
 
 def _defaults(state: State) -> dict[str, Any]:
@@ -199,6 +218,14 @@ def _read(state: State, name: str, text: str) -> dict[str, Any]:
         return {name: text[:80]}
     if name == "largest":
         return {name: _choice(text, ["yes", "no"]) == "yes" and not case.timeless}
+    if name in ("known", "discrepancy"):
+        return {name: _choice(text, ["yes", "no"]) == "yes"}
+    if name == "readings":
+        return {name: _choice(text, ["measured", "test"] if state.case_key in CREDITS else ["test"])}
+    if name == "test_noise":
+        return {name: _number(text, *NOISE)}
+    if name == "test_count":
+        return {name: int(_number(text, *COUNT))}
     if name == "correlation":
         return {name: _correlation(text, list(state.knobs))}
     if name in ("threshold", "level"):

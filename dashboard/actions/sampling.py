@@ -207,7 +207,7 @@ class Sampler:
         if study == "outputs":
             shared["outputs"] = state.outputs
         with_full = tab.with_full and state.has_solver and study == "moments"
-        drawn = {**shared, "distributions": self._distributions()}
+        drawn = {**shared, "distributions": state.distributions}
         if tab.correlation != state.case.parameters.correlation:
             drawn["correlation"] = tab.correlation
         counted = {"samples": tab.samples, "seed": tab.seed}
@@ -266,14 +266,6 @@ class Sampler:
 
     def _time(self) -> float | str:
         return "max" if self._tab.takes_largest else self._state.time
-
-    def _distributions(self) -> dict[str, Any]:
-        """The terms of a random field are left out while they are as the case has them."""
-        return {
-            name: knob.chosen()
-            for name, knob in self._state.knobs.items()
-            if not knob.parameter.random_field or knob.chosen() != knob.parameter.distribution
-        }
 
     def _primitive(self) -> bool | str:
         """The fields in view, as an estimator's argument of this name asks for them."""

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from dashboard.actions.calibrating import Calibrator
 from dashboard.actions.comparing import Comparer
 from dashboard.actions.experimenting import Experimenter, case_with_scheme
 from dashboard.actions.files import Importer
@@ -26,6 +27,7 @@ class Visit:
         self.experimenter = Experimenter(self.state, self.dispatcher)
         self._rescheming = JobSubscription(self.dispatcher, self._hear_scheme)
         self.sampler = Sampler(self.state, self.dispatcher)
+        self.calibrator = Calibrator(self.state, self.dispatcher)
         self.importer = Importer(self.state, self.dispatcher, self.open_own, self.open_model)
         self.inspector = JobSubscription(self.dispatcher, self._hear_inspection)
         self.state.param.watch(self._leave_schemes, "tab")
@@ -78,6 +80,7 @@ class Visit:
             self.comparer,
             self.experimenter,
             self.sampler,
+            self.calibrator,
             self.importer,
             self.inspector,
             self._rescheming,

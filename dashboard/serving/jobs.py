@@ -55,7 +55,7 @@ class Job:
 
     def run(self) -> None:
         try:
-            with supervised(self.stop, self._hear):
+            with supervised(self.stop, self.hear):
                 self.result = self._work(self)
         except StoppedError:
             pass
@@ -67,7 +67,7 @@ class Job:
             _log.exception("A job failed")
             self.problem = f"That failed in a way that we did not foresee ({error}). The server's log has the details."
 
-    def _hear(self, progress: Progress) -> None:
+    def hear(self, progress: Progress) -> None:
         self.activity = self._narrate(progress)
         pause = _PROGRESS_SECONDS
         if progress.view is not None:

@@ -10,6 +10,7 @@ import numpy as np
 import param
 
 from dashboard.laboratory import Laboratory
+from dashboard.state.calibrate import CalibrateState
 from dashboard.state.compare import CompareState
 from dashboard.state.composite import Composite
 from dashboard.state.editor import EditorState
@@ -17,6 +18,7 @@ from dashboard.state.inside import InsideState
 from dashboard.state.knob import Knob, draw_terms
 from dashboard.state.train import TrainState
 from dashboard.state.uncertainty import UncertaintyState
+from rom.analysis.gauges import CREDITS
 from rom.analysis.runs import Comparison, frame_steps
 from rom.arrays import Floats
 from rom.cases.case import Case
@@ -26,7 +28,7 @@ from rom.errors import RomError
 from rom.models.capabilities import Truncatable
 from rom.models.model import Model
 
-TABS = {name: name.lower() for name in ("Train", "Compare", "Uncertainty", "Inside", "Schemes", "Lessons")}
+TABS = {name: name.lower() for name in ("Train", "Compare", "Uncertainty", "Calibrate", "Inside", "Schemes", "Lessons")}
 
 _MOST_GAUGES = 3
 _SAMPLES = 1_000
@@ -79,6 +81,7 @@ class State(Composite):
         self.train = TrainState()
         self.compare = CompareState()
         self.uncertainty = UncertaintyState()
+        self.calibrate = CalibrateState()
         self.inside = InsideState()
         self.laboratory = Laboratory()
         self.editor = EditorState()
@@ -90,6 +93,7 @@ class State(Composite):
         self.train.param.update(curve=None, learning=None)
         self.compare.reset()
         self.uncertainty.param.update(findings={}, table=None)
+        self.calibrate.param.update(result=None, upload=None)
         self.inside.inspection = None
         self.laboratory.param.update(outcome=None, reference=None, study=None)
 
@@ -132,6 +136,7 @@ class State(Composite):
                 with_full=not (is_open or case.timeless),
                 correlation=case.parameters.correlation,
             )
+            self.calibrate.reset(has_measurements=key in CREDITS)
             self.inside.inspection = None
             self.editor.open_case(case)
         self.laboratory.param.trigger("cfl", "lower")  # their controls have heard nothing yet
@@ -185,6 +190,15 @@ class State(Composite):
     @property
     def mu(self) -> Floats:
         return np.array(self.values, dtype=np.float64)
+
+    @property
+    def distributions(self) -> dict[str, Any]:
+        """The terms of a random field are left out while they are as the case has them."""
+        return {
+            name: knob.chosen()
+            for name, knob in self.knobs.items()
+            if not knob.parameter.random_field or knob.chosen() != knob.parameter.distribution
+        }
 
     @property
     def step(self) -> int:

@@ -46,7 +46,8 @@ class CasePanel(Viewer):
     def _make_room(self, *_: object) -> None:
         """A system's equations take a third of the sidebar, which the tabs with many controls need."""
         state = self._state
-        self._formulas.visible = len(state.case.fields) == 1 or state.tab not in ("compare", "uncertainty", "schemes")
+        is_crowded = state.tab in ("compare", "uncertainty", "calibrate", "schemes")
+        self._formulas.visible = len(state.case.fields) == 1 or not is_crowded
 
     def __panel__(self) -> Any:
         edit = pmui.Button(

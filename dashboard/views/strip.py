@@ -13,7 +13,13 @@ from dashboard.state import State
 from dashboard.views import widgets as w
 from rom.models.capabilities import Fitted, Network
 
-_ACTIVITIES = ("train.activity", "compare.second_activity", "uncertainty.activity", "editor.activity")
+_ACTIVITIES = (
+    "train.activity",
+    "compare.second_activity",
+    "uncertainty.activity",
+    "calibrate.activity",
+    "editor.activity",
+)
 _SPEED_TIP = "Full time over reduced time on one core of the server, measured in turns, reconstruction included."
 
 

@@ -1,0 +1,59 @@
+"""A calibration in words."""
+
+from html import escape
+
+import numpy as np
+
+from dashboard.narration import counted, duration
+from dashboard.state import State
+from dashboard.state.calibrate import Calibration
+from dashboard.views.widgets import figure_of
+from rom.analysis.gauges import CREDITS
+
+_MOST_NOISES = 3
+
+
+def origin(state: State) -> str:
+    """Of the readings."""
+    tab = state.calibrate
+    if tab.source == "measured":
+        return f"{CREDITS[state.case_key]}."
+    if tab.source == "file":
+        return f"{counted(len(tab.upload[1].values), 'reading')} from {tab.upload[0]}."
+    solver = "full solver" if state.has_solver else "model"
+    return f"Made by the {solver} from a hidden truth, with noise added."
+
+
+def verdict(state: State) -> str:
+    result = state.calibrate.result
+    if not (result and result.posterior):
+        return f'<div class="figures"><span>{_waiting(state)}</span></div>'
+    findings = "".join(f"<li>{escape(finding)}</li>" for finding in result.posterior.findings)
+    listed = f'<ul class="findings" tabindex="0" aria-label="Findings">{findings}</ul>' if findings else ""
+    return f'<div class="figures">{"".join(_figures(result))}</div>{listed}'
+
+
+def _waiting(state: State) -> str:
+    if state.train.activity:
+        return "The calibration starts as soon as the training ends."
+    if state.model is None:
+        return "The calibration needs a trained model."
+    if state.calibrate.activity:
+        return "The draws move from the prior to the posterior, as the readings are given ever more weight."
+    return "It ended before there was a posterior. Press Run to get one."
+
+
+def _figures(result: Calibration) -> list[str]:
+    posterior, truth = result.posterior, result.readings.truth
+    assert posterior is not None
+    said = ["<span><b>Converged</b></span>" if posterior.converged else '<span class="bad">Not converged</span>']
+    if truth is not None:
+        low, high = np.quantile(posterior.samples, [0.025, 0.975], axis=0)
+        held = sum(low[column] <= truth[column] <= high[column] for column in result.free)
+        said.append(figure_of("95% intervals that hold the truth:", f"{held} of {len(result.free)}"))
+    if len(posterior.noise) <= _MOST_NOISES:
+        levels = ", ".join(f"{np.median(noise):.2g}" for noise in posterior.noise.values())
+        said.append(figure_of("Noise", levels))
+    said.append(figure_of("Log evidence", f"{posterior.log_evidence:,.0f}"))
+    cost = f"{posterior.evaluations:,} reduced + {posterior.full_solves:,} full in {duration(posterior.seconds)}"
+    return [*said, figure_of("Solves", cost)]
