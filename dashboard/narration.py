@@ -38,6 +38,9 @@ _STAGES = {
     "quickening": "Within the tolerance. Splitting boxes for speed: {done:,.0f} of {total:,.0f}",
     "settling": "Settling to the steady state: round {done:,.0f}",
     "samples": "Sampling: {done:,.0f} of {total:,.0f}",
+    "calibrating": "Calibrating",
+    "checking": "Checking the model with full solves: {done:,.0f} of {total:,.0f}",
+    "comparing": "Calibrating on each series alone",
 }
 
 

@@ -15,6 +15,7 @@ def test_every_case_and_tab(open_tab, group):
         "Train": "Reached the tolerance",
         "Compare": "Full solve",
         "Uncertainty": "Mean known to",
+        "Calibrate": re.compile("On the way to the posterior|Log evidence"),
         "Inside": re.compile("Their stencils|as the solves stand|This moment|Unseen solves"),
         "Schemes": re.compile("Run time|The plots of this tab"),
         "Lessons": "Three modes",
