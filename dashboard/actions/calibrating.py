@@ -14,6 +14,7 @@ from dashboard.serving.jobs import HEAVY, Job
 from dashboard.state import State
 from dashboard.state.calibrate import KNOWN, Calibration, Readings
 from rom.analysis.gauges import measurements_of
+from rom.arrays import Floats
 from rom.calibration.observations import Observations
 from rom.calibration.posterior import Cloud
 from rom.calibration.reading import parse_observations
@@ -56,6 +57,12 @@ def _readings(request: _Request, inputs: Inputs) -> Readings:
     return Readings(made_up_readings(solver, truth, count, percent / 100, seed), request.recipe, truth)
 
 
+def _prior_draws(inputs: Inputs) -> Floats:
+    """A Latin hypercube, so that a flat prior looks flat."""
+    levels = np.tile((np.arange(_PRIOR_DRAWS)[:, None] + 0.5) / _PRIOR_DRAWS, len(inputs))
+    return inputs.quantiles(np.random.default_rng(0).permuted(levels, axis=0))
+
+
 def _calibrate(request: _Request, job: Job) -> Calibration:
     def watch(progress: Progress) -> None:
         """Later runs start from the prior again. The fan only narrows."""
@@ -67,7 +74,7 @@ def _calibrate(request: _Request, job: Job) -> Calibration:
     options = request.options
     inputs = Inputs.of(request.case.parameters, options["distributions"], options.get("correlation"))
     free = tuple(column for column, law in enumerate(inputs.distributions.values()) if not law.fixed)
-    prior = inputs.quantiles(np.random.default_rng(0).random((_PRIOR_DRAWS, len(inputs))))
+    prior = _prior_draws(inputs)
     readings = request.kept or _readings(request, inputs)
     job.publish(Calibration(readings, options, free, prior))
     if request.model is None:

@@ -57,7 +57,13 @@ def calibrate(
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", rom.RomWarning)
             posterior = rom.calibrate(
-                solver, readings, noise=given_noise, discrepancy=not independent, distributions=fixed, seed=seed, **workers
+                solver,
+                readings,
+                noise=given_noise,
+                discrepancy=not independent,
+                distributions=fixed,
+                seed=seed,
+                **workers,
             )
     for said in dict.fromkeys(str(warning.message) for warning in caught):
         if said not in posterior.findings:

@@ -1,6 +1,7 @@
 """The plots of the Calibrate tab, put together."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import NamedTuple
 
 from dashboard.plots.columns import grid
@@ -32,13 +33,17 @@ class CalibrationPlots:
         observations, first, free, focus, partner = selection
         names = [series.name for series in observations.series]
         self._fans = [FanPlot(observations, number, position) for number in range(len(names))[first:][:MOST_FANS]]
+        for left, right in pairwise(self._fans):
+            if left.kind == right.kind:
+                right.figure.yaxis.axis_label = ""
         start = free.index(focus) // _MOST_HISTOGRAMS * _MOST_HISTOGRAMS if free else 0
         shown = free[start:][:_MOST_HISTOGRAMS]
         short = len(free) > 2  # narrow plots have no room for titles
         label = {column: labels[column][0 if short else 1] for column in free}
-        self._histograms = {column: HistogramPlot(labels[column][0], label[column]) for column in shown}
+        ticks = 6 if len(free) == 1 else 3
+        self._histograms = {column: HistogramPlot(labels[column][0], label[column], ticks) for column in shown}
         self._pair = PairPlot(label[focus], label[partner]) if focus != partner else None
-        self._alone = AlonePlot(names, label[focus]) if free and 2 <= len(names) <= _MOST_COMPARED else None
+        self._alone = AlonePlot(names, label[focus], ticks) if free and 2 <= len(names) <= _MOST_COMPARED else None
         histograms = [plot.figure for plot in self._histograms.values()]
         others = [plot.figure for plot in (self._pair, self._alone) if plot]
         lower = [histograms + others] if len(histograms + others) <= _IN_A_ROW else [histograms, others]

@@ -9,7 +9,7 @@ from rom.arrays import Floats
 from rom.calibration.observations import Gauge, Observations, Single
 from rom.calibration.posterior import Cloud
 
-PRIOR = palette.Style(palette.FAINT.colour, width=1, alpha=0.3)
+PRIOR = palette.Style(palette.FAINT.colour, width=1, alpha=0.45)
 DRAWN = palette.Style(palette.REDUCED.colour, width=1.5, alpha=0.3)
 _CURVES, _POINTS = 32, 400
 _REACH = 0.5  # of the readings' range: so far beyond them does the axis follow the prior
@@ -33,7 +33,7 @@ class FanPlot:
         if along[0] == along[-1]:  # a curve needs two ends to be seen
             self._ends = along[0] - 0.5, along[0] + 0.5
             self._rows, self._x = self._rows[[0, 0]], np.array(self._ends)
-        label = field_label(series.kind)
+        self.kind, label = series.kind, field_label(series.kind)
         title = label if series.name == series.kind else output_label(series.name)
         self.figure = plot = make_figure(f"fan-{number}", x_label, label[:24], title)
         set_range(plot.x_range, *self._ends, margin=0.03)

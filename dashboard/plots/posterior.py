@@ -15,7 +15,7 @@ from rom.arrays import Floats
 TRUTH = palette.Style(palette.FULL.colour, "7 5", 2.5)
 _TAILS = 0.025, 0.975
 _BINS, _PRIOR_BINS, _DOTS = 30, 12, 600
-_ROOM = 0.25  # around a posterior, as a share of its range
+_ROOM, _EDGE = 0.25, 0.03  # around a posterior and around any axis, as shares of their ranges
 
 
 class Marginal(NamedTuple):
@@ -31,8 +31,10 @@ class Marginal(NamedTuple):
         values = self.samples if self.is_close else self.prior
         if self.truth is not None:
             values = np.append(values, self.truth)
-        room = np.ptp(values) * (_ROOM if self.is_close else 0.03)
-        return values.min() - room, values.max() + room
+        room = _ROOM * np.ptp(values)
+        reached = np.append(values, self.prior)  # there is nothing to see beyond that
+        low, high = max(values.min() - room, reached.min()), min(values.max() + room, reached.max())
+        return low - _EDGE * (high - low), high + _EDGE * (high - low)
 
 
 def interval_text(samples: Floats) -> str:
@@ -64,10 +66,10 @@ def _bars(values: Floats, bins: int) -> dict[str, Floats]:
 
 
 class HistogramPlot:
-    def __init__(self, name: str, label: str) -> None:
+    def __init__(self, name: str, label: str, ticks: int) -> None:
         self.figure = plot = make_figure(f"histogram-{name}", label, title=" ", min_border_left=14)
         plot.yaxis.visible = plot.ygrid.visible = False
-        set_ticks(plot.xaxis[0], 3)
+        set_ticks(plot.xaxis[0], ticks)
         self._prior, self._bars = (
             source(f"{kind}-{name}", "left", "right", "density") for kind in ("prior", "posterior")
         )
@@ -110,10 +112,10 @@ class PairPlot:
 class AlonePlot:
     """The median and the 95% interval that each series gives, above those that all give together."""
 
-    def __init__(self, names: list[str], label: str) -> None:
+    def __init__(self, names: list[str], label: str, ticks: int) -> None:
         self._names = names
         self.figure = plot = make_figure("alone", label, title="Each series alone")
-        set_ticks(plot.xaxis[0], 3)
+        set_ticks(plot.xaxis[0], ticks)
         labels = ["All", *(output_label(name)[:22] for name in reversed(names))]
         plot.yaxis.ticker = FixedTicker(ticks=list(range(len(labels))))
         plot.yaxis.major_label_overrides = dict(enumerate(labels))

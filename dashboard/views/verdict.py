@@ -50,10 +50,10 @@ def _figures(result: Calibration) -> list[str]:
     if truth is not None:
         low, high = np.quantile(posterior.samples, [0.025, 0.975], axis=0)
         held = sum(low[column] <= truth[column] <= high[column] for column in result.free)
-        said.append(figure_of("95% intervals that hold the truth:", f"{held} of {len(result.free)}"))
+        said.append(figure_of("Intervals that hold the truth:", f"{held} of {len(result.free)}"))
     if len(posterior.noise) <= _MOST_NOISES:
-        levels = ", ".join(f"{np.median(noise):.2g}" for noise in posterior.noise.values())
-        said.append(figure_of("Noise", levels))
+        levels = ", ".join(f"{kind} {np.median(noise):.2g}" for kind, noise in posterior.noise.items())
+        said.append(figure_of("Noise:", levels))
     said.append(figure_of("Log evidence", f"{posterior.log_evidence:,.0f}"))
     cost = f"{posterior.evaluations:,} reduced + {posterior.full_solves:,} full in {duration(posterior.seconds)}"
     return [*said, figure_of("Solves", cost)]

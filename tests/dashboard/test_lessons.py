@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import rom
 from dashboard.actions import links
 from dashboard.app import Workbench
 from dashboard.lessons import read_lessons
@@ -158,7 +159,37 @@ def mean_of_the_peaks(state):
     return at_the_left_wall and min(found.reduced.mean[0, middle], found.full.mean[0, middle]) > 1.75
 
 
+def gauges_disagree(posterior):
+    return any("disagree on" in finding for finding in posterior.findings)
+
+
+def too_sure(state):
+    posterior = state.calibrate.posterior
+    alone = {name: np.median(samples[:, 0]) for name, samples in posterior.alone.items()}
+    is_narrow = posterior.interval("n") == pytest.approx((0.009, 0.009), abs=0.0005)
+    return is_narrow and alone["G20"] == pytest.approx(0.012, abs=0.0005) and alone["G13"] > 0.015
+
+
+def wider_and_likelier(state):
+    result = state.calibrate.result
+    correlated = result.posterior
+    independent = rom.calibrate(state.model, correlated.observations, **result.options | {"discrepancy": False})
+    wide, narrow = correlated.interval("n"), independent.interval("n")
+    assert wide == pytest.approx((0.010, 0.013), abs=0.0007)
+    assert np.ptp(wide) > 4 * np.ptp(narrow) and wide[0] > narrow[1]
+    return correlated.log_evidence > independent.log_evidence + 50 and gauges_disagree(correlated)
+
+
+def truth_is_found(state):
+    posterior, truth = state.calibrate.posterior, state.calibrate.result.readings.truth
+    is_near = np.abs(posterior.samples.mean(axis=0) - truth) < 3 * posterior.samples.std(axis=0)
+    return is_near.all() and not gauges_disagree(posterior)
+
+
 CLAIMS = {
+    "Independent noise": too_sure,
+    "A correlated discrepancy": wider_and_likelier,
+    "When the equations are right": truth_is_found,
     "The peak of the mean": peak_of_the_mean,
     "The mean of the peaks": mean_of_the_peaks,
     "Before the walls": before_the_walls,
@@ -207,6 +238,8 @@ CLAIMS = {
 def settled(state):
     if state.tab == "schemes":
         return state.laboratory.reference
+    if state.tab == "calibrate":
+        return state.calibrate.posterior
     busy = state.train.activity or state.compare.second_activity or state.uncertainty.activity
     solved = (
         state.compare.comparison.full
@@ -230,6 +263,7 @@ def test_every_button_has_a_claim_and_every_claim_a_button():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The gauges disagree:rom.errors.RomWarning")
 @pytest.mark.parametrize("experiment", EXPERIMENTS, ids=lambda experiment: experiment.label)
 def test_the_claim_holds(visit, experiment):
     if not {"scheme", "max_solves"} & set(experiment.query):
