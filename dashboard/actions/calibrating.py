@@ -72,6 +72,7 @@ def _calibrate(request: _Request, job: Job) -> Calibration:
         job.hear(progress)
 
     options = request.options
+    limits.current.check_samples(options["draws"])
     inputs = Inputs.of(request.case.parameters, options["distributions"], options.get("correlation"))
     free = tuple(column for column, law in enumerate(inputs.distributions.values()) if not law.fixed)
     prior = _prior_draws(inputs)
@@ -103,7 +104,7 @@ class Calibrator:
     def options(self) -> dict[str, Any]:
         state, tab = self._state, self._tab
         distributions = state.distributions | (known_values(state) if tab.known else {})
-        options = {"discrepancy": tab.discrepancy, "distributions": distributions}
+        options = {"discrepancy": tab.discrepancy, "draws": tab.draws, "distributions": distributions}
         if state.uncertainty.correlation != state.case.parameters.correlation:
             options["correlation"] = state.uncertainty.correlation
         return options

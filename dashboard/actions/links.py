@@ -68,6 +68,7 @@ _PATHS = {
     "readings": "calibrate.source",
     "known": "calibrate.known",
     "discrepancy": "calibrate.discrepancy",
+    "draws": "calibrate.draws",
     "test_noise": "calibrate.noise",
     "test_count": "calibrate.count",
     "test_seed": "calibrate.seed",
@@ -75,7 +76,7 @@ _PATHS = {
 }
 _CHOICES = ("tab", "method", "criterion", "basis", "below", "shading", "study", "estimator", "second", "side")
 _BUDGETS = ("training", "max_modes", "max_points", "max_boxes", "max_solves")
-_COUNTS = {"samples": 2, "seed": 0, "training_seed": 0, "test_seed": 0}  # with their least values
+_COUNTS = {"samples": 2, "seed": 0, "training_seed": 0, "test_seed": 0, "draws": 1}  # with their least values
 _COUNTS |= dict.fromkeys(("modes", "points", "nodes", *_BUDGETS), 1)
 _OPTION_KEYS = {"seed": "training_seed"}  # the key "seed" is that of the samples
 _LABORATORY = ("schemes", "focus", "cells", "cfl", "lower")
@@ -140,6 +141,8 @@ def _calibration_keys(state: State) -> dict[str, Any]:
     """A visitor's own readings cannot be named in a link."""
     tab = state.calibrate
     keys: dict[str, Any] = {name: "no" for name in ("known", "discrepancy") if not getattr(tab, name)}
+    if tab.draws != tab.param.draws.default:
+        keys["draws"] = tab.draws
     if tab.source == "test":
         keys |= {"readings": "test", "test_noise": f"{tab.noise:g}", "test_count": tab.count, "test_seed": tab.seed}
     return keys

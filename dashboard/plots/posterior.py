@@ -47,7 +47,7 @@ def interval_text(samples: Floats) -> str:
     if not 1e-3 < size < 1e6:
         return f"{low:.{digits}g} to {high:.{digits}g}"
     decimals = max(digits - 1 - math.floor(math.log10(size)), 0)
-    return f"{low:.{decimals}f} to {high:.{decimals}f}"
+    return f"{low:z.{decimals}f} to {high:z.{decimals}f}"
 
 
 def _truth_line(plot: Any) -> Any:
@@ -127,6 +127,7 @@ class AlonePlot:
 
     def update(self, joint: Marginal, alone: Mapping[str, Floats]) -> None:
         _reveal(self._truth, joint.truth)
+        self.figure.title.text = "Each series alone" + ("" if alone else ": not yet")
         if not alone:
             fill(self._data, None)
             set_range(self.figure.x_range, *joint.limits)

@@ -47,6 +47,7 @@ class CalibrateState(param.Parameterized):
         label="Correlated discrepancy",
         doc="Allow that the equations miss neighbouring readings alike. Without it, all misfit is independent noise.",
     )
+    draws = param.Number(2_000, label="Draws", doc="Of the posterior. Take more if it has not converged.")
     whole_range = param.Boolean(label="Show the prior's whole range", doc="Or else the axes close in on the posterior.")
 
     result = param.Parameter()

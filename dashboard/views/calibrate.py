@@ -55,6 +55,7 @@ class CalibrateView(TabView):
             *(w.beside(self._run, self._stop), self._use),
             *(self._series, w.beside(self._focus, self._partner), w.switch(known.whole_range)),
             w.folded("Prior", w.text_pane(_PRIOR_HINT), self._prior),
+            w.folded("Expert settings", w.whole_number(known.draws)),
             upload("Readings from a table", ".csv,.tsv,.txt,.xlsx", _UPLOAD_TIP, calibrator.upload),
             w.folded("Download", w.beside(self._download("CSV", ".csv"), self._download("NetCDF", ".nc"))),
         ]

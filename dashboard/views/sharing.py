@@ -20,7 +20,7 @@ _LINKED = [
     *(f"compare.{name}" for name in ("comparison", "second_choice", "modes", "points", "below", "shading")),
     *(f"uncertainty.{name}" for name in ("findings", "study", "estimator", "samples", "seed")),
     *(f"uncertainty.{name}" for name in ("probe", "output", "threshold", "side")),
-    *(f"calibrate.{name}" for name in ("source", "known", "noise", "count", "seed", "discrepancy")),
+    *(f"calibrate.{name}" for name in ("source", "known", "noise", "count", "seed", "discrepancy", "draws")),
     *("inside.inspection", "inside.morph", "laboratory.outcome", "laboratory.chosen"),
 ]
 _LOOK = {

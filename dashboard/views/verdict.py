@@ -9,6 +9,7 @@ from dashboard.state import State
 from dashboard.state.calibrate import Calibration
 from dashboard.views.widgets import figure_of
 from rom.analysis.gauges import CREDITS
+from rom.calibration.posterior import Posterior
 
 _MOST_NOISES = 3
 
@@ -43,6 +44,13 @@ def _waiting(state: State) -> str:
     return "It ended before there was a posterior. Press Run to get one."
 
 
+def _misfit(posterior: Posterior, has_discrepancy: bool) -> str:
+    """The two together, as few readings cannot tell noise from a discrepancy that is hardly correlated."""
+    sizes = {kind: np.hypot(noise, posterior.discrepancy[kind]) for kind, noise in posterior.noise.items()}
+    listed = ", ".join(f"{kind} {np.median(size):.2g}" for kind, size in sizes.items())
+    return figure_of("Noise and discrepancy:" if has_discrepancy else "Noise:", listed)
+
+
 def _figures(result: Calibration) -> list[str]:
     posterior, truth = result.posterior, result.readings.truth
     assert posterior is not None
@@ -52,8 +60,7 @@ def _figures(result: Calibration) -> list[str]:
         held = sum(low[column] <= truth[column] <= high[column] for column in result.free)
         said.append(figure_of("Intervals that hold the truth:", f"{held} of {len(result.free)}"))
     if len(posterior.noise) <= _MOST_NOISES:
-        levels = ", ".join(f"{kind} {np.median(noise):.2g}" for kind, noise in posterior.noise.items())
-        said.append(figure_of("Noise:", levels))
+        said.append(_misfit(posterior, bool(result.options["discrepancy"])))
     said.append(figure_of("Log evidence", f"{posterior.log_evidence:,.0f}"))
     cost = f"{posterior.evaluations:,} reduced + {posterior.full_solves:,} full in {duration(posterior.seconds)}"
     return [*said, figure_of("Solves", cost)]

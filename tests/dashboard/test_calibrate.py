@@ -46,7 +46,7 @@ def test_a_hidden_truth_is_found_and_handed_to_uncertainty(visit, page):
     assert abs(samples.mean() - result.readings.truth[0]) < 4 * samples.std()
     prior, latest = (page.select_one({"name": f"fan-{name}-0"}).data["model"] for name in ("prior", "latest"))
     assert np.std(latest, axis=0).mean() < 0.3 * np.std(prior, axis=0).mean()
-    compile(script_of(state, visit.sampler.request()), "script", "exec")
+    assert "rom.calibrate(model, readings" in script_of(state, visit.sampler.request())
 
     state.calibrate.result = replace(result, posterior=replace(result.posterior, findings=("<img src=x>",)))
     assert "&lt;img" in verdict(state)

@@ -263,7 +263,6 @@ def test_every_button_has_a_claim_and_every_claim_a_button():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:The gauges disagree:rom.errors.RomWarning")
 @pytest.mark.parametrize("experiment", EXPERIMENTS, ids=lambda experiment: experiment.label)
 def test_the_claim_holds(visit, experiment):
     if not {"scheme", "max_solves"} & set(experiment.query):
