@@ -58,7 +58,7 @@ class FanPlot:
         low, high = self._values.min(), self._values.max()
         reach = _REACH * (high - low) if self._values.size > 5 and high > low else np.inf
         low, high = np.clip(np.nanmin(curves), low - reach, low), np.clip(np.nanmax(curves), high, high + reach)
-        set_range(self.figure.y_range, low, high, margin=0.05)
+        set_range(self.figure.y_range, float(low), float(high), margin=0.05)
 
     def _fill(self, target: object, cloud: Cloud | None) -> None:
         if cloud is None:

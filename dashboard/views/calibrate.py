@@ -79,8 +79,12 @@ class CalibrateView(TabView):
 
     def _picker(self, label: str, tip: str) -> Any:
         picker = w.relabelling(pmui.Select(label=label, description=tip, size="small", visible=False, **w.WIDE))
-        picker.param.watch(lambda _: self._offering or self._draw(), "value")
+        picker.param.watch(self._pick, "value")
         return picker
+
+    def _pick(self, _: object) -> None:
+        if not self._offering:
+            self._draw()
 
     def _offer(self, picker: Any, options: dict[str, int]) -> int:
         """Gives the choice, which stays if it can."""
