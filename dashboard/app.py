@@ -87,6 +87,7 @@ _UPRIGHT = {
 }
 _TAB_LOOK = {
     "& .MuiTab-root": {"color": "#ffffffc4", "fontSize": "16px", "minWidth": 0},
+    "@media (max-width: 1360px)": {"& .MuiTab-root": {"px": "9px"}},  # or the last buttons would leave the screen
     "& .MuiTab-root.Mui-selected": {"color": "#fff"},
     "& .MuiTab-root.Mui-focusVisible": {"outline": "2px solid #fff", "outlineOffset": "-4px"},
     "& .MuiTabs-indicator": {"backgroundColor": "#F59331", "height": "3px"},
