@@ -13,6 +13,7 @@ from dashboard.serving.document import batched, lock_all_callbacks, overrule_ech
 from dashboard.state import TABS
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
+from dashboard.views.calibrate import CalibrateView
 from dashboard.views.case_panel import CasePanel
 from dashboard.views.compare import CompareView
 from dashboard.views.editor import CaseEditor
@@ -32,6 +33,7 @@ _VIEWS = {
     "train": TrainView,
     "compare": CompareView,
     "uncertainty": UncertaintyView,
+    "calibrate": CalibrateView,
     "inside": InsideView,
     "schemes": SchemesView,
     "lessons": LessonsView,
@@ -85,6 +87,7 @@ _UPRIGHT = {
 }
 _TAB_LOOK = {
     "& .MuiTab-root": {"color": "#ffffffc4", "fontSize": "16px", "minWidth": 0},
+    "@media (max-width: 1360px)": {"& .MuiTab-root": {"px": "9px"}},  # or the last buttons would leave the screen
     "& .MuiTab-root.Mui-selected": {"color": "#fff"},
     "& .MuiTab-root.Mui-focusVisible": {"outline": "2px solid #fff", "outlineOffset": "-4px"},
     "& .MuiTabs-indicator": {"backgroundColor": "#F59331", "height": "3px"},
