@@ -10,6 +10,7 @@ from rom.calibration.posterior import Posterior
 _TAILS = (0.025, 0.975)
 _UNLEARNED = 0.8  # of the prior's mass, still within the 95% interval
 _LEANING = 0.04  # of its width, from an interval to the end of the range. A normal cut at its peak has 0.014
+_NARROW = 0.6  # of the range. A wider interval reaches an end without any push from the readings
 _BEYOND_NOISE = 3  # times a given noise
 _UNEXPLAINED, _SYSTEMATIC = 0.5, 0.5  # of the readings' spread; and the correlation of neighbouring residuals
 _R_HAT = 1.05
@@ -33,7 +34,7 @@ def runs_agree(samples: Floats) -> bool:
 
 def findings_of(posterior: Posterior, given_noise: dict[str, float]) -> list[str]:
     said = _unexplained(posterior, given_noise) + _disagreements(posterior) + _of_parameters(posterior)
-    if not posterior.converged:
+    if not posterior.converged and posterior.runs > 1:
         said.append("Independent runs of the sampler disagree, so this posterior is not reliable. Ask for more draws.")
     return said
 
@@ -69,7 +70,7 @@ def _of_parameters(posterior: Posterior) -> list[str]:
         ends = np.array([parameter.low, low, high, parameter.high])
         first, low, high, last = np.log(ends) if parameter.scale == "log" else ends
         for side, gap, end in (("lower", low - first, parameter.low), ("upper", last - high, parameter.high)):
-            if gap <= _LEANING * (high - low):
+            if gap <= _LEANING * (high - low) and high - low < _NARROW * (last - first):
                 said.append(
                     f"The posterior of {name} leans on the {side} end of its range, {end:g}. "
                     "The truth may lie beyond it: widen the range, and train again."
