@@ -10,7 +10,7 @@ from rom.calibration.posterior import Posterior
 _TAILS = (0.025, 0.975)
 _UNLEARNED = 0.8  # of the prior's mass, still within the 95% interval
 _LEANING = 0.04  # of its width, from an interval to the end of the range. A normal cut at its peak has 0.014
-_NARROW = 0.6  # of the range. A wider interval reaches an end without any push from the readings
+_NARROW = 0.5  # of the range. A wider interval reaches an end without any push from the readings
 _BEYOND_NOISE = 3  # times a given noise
 _UNEXPLAINED, _SYSTEMATIC = 0.5, 0.5  # of the readings' spread; and the correlation of neighbouring residuals
 _R_HAT = 1.05
