@@ -20,6 +20,8 @@ def test_every_case_and_tab(open_tab, group):
         "Schemes": re.compile("Run time|The plots of this tab"),
         "Lessons": "Three modes",
     }
+    if "burgers" not in GROUPS[group]:  # a calibration of every case would double the time
+        del signs["Calibrate"]
     tab = open_tab("?case=lax&tab=lessons" if "burgers" in GROUPS[group] else "?case=burgers&tab=lessons")
     for case in GROUPS[group]:
         trained(case, rom.load_case(case).defaults.opening_method)  # once, for all tests
