@@ -14,10 +14,10 @@ from rom.models.capabilities import Fitted
 from rom.models.model import Model
 from rom.runtime.control import report
 
-_SOLVES_BESIDES = 4  # in a check, beside two for each free parameter
+_SOLVES_BESIDES = 8  # in a check, beside two for each free parameter
 _MOST_SOLVES = 20
 # Of the log-likelihood over the posterior. So large a change moves an estimate by about as many standard deviations.
-_HARMLESS = 0.7
+_HARMLESS = 0.4
 
 
 def stated_error(predictor: Predictor, predictions: Floats) -> Floats:
@@ -73,8 +73,11 @@ class Check:
         for kind, misfit in enumerate(target.misfits.values()):
             noise[misfit.rows] = np.median(misfit.noise(particles.settings[:, kind]))
         box, posterior = self._full.solver.parameters.box, target.parameters(particles.places)
-        correction = Correction.fit(box, posterior, self._mus, self._errors, noise, judges=newest)
-        remaining = np.sqrt(np.mean(correction.left_out[newest] ** 2, axis=0))
+        correction = Correction.fit(box, posterior, self._mus, self._errors, noise)
+        # One size for a whole series. One for each reading would excuse the readings at a front, and favour some modes.
+        remaining = np.empty(len(noise))
+        for rows in target.predictor.observations.rows:
+            remaining[rows] = np.sqrt(np.mean(correction.left_out[newest, rows] ** 2))
         misfits = {kind: replace(misfit, model_error=remaining[misfit.rows]) for kind, misfit in target.misfits.items()}
         return replace(target, predictor=replace(target.predictor, correction=correction), misfits=misfits)
 

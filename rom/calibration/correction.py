@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from rom.arrays import Floats, Ints
+from rom.arrays import Floats
 from rom.parameters.box import Box
 
 _LENGTHS = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0)  # of the kernel, in standard deviations of the posterior
@@ -30,8 +30,8 @@ class Correction:
     left_out: Floats  # (solves, readings): the error that remains at each solve, if it is fitted without that one
 
     @classmethod
-    def fit(cls, box: Box, posterior: Floats, mus: Floats, errors: Floats, scales: Floats, judges: Ints) -> Self:
-        """Of the kernels, that which predicts the solves among the `judges` best, in the `scales` of the readings."""
+    def fit(cls, box: Box, posterior: Floats, mus: Floats, errors: Floats, scales: Floats) -> Self:
+        """Of the kernels, that which best predicts each solve from the others, in the `scales` of the readings."""
         spread, margin = np.maximum(box.unit(posterior).std(axis=0), 1e-9), _BEYOND * np.ptp(errors, axis=0)
         limits = np.array([np.minimum(errors.min(axis=0) - margin, 0), np.maximum(errors.max(axis=0) + margin, 0)])
         candidates = []
@@ -40,7 +40,7 @@ class Correction:
             inverse = np.linalg.inv(_gaussian(centres, centres) + ridge * np.eye(len(mus)))
             weights = inverse @ errors
             candidates.append(cls(box, length * spread, centres, weights, limits, weights / np.diag(inverse)[:, None]))
-        return min(candidates, key=lambda candidate: np.square(candidate.left_out[judges] / scales).sum())
+        return min(candidates, key=lambda candidate: np.square(candidate.left_out / scales).sum())
 
     def __call__(self, mus: Floats) -> Floats:
         found = _gaussian(self.box.unit(mus) / self.widths, self.centres) @ self.weights

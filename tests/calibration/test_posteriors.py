@@ -209,6 +209,9 @@ def test_the_measured_flume_gives_the_friction_of_full_solves_on_a_grid():
     assert found.converged and "The gauges disagree on n" in said(found)
     assert np.median(found.samples[:, 0]) == pytest.approx(0.0109, abs=5e-4)
     assert found.interval("n") == pytest.approx((0.0100, 0.0127), abs=4e-4)
+    for seed in (1, 4):  # the full solves fall elsewhere, and must not change the weights of the modes
+        again = rom.calibrate(model, readings, distributions={"h0": 0.75}, seed=seed)
+        assert again.samples[:, 0].mean() == pytest.approx(found.samples[:, 0].mean(), abs=5e-4)
     in_centimetres = replace(readings, series=tuple(replace(own, values=100 * own.values) for own in readings.series))
     with pytest.raises(rom.SettingError, match="another unit"):
         rom.calibrate(model, in_centimetres)
