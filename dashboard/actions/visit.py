@@ -1,5 +1,6 @@
 """One visitor: their state, and the actions that work on it."""
 
+from itertools import count
 from typing import Any
 
 from dashboard.actions.calibrating import Calibrator
@@ -12,6 +13,7 @@ from dashboard.actions.training import Trainer
 from dashboard.laboratory import arguments_of, scheme_of
 from dashboard.serving.jobs import LIGHT, Job
 from dashboard.state import State
+from dashboard.state.shared import Own
 from rom.casefile.loading import load_case
 from rom.cases.case import Case
 from rom.cases.problem import Problem
@@ -30,6 +32,7 @@ class Visit:
         self.calibrator = Calibrator(self.state, self.dispatcher)
         self.importer = Importer(self.state, self.dispatcher, self.open_own, self.open_model)
         self.inspector = JobSubscription(self.dispatcher, self._hear_inspection)
+        self._own_numbers = count(1)
         self.state.param.watch(self._leave_schemes, "tab")
         self.state.watch(self.sampler.drop, "model", "uncertainty.table")
 
@@ -39,11 +42,31 @@ class Visit:
         self.trainer.obtain()
 
     def open_own(self, case: Case) -> None:
-        self.switch(case)
-        self.trainer.obtain()
+        self.reopen(self._keep(Own(case)))
 
     def open_model(self, model: Model) -> None:
-        self.switch(model.case)
+        self.reopen(self._keep(Own(model.case, model)))
+
+    def reopen(self, key: str) -> None:
+        """One of the visitor's own, with the model that it had."""
+        own = self.state.own[key]
+        self.switch(own.case, key)
+        if own.model:
+            self._adopt(own.model)
+        else:
+            self.trainer.obtain()
+
+    def _keep(self, own: Own) -> str:
+        """Gives its key."""
+        kept = self.state.own
+        for key, known in kept.items():
+            if known.case == own.case and own.model in (None, known.model):
+                return key
+        key = f"own-{next(self._own_numbers)}"
+        self.state.own = kept | {key: own}
+        return key
+
+    def _adopt(self, model: Model) -> None:
         settings = model.record.asked or model.record.settings
         self.state.arrange(
             {f"train.{name}": getattr(settings, name) for name in ("method", "tol", "max_solves", "seed")}

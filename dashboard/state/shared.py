@@ -45,6 +45,14 @@ class Notice:
     kind: str = "error"  # or "info"
 
 
+@dataclass(frozen=True)
+class Own:
+    """A case that the visitor brought, with its latest model."""
+
+    case: Problem
+    model: Model | None = None
+
+
 @lru_cache(maxsize=32)
 def _measures(case: Problem, outputs: str) -> Outputs:
     return case.chosen_outputs(json.loads(outputs))
@@ -61,6 +69,8 @@ class State(Composite):
 
     case = param.Parameter()
     case_key = param.String(doc="The built-in name of the case; empty for a visitor's own.")
+    own = param.Dict({}, doc="By key, each `Own` of this visit.")
+    own_key = param.String(doc="Of the one that is open; empty for a built-in case.")
     scheme_changes = param.Dict({}, doc="What `with_scheme` has made of that built-in case.")
     knobs = param.Dict()
     values = param.Parameter(doc="The knobs' values, in the order of the case.")
@@ -93,7 +103,7 @@ class State(Composite):
 
     def release(self) -> None:
         """Let go of the models and the results."""
-        self.param.update(model=None, second_model=None, speed=None)
+        self.param.update(model=None, second_model=None, speed=None, own={})
         self.train.param.update(curve=None, learning=None)
         self.compare.reset()
         self.uncertainty.param.update(findings={}, table=None)
@@ -102,7 +112,7 @@ class State(Composite):
         self.laboratory.param.update(outcome=None, reference=None, study=None)
 
     def open_case(self, case: Problem, key: str, scheme_changes: dict[str, Any] | None = None) -> None:
-        """Start afresh: nothing of the former case stays."""
+        """Start afresh: nothing of the former case stays. The `key` is a built-in name, or one of `own`."""
         knobs = {name: Knob(name, parameter) for name, parameter in case.parameters.items()}
         draw_terms(knobs.values(), np.random.default_rng(0))  # with all terms at zero, a random field is flat
         for knob in knobs.values():
@@ -119,7 +129,8 @@ class State(Composite):
         with self.together():
             self.param.update(
                 case=case,
-                case_key=key,
+                case_key="" if key in self.own else key,
+                own_key=key if key in self.own else "",
                 scheme_changes=scheme_changes or {},
                 knobs=knobs,
                 values=tuple(knob.value for knob in knobs.values()),
