@@ -18,7 +18,8 @@ from dashboard.state.calibrate import COUNT, NOISE, SOURCES, Calibration
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
 from dashboard.views.distribution import CorrelationEditor, input_rows
-from dashboard.views.files import download, upload
+from dashboard.views.files import download
+from dashboard.views.uploads import upload
 from dashboard.views.verdict import origin, verdict
 from rom.analysis.gauges import CREDITS
 from rom.calibration.export import encode

@@ -9,7 +9,8 @@ from panel.viewable import Viewer
 from dashboard.actions.visit import Visit
 from dashboard.assets import asset
 from dashboard.views import widgets as w
-from dashboard.views.files import EVEN, download, upload
+from dashboard.views.files import download
+from dashboard.views.uploads import EVEN, upload
 from rom.runtime import limits
 
 _TABLES = ".csv,.tsv,.txt,.dat,.asc,.tif,.tiff,.xyz"

@@ -1,6 +1,5 @@
-"""Uploads and downloads."""
+"""Downloads."""
 
-import re
 from base64 import b64encode
 from collections.abc import Callable
 from functools import partial
@@ -9,37 +8,16 @@ from typing import Any
 import panel_material_ui as pmui
 from panel.viewable import Viewer
 
-from dashboard.serving import limits
+from dashboard.file_names import file_stem
 from dashboard.standalone import has_page, standalone_page
 from dashboard.state import State
 from dashboard.views import widgets as w
+from dashboard.views.uploads import EVEN
 from rom.errors import RomError
 from rom.storage.results import Result, encode, formats
 
-# Or each kind of button would have a size of its own.
-EVEN = {"height": "2rem", "fontSize": "0.8rem", "whiteSpace": "nowrap", "& svg": {"fontSize": "1.1rem"}}
 _LOOK = {"variant": "outlined", "size": "small", "sx": EVEN, **w.WIDE}
 _FORMAT_NAMES = {".csv": "CSV", ".nc": "NetCDF", ".vtu": "VTU", ".asc": "ASCII grid"}
-
-
-def file_stem(state: State) -> str:
-    """Safe on any system, whatever the case is called."""
-    return state.case_key or re.sub(r"[^a-z0-9]+", "-", state.case.name.lower()).strip("-")[:60] or "case"
-
-
-def upload(label: str, accept: str, tip: str, receive: Callable[[bytes, str], None]) -> Any:
-    most = limits.current.upload_bytes
-    widget = pmui.FileInput(
-        label=label, accept=accept, description=tip, max_file_size=most, uploaded_label=label, **_LOOK
-    )
-
-    def on_file(event: Any) -> None:
-        if event.new is not None:
-            receive(bytes(event.new), str(widget.filename))
-            widget.value = None  # so that the same file can come again, and this copy is freed
-
-    widget.param.watch(on_file, "value")
-    return widget
 
 
 def download(state: State, label: str, tip: str, make: Callable[[], tuple[str, bytes]]) -> Any:

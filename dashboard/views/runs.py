@@ -10,7 +10,7 @@ from dashboard.actions.visit import Visit
 from dashboard.narration import counted
 from dashboard.state.editor import Columns, RunsPreview
 from dashboard.views import widgets as w
-from dashboard.views.files import EVEN, upload
+from dashboard.views.uploads import EVEN, upload
 
 _ABOUT = (
     "<p>Run your own solver for several values of its parameters. Then zip the results together with a table that has "

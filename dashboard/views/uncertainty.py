@@ -20,10 +20,11 @@ from dashboard.state import STUDIES
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
 from dashboard.views.distribution import CorrelationEditor, input_rows
-from dashboard.views.files import ResultDownloads, upload
+from dashboard.views.files import ResultDownloads
 from dashboard.views.findings import describe, describe_clipping
 from dashboard.views.outputs import LevelControl, OutputControls, describe_output
 from dashboard.views.player import TimeSlider
+from dashboard.views.uploads import upload
 from rom.errors import SettingError
 from rom.uq.exceedance_map import ExceedanceMap
 from rom.uq.output_statistics import OutputStatistics

@@ -10,8 +10,8 @@ from dashboard.actions.visit import Visit
 from dashboard.serving.document import batched
 from dashboard.views import widgets as w
 from dashboard.views.editor import CaseEditor
-from dashboard.views.files import upload
 from dashboard.views.runs import RunsFitter
+from dashboard.views.uploads import upload
 
 _LOOK = {
     "& .MuiDialog-container": {"alignItems": "flex-start"},  # so that its head stays put as it grows
