@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import panel_material_ui as pmui
 import param
 from panel.custom import JSComponent
@@ -26,11 +27,16 @@ class TimeSlider(Viewer):
         super().__init__()
         self._state = state
         self._slider = w.count_slider(state.param.frame, start=0, end=max(state.frame, 1))
+        w.typable(self._slider, self._go_to)
         state.param.watch(self._label, ["frame", "steps"])
         self._label()
 
     def __panel__(self) -> Any:
         return self._slider
+
+    def _go_to(self, time: float) -> None:
+        state = self._state
+        state.frame = int(np.abs(state.case.time_at(state.steps) - time).argmin())
 
     def _label(self, *_: object) -> None:
         last = len(self._state.steps) - 1

@@ -33,6 +33,7 @@ class SchemesView(TabView):
         self._pickers = [self._picker(slot) for slot in range(SLOTS)]
         self._cells = w.slider(lab.param.cells, 0, len(CELLS) - 1, 1, linked=False)
         self._cells.param.watch(lambda event: self._set(cells=CELLS[round(event.new)]), "value")
+        w.typable(self._cells, lambda cells: self._set(cells=round(np.clip(cells, CELLS[0], CELLS[-1]))), whole=True)
         self._field, self._chosen = w.select(self.state.param.field), w.select(lab.param.chosen)
         self._primitive = w.choice(self.state.param.primitive)
         courant = w.slider(lab.param.cfl, *COURANT, 0.05, format="0.00")

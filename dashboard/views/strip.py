@@ -67,13 +67,14 @@ class Strip(Viewer):
         )
         self._model = w.beside(self._text, self._train)
         self._notice = w.beside(self._message, dismiss)
+        self._typing = w.SliderTyping(width=0, height=0, margin=0)  # here, since every page has one strip
         state.watch(self._tell, "model", "speed", "tab", *_ACTIVITIES)
         state.param.watch(self._warn, "notice")
         self._tell()
         self._warn()
 
     def __panel__(self) -> Any:
-        return w.stack(self._model, self._notice)
+        return w.stack(self._model, self._notice, self._typing)
 
     def _tell(self) -> None:
         state = self._state

@@ -46,7 +46,7 @@ class UncertaintyView(TabView):
             w.choice(self.state.param.primitive),
             w.select(self.state.param.field),
         )
-        self._probe = w.count_slider(known.probe, start=0, end=1)
+        self._probe = w.place_slider(known.probe, lambda: self.state.case.grid)
         self._readout, self._legend, self._pane = w.text_pane(min_height=42), w.text_pane(min_height=42), w.plot_pane()
         self._table_note = w.text_pane()
         forget = w.button(

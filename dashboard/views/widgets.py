@@ -5,17 +5,32 @@ from collections.abc import Callable, Iterable, Sequence
 from html import escape
 from typing import Any
 
+import numpy as np
 import panel as pn
 import panel_material_ui as pmui
+import param
+from panel.custom import JSComponent
 
 from dashboard.assets import asset
 from dashboard.narration import Activity
 from dashboard.plots.figures import field_label
 from dashboard.state import Knob
+from rom.geometry.domain import Domain
 from rom.notation import scientific
 
 WIDE = {"sizing_mode": "stretch_width", "margin": (6, 12)}
 _FIELD = {"size": "small", **WIDE}
+_SLIDER = _FIELD | {
+    "margin": (0, 14),
+    "tooltips": False,
+    "sx": {"& label strong": {"cursor": "text", "borderBottom": "1px dotted"}},
+}
+
+
+class SliderTyping(JSComponent):
+    """The browser's part of `typable`. A page needs one."""
+
+    _esm = asset("typed_sliders.js")
 
 
 class _Text(pn.pane.HTML):
@@ -99,8 +114,16 @@ def select_among(
     return control, grey_out
 
 
+def _read_number(text: str, whole: bool) -> float:
+    """NaN if it is none. A comma marks the thousands of a whole number, and the decimals of any other."""
+    try:
+        return float(text.replace(",", "" if whole else ".").replace(" ", "").replace("−", "-"))
+    except ValueError:
+        return math.nan
+
+
 def number(parameter: Any, whole: bool = False, **options: Any) -> Any:
-    """A text field, since the library's number field refuses 1e-4. What is no number becomes NaN, which is named.
+    """A text field, since the library's number field refuses 1e-4. What is no number is flagged, and goes no further.
 
     If the parameter may be None, an empty field means that.
     """
@@ -110,22 +133,31 @@ def number(parameter: Any, whole: bool = False, **options: Any) -> Any:
     def typed() -> float | None:
         if parameter.allow_None and not field.value.strip():
             return None
-        try:
-            value = float(field.value.replace(",", "" if whole else ".").replace(" ", "").replace("−", "-"))
-        except ValueError:
-            return math.nan
+        value = _read_number(field.value, whole)
         return int(value) if whole and value.is_integer() else value
 
-    def show(*_: object) -> None:
+    def take(_: object) -> None:
+        value = typed()
+        if isinstance(value, float) and (whole or not math.isfinite(value)):
+            remedy = f"Type a {'whole ' * whole}number. Until then it is {written() or 'empty'}."
+            field.param.update(error_state=True, helper_text=remedy)
+        else:
+            field.param.update(error_state=False, helper_text="")
+            setattr(owner, name, value)
+
+    def written() -> str:
         value = getattr(owner, name)
         if value is None:
-            field.value = ""
-        elif value != typed() and not math.isnan(value):
-            short = name == "tol" and math.isfinite(value) and float(scientific(value)) == value
-            field.value = scientific(value) if short else f"{value:.12g}"
+            return ""
+        is_short = name == "tol" and math.isfinite(value) and float(scientific(value)) == value
+        return scientific(value) if is_short else f"{value:.12g}"
+
+    def show(*_: object) -> None:
+        if getattr(owner, name) != typed():
+            field.value = written()
 
     show()
-    field.param.watch(lambda _: setattr(owner, name, typed()), "value")
+    field.param.watch(take, "value")
     owner.param.watch(show, name)
     return field
 
@@ -147,15 +179,57 @@ def choice(parameter: Any, **options: Any) -> Any:
     return relabelling(pmui.RadioButtonGroup.from_param(parameter, **_FIELD | look | options))
 
 
+def typable(slider: Any, take: Callable[..., object] | None = None, whole: bool = False) -> Any:
+    """A click on the slider's number lets it be typed. `take` gets that number, if it is not the slider's own value."""
+
+    def hear(texts: list[str]) -> None:
+        numbers = [_read_number(text, whole) for text in texts]
+        if not all(map(math.isfinite, numbers)):
+            return
+        if take:
+            take(*numbers)
+        else:
+            _slide_to(slider, numbers[0])
+
+    slider._handle_msg = hear
+    return slider
+
+
+def _slide_to(slider: Any, value: float) -> None:
+    """As a drag that ends there, but between the steps too. Only `show_value` can show a number beyond the ends."""
+    is_count = isinstance(slider, pmui.IntSlider)
+    if slider.format.endswith("%"):
+        value /= 100
+    if is_count or slider.value_label is None:
+        value = min(max(value, slider.start), slider.end)
+    slider.value = value = round(value) if is_count else value
+    with param.edit_constant(slider), param.discard_events(slider):
+        slider.value_throttled = value
+    slider.param.trigger("value_throttled")  # also if the last drag ended on the same number
+
+
 def count_slider(parameter: Any, **options: Any) -> Any:
-    return pmui.IntSlider.from_param(parameter, **_FIELD | {"margin": (0, 14), "tooltips": False} | options)
+    return typable(pmui.IntSlider.from_param(parameter, **_SLIDER | options), whole=True)
+
+
+def place_slider(parameter: Any, grid: Callable[[], Domain]) -> Any:
+    """Its value is a cell, and what is typed is a place."""
+    slider = count_slider(parameter, start=0, end=1)
+
+    def take(*place: float) -> None:
+        points = grid().points
+        slider.value = int(np.linalg.norm(points.reshape(len(points), -1) - place, axis=1).argmin())
+
+    return typable(slider, take)
 
 
 def slider(parameter: Any, start: float, end: float, step: float, linked: bool = True, **options: Any) -> Any:
-    look = _FIELD | {"start": start, "end": end, "step": step, "tooltips": False, "margin": (0, 14)} | options
+    look = _SLIDER | {"start": start, "end": end, "step": step} | options
+    if "." in look.get("format", ""):
+        look["format"] += "[000]"  # a typed number may lie between the steps
     if linked:
-        return prompt(pmui.FloatSlider.from_param(parameter, **look))
-    return prompt(pmui.FloatSlider(label=parameter.label, description=parameter.doc, **look))
+        return typable(prompt(pmui.FloatSlider.from_param(parameter, **look)))
+    return typable(prompt(pmui.FloatSlider(label=parameter.label, description=parameter.doc, **look)))
 
 
 def show_value(slider: Any, text: str) -> None:
@@ -180,8 +254,7 @@ def _logarithmic_slider(knob: Knob) -> Any:
     """Its own value is the share of the way, on which equal ratios are equal distances."""
     low, high = knob.parameter.low, knob.parameter.high
     tip = f"From {low:g} to {high:g}, on a logarithmic scale."
-    look = _FIELD | {"margin": (0, 14), "tooltips": False}
-    slider = prompt(pmui.FloatSlider(label=knob.title, description=tip, start=0, end=1, step=0.005, **look))
+    slider = prompt(pmui.FloatSlider(label=knob.title, description=tip, start=0, end=1, step=0.005, **_SLIDER))
 
     def share() -> float:
         return math.log(knob.value / low) / math.log(high / low)
@@ -189,7 +262,8 @@ def _logarithmic_slider(knob: Knob) -> Any:
     def show(*_: object) -> None:
         if not math.isclose(slider.value, share(), abs_tol=1e-12):
             slider.value = min(max(share(), 0.0), 1.0)
-        show_value(slider, f"{knob.value:.3g}")
+        is_short = float(f"{knob.value:.6g}") == knob.value  # as a typed number is
+        show_value(slider, f"{knob.value:.{6 if is_short else 3}g}")
 
     def move(_: object) -> None:
         if not math.isclose(slider.value, share(), abs_tol=1e-12):  # or else a run's exact value would be rounded
@@ -198,7 +272,7 @@ def _logarithmic_slider(knob: Knob) -> Any:
     show()
     slider.param.watch(move, "value")
     knob.param.watch(show, "value")
-    return slider
+    return typable(slider, lambda value: knob.param.update(value=min(max(value, low), high)))
 
 
 def knob_slider(knob: Knob) -> Any:
@@ -213,11 +287,10 @@ def knob_slider(knob: Knob) -> Any:
         end=high if high > low else low + step,
         disabled=high == low,
         step=step,
-        format="0." + "0" * round(-math.log10(step)) if step < 1 else "0",
-        tooltips=False,
-        **_FIELD | {"margin": (0, 14)},
+        format="0." + "0" * round(-math.log10(step)) + "[000]" if step < 1 else "0[.][000]",
+        **_SLIDER,
     )
-    return prompt(slider)
+    return typable(prompt(slider))
 
 
 def button(label: str, icon: str | None, tip: str, action: Callable[[], object], **options: Any) -> Any:
