@@ -1,10 +1,21 @@
 """The names under which a visitor's downloads are saved."""
 
-import re
+import unicodedata
+import zlib
 
 from dashboard.state import State
 
+_MOST_LETTERS = 60
+_MOST_BYTES = 180  # a file's name may have 255, and an ending follows
+
 
 def file_stem(state: State) -> str:
-    """Safe on any system, whatever the case is called."""
-    return state.case_key or re.sub(r"[^a-z0-9]+", "-", state.case.name.lower()).strip("-")[:60] or "case"
+    return state.case_key or _stem_of(state.case.name)
+
+
+def _stem_of(name: str) -> str:
+    """Its letters and digits, in any script, which are safe on any system."""
+    letters = unicodedata.normalize("NFKC", name).lower()
+    words = "".join(letter if unicodedata.category(letter)[0] in "LMN" else " " for letter in letters).split()
+    stem = "-".join(words)[:_MOST_LETTERS].encode()[:_MOST_BYTES].decode(errors="ignore")
+    return stem or f"case-{zlib.crc32(name.encode()):08x}"
