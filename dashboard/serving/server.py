@@ -73,6 +73,13 @@ def _hosts(origin: str, port: int) -> list[str]:
     return [name, f"{name}:{given or port}"]
 
 
+def _as_received(password: str) -> str:
+    """Tornado strips the spaces around what a visitor types."""
+    if password.isspace():
+        raise SettingError("The password is only spaces. Choose another.")
+    return password.strip()
+
+
 def _keep_login_within_prefix() -> None:
     """Panel's login redirects to the root of the host. Behind a proxy's path prefix, only a relative path is right."""
     from panel.auth import BasicLoginHandler
@@ -152,6 +159,7 @@ def serve(
     processes: int | None = None,
 ) -> None:
     """Runs until Ctrl-C. `origins` are further names under which visitors reach it, as through a proxy."""
+    password = password and _as_received(password)
     address = "" if address == "::" else address  # Tornado takes "::" for IPv6 alone, and "" for both kinds
     port, names = _free_port(address, port), _names(address)
     limits.current = limits.PRIVATE if _is_loopback(address) and not origins else limits.CLASSROOM

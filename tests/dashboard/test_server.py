@@ -22,7 +22,7 @@ import resource
 from dashboard.serving import server, sockets
 resource.setrlimit(resource.RLIMIT_NOFILE, (256, 2_000))
 sockets.IDLE_SECONDS = 2
-server.serve(0, browser=False, password="shock", origins={ORIGINS})
+server.serve(0, browser=False, password="shock ", origins={ORIGINS})
 """
 
 
@@ -61,6 +61,13 @@ def test_the_login_stays_within_a_path_prefix(server):
     cookie = fetch(server, login.replace(root, "/"))[1]
     assert urljoin(login, fetch(server, "/login", "wrong", cookie)[0]).startswith(f"{root}login?error")
     assert urljoin(login, fetch(server, "/login", "shock", cookie)[0]) == f"{root}?case=burgers"
+
+
+def test_a_password_that_ends_in_a_space_lets_its_owner_in(server):
+    assert "user=" in fetch(server, "/login", "shock+")[1]
+    assert "user=" not in fetch(server, "/login", "+")[1]
+    with pytest.raises(SettingError, match="only spaces"):
+        serving.serve(0, browser=False, password="  ")
 
 
 def test_origins_match_as_browsers_write_them(server):
