@@ -59,6 +59,9 @@ class EditorState(param.Parameterized):
     activity = param.Parameter(doc="Of the file that is being read.")
     preview = param.Parameter()
 
+    def refuse(self, problem: str) -> None:
+        self.param.update(problem=problem, line=0)
+
     def open_case(self, case: Problem) -> None:
         self.param.update(is_open=False, problem="", line=0, note="")
         if isinstance(case, Case):

@@ -57,7 +57,7 @@ class CalibrateView(TabView):
             *(self._series, w.beside(self._focus, self._partner), w.switch(known.whole_range)),
             w.folded("Prior", w.text_pane(_PRIOR_HINT), self._prior),
             w.folded("Expert settings", w.whole_number(known.draws)),
-            upload("Readings from a table", ".csv,.tsv,.txt,.xlsx", _UPLOAD_TIP, calibrator.upload),
+            upload("Readings from a table", ".csv,.tsv,.txt,.xlsx", _UPLOAD_TIP, calibrator.upload, self.state.warn),
             w.folded("Download", w.beside(self._download("CSV", ".csv"), self._download("NetCDF", ".nc"))),
         ]
         self._legend, self._verdict, self._pane = w.text_pane(min_height=22), w.text_pane(min_height=62), w.plot_pane()

@@ -1,5 +1,6 @@
 """Editing a case as text, and uploading the files that it names."""
 
+from functools import partial
 from typing import Any
 
 import param
@@ -40,14 +41,14 @@ class CaseEditor(Viewer):
         self._editor.param.watch(lambda event: self._text.param.update(line=event.new), "line")
 
     def __panel__(self) -> Any:
-        importer = self._visit.importer
+        importer, file = self._visit.importer, partial(upload, refuse=self._editor.refuse)
         look = {"variant": "contained", "size": "small", "sx": EVEN}
         buttons = w.beside(
             w.button("Apply", "check", "Check the case, and train its model.", importer.apply_text, **look),
             download(self._visit.state, "Save the text", "The text above, as a case file.", self._file),
-            upload("Upload a case", ".toml,.txt", "A case file in TOML.", importer.upload_case),
-            upload("Upload a mesh", ".msh,.su2", "A Gmsh or SU2 file, for [mesh] file.", importer.upload_mesh),
-            upload("Upload a table", _TABLES, "Columns of numbers or a terrain, for [data].", importer.upload_data),
+            file("Upload a case", ".toml,.txt", "A case file in TOML.", importer.upload_case),
+            file("Upload a mesh", ".msh,.su2", "A Gmsh or SU2 file, for [mesh] file.", importer.upload_mesh),
+            file("Upload a table", _TABLES, "Columns of numbers or a terrain, for [data].", importer.upload_data),
             styles={"flex-wrap": "wrap"},
         )
         return w.stack(self._text, self._message, buttons)

@@ -40,7 +40,8 @@ class RunsFitter(Viewer):
 
     def __panel__(self) -> Any:
         tip = "A zip of a table of parameters, and a file for each row."
-        buttons = w.beside(upload("Upload your runs", ".zip", tip, self._importer.upload_runs), self._fit)
+        button = upload("Upload your runs", ".zip", tip, self._importer.upload_runs, self._editor.refuse)
+        buttons = w.beside(button, self._fit)
         return w.stack(self._text, self._choices, self._message, buttons)
 
     def _show(self, event: Any) -> None:

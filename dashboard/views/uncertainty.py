@@ -75,6 +75,7 @@ class UncertaintyView(TabView):
                 ".csv,.tsv,.txt,.xlsx",
                 "Measured values, a column per parameter.",
                 visit.importer.upload_table,
+                self.state.warn,
             ),
             ResultDownloads(self.state, "statistics", self._statistics),
         ]

@@ -69,7 +69,8 @@ class YourOwn(Viewer):
             return w.stack(CaseEditor(self._visit, message))
         if way == "runs":
             return w.stack(RunsFitter(self._visit, message))
-        button = upload("Upload a model", ".h5,.hdf5", "A model file in HDF5.", self._visit.importer.upload_model)
+        tip = "A model file in HDF5."
+        button = upload("Upload a model", ".h5,.hdf5", tip, self._visit.importer.upload_model, self._editor.refuse)
         return w.stack(w.text_pane(_ABOUT_MODELS, margin=(6, 12)), message, button)
 
     def _forget(self, _: object) -> None:
