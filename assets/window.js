@@ -68,7 +68,9 @@ function showLoss(model) {
   if (document.querySelector(".lost")) return;
   const back = element("button", { onclick: () => location.assign(linkTo(model.query)) }, "Reconnect");
   const text = "The connection to the server is lost, so this page no longer updates. ";
-  document.body.append(element("div", { className: "lost", role: "alert" }, text, back));
+  const banner = element("div", { className: "lost", role: "alert", popover: "manual" }, text, back);
+  document.body.append(banner);
+  banner.showPopover(); // dialogs lie in the top layer, which no z-index reaches
   back.focus();
 }
 
