@@ -33,4 +33,4 @@ class LensPlot:
         columns = {name: single(curves[name][lens.cells] if name in curves else cells * np.nan) for name in STYLES}
         fill(self._source, {"cell": single(cells), **columns})
         self.figure.title.text = f"Shock lens: {field_label(field)}"
-        follow(self.figure.y_range, *lens.bounds, 0.25)
+        follow(self.figure.y_range, *lens.limits(curves.values()), 0.2)

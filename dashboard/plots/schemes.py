@@ -62,7 +62,7 @@ class SchemePlots:
         near = {slot: values[lens.cells] for slot, values in curves.items()}
         fill(self._sources["lens"], _columns("cell", counted(x[lens.cells]), near))
         fill(self._true_lens, {"cell": single(counted(true[0])), "true": single(true[1])} if true else None)
-        follow(self.lower["lens"].y_range, *lens.bounds, 0.25)
+        follow(self.lower["lens"].y_range, *lens.limits(curves.values()), 0.2)
 
     def show_order(self, cells: tuple[int, ...], errors: Curves) -> None:
         plot = self.lower["order"]

@@ -20,9 +20,9 @@ from rom.arrays import Floats
 
 _TRUE_POINTS = 1_600
 _ROWS = {
-    "L1 error": "The integral of the distance from the true solution, in this field's conserved form.",
+    "L1 error": "The integral of the distance from the true solution, in the field that is shown.",
     "Order": "How fast the error falls from 400 to 800 cells. WENO5 takes shorter steps for this.",
-    "Width, cells": "The steepest front's height over its largest jump between two cells.",
+    "Width, cells": "The height of the front in the lens, over its own largest jump between two cells.",
     "Overshoot": "How far the solution leaves the values around that front, as a share of its height.",
     "Total variation": "The sum of all jumps of this field. Ringing raises it.",
     "Run time": "Of one solve, on one core of the server.",
@@ -56,12 +56,13 @@ class SchemeResults:
         time = experiment.case.time_at(experiment.steps[frame])
         curves = {slot: self._shown(experiment, run.values[[frame]])[0] for slot, run in runs.items()}
         of, reference = lab.reference or (None, None)
-        dense, true, pilot = np.linspace(x[0], x[-1], _TRUE_POINTS), None, self._shown(experiment, experiment.pilot)
+        dense = np.linspace(x[0], x[-1], max(_TRUE_POINTS, len(x)))
+        true, pilot = None, self._shown(experiment, experiment.pilot)
         if of and reference:
             true = dense, self._shown(of, reference.at(dense, time)[None])[0]
         self._plots.show_solutions(x, curves, true, field_label(state.fields[state.field]))
         self._frame_plot(experiment, pilot, [curves[slot] for slot, run in runs.items() if run.failure], true)
-        lens = Lens(x, np.interp(x, *true) if true else next(iter(curves.values()), 0 * x))
+        lens = Lens(x, true[1], dense) if true else Lens(x, next(iter(curves.values()), 0 * x))
         drawn = lab.lower, lab.outcome, lab.study, lab.chosen, state.field, state.primitive
         if lab.lower == "lens":
             self._plots.show_lens(lens, x, curves, true)
@@ -92,7 +93,8 @@ class SchemeResults:
         lab, case, times = self._lab, experiment.case, experiment.case.time_at(experiment.steps)
         if lab.lower == "order" and lab.study:
             known = {slot: lab.study.errors.get(run.scheme) for slot, run in runs.items()}
-            errors = {slot: values[:, self._state.field] for slot, values in known.items() if values is not None}
+            kind, field = int(self._state.primitive), self._state.field
+            errors = {slot: values[:, kind, field] for slot, values in known.items() if values is not None}
             self._plots.show_order(lab.study.cells, errors)
         elif lab.lower == "plane" and (run := runs.get(lab.chosen)):
             paths = characteristics(case, experiment.mu, run.values, run.times)
@@ -122,12 +124,12 @@ class SchemeResults:
         (experiment, _), study, field = self._lab.outcome, self._lab.study, self._state.field
         if run.times[frame] < experiment.case.time_at(experiment.steps[frame]):
             return ["broke down", *["–"] * (len(_ROWS) - 1)]
-        front, order = lens.measure(curve), "…"
+        front, order, primitive = lens.measure(curve), "…", self._state.primitive
         if study and run.scheme in study.errors:
-            measured = study.order(run.scheme, field)
+            measured = study.order(run.scheme, field, primitive)
             order = f"{measured:.2f}" if np.isfinite(measured) else "–"
         return [
-            scientific(true.errors(experiment, run.values[frame], run.times[frame])[field]) if true else "…",
+            scientific(true.errors(experiment, run.values[frame], run.times[frame], primitive)[field]) if true else "…",
             order,
             f"{front.width:.2f}" if front else "–",
             f"{front.overshoot:.1%}" if front else "–",

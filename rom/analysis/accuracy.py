@@ -28,8 +28,8 @@ class Reference:
     def title(self) -> str:
         return f"{self.cells:,} cells" if self.cells else "Exact"
 
-    def errors(self, experiment: Experiment, state: Floats, time: float) -> Floats:
-        """L1, per field. Cell averages are compared with cell averages."""
+    def errors(self, experiment: Experiment, state: Floats, time: float, primitive: bool = False) -> Floats:
+        """L1, per conserved or primitive field. Cell averages are compared with cell averages."""
         case = experiment.case
         x, spacing = case.points, case.grid.spacing
         true: Any
@@ -37,7 +37,10 @@ class Reference:
             true = self.at((x[:, None] + 0.5 * spacing * _NODES).ravel(), time).reshape(*case.shape, -1) @ _WEIGHTS / 2
         else:
             true = self.at(x, time)
-        return np.abs(state - true).sum(axis=1) * spacing
+        if primitive:
+            with np.errstate(all="ignore"):  # a vacuum has no velocity, and so no error in it
+                state, true = (case.reported(values[None], experiment.mu[None])[0] for values in (state, true))
+        return np.nansum(np.abs(state - true), axis=1) * spacing
 
 
 def exact_reference(experiment: Experiment) -> Reference | None:
@@ -75,24 +78,26 @@ def fine_reference(experiment: Experiment) -> Reference:
 @dataclass(frozen=True, eq=False)
 class GridStudy:
     cells: tuple[int, ...]
-    errors: dict[Scheme, Floats]  # (grids, fields) at the final time; NaN where it broke down
+    errors: dict[Scheme, Floats]  # (grids, conserved or primitive, fields) at the final time; NaN where it broke down
 
-    def order(self, scheme: Scheme, field: int) -> float:
+    def order(self, scheme: Scheme, field: int, primitive: bool = False) -> float:
         """Between the two finest grids."""
+        coarse, fine = self.errors[scheme][-2:, int(primitive), field]
         with np.errstate(all="ignore"):
-            return float(np.log2(self.errors[scheme][-2, field] / self.errors[scheme][-1, field]))
+            return float(np.log2(coarse / fine))
 
 
 def grid_study(experiment: Experiment, schemes: Sequence[Scheme]) -> GridStudy:
     """WENO5 has only order 3 in time, so its step shrinks as Δx^(5/3)."""
     grids = [replace(experiment, cells=cells, shares=(1.0,)) for cells in _STUDY_CELLS]
     fine = None if exact_reference(grids[-1]) else fine_reference(grids[-1])
-    errors = {scheme: np.full((len(grids), len(experiment.case.fields)), np.nan) for scheme in schemes}
+    errors = {scheme: np.full((len(grids), 2, len(experiment.case.fields)), np.nan) for scheme in schemes}
     for row, grid in enumerate(grids):
         reference = fine or exact_reference(grid)
         for scheme in schemes:
             shrink = (_STUDY_CELLS[0] / grid.cells) ** (2 / 3) if scheme.order == 5 else 1.0
             run = replace(grid, cfl=shrink * grid.cfl).run(scheme)
             if reference and not run.failure:
-                errors[scheme][row] = reference.errors(grid, run.values[-1], run.times[-1])
+                final = grid, run.values[-1], run.times[-1]
+                errors[scheme][row] = reference.errors(*final), reference.errors(*final, primitive=True)
     return GridStudy(_STUDY_CELLS, errors)

@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from rom.analysis.speed import THREAD_CLOCK
+from rom.analysis.speed import THREAD_CLOCK, alternate
 from rom.arrays import Bools, Floats, Ints
 from rom.cases.case import Case
 from rom.cases.stability import check_size, with_sturdy_scheme
@@ -17,6 +17,7 @@ from rom.schemes.scheme import Scheme
 _PILOT_CELLS, _PILOT_FRAMES = 200, 40
 # A field that leaves its range by so many times that range has blown up. A pilot's peaks are blunt, hence the room.
 _BLOWN_UP = 4
+_BRIEF = 0.004  # seconds. Cold caches and fresh memory can be most of such a run, so it is timed again
 
 
 def regridded(case: Case, cells: int, steps: int) -> Case:
@@ -93,6 +94,8 @@ class Experiment:
         began = THREAD_CLOCK()
         values = march(self._initial, steps)
         seconds, failure = THREAD_CLOCK() - began, ""
+        if seconds < _BRIEF:
+            seconds = alternate([lambda: march(self._initial, steps[[0, -1]])], 5, _BRIEF / 4, THREAD_CLOCK)[0]
         if not (sound := self._sound(values)).all():
             bad = int(np.argmin(sound))
             last, state, after = self._last_good(march, values[bad - 1], steps[bad - 1], steps[bad])
