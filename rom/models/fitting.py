@@ -95,7 +95,7 @@ def prepared(runs: Runs, name: str, outputs: Mapping[str, Any] | None, box: Box 
     if not runs.parameters:
         raise ParameterError(
             f"No column of the table is an input that varies over its {len(runs.labels)} runs. "
-            "Add runs or a parameter, or name the inputs with --parameters."
+            "Add runs or a parameter. Or name the inputs with --parameters."
         )
     fields = field_names(runs.fields, runs.values.shape[2])
     _check_runs(runs.parameters, len(runs.values), runs.labels)

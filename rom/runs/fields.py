@@ -57,7 +57,7 @@ def find_fields(run: RunFile, first: RunFile, fields: Sequence[str]) -> list[int
         if own is None:
             raise FileError(
                 f"'{run.name}' has the fields {', '.join(run.fields)}, but '{first.name}' has "
-                f"{', '.join(first.fields)}. Write the same fields in every run, or choose some with --fields."
+                f"{', '.join(first.fields)}. Write the same fields in every run. Or choose some with --fields."
             )
         units = [file.units.get(name, "") for file, name in ((run, own), (first, field))]
         if all(units) and _spelling(units[0]) != _spelling(units[1]):

@@ -89,7 +89,7 @@ def _without_failed(runs: Runs) -> Runs:
         label, reason = next(iter(reasons.items()))
         raise FileError(
             f"'{label}': {reason}. {len(reasons):,} of the {len(whole):,} runs lack values, which is too many to leave "
-            "out. Repeat them, write a number there (such as a depth of 0), or choose other fields with --fields."
+            "out. Repeat them, or write a number there (such as a depth of 0). Or choose other fields with --fields."
         )
     lacking = np.column_stack([*runs.parameters.values(), np.empty((len(whole), 0))])[~whole]
     return replace(

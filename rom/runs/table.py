@@ -23,6 +23,14 @@ _CONSTANT = "the same in every run"
 _WITH_UNIT = re.compile(rf"{NUMBER.pattern} ?(%|°[CF]?|[^\W\d]{{1,3}}(/\w+)?)?")
 
 
+class ColumnError(FileError):
+    """A column that may be an input has a cell that is no number. The `others` are the inputs without it."""
+
+    def __init__(self, cause: str, others: tuple[str, ...] = ()) -> None:
+        super().__init__(f"{cause}. Give a number without a unit, or remove the row. {_IF_NO_INPUT}")
+        self.cause, self.others = cause, others
+
+
 @dataclass(frozen=True, eq=False)
 class RunTable:
     parameters: dict[str, Floats]
@@ -209,7 +217,7 @@ def _parameters(
     """The inputs of the runs, why each other column is none, the timings among those, and where the numbers are."""
     headings = {index: heading for index, heading in enumerate(columns.headings) if index != columns.file}
     chosen = [_index_of(word, headings, name) for word in asked]
-    numbers, reasons = {}, {}
+    numbers, reasons, gaps = {}, {}, {}
     for index, heading in headings.items():
         if asked:
             reason = None if index in chosen else "not asked for"
@@ -220,14 +228,18 @@ def _parameters(
             continue
         if not heading:
             raise FileError(f"'{name}', column {index + 1}, has numbers but no heading. Name it, or remove it.")
-        values = _column(rows, index, heading=heading, thousands=thousands, name=name)
+        try:
+            values = _column(rows, index, heading=heading, thousands=thousands, name=name)
+        except ColumnError as error:
+            gaps[index] = error.cause
+            continue
         if (values == values[0]).all():
             reasons[index] = _CONSTANT
         else:
             numbers[index] = values
     if len(numbers) > limits.PARAMETERS:
         raise FileError(
-            f"'{name}' has more than {limits.PARAMETERS} parameters. Remove columns, or choose some with --parameters."
+            f"'{name}' has more than {limits.PARAMETERS} parameters. Remove columns. Or choose some with --parameters."
         )
     indices = dict(zip(identifiers((headings[index] for index in numbers), name), numbers, strict=True))
     found = {word: numbers[index] for word, index in indices.items()}
@@ -238,7 +250,23 @@ def _parameters(
             if reason == COST:
                 timings[headings[indices[word]]] = found[word]
             del found[word]
+    for index, cause in gaps.items():
+        reason = None if asked else _reason_despite_gaps(headings[index], _numbers(rows, index, thousands), found)
+        if not reason:
+            raise ColumnError(cause, others=tuple(found))
+        reasons[index] = reason
     return found, {headings[index]: reasons[index] for index in sorted(reasons) if headings[index]}, timings, indices
+
+
+def _reason_despite_gaps(heading: str, values: Floats, inputs: dict[str, Floats]) -> str | None:
+    """Why a column is no input, as judged by the rows in which it has a number."""
+    is_filled = np.isfinite(values)
+    if 2 * is_filled.sum() <= len(values) or plain(heading) in inputs:
+        return None
+    if len(np.unique(values[is_filled])) == 1:  # the gap may hide the one run in which it differs
+        return None
+    columns = inputs | {plain(heading): values}
+    return reasons_by_values({word: column[is_filled] for word, column in columns.items()}).get(plain(heading))
 
 
 def _reason_at_sight(index: int, heading: str, cells: list[str]) -> str | None:
@@ -279,7 +307,7 @@ def _column(rows: list[Row], index: int, *, heading: str, thousands: str, name: 
         meanings = finite_meanings(cell, thousands)
         if not meanings:
             problem = f"'{cell[:40]}' is not a number" if cell else "the cell is empty"
-            raise FileError(f"{place}: {problem}. Give a number without a unit, or remove the row. {_IF_NO_INPUT}")
+            raise ColumnError(f"{place}: {problem}")
         if len(meanings) > 1 and not is_grouped:
             raise FileError(f"{place}: {ambiguity(cell, meanings)}.")
         values.append(meanings[-1])

@@ -107,3 +107,15 @@ def test_fractions_are_neither_labels_nor_codes(heading):
 def test_an_asked_parameter_marks_no_run_as_failed():
     found = table(["rc"], rc=[0, 1, 2, 3])
     assert found.parameters["rc"].tolist() == [0, 1, 2, 3] and not found.failed
+
+
+@pytest.mark.parametrize("gap", ["", "n/a"])
+@pytest.mark.parametrize(("heading", "values"), [("seconds", NOISE), ("reynolds", A**3 / B**5), ("total", A + B)])
+def test_a_gap_in_what_is_no_input_does_no_harm(heading, values, gap):
+    found = table(a=A, b=B, **{heading: [*values[:7], gap, *values[8:]]})
+    assert (list(found.parameters), list(found.ignored), len(found.files)) == (["a", "b"], [heading], 30)
+
+
+def test_an_input_with_a_gap_is_not_dropped_in_silence():
+    with pytest.raises(rom.FileError, match="row 2, column 'c': the cell is empty"):
+        table(a=A, b=B, c=["", *NOISE[1:]])

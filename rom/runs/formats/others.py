@@ -18,7 +18,7 @@ _FORMATS = (
     (rb"#!(TDV|SZPLT)", "a binary Tecplot file", "Write it as ASCII, or convert it to .vtu in ParaView."),
     (rb".*FoamFile\s*\{", "an OpenFOAM field", "Run foamToVTK, and list the internal.vtu that it writes."),
     (rb".{0,8}ADF Database", "a CGNS file", _PARAVIEW),
-    (rb"\$MeshFormat", "a Gmsh file", "Give a mesh with --mesh, and the values as .vtu or as columns of text."),
+    (rb"\$MeshFormat", "a Gmsh file", "Give the values as .vtu or as columns of text. Give a mesh with --mesh."),
     (rb"\x32\x2b\x08\x00", "an SU2 restart file", "Add RESTART_ASCII or PARAVIEW to OUTPUT_FILES."),
     (rb"CDF\x05", "a NetCDF file of the kind CDF-5", "Convert it with nccopy -k nc4."),
     (rb"\x93NUMPY", "a NumPy array", _ARRAYS),
