@@ -1,12 +1,15 @@
 """The head of the sidebar: the case picker, and the case in words and typeset."""
 
 import json
+from collections import Counter
+from collections.abc import Callable
 from functools import cache
 from html import escape
 from typing import Any
 
 import panel as pn
-import panel_material_ui as pmui
+import param
+from panel.custom import JSComponent
 from panel.viewable import Viewer
 
 from dashboard.actions.visit import Visit
@@ -14,6 +17,7 @@ from dashboard.assets import asset
 from dashboard.narration import counted
 from dashboard.serving.document import batched
 from dashboard.state.editor import WAYS_IN
+from dashboard.state.shared import Own
 from dashboard.typeset import typeset
 from dashboard.views import widgets as w
 from rom.casefile.loading import GROUPS, builtin_names
@@ -24,22 +28,56 @@ _OWN = "own:"  # before a way in, to tell it from the key of a case
 _CROWDED_TABS = ("compare", "uncertainty", "calibrate", "schemes")
 
 
-def _entry(name: str, seconds: float) -> str:
+Entry = dict[str, str]
+
+
+class Picker(JSComponent):
+    """The library's select searches only its labels, and keeps the keyboard from its results."""
+
+    entries = param.List(doc="Each has a key, a title, a group and a note.")
+    value = param.String(doc="The key of the open case, if it has an entry.")
+    title = param.String()
+
+    _esm = asset("case_picker.js")
+    _stylesheets = [asset("case_picker.css")]
+
+    def __init__(self, on_pick: Callable[[str], None], **params: Any) -> None:
+        super().__init__(**params)
+        self._on_pick = on_pick
+
+    def _handle_msg(self, key: str) -> None:
+        if any(entry["key"] == key for entry in self.entries):
+            self._on_pick(key)
+
+
+def _entry(key: str, title: str, group: str, note: str = "") -> Entry:
+    return {"key": key, "title": title, "group": group, "note": note}
+
+
+def _wait(seconds: float) -> str:
     """The time is rounded coarsely, since it was measured on another machine."""
     if seconds < _LONG_SECONDS:
-        return name
-    wait = f"{round(seconds, -1):.0f} s" if seconds < 55 else f"{round(seconds / 60)} min"
-    return f"{name} · trains ~{wait}"
+        return ""
+    return f"trains ~{round(seconds, -1):.0f} s" if seconds < 55 else f"trains ~{round(seconds / 60)} min"
 
 
 @cache
-def _entries() -> dict[str, dict[str, str]]:
-    """By group. No case is built for them: .ci/training_times.py measures the times."""
+def _builtin_entries() -> list[Entry]:
+    """No case is built for them: .ci/training_times.py measures the times."""
     names, seconds = builtin_names(), json.loads(asset("training_seconds.json"))
-    groups = {"Your own": {label: _OWN + way for label, way in WAYS_IN.items()}}
-    for group, keys in GROUPS.items():
-        groups[group] = {_entry(names[key], seconds.get(key, 0)): key for key in keys}
-    return groups
+    return [_entry(key, names[key], group, _wait(seconds.get(key, 0))) for group in GROUPS for key in GROUPS[group]]
+
+
+def _own_entries(kept: dict[str, Own]) -> list[Entry]:
+    """The ways in, and what came by them. Namesakes are numbered."""
+    entries = [_entry(_OWN + way, label, "Your own") for label, way in WAYS_IN.items()]
+    counts = Counter[str]()
+    for key, own in kept.items():
+        name = own.case.name[:60]
+        counts[name] += 1
+        number = f" ({counts[name]})" if counts[name] > 1 else ""
+        entries.append(_entry(key, f"Yours: {name}{number}", "Your own"))
+    return entries
 
 
 def _share_kept(field: RandomField) -> str:
@@ -52,20 +90,14 @@ class CasePanel(Viewer):
     def __init__(self, visit: Visit, typeset: bool) -> None:
         super().__init__()
         self._visit, self._state = visit, visit.state
-        self._picker = pmui.Select(
-            label="Case",
-            description="The problem to solve: a built-in one, or your own.",
-            searchable=True,
-            size="small",
-            **w.WIDE | {"margin": (14, 12, 2, 12)},
-        )
-        w.relabelling(self._picker)
+        self._picker = Picker(self._pick, **w.WIDE | {"margin": (9, 12, 2, 12)})
         look = {"renderer": "mathjax", "stylesheets": [asset("formulas.css")], **w.WIDE, "margin": (4, 12, 8, 12)}
         self._typeset, self._formulas = typeset, pn.pane.LaTeX(**look) if typeset else w.text_pane()
         self._about, self._shares = w.text_pane(), w.text_pane()
         self._layout = w.stack(self._picker, self._about, self._formulas, self._shares, margin=(0, 0, 6, 0))
+        self._offer()
         self._show()
-        self._picker.param.watch(self._pick, "value")
+        self._state.param.watch(self._offer, ["knobs", "own"])
         self._state.param.watch(self._show, "knobs")
         self._state.param.watch(self._make_room, ["knobs", "tab"])
         self._make_room()
@@ -85,25 +117,31 @@ class CasePanel(Viewer):
     def __panel__(self) -> Any:
         return self._layout
 
-    def _pick(self, event: Any) -> None:
-        if not event.new or (event.new == self._state.case_key and not self._state.scheme_changes):
+    def _pick(self, key: str) -> None:
+        state = self._state
+        if key == self._picker.value:
             return
         with batched():
-            if event.new.startswith(_OWN):
-                self._picker.value = event.old
-                self._state.editor.param.update(way=event.new.removeprefix(_OWN), is_open=True)
+            if key.startswith(_OWN):
+                state.editor.param.update(way=key.removeprefix(_OWN), is_open=True)
+                return
+            state.notice = None
+            if key in state.own:
+                self._visit.reopen(key)
             else:
-                self._state.notice = None
-                self._visit.open(event.new)
-            self._picker.filter_str = ""
+                self._visit.open(key)
+
+    def _offer(self, *_: object) -> None:
+        state = self._state
+        entries = _own_entries(state.own) + _builtin_entries()
+        key = state.case_key or state.own_key
+        title = next((entry["title"] for entry in entries if entry["key"] == key), f"Yours: {state.case.name[:60]}")
+        if state.scheme_changes:  # so that the case as it comes can be picked again
+            key, title = "", f"{title}, {state.case.scheme.title}"
+        self._picker.param.update(entries=entries, value=key, title=title)
 
     def _show(self, *_: object) -> None:
-        case, key = self._state.case, self._state.case_key
-        groups, title = dict(_entries()), case.name
-        if not key or self._state.scheme_changes:  # so that the case as it comes can be picked again
-            title = f"{case.name}, {case.scheme.title}" if key else f"Yours: {case.name[:60]}"
-            groups["At hand"], key = {title: ""}, ""
-        self._picker.param.update(groups=groups, value=key, value_label=title)
+        case = self._state.case
         fields = [field for field in case.definitions.values() if isinstance(field, RandomField)]
         self._shares.param.update(object="".join(map(_share_kept, fields)), visible=bool(fields))
         if not self._state.has_solver:

@@ -104,9 +104,14 @@ class Tab:
         )
 
     def pick(self, label, option):
-        self._field(label).get_by_role("combobox").click()
-        self.page.get_by_role("menuitem", name=option).first.click()
-        self.page.get_by_role("menuitem").first.wait_for(state="hidden")
+        if label == "Case":
+            field, role = self.page.get_by_role("combobox", name="Case", exact=True), "option"
+            menu = self.page.get_by_role("listbox", name="Cases")
+        else:
+            field, role, menu = self._field(label).get_by_role("combobox"), "menuitem", self.page
+        field.click()
+        menu.get_by_role(role, name=option).first.click()
+        menu.get_by_role(role).first.wait_for(state="hidden")
 
     def type(self, label, value):
         field = self._field(label).locator("input")

@@ -79,8 +79,8 @@ def test_a_student_goes_through_a_lesson_and_on_to_a_case_of_their_choice(open_t
     tab.go("Train")
     tab.page.get_by_role("combobox", name="Case").click()
     tab.page.get_by_placeholder("Search").press_sequentially("hump", delay=50)
-    tab.page.get_by_role("menuitem", name="Sod shock tube").wait_for(state="hidden")
-    tab.page.get_by_role("menuitem", name="Smooth hump").click()
+    tab.page.get_by_role("option", name="Sod shock tube").wait_for(state="hidden")
+    tab.page.get_by_role("option", name="Smooth hump").click()
     tab.text("A smooth hump of uncertain width")
     tab.pick("Case", "Edit this case")  # the search is forgotten
     assert 'name = "Smooth hump"' in tab.page.get_by_label("Case file").input_value()
