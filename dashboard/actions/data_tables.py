@@ -1,16 +1,19 @@
-"""The files that the [data] of a visitor's case may name. None is ever looked for on the server."""
+"""The meshes and tables that a visitor's case may name. None is ever looked for on the server."""
 
 from dataclasses import replace
 from pathlib import PureWindowsPath
 from typing import Any
 
 from dashboard.serving import limits
+from rom.casefile.loading import builtin_mesh
 from rom.casefile.parsing import parse_toml
 from rom.cases.case import Case
 from rom.cases.definitions import DataTable, Terrain
 from rom.cases.formula import canonical
 from rom.cases.problem import Problem
 from rom.errors import CaseError, FileError
+from rom.geometry.files.mesh_file import parse_mesh
+from rom.geometry.mesh import Mesh
 from rom.runtime import limits as engine
 
 Uploads = dict[str, bytes]  # by the names of the files, without folders
@@ -20,13 +23,17 @@ def _base_name(path: str) -> str:
     return PureWindowsPath(path).name  # it knows both kinds of slash
 
 
-def with_upload(uploads: Uploads, content: bytes, name: str) -> Uploads:
-    """The oldest give way, once there are more than a case can use or than one upload may hold."""
+def with_table(uploads: Uploads, content: bytes, name: str) -> Uploads:
     if len(content) > engine.DATA_FILE_BYTES:
         raise FileError(
             f"'{name}' has more than {engine.DATA_FILE_BYTES:,} bytes. "
             "Thin it out, or crop a terrain and save it as a compressed GeoTIFF."
         )
+    return with_upload(uploads, content, name)
+
+
+def with_upload(uploads: Uploads, content: bytes, name: str) -> Uploads:
+    """The oldest give way, once there are more than a case can use or than one upload may hold."""
     kept = {known: data for known, data in uploads.items() if known != _base_name(name)}
     kept[_base_name(name)] = content
     while len(kept) > engine.DEFINITIONS or sum(map(len, kept.values())) > limits.current.upload_bytes:
@@ -38,6 +45,21 @@ def uploaded(uploads: Uploads, path: str) -> bytes:
     if _base_name(path) not in uploads:
         raise CaseError(f"[data] names the file '{path}', which is not at hand. Upload that table too.")
     return uploads[_base_name(path)]
+
+
+def named_mesh(case: Problem, uploads: Uploads, path: str) -> Mesh:
+    """The upload of that name, or else the case's own mesh if it came from that file, or else a built-in one."""
+    name = _base_name(path)
+    if name in uploads:
+        return parse_mesh(uploads[name], name)
+    if isinstance(case, Case) and name and name == _base_name(_mesh_file(case.text)):
+        return case.mesh
+    return builtin_mesh(path)
+
+
+def _mesh_file(text: str) -> str:
+    section = _lower_keys(parse_toml(text)).get("mesh", {})
+    return str(_lower_keys(section).get("file", "")).strip()
 
 
 def kept_tables(case: Problem, text: str, uploads: Uploads) -> dict[str, DataTable | Terrain]:

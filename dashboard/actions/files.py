@@ -1,19 +1,21 @@
 """What visitors bring: the text of a case, a mesh, a table of data, a model, runs, or a table of samples."""
 
 import io
+import re
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import PurePath
 from typing import Any
 
-from dashboard.actions.data_tables import Uploads, kept_tables, uploaded, with_upload
+from dashboard.actions.data_tables import Uploads, kept_tables, named_mesh, uploaded, with_table, with_upload
+from dashboard.actions.faulty_line import faulty_line
 from dashboard.actions.subscriptions import JobSubscription, UpdateDispatcher
 from dashboard.serving import limits
 from dashboard.serving.jobs import HEAVY, Job
 from dashboard.state import State
-from dashboard.state.editor import Columns, RunsPreview, faulty_line
+from dashboard.state.editor import Columns, RunsPreview
 from dashboard.state.shared import Notice
-from rom.casefile.loading import builtin_mesh
 from rom.casefile.parsing import parse_case
 from rom.cases.case import Case
 from rom.cases.problem import Problem
@@ -23,6 +25,7 @@ from rom.models.fitting import fit_runs
 from rom.models.model import Model, load_model
 from rom.runs.reading import parse_runs_zip
 from rom.runs.runs import Runs
+from rom.runs.table import ColumnError
 from rom.tables.samples import parse_samples
 from rom.tables.text import decode_case
 
@@ -43,36 +46,40 @@ class Importer:
         self._state, self._on_case, self._on_model = state, on_case, on_model
         self._editor = state.editor
         self._subscription = JobSubscription(dispatcher, self._hear)
-        self._then: Callable[[Any], None] = on_case
-        self._mesh_file: tuple[bytes, str] | None = None
+        self._then: Callable[[Any], None] = self._open_draft
+        self._mesh_files: Uploads = {}
         self._data_files: Uploads = {}
         self._runs_file = b"", ""
         self._columns: Columns | None = None  # until the visitor chooses, the reader does
 
     def apply_text(self, name: str = "case") -> None:
         """The editor's text. Its mesh and tables are those uploaded, or the current case's: never a server's path."""
-        text, upload, case = self._editor.draft, self._mesh_file, self._state.case
-        at_hand = (lambda _: case.grid) if self._state.planar and not self._state.case_key else builtin_mesh
-        meshes = (lambda _: parse_mesh(*upload)) if upload else at_hand
-        tables = self._data_files
+        text, case, tables = self._editor.draft, self._state.case, self._data_files
+        meshes = partial(named_mesh, case, self._mesh_files)
 
         def read() -> Problem:
             known = kept_tables(case, text, tables)
             return _allowed(parse_case(text, name, meshes, files=partial(uploaded, tables), known=known))
 
-        self._read(b"", read, self._on_case)
+        self._read(b"", read, self._open_draft)
+
+    def _open_draft(self, case: Case) -> None:
+        """Its uploads stay, for the next edit."""
+        uploads = self._mesh_files, self._data_files
+        self._on_case(case)
+        self._mesh_files, self._data_files = uploads
 
     def upload_case(self, content: bytes, name: str) -> None:
         try:
-            self._editor.draft = decode_case(content[:1_000_000], name)
+            self._editor.give(decode_case(content[:1_000_000], name), uploaded=True)
         except RomError as error:
-            self._editor.param.update(problem=str(error), line=0)
+            self._editor.refuse(str(error))
         else:
             self.apply_text(PurePath(name).stem)
 
     def upload_mesh(self, content: bytes, name: str) -> None:
         def keep(_: object) -> None:
-            self._mesh_file = content, name
+            self._mesh_files = with_upload(self._mesh_files, content, name)
             self._editor.note = f"The mesh '{name}' is at hand. Set [mesh] file = \"{name}\", and apply."
 
         self._read(content, lambda: parse_mesh(content, name), keep)
@@ -84,7 +91,7 @@ class Importer:
                 f"The table '{name}' is at hand. Name it in [data], as in survey = \"{name}\", and apply."
             )
 
-        self._read(content, lambda: with_upload(self._data_files, content, name), keep)
+        self._read(content, lambda: with_table(self._data_files, content, name), keep)
 
     def upload_model(self, content: bytes, name: str) -> None:
         def read() -> Model:
@@ -94,11 +101,7 @@ class Importer:
             _allowed(model.case)
             return model
 
-        def show(model: Model) -> None:
-            self._data_files = {}  # a file of the same name must not replace the model's own table
-            self._on_model(model)
-
-        self._read(content, read, show)
+        self._read(content, read, self._on_model)
 
     def upload_runs(self, content: bytes, name: str) -> None:
         """They are only previewed, until `fit_runs`."""
@@ -115,17 +118,27 @@ class Importer:
         """To the reader, no choice would mean its own."""
         if self._columns is None or (self._columns.parameters and self._columns.fields):
             return True
-        self.drop()
+        self._stop()
         self._editor.problem = _NO_COLUMNS
         return False
 
     def _preview_runs(self) -> None:
         (content, name), columns = self._runs_file, self._columns
-        self._read(
-            content,
-            lambda: _preview_of(_read_runs(content, name, columns), name),
-            lambda preview: self._editor.param.update(preview=preview),
-        )
+
+        def read() -> tuple[RunsPreview, Columns | None]:
+            try:
+                return _preview_of(_read_runs(content, name, columns), name), columns
+            except ColumnError as error:
+                if columns or not error.others:
+                    raise
+                # Only a preview has the ticks with which to leave that column out.
+                preview = _preview_of(_read_runs(content, name, Columns(error.others)), name)
+                return replace(preview, caution=f"{error.cause}, so that column is left out."), preview.taken
+
+        def show(previewed: tuple[RunsPreview, Columns | None]) -> None:
+            self._editor.preview, self._columns = previewed
+
+        self._read(content, read, show)
 
     def fit_runs(self) -> None:
         if not self._has_columns():
@@ -142,7 +155,10 @@ class Importer:
 
         def show(fitted: tuple[Model, str]) -> None:
             model, account = fitted
+            preview = self._editor.preview
             self._on_model(model)
+            # Its runs stay, for a fit to other columns.
+            self._runs_file, self._columns, self._editor.preview = (content, name), columns, preview
             self._state.notice = Notice(account, "info")
 
         self._read(content, read, show)
@@ -156,6 +172,12 @@ class Importer:
         )
 
     def drop(self) -> None:
+        """With a change of case, the uploads go too."""
+        self._stop()
+        self._mesh_files, self._data_files = {}, {}
+        self._runs_file, self._columns, self._editor.preview = (b"", ""), None, None
+
+    def _stop(self) -> None:
         self._subscription.drop()
         self._editor.activity = None
 
@@ -172,14 +194,20 @@ class Importer:
         state = self._state
         self._editor.activity = None if job.done else job.activity
         if job.problem and self._editor.is_open:
-            is_of_draft = self._then == self._on_case
+            is_of_draft = self._then == self._open_draft
             line = faulty_line(job.problem, self._editor.draft) if is_of_draft else 0
-            self._editor.param.update(problem=job.problem, line=line)
+            self._editor.param.update(problem=_without_flags(job.problem), line=line)
         elif job.problem:
-            state.warn(job.problem)
+            state.warn(_without_flags(job.problem))
         elif job.done and job.result is not None:
             state.notice = None
             self._then(job.result)
+
+
+def _without_flags(problem: str) -> str:
+    """The engine's advice for the command line stands in sentences of its own, after the cause."""
+    cause, *advice = re.split(r"(?<=\.) (?=[A-Z])", problem)
+    return " ".join([cause, *(sentence for sentence in advice if not re.search(r" --[a-z]", sentence))])
 
 
 def _read_runs(content: bytes, name: str, columns: Columns | None) -> Runs:

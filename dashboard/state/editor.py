@@ -1,6 +1,5 @@
 """The dialog through which a visitor brings a problem of their own, and the reading of their files."""
 
-import re
 from dataclasses import dataclass
 
 import param
@@ -27,32 +26,14 @@ class RunsPreview:
     account: list[str]
     taken: Columns
     left_out: Columns
-
-
-def faulty_line(problem: str, text: str) -> int:
-    """The line that a message speaks of, by its number or by its key. It is 0 if that is not clear."""
-    lines = text.split("\n")
-    numbered = re.search(r"at line (\d+)", problem)
-    if numbered:
-        return min(int(numbered[1]), len(lines))
-    keyed = re.search(r"key '(\w+)'", problem) or re.search(r"\[\w+\] (\w+)", problem)
-    if not keyed:
-        return 0
-    section, sections = "", {}  # of each line that sets the key
-    for number, line in enumerate(lines, 1):
-        heading = re.match(r"\s*(\[\w+\])", line)
-        if heading:
-            section = heading[1]
-        elif re.match(rf"\s*{keyed[1]}\s*=", line):
-            sections[number] = section
-    found = [number for number, section in sections.items() if section and section in problem] or list(sections)
-    return found[0] if len(found) == 1 else 0
+    caution: str = ""
 
 
 class EditorState(param.Parameterized):
     is_open = param.Boolean()
     way = param.Selector(objects=WAYS_IN, doc="Three ways to bring a problem of your own.")
     draft = param.String()
+    given = param.Dict({"text": "", "uploaded": False, "number": 0}, doc="What the draft began as.")
     problem = param.String(doc="Why the draft, or a file, was refused.")
     line = param.Integer(doc="That of the draft which the problem lies in, or 0.")
     note = param.String()
@@ -62,7 +43,10 @@ class EditorState(param.Parameterized):
     def refuse(self, problem: str) -> None:
         self.param.update(problem=problem, line=0)
 
+    def give(self, text: str, uploaded: bool = False) -> None:
+        """The number tells the browser of a text that comes again."""
+        self.param.update(draft=text, given={"text": text, "uploaded": uploaded, "number": self.given["number"] + 1})
+
     def open_case(self, case: Problem) -> None:
         self.param.update(is_open=False, problem="", line=0, note="")
-        if isinstance(case, Case):
-            self.draft = case.text
+        self.give(case.text if isinstance(case, Case) else "")

@@ -9,6 +9,7 @@ from panel.viewable import Viewer
 
 from dashboard.actions.visit import Visit
 from dashboard.assets import asset
+from dashboard.state.editor import EditorState
 from dashboard.views import widgets as w
 from dashboard.views.files import download
 from dashboard.views.uploads import EVEN, upload
@@ -18,15 +19,23 @@ _TABLES = ".csv,.tsv,.txt,.dat,.asc,.tif,.tiff,.xyz"
 
 
 class TomlEditor(JSComponent):
-    """Each direction has a text of its own, so that no late echo overwrites what is being typed."""
+    """The browser keeps the drafts, and reports the text that it shows. No late echo can overwrite that."""
 
-    text = param.String(doc="From the server.")
-    typed = param.String(None, allow_None=True, doc="From the browser, once the text was changed there.")
+    given = param.Dict()
     line = param.Integer(doc="The one that is marked as faulty, or 0.")
     max_length = param.Integer(limits.CASE_FILE_BYTES)
 
     _esm = asset("toml_editor.js")
     _stylesheets = [asset("toml_editor.css")]
+
+    def __init__(self, editor: EditorState, **params: Any) -> None:
+        super().__init__(given=editor.given, **params)
+        self._editor = editor
+        editor.param.watch(lambda *_: self.param.update(given=editor.given, line=editor.line), ["given", "line"])
+
+    def _handle_msg(self, shown: dict[str, Any]) -> None:
+        if shown["number"] == self.given["number"]:  # or it is of the case before
+            self._editor.draft = shown["text"]
 
 
 class CaseEditor(Viewer):
@@ -35,10 +44,7 @@ class CaseEditor(Viewer):
     def __init__(self, visit: Visit, message: Any) -> None:
         super().__init__()
         self._visit, self._editor, self._message = visit, visit.state.editor, message
-        self._text = w.prompt(TomlEditor(text=self._editor.draft, **w.WIDE))
-        self._text.param.watch(self._take, "typed")
-        self._editor.param.watch(self._show, "draft")
-        self._editor.param.watch(lambda event: self._text.param.update(line=event.new), "line")
+        self._text = TomlEditor(self._editor, **w.WIDE)
 
     def __panel__(self) -> Any:
         importer, file = self._visit.importer, partial(upload, refuse=self._editor.refuse)
@@ -55,11 +61,3 @@ class CaseEditor(Viewer):
 
     def _file(self) -> tuple[str, bytes]:
         return ".toml", self._editor.draft.encode()
-
-    def _take(self, event: Any) -> None:
-        if event.new is not None:
-            self._editor.draft = event.new
-
-    def _show(self, event: Any) -> None:
-        if event.new != self._text.typed:
-            self._text.param.update(text=event.new, typed=None)

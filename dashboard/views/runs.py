@@ -25,7 +25,7 @@ def _summary(preview: RunsPreview) -> str:
     return (
         f"<p><b>{escape(preview.name)}</b> holds {counted(preview.count, 'run')}. The table begins:</p>"
         f'<div class="preview">{w.table(heads, rows)}</div>'
-        f"<p>{escape(' '.join(preview.account))}</p>"
+        f"<p>{escape(' '.join(preview.account))}</p>{w.caution(preview.caution)}"
     )
 
 

@@ -32,7 +32,7 @@ class YourOwn(Viewer):
         self._visit, self._editor = visit, visit.state.editor
         self._pages: dict[str, Any] = {}
         self._messages: dict[str, Any] = {}
-        self._dialog = pmui.Dialog(width_option="md", sx=_LOOK)
+        self._dialog = pmui.Dialog(width_option="md", close_on_click=True, sx=_LOOK)
         self._dialog.param.watch(lambda event: self._editor.param.update(is_open=event.new), "open")
         self._editor.param.watch(self._show, ["is_open", "way"])
         self._editor.param.watch(self._forget, "way")
@@ -55,10 +55,12 @@ class YourOwn(Viewer):
 
     def _build(self) -> None:
         look = {"variant": "text", "size": "small", "sizing_mode": None, "align": "center"}
+        close = pmui.Button(label="Close", icon="close", description="Your text stays.", **w.WIDE | look)
+        close.js_on_click(args={"dialog": self._dialog}, code="dialog.data.open = false")  # it needs no server
         head = w.beside(
             w.text_pane('<p class="answer"><b>Your own</b></p>', sizing_mode=None, width=100, align="center"),
             w.choice(self._editor.param.way, align="center"),
-            w.button("Close", "close", "Your text stays.", lambda: self._editor.param.update(is_open=False), **look),
+            close,
             margin=(10, 0, 4, 0),
         )
         self._body = w.stack()

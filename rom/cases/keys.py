@@ -27,7 +27,9 @@ class Table:
         for typed, value in content.items():
             key = typed if typed in keys else spelled.get(_plain(typed))
             if key is None:
-                raise CaseError(f"Unknown key '{typed}' in {place or 'the case file'}. {suggest(typed, keys)}")
+                raise CaseError(
+                    f"Unknown key '{typed}' in {place.rstrip(':') or 'the case file'}. {suggest(typed, keys)}"
+                )
             if key in self._content:
                 raise CaseError(f"{self.place(key)} is given twice. Remove one.")
             self._content[key] = value

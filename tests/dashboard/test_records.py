@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from dashboard.actions.data_tables import with_upload
+from dashboard.actions.data_tables import with_table
 from dashboard.app import Workbench
 from dashboard.plots.gauges import _thinned
 from dashboard.typeset import typeset
@@ -159,7 +159,7 @@ def test_editing_the_case_of_a_model_keeps_its_table(visit, editing):
 def test_uploaded_tables_stay_within_the_limits():
     uploads = {}
     for number in range(limits.DEFINITIONS + 1):
-        uploads = with_upload(uploads, b"0,1", f"{number}.csv")
+        uploads = with_table(uploads, b"0,1", f"{number}.csv")
     assert len(uploads) == limits.DEFINITIONS and "0.csv" not in uploads
     with pytest.raises(FileError, match="Thin it out"):
-        with_upload({}, bytes(limits.DATA_FILE_BYTES + 1), "large.csv")
+        with_table({}, bytes(limits.DATA_FILE_BYTES + 1), "large.csv")
