@@ -2,7 +2,8 @@
 const THICKER = 1.8, LARGER = 1.3;
 const LINES = ["Line", "Step", "MultiLine"];
 const TYPE_SIZES = ["text_font_size", "axis_label_text_font_size", "major_label_text_font_size"];
-const usualSizes = new WeakMap(), misfits = new WeakMap();
+const usualSizes = new WeakMap(), misfits = new WeakMap(), wrapped = new WeakMap();
+const ruler = document.createElement("canvas").getContext("2d");
 
 function element(tag, properties, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
@@ -53,10 +54,26 @@ function scalePlots(presenting) {
   }
 }
 
+// Bokeh cuts off a title that is wider than its plot, so it is broken into lines.
+function wrapTitle(view) {
+  const title = view.model.title;
+  if (!title?.text?.trim?.() || !title.visible || !view.el.clientWidth) return;
+  const known = wrapped.get(title), text = known?.lines === title.text ? known.text : title.text;
+  const room = view.el.clientWidth - view.frame.bbox.left - 2, lines = [];
+  ruler.font = view.views.find_one(title).visuals.text.font_value().replace(/([\d.]+)em/, (_, size) => `${size * view.base_font_size}px`);
+  for (const word of text.split(" ")) {
+    if (lines.length && ruler.measureText(`${lines.at(-1)} ${word}`).width <= room) lines.push(`${lines.pop()} ${word}`);
+    else lines.push(word);
+  }
+  wrapped.set(title, { text, lines: lines.join("\n") });
+  title.setv({ text: lines.join("\n") }, { sync: false });
+}
+
 // Bokeh can miss that a plot's room has changed, as when a legend above it wraps, and then cuts off its axis.
 function refitPlots() {
   for (const view of Bokeh.index.all_views()) {
     if (view.model.type !== "Figure" || !view.layout || !view.el.isConnected) continue;
+    wrapTitle(view);
     const { clientWidth, clientHeight } = view.el, { width, height } = view.layout.bbox;
     const misfit = [clientWidth - width, clientHeight - height];
     if (Math.hypot(...misfit) > 2 && misfits.get(view) !== String(misfit)) view.compute_layout();

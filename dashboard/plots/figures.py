@@ -15,6 +15,7 @@ from bokeh.models import (
     CustomJSTickFormatter,
     Line,
     LogAxis,
+    NoOverlap,
     PanTool,
     Range1d,
     ResetTool,
@@ -51,8 +52,16 @@ _FIELD_LABELS = {
 }
 _MOSTLY = 0.8  # of the line: a wider span is shown whole
 _ROOM, _LITTLE = 0.5, 0.6  # around a solution, as a share of its range; and of the widest limits
+_UNSEEN, _LEAP, _MOST_ROOM = 0.07, 0.25, 2.0  # of an axis' range. Its margin holds the first
 _FAINT = 1e-3  # single precision resolves such a share of a value in 10,000 levels
 _TABLE_ICON = "data:image/svg+xml;base64," + base64.b64encode(asset("table.svg").encode()).decode()
+# Small enough for all tools to fit the narrowest plot, and translucent to suit both themes.
+_TOOLBAR = """
+    :host(.bk-inner) { align-items: start; background: none; opacity: 1; pointer-events: none; }
+    :host > div { --button-width: 21px; --button-height: 21px; --icon-color: #fff; }
+    :host > div { background: #5b6572cc; pointer-events: auto; }
+    :host > .bk-divider { display: none; }
+"""
 _SHORT_TICKS = """
     const size = Math.abs(tick), step = ticks.length > 1 ? Math.abs(ticks[1] - ticks[0]) : size;
     if (size < step * 1e-6) return "0";
@@ -130,8 +139,9 @@ def equip(plot: Any) -> Any:
         data,
     ]
     plot.toolbar.update(tools=tools, active_drag=tools[1], active_scroll=None, logo=None, autohide=True)
+    plot.toolbar.stylesheets = [_TOOLBAR]
     plot.update(
-        toolbar_location="right",
+        toolbar_location="above",
         toolbar_inner=True,
         sizing_mode="stretch_both",
         min_height=130,
@@ -157,6 +167,7 @@ def make_figure(name: str, x_label: str, y_label: str = "", title: str = "", **o
         plot.title.standoff = 2
     for axis in (*plot.xaxis, *plot.yaxis):
         set_ticks(axis, 5)
+    plot.xaxis.major_label_policy = NoOverlap(min_distance=6)
     return plot
 
 
@@ -235,6 +246,14 @@ class WideningLimits:
         leaves = (values.min(axis=1) < self._limits[:, 0]) | (values.max(axis=1) > self._limits[:, 1])
         self._limits = np.where(leaves[:, None], self._widest, self._limits)
         return self._limits
+
+
+def room_needed(limits: Floats, curves: Floats) -> Floats:
+    """Below and above the (fields, 2) limits, as shares of their ranges. It grows in leaps, and holds no blow-up."""
+    beyond = np.column_stack([limits[:, 0] - np.fmin.reduce(curves, 1), np.fmax.reduce(curves, 1) - limits[:, 1]])
+    with np.errstate(all="ignore"):  # a field may be constant
+        shares = np.nan_to_num(beyond / np.ptp(limits, axis=1, keepdims=True), posinf=0)
+    return np.clip(_LEAP * np.ceil((shares - _UNSEEN) / _LEAP), 0, _MOST_ROOM)
 
 
 def log_limits(values: Iterable[float | None]) -> tuple[float, float]:

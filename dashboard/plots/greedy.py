@@ -148,7 +148,7 @@ class SizePlot:
         method = METHODS[curve.settings.method] if curve else None
         self.figure.xaxis.axis_label = method.measure if method and not method.size else "Greedy step"
         set_range(self.figure.x_range, 0, max(len(steps), 4) * 1.05)
-        set_range(self.figure.y_range, 0, max([*sizes["modes"], *sizes["points"], 8]) * 1.35)  # room for the labels
+        set_range(self.figure.y_range, 0, max([*sizes["modes"], *sizes["points"], 8]) * 1.6)  # room for the labels
 
 
 class FramePlot:
