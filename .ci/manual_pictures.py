@@ -145,7 +145,7 @@ def tour(open_tab: Opener, _folder: Path) -> None:
     }
     for name, query in views.items():
         tab = open_tab(query)
-        tab.text("Speed-up")
+        tab.text("Mean known to" if "uncertainty" in query else "Speed-up")
         screenshot(tab)
         save(tab, name)
 

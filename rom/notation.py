@@ -13,6 +13,22 @@ def scientific(value: float) -> str:
     return f"{mantissa}e{int(exponent)}" if int(exponent) else mantissa
 
 
+def plus_minus(value: float, band: float) -> str:
+    """Both end at the second digit of the band, as in 514 ± 16."""
+    if not 0 < band < math.inf:
+        return f"{value:.5g}"
+    size = max(abs(value), band)
+    power = 0 if 1e-3 <= size < 1e6 else math.floor(math.log10(size))
+    decimals = min(max(1 + power - math.floor(math.log10(band) + 1e-9), 0), 9)
+    text = f"{value / 10.0**power:z,.{decimals}f} ± {band / 10.0**power:,.{decimals}f}"
+    return f"({text})e{power}" if power else text
+
+
+def amount(value: float) -> str:
+    """Two digits of an error that has a unit. Only a very small or a very large one has an exponent."""
+    return f"{float(f'{value:.2g}'):,g}" if 0.01 <= abs(value) < 1e5 else scientific(value)
+
+
 def percent(share: float) -> str:
     """Three digits, and more where they are needed to tell it from 100%."""
     if 0.99 < share < 1:

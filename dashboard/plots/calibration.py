@@ -27,8 +27,8 @@ class Selection(NamedTuple):
 
 
 class CalibrationPlots:
-    def __init__(self, selection: Selection, labels: list[tuple[str, str]], position: str) -> None:
-        """`labels` holds each parameter's name and title."""
+    def __init__(self, selection: Selection, labels: list[tuple[str, str, str]], position: str) -> None:
+        """`labels` holds each parameter's name, sign and title."""
         self.selection = selection
         observations, first, free, focus, partner = selection
         titles = {series.name: series_label(series) for series in observations.series}
@@ -39,7 +39,7 @@ class CalibrationPlots:
         start = free.index(focus) // _MOST_HISTOGRAMS * _MOST_HISTOGRAMS if free else 0
         shown = free[start:][:_MOST_HISTOGRAMS]
         short = len(free) > 2  # narrow plots have no room for titles
-        label = {column: labels[column][0 if short else 1] for column in free}
+        label = {column: labels[column][1 if short else 2] for column in free}
         ticks = 6 if len(free) == 1 else 3
         self._histograms = {column: HistogramPlot(labels[column][0], label[column], ticks) for column in shown}
         self._pair = PairPlot(label[focus], label[partner]) if focus != partner else None

@@ -21,6 +21,7 @@ class ExceedancePicture(Picture):
         share, _, _ = found.exceedance(name, level)
         when = ", at some time" if found.time == "max" else ""
         self.update(f"P({field_label(name)} > {level:g}){when}", share)
+        self.read_gauges()
 
 
 class ExceedancePlots:

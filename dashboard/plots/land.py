@@ -11,6 +11,7 @@ from rom.analysis.relief import gauge_places, hill_shade
 from rom.arrays import Floats
 from rom.cases.flood import FloodCase
 from rom.cases.outputs import Outputs
+from rom.cases.problem import Problem
 
 _AMBIENT, _SUNLIGHT = 0.5, 0.58  # shares of a tint
 GAUGES = "gauges"  # the tag of the sources of their marks
@@ -51,15 +52,29 @@ class Land:
         fill(self._source, {"image": [pixels.view(np.uint32)[..., 0]], **placement(raster)})
 
 
-def add_gauges(name: str, plot: Any, outputs: Outputs) -> None:
-    marks = source(f"{name}-gauges", "x", "y", "name")
-    marks.tags = [GAUGES]
-    shared = {"source": marks, "tags": ["overlay"]}
-    plot.scatter("x", "y", size=7, fill_color="white", line_color=_INK, line_width=1.5, **shared)
-    text = {"text_color": _INK, "text_font_size": "10px", "text_font_style": "bold", "anchor": "center_left"}
-    ground = {"background_fill_color": "white", "background_fill_alpha": 0.8, "padding": 1, "border_radius": 2}
-    plot.text("x", "y", "name", x_offset=6, **text, **ground, **shared)
-    fill_gauges(marks, outputs)
+class GaugeMarks:
+    """Each has its name on its right, and may have the picture's value there on its left."""
+
+    def __init__(self, name: str, plot: Any, case: Problem) -> None:
+        self._mesh, self._values = case.mesh, np.empty(0)
+        self._marks = source(f"{name}-gauges", "x", "y", "name")
+        self._readings = source(f"{name}-at-gauges", "x", "y", "value")
+        self._marks.tags = [GAUGES]
+        marks = {"source": self._marks, "tags": ["overlay"]}
+        plot.scatter("x", "y", size=7, fill_color="white", line_color=_INK, line_width=1.5, **marks)
+        text = {"text_color": _INK, "text_font_size": "10px", "text_font_style": "bold"}
+        ground = {"background_fill_color": "white", "background_fill_alpha": 0.8, "padding": 1, "border_radius": 2}
+        plot.text("x", "y", "name", x_offset=6, anchor="center_left", **text, **ground, **marks)
+        readings = marks | {"source": self._readings}
+        plot.text("x", "y", "value", x_offset=-6, anchor="center_right", **text, **ground, **readings)
+        fill_gauges(self._marks, case.measures)
+        self._marks.on_change("data", lambda attr, old, new: self.read(self._values))
+
+    def read(self, values: Floats) -> None:
+        self._values, x, y = values, self._marks.data["x"], self._marks.data["y"]
+        if len(values):
+            there = [values[self._mesh.nearest(place)] for place in np.column_stack([x, y])]
+            fill(self._readings, {"x": x, "y": y, "value": [f"{value:z.2f}" for value in there]})
 
 
 def fill_gauges(marks: Any, outputs: Outputs) -> None:

@@ -28,6 +28,7 @@ from dashboard.plots.pictures import Picture, colour_scale, colours_of, set_scal
 from dashboard.state import Curve
 from rom.analysis.cuts import cut_of
 from rom.cases.problem import Problem
+from rom.models.capabilities import Network
 from rom.models.record import LearningPoint, LearningView, Step
 
 _WORST = replace(palette.TRUE_ERROR, width=2)
@@ -86,8 +87,13 @@ class LearningPlot:
         self.before.scatter("solves", "error", source=self._fits, size=11, color=_WORST.colour)
         self._drawn: tuple[Curve, Sequence[Curve]] | None = None
 
-    def update(self, curve: Curve, view: LearningView | None, earlier: Sequence[Curve]) -> list[Key]:
-        """Returns the keys of the legend. The `view` is ahead of the curve while a step is under way."""
+    def update(
+        self, curve: Curve, view: LearningView | None, earlier: Sequence[Curve], kept: Network | None
+    ) -> list[Key]:
+        """Returns the keys of the legend. The `view` is ahead of the curve while a step is under way.
+
+        The model that was `kept` at the end need not be that of the last point.
+        """
         points = max(curve.learning_points, view.curve if view else (), key=len)
         validated = [step.learning.curve[-1] for step in curve.steps if step.learning]
         earlier = [past for past in earlier if past.learning_points]
@@ -100,7 +106,7 @@ class LearningPlot:
         self._tolerance.update(location=curve.network_tol or 1.0, visible=curve.network_tol > 0)
         self._set_ranges(curve, [*points, *(point for past in earlier for point in past.learning_points)])
         self._mark_solves(points)
-        self.figure.title.text = _headline(points, changed_over=bool(curve.steps_before_network))
+        self.figure.title.text = _headline(points, kept, changed_over=bool(curve.steps_before_network))
         keys = [("Worst", _WORST, "line"), ("Typical", _TYPICAL, "line"), ("Validated", _WORST, "dot")]
         if curve.network_tol > 0:
             keys.append(("Tolerance", palette.NEUTRAL, "line"))
@@ -144,11 +150,12 @@ class LearningPlot:
         set_range(self.figure.y_range, 10 ** (half_decades[0] / 2), 10 ** (half_decades[1] / 2))
 
 
-def _headline(points: Sequence[LearningPoint], changed_over: bool) -> str:
+def _headline(points: Sequence[LearningPoint], kept: Network | None, changed_over: bool) -> str:
     start = "Then Neural" if changed_over else "Neural"
     if not points:
         return start
-    return f"{start}: worst {scientific(points[-1].worst)}, typical {scientific(points[-1].typical)}"
+    worst, typical = (kept.record.error, kept.typical_error) if kept else (points[-1].worst, points[-1].typical)
+    return f"{start}: worst {scientific(worst)}, typical {scientific(typical)}"
 
 
 class LineSettling:

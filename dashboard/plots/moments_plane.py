@@ -33,6 +33,7 @@ class PlaneMomentPlots:
             curves = {name: getattr(found, moment)[along] for name, found in models.items()}
             std = reduced.std[along] if moment == "mean" else None
             profile.update(reduced.fields[along], curves, std, "mean ± std" if moment == "mean" else moment)
+        self._pictures["mean"].read_gauges()
         keys = [("Reduced model", palette.REDUCED, "line"), ("Mean ± std", palette.REDUCED, "band")]
         if full:
             keys.append(("Full model, same samples", palette.FULL, "line"))

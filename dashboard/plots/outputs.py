@@ -27,6 +27,7 @@ from rom.uq.response import Response
 from rom.uq.sensitivity import Sensitivities
 
 _BARS = 48
+_UNFINISHED = ": drawn once a run is complete"
 _THRESHOLD = replace(palette.ALARM, width=2)
 
 
@@ -104,7 +105,8 @@ class OutputPlots:
         self._show_response(response, column, label, level, below)
         if indices and np.isinf(indices.variance[column]):
             no_indices = "it does not always arrive"
-        self._indices.title.text = f"No Sobol indices: {no_indices}" if no_indices else "Which input is to blame"
+        title = "Which input is to blame" + ("" if indices else _UNFINISHED)
+        self._indices.title.text = f"No Sobol indices: {no_indices}" if no_indices else title
         self._show_indices(indices, column)
         return [
             ("Threshold", _THRESHOLD, "line"),
@@ -118,6 +120,7 @@ class OutputPlots:
         for data in (self._curve, self._surface, self._over):
             fill(data, None)
         if not (response and axes):
+            plot.title.text = f"{name} over the parameters" + (": none varies" if response else _UNFINISHED)
             return
         values, (x, *others), titles = response.values[..., column], axes.values(), [self._titles[key] for key in axes]
         plot.xaxis.axis_label, plot.yaxis.axis_label = [*titles, name][:2]

@@ -9,7 +9,7 @@ from bokeh.models import BasicTicker, ColorBar, DataRange1d, LinearColorMapper
 from dashboard.plots import palette
 from dashboard.plots.columns import grid
 from dashboard.plots.figures import fill, make_figure, short_ticks, single, source
-from dashboard.plots.land import GAUGES, Land, add_gauges, fill_gauges, placement
+from dashboard.plots.land import GAUGES, GaugeMarks, Land, fill_gauges, placement
 from rom.analysis.pictures import Window, clipped, focus_of, raster_of
 from rom.analysis.relief import gauge_places
 from rom.arrays import Floats, Ints
@@ -117,8 +117,7 @@ class Picture:
         plot.line("x", "y", source=self._edges, color="#b9c2cc", line_width=0.5, alpha=0.8, tags=["overlay"])
         look = {"fill_color": palette.REDUCED.colour, "line_color": "#ffffff", "line_width": 0.3, "tags": ["overlay"]}
         plot.patches("xs", "ys", source=self._triangles, **look)
-        if self._land:
-            add_gauges(name, plot, case.measures)
+        self._gauges = GaugeMarks(name, plot, case) if self._land else None
         self._paint_land()
 
     def update(self, title: str, values: Floats | None, stale: bool = False, water: Floats | None = None) -> None:
@@ -130,6 +129,11 @@ class Picture:
         if not (np.array_equal(shown, self._shown) and np.array_equal(water, self._water)):
             self._shown, self._water = shown, water
             self._paint()
+
+    def read_gauges(self) -> None:
+        """Write what it shows at each gauge of a flood."""
+        if self._gauges:
+            self._gauges.read(self._shown)
 
     def show_land(self, mu: Floats) -> None:
         if self._land and self._land.reshape(mu):

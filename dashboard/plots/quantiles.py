@@ -106,10 +106,11 @@ class SeriesPlot:
             fill(self._source, {"t": found.time} | {key: single(values) for key, values in curves.items()})
             subject = f"The record behind {output_label(name)}" if output.over else f"{output_label(name)} against time"
             self.figure.title.text = f"{subject}, from {found.samples:,} samples"
-            self.figure.yaxis.axis_label = str(output.definition.get("of", ""))
+            self.figure.yaxis.axis_label = field_label(str(output.definition.get("of", "")))
             set_range(self.figure.x_range, found.time[0], found.time[-1])
             set_range(self.figure.y_range, np.min(list(curves.values())), np.max(list(curves.values())), 0.07)
-        return [("5–95% and 25–75%", palette.REDUCED, "band"), ("Median", _MEDIAN, "line"), ("Mean", _STD, "line")]
+        mean = f"Mean, at most {found.mean[found.fields.index(name)].max():.3g}"
+        return [("5–95% and 25–75%", palette.REDUCED, "band"), ("Median", _MEDIAN, "line"), (mean, _STD, "line")]
 
 
 def _on_tap(plot: Any, domain: Domain, on_pick: Callable[[int], None]) -> None:

@@ -50,10 +50,15 @@ class Knob(param.Parameterized):
         is_named = len(self.symbol) > 3 and self.symbol.lower() in words  # a short name such as a is a word too
         if is_named or self.parameter.label.split()[-1:] == [self.symbol]:
             return self.parameter.label
+        return f"{self.parameter.label} {self.sign}".strip()
+
+    @property
+    def sign(self) -> str:
+        """Its symbol as the page writes it, such as γ."""
         letter, bar, index = self.symbol.partition("_")
         if len(index) > 1:  # a name of several words
-            letter, bar, index = self.symbol, "", ""
-        return f"{self.parameter.label} {_SYMBOLS.get(letter, letter)}{bar}{index}".strip()
+            return self.symbol
+        return f"{_SYMBOLS.get(letter, letter)}{bar}{index}"
 
     def choose(self, given: dict[str, Any]) -> None:
         self.param.update({"fixed" if key == "value" else key: value for key, value in given.items()})

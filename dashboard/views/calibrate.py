@@ -54,7 +54,7 @@ class CalibrateView(TabView):
         self.controls[:] = [
             *(self._source, self._origin, *self._sliders.values(), make, self._known, w.switch(known.discrepancy)),
             *(w.beside(self._run, self._stop), self._use),
-            *(self._series, w.beside(self._focus, self._partner), w.switch(known.whole_range)),
+            *(self._series, self._focus, self._partner, w.switch(known.whole_range)),
             w.folded("Prior", w.text_pane(_PRIOR_HINT), self._prior),
             w.folded("Expert settings", w.whole_number(known.draws)),
             upload("Readings from a table", ".csv,.tsv,.txt,.xlsx", _UPLOAD_TIP, calibrator.upload, self.state.warn),
@@ -114,11 +114,11 @@ class CalibrateView(TabView):
         self._origin.object = f'<p class="hint">{escape(origin(state))}</p>'
         for name, slider in self._sliders.items():
             slider.param.update(value=getattr(tab, name), visible=tab.source == "test")
-        values = ", ".join(f"{name} = {value:g}" for name, value in known_values(state).items())
+        values = ", ".join(f"{state.knobs[name].sign} = {value:g}" for name, value in known_values(state).items())
         self._known.param.update(label=f"Fix {values}, as it was set", visible=bool(values))
 
     def _selection(self, result: Calibration) -> Selection:
-        observations, names = result.readings.observations, list(self.state.knobs)
+        observations, names = result.readings.observations, [knob.title for knob in self.state.knobs.values()]
         count = len(observations.series)
         pages = {f"{n + 1} to {min(n + MOST_FANS, count)} of {count}": n for n in range(0, count, MOST_FANS)}
         focus = self._offer(self._focus, {names[column]: column for column in result.free})
@@ -134,7 +134,7 @@ class CalibrateView(TabView):
             return
         selection = self._selection(result)
         if self._plots is None or self._plots.selection != selection:
-            labels = [(name, knob.title) for name, knob in state.knobs.items()]
+            labels = [(name, knob.sign, knob.title) for name, knob in state.knobs.items()]
             self._plots = CalibrationPlots(selection, labels, position_label(state.case.grid))
         is_final = result.posterior is not None
         marginals = {column: self._marginal(result, column) for column in result.free}

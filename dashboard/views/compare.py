@@ -17,6 +17,16 @@ from rom.cases.solution import Solution
 from rom.errors import SettingError
 from rom.models.capabilities import Fitted
 
+_ABOVE_WORST = (
+    '<span class="bad" title="The training tried only some parameters, and the model is worse at these. '
+    'Train with a smaller tolerance, or narrow the ranges.">above the worst seen</span>'
+)
+
+
+def _exceeds(error: float, worst_seen: float) -> bool:
+    """In the digits that are shown."""
+    return error > worst_seen and scientific(error) != scientific(worst_seen)
+
 
 class CompareView(TabView):
     def __init__(self, visit: Visit) -> None:
@@ -96,6 +106,7 @@ class CompareView(TabView):
         self._run.visible = isinstance(model, Fitted)
         if isinstance(model, Fitted) and self._tab.run < 0:
             self._run.param.update(options={f"{n + 1}: {label}": n for n, label in enumerate(model.labels)}, value=0)
+            self._tab.run = 0  # the select may have kept its 0 from the model before, and then tells nobody
             self._go_to_run(None)
 
     def _go_to_run(self, _: object) -> None:
@@ -120,6 +131,17 @@ class CompareView(TabView):
         for slider, name, most in zip(self._sizes, ("modes", "points"), model.sizes if model else (0, 0), strict=True):
             slider.param.update(visible=bool(most > 1), end=max(most, 2), label=self._tab.param[name].label + whose)
 
+    def _errors(self, label: str, which: int) -> str:
+        """Of the first or the second model: at the time shown, beside the worst."""
+        errors, now, worst = self._tab.comparison.frame_errors[which], "…", "…"
+        if errors is not None:
+            now, worst = scientific(errors[min(self.state.frame, len(errors) - 1)]), scientific(errors.max())
+        if self.state.case.timeless:
+            return w.figure_of(label, now)
+        if which:  # the first has said what they are
+            return f"<span>{label} <b>{now}</b>, worst <b>{worst}</b></span>"
+        return f"<span>{label} at this time <b>{now}</b>, worst over time <b>{worst}</b></span>"
+
     def _tell(self) -> None:
         state = self.state
         comparison, said = self._tab.comparison, []
@@ -134,22 +156,18 @@ class CompareView(TabView):
             said.append(f"<span>The reduced model {waiting}. Meanwhile, the sliders move the full solution.</span>")
         elif not state.has_solver:
             alone = "<span>No run has these parameters, and there is no solver to make one. Choose a run.</span>"
-            said.append(
-                alone if error is None else w.figure_of("Error against this run, fitted without it", scientific(error))
-            )
+            said.append(alone if error is None else self._errors("Error against this run, fitted without it,", 0))
         elif reduced.failure is None:
-            label = "Error" if state.case.timeless else "Error, worst over time"
-            said.append(w.figure_of(label, "…" if error is None else scientific(error)))
+            said.append(self._errors("Error", 0))
+            if error is not None and reduced.model is state.model and _exceeds(error, state.model.record.error):
+                said.append(_ABOVE_WORST)
             said.append(w.figure_of("Indicator", scientific(reduced.indicator)))
             said.append(w.figure_of("Reduced solve", duration(reduced.seconds)))
         other = comparison.errors[1]
         if comparison.second and other is not None:
             failure = comparison.second.failure
-            said.append(
-                w.figure_of(
-                    "Second model:", f"error {scientific(other)}" if failure is None else f"diverged at step {failure}"
-                )
-            )
+            diverged = w.figure_of("Second model:", f"diverged at step {failure}")
+            said.append(self._errors("Second model:", 1) if failure is None else diverged)
         if full and state.has_solver:
             said.append(w.figure_of("Full solve", duration(full.seconds)))
         if full and full.settling:

@@ -1,13 +1,13 @@
 """The plots of the Compare tab in one dimension."""
 
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 
 from dashboard.narration import scientific
 from dashboard.plots import palette
-from dashboard.plots.figures import WideningLimits, legend
+from dashboard.plots.figures import WideningLimits, legend, room_needed
 from dashboard.plots.lens import LensPlot
 from dashboard.plots.profiles import STYLES, Profiles
 from dashboard.state import State
@@ -21,7 +21,7 @@ from rom.models.capabilities import Network, Sampling
 
 _ROWS = (
     ("Position x", "Where the front crosses half its height."),
-    ("Width, cells", "The front's height over its largest jump between two cells."),
+    ("Width, cells", "The front's height over its own largest jump between two cells."),
     ("Overshoot", "How far the solution leaves the values around the front, as a share of its height."),
     ("Total variation", "The sum of all jumps of this field. Ringing raises it."),
     (
@@ -39,6 +39,7 @@ class LineComparison:
             plot.on_event("tap", lambda event, field=field: state.add_gauge(state.fields[field], event.x))
         self._legend = w.text_pane(min_height=22)
         self._limits: dict[bool, WideningLimits] = {}  # for primitive fields, and for conserved ones
+        self._ringing: tuple[object, Any] = None, 0.0
         self._field = w.select(state.param.field)
         self._lower: dict[str, list[Any]] = {}  # each is made when it is first shown
         self._below = w.filling(across=True)
@@ -85,7 +86,7 @@ class LineComparison:
             curves = {name: state.case.with_level(values, moment.mus[name]) for name, values in curves.items()}
         elif isinstance(state.model, Network) and state.has_solver and "full" in curves:
             ranges = self._near_limits(ranges[: len(names)], curves["full"])
-        self._profiles.label(names, ranges)
+        self._profiles.label(names, self._with_ringing(ranges[: len(names)], curves))
         self._profiles.focus(busy_cells(state.case if state.has_solver else state.model))
         if bed:
             self._profiles.show_bed(state.case.bed_at(state.mu))
@@ -101,6 +102,16 @@ class LineComparison:
         self._legend.object = legend(keys)
         if self._tab.below == "lens" and "full" in curves and not stale:
             self._inspect(moment, {name: values[state.field] for name, values in curves.items()}, labels)
+
+    def _with_ringing(self, ranges: Floats, curves: dict[str, Floats]) -> Floats:
+        """A model may leave the full solver's range. The room that it once needed stays, so that the axes rest."""
+        state = self._state
+        subject = state.model, state.second_model, state.primitive
+        if self._ringing[0] != subject:
+            self._ringing = subject, 0.0
+        needed = [room_needed(ranges, curves[name]) for name in ("reduced", "second") if name in curves]
+        self._ringing = subject, (room := reduce(np.maximum, needed, self._ringing[1]))
+        return ranges + room * np.ptp(ranges, axis=1, keepdims=True) * np.array([-1, 1])
 
     def _near_limits(self, widest: Floats, shown: Floats) -> Floats:
         state, full = self._state, self._tab.comparison.full

@@ -6,6 +6,7 @@ from dashboard.plots.greedy import ErrorPlot
 from dashboard.plots.learning import LearningPlot, LineSettling, PlaneSettling
 from dashboard.state import State
 from dashboard.views import widgets as w
+from rom.models.capabilities import Network
 
 _SOLUTIONS = [("Full", palette.FULL, "line"), ("The network", palette.REDUCED, "line")]
 
@@ -34,7 +35,10 @@ class LearningPanel:
         if tab.against == "time":
             figure, keys = by_time.figure, by_time.update(tab.curve, tab.earlier_curves, tab.against)
         else:
-            figure, keys = by_iteration.figure, by_iteration.update(tab.curve, tab.learning, tab.earlier_curves)
+            model = self._state.model
+            is_kept = isinstance(model, Network) and not tab.activity and model.history == tab.curve.steps
+            figure = by_iteration.figure
+            keys = by_iteration.update(tab.curve, tab.learning, tab.earlier_curves, model if is_kept else None)
         self._legend.object = legend(keys)
         self._before.visible = tab.against != "time" and bool(tab.curve.steps_before_network)
         self._settling = self._settling or self._make_settling()

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from dashboard.actions.sampling import chosen_event, chosen_level, level_range, threshold_step
-from dashboard.narration import counted, event, gaps_seen, probability, scientific, unanimity
+from dashboard.narration import counted, event, gaps_seen, probability, unanimity
 from dashboard.plots.figures import output_label
 from dashboard.plots.profiles import STYLES
 from dashboard.state import State
 from dashboard.views import widgets as w
 from dashboard.views.moment import Moment, curve_labels
 from rom.errors import RomError
-from rom.notation import percents
+from rom.notation import amount, percents, plus_minus
 from rom.uq.output_statistics import OutputStatistics
 from rom.uq.statistics import Statistics
 
@@ -146,7 +146,7 @@ def describe_output(found: OutputStatistics, name: str, level: float, below: boo
     if checked and np.isinf(found.model_error[index]):
         said.append("<span>In a check of the model, it erred on whether this arrives at all.</span>")
     elif checked:
-        error, effect = scientific(found.model_error[index]), _effect_of_model_error(found, name, level, below)
+        error, effect = amount(found.model_error[index]), _effect_of_model_error(found, name, level, below)
         said.append(f"<span>The model's own error, as {gaps_seen(found)}, is <b>{error}</b>. {effect}</span>")
     return said
 
@@ -157,9 +157,7 @@ def _describe_moments(found: OutputStatistics, index: int) -> list[str]:
         said.append(w.figure_of(f"Never arrives by t = {found.case.end:g} in", f"{percents(never)[0]} of the samples"))
     if np.isinf(found.mean[index]):
         return said
-    mean = f"{found.mean[index]:.5g}"
-    if found.mean_band is not None and np.isfinite(found.mean_band[index]):
-        mean += f" ± {scientific(found.mean_band[index])}"
+    mean = plus_minus(found.mean[index], 0.0 if found.mean_band is None else found.mean_band[index])
     said.append(w.figure_of("Mean of the others" if never else "Mean", mean))
     return [*said, w.figure_of("Std", f"{found.std[index]:.3g}")]
 

@@ -8,10 +8,10 @@ import panel_material_ui as pmui
 from panel.viewable import Viewer
 
 from dashboard.actions.visit import Visit
-from dashboard.narration import METHOD_NAMES, rounded, scientific
+from dashboard.narration import METHOD_NAMES, counted, rounded, scientific
 from dashboard.state import State
 from dashboard.views import widgets as w
-from rom.models.capabilities import Fitted, Network
+from rom.models.capabilities import Aligning, Fitted, Network, Sampling
 from rom.models.greedy import StopReason
 
 _ACTIVITIES = (
@@ -23,24 +23,28 @@ _ACTIVITIES = (
 )
 _SPEED_TIP = (
     "The full solver's time over the model's, for the final states of many samples, on one core of the server. "
-    "Compare shows the times of one solve."
+    "Compare shows the times of one solve. A study gains less, since it also draws the samples and sums them up."
 )
 
 
 def _errors(state: State) -> str:
     model = state.model
-    said = f"{'Error' if state.has_solver else 'Cross-validated error'} <b>{scientific(model.record.error)}</b>"
+    label = "Error" if state.has_solver else "Cross-validated error"
+    said = f"{label}, worst seen <b>{scientific(model.record.error)}</b>"
     if isinstance(model, Network):
-        said += f" at worst, typically <b>{scientific(model.typical_error)}</b>"
+        said += f", typically <b>{scientific(model.typical_error)}</b>"
     return f"<span>{said}</span>"
 
 
 def _model_figures(state: State) -> list[str]:
     model = state.model
     record = model.record
+    size = model.size_in_words
+    if isinstance(model, Aligning) and state.tab in ("train", "inside"):
+        size += f", at most {counted(model.sizes[0], 'shape')} in a frame"
     said = [
         f'<span class="badge">{METHOD_NAMES[record.settings.method]}</span>',
-        "<span>" + re.sub(r"\d[\d,]*", r"<b>\g<0></b>", escape(model.size_in_words)) + "</span>",
+        "<span>" + re.sub(r"\d[\d,]*", r"<b>\g<0></b>", escape(size)) + "</span>",
         _errors(state),
     ]
     if not model.converged:
@@ -48,7 +52,12 @@ def _model_figures(state: State) -> list[str]:
         said.append(f'<span class="bad">{verdict}</span>')
     elif isinstance(model, Fitted) and model.blind_spots:
         said.append(f'<span class="bad" title="{escape(" ".join(model.blind_spots))}">not tested everywhere</span>')
-    if state.speed and record.error < float("inf"):
+    if state.tab == "uncertainty" and state.has_solver:  # a study gives the speed-up that it measured itself
+        share = rounded(100 * model.operations / state.case.operations)
+        said.append(f"<span><b>{share}%</b> of a full solve's arithmetic</span>")
+        if isinstance(model, Sampling) and record.full_solves:
+            said.append(f"<span>Trained on <b>{record.full_solves:,}</b> solves</span>")
+    elif state.speed and record.error < float("inf"):
         full, reduced = state.speed.batch
         said.append(f'<span title="{_SPEED_TIP}">Speed-up <b>{rounded(full / reduced)}×</b> in a batch</span>')
     return said

@@ -105,11 +105,17 @@ class Comparison:
     @cached_property
     def errors(self) -> tuple[float | None, float | None]:
         """Of each reduced run, worst over the frames."""
-        return self._error(self.reduced), self._error(self.second)
+        first, second = (None if errors is None else float(errors.max()) for errors in self.frame_errors)
+        return first, second
 
-    def _error(self, run: ReducedRun | None) -> float | None:
+    @cached_property
+    def frame_errors(self) -> tuple[Floats | None, Floats | None]:
+        """Of each reduced run, at each frame. They are infinite if it diverged."""
+        return self._errors(self.reduced), self._errors(self.second)
+
+    def _errors(self, run: ReducedRun | None) -> Floats | None:
         if run is None or self.full is None or self.stale:
             return None
         if run.failure is not None:
-            return np.inf
-        return float(run.model.norm.error(run.values, self.full.values).max())
+            return np.full(len(self.full.values), np.inf)
+        return run.model.norm.error(run.values, self.full.values)

@@ -18,7 +18,7 @@ def test_a_network_is_seen_to_learn_and_its_nodes_follow_a_slider(open_tab):
     assert len(tab.column("fits-before", "error")) > 1
     tab.press("Stop")
     tab.text("Stopped on request")
-    tab.text("at worst, typically")
+    tab.text(", typically")
     tab.until(lambda: "method=auto" in tab.page.url and "max_solves=96&training_seed=7" in tab.page.url)
 
     tab.go("Inside")
