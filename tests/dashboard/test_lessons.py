@@ -1,5 +1,6 @@
 """Each button of each lesson is pressed, and what its text claims is checked."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,8 @@ from dashboard.lessons import read_lessons
 from rom.analysis import anatomy
 from rom.analysis.cuts import cut_of
 from rom.analysis.fronts import Lens
+from tests.dashboard.test_figures import words
+from tests.dashboard.test_neural import data
 from tests.support import trained
 
 
@@ -156,7 +159,7 @@ def peak_of_the_mean(state):
 def mean_of_the_peaks(state):
     found, middle = state.uncertainty.findings["moments"], state.case.grid.nearest(np.array([5.0]))
     at_the_left_wall = found.full.mean[0, 0] == pytest.approx((1.5 + 3) / 2, abs=0.01)  # the mean depth at the start
-    return at_the_left_wall and min(found.reduced.mean[0, middle], found.full.mean[0, middle]) > 1.75
+    return at_the_left_wall and np.allclose([found.reduced.mean[0, middle], found.full.mean[0, middle]], 1.8, atol=0.06)
 
 
 def gauges_disagree(posterior):
@@ -261,6 +264,32 @@ CLAIMS = {
     "Sod in 2D": sampled(50),
 }
 
+NUMBER = r"([\d.,]*\d(?:e-?\d+)?)"
+NOW, WORST = f"Error at this time {NUMBER}", f"worst over time {NUMBER}"
+SHAPES, ARITHMETIC = f"at most {NUMBER} shapes? in a frame", f"{NUMBER}% of a full solve's arithmetic"
+# Where a lesson names a figure, the page must write it, and between these bounds.
+ON_SCREEN = {
+    "Three modes": [(WORST, 5e-3, 1)],
+    "All the modes": [(f"{NUMBER} modes, ", 25, 35), (f"worst seen {NUMBER}", 0, 1e-4)],
+    "Enough points": [(f"modes, {NUMBER} points", 0, 60)],
+    "A shock": [(f"modes, {NUMBER} points", 200, 1200)],
+    "Fixed modes": [(f"{NUMBER} modes, ", 60, 100), (f"worst seen {NUMBER}", 5e-3, 1.1e-2)],
+    "With and without the map": [(SHAPES, 1, 12)],
+    "A sharp front, aligned": [(SHAPES, 1, 12)],
+    "Before the walls": [(NOW, 0, 3e-2), (WORST, 1e-1, 1)],
+    "At the wall": [(NOW, 1e-1, 1)],
+    "Moving nodes": [(NOW, 0, 3e-2)],
+    "On narrow ranges": [(WORST, 0, 5e-3), (f"Second model: .*? worst {NUMBER}", 0, 5e-3)],
+    "POD-Greedy on Burgers": [(ARITHMETIC, 10, 100)],
+    "PODEIM-Greedy on Sod": [(ARITHMETIC, 50, 200)],
+    "Local bases on Sod": [(ARITHMETIC, 0, 5), (f"Trained on {NUMBER} solves", 500, 5000)],
+    "Aligned on Sod": [(ARITHMETIC, 0, 0.1), (f"{NUMBER} solves, ", 0, 100)],
+    "The peak of the mean": [(f"Mean, at most {NUMBER}", 1.45, 1.6)],
+    "The mean flood": [("mean-reduced-at-gauges", 0.1, 1)],
+    "How likely is it to be wet?": [("probability-at-gauges", 0.27, 0.4)],
+    "When the equations are right": [(f"Hidden truth: n = {NUMBER}", 0, 1)],
+}
+
 
 def settled(state):
     if state.tab == "schemes":
@@ -287,6 +316,7 @@ EXPERIMENTS = [experiment for lesson in read_lessons().values() for experiment i
 
 def test_every_button_has_a_claim_and_every_claim_a_button():
     assert sorted(experiment.label for experiment in EXPERIMENTS) == sorted(CLAIMS)
+    assert set(ON_SCREEN) <= set(CLAIMS)
 
 
 @pytest.mark.slow
@@ -296,8 +326,11 @@ def test_the_claim_holds(visit, experiment):
         for key in {"method", "second"} & set(experiment.query):
             trained(experiment.query["case"], experiment.query[key])  # once, for all tests
     links.follow(visit, {"tab": "lessons"})
-    Workbench(visit)
+    page = Workbench(visit).main.get_root()
     links.follow(visit, experiment.query)
     visit.wait(lambda: settled(visit.state), 300)
     assert visit.state.notice is None
     assert CLAIMS[experiment.label](visit.state)
+    for pattern, low, high in ON_SCREEN.get(experiment.label, []):
+        written = data(page, pattern)["value"][-1] if "-at-gauges" in pattern else re.search(pattern, words(page))[1]
+        assert low <= float(written.replace(",", "")) <= high
