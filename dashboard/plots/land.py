@@ -56,7 +56,8 @@ class GaugeMarks:
     """Each has its name on its right, and may have the picture's value there on its left."""
 
     def __init__(self, name: str, plot: Any, case: Problem) -> None:
-        self._mesh, self._values = case.mesh, np.empty(0)
+        self._mesh = case.mesh
+        self._values: Floats = np.empty(0)
         self._marks = source(f"{name}-gauges", "x", "y", "name")
         self._readings = source(f"{name}-at-gauges", "x", "y", "value")
         self._marks.tags = [GAUGES]

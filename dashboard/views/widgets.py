@@ -224,7 +224,7 @@ def place_slider(parameter: Any, grid: Callable[[], Domain]) -> Any:
 
 
 def slider(parameter: Any, start: float, end: float, step: float, linked: bool = True, **options: Any) -> Any:
-    look = _SLIDER | {"start": start, "end": end, "step": step} | options
+    look: dict[str, Any] = _SLIDER | {"start": start, "end": end, "step": step} | options
     if "." in look.get("format", ""):
         look["format"] += "[000]"  # a typed number may lie between the steps
     if linked:
