@@ -214,8 +214,7 @@ def level_range(found: Statistics, field: int) -> tuple[float, float, float]:
 def chosen_level(tab: UncertaintyState, found: Statistics, field: int) -> float:
     """For the map of probabilities. By default it is a depth that counts as flooded, or the middle of the range."""
     start, end, step = level_range(found, field)
-    most = max(end, found.quantile(1.0)[field].max())
-    if tab.level is not None and start <= tab.level <= most:  # it may be that of another field
+    if tab.level is not None:
         return tab.level
     if _is_flood_depth(found, field):
         return flooding_depth(found.mean[field])

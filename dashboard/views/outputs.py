@@ -118,6 +118,12 @@ class LevelControl:
         self._tab, self._setting = state.uncertainty, False
         self.slider = w.slider(self._tab.param.level, 0, 1, 0.01, linked=False)
         self.slider.param.watch(self._drag, "value_throttled")
+        state.param.watch(self._forget_level, ["field", "primitive"])
+
+    def _forget_level(self, *events: Any) -> None:
+        """It belonged to the former field, unless a link sets both."""
+        if not events[0].obj.arranging:
+            self._tab.level = None
 
     def _drag(self, event: Any) -> None:
         if not self._setting:
@@ -128,7 +134,7 @@ class LevelControl:
         start, end, step = level_range(found, field)
         level = chosen_level(self._tab, found, field)
         self._setting = True
-        self.slider.param.update(start=start, end=max(end, level), step=step, value=level)
+        self.slider.param.update(start=min(start, level), end=max(end, level), step=step, value=level)
         w.show_value(self.slider, f"{level:g}")
         self._setting = False
         return level

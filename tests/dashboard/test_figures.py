@@ -16,8 +16,9 @@ from dashboard.plots.figures import room_needed
 from dashboard.views.verdict import _renamed
 from rom.models.record import LearningPoint, LearningView
 from rom.notation import amount, plus_minus, scientific
-from tests.dashboard.test_neural import texts
-from tests.support import trained
+from tests.dashboard.test_neural import data, texts
+from tests.dashboard.test_studies import finished, opened
+from tests.support import trained, variant
 
 
 def words(page):
@@ -120,3 +121,14 @@ def test_a_written_mean_lies_well_within_its_band(value, share):
 
 def test_an_error_with_a_unit_has_no_needless_exponent():
     assert [amount(value) for value in (16.2, 1234, 0.0171, 3e-5, 0)] == ["16", "1,200", "0.017", "3e-5", "0"]
+
+
+def test_a_level_may_lie_beyond_all_samples_and_belongs_to_its_field(visit):
+    page = opened(visit, trained(variant("sod2d", nodes=150), "aligned", tol=0.05), study="quantiles")
+    finished(visit)
+    state = visit.state
+    for state.uncertainty.level, chance in ((31.234, 0), (-1, 1)):
+        assert f"> {state.uncertainty.level})" in texts(page)
+        assert np.nanmean(data(page, "exceedance")["image"][0]) == pytest.approx(chance)
+    state.field = 1
+    assert state.uncertainty.level is None
