@@ -36,7 +36,7 @@ class LearningPanel:
             figure, keys = by_time.figure, by_time.update(tab.curve, tab.earlier_curves, tab.against)
         else:
             model = self._state.model
-            is_kept = isinstance(model, Network) and not tab.activity and model.history == tab.curve.steps
+            is_kept = isinstance(model, Network) and not tab.activity and model.record.history == tab.curve.steps
             figure = by_iteration.figure
             keys = by_iteration.update(tab.curve, tab.learning, tab.earlier_curves, model if is_kept else None)
         self._legend.object = legend(keys)
