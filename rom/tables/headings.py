@@ -12,7 +12,7 @@ _PREFIXED = r"[nμumcdhkMG]?(m|g|s|K|Pa|bar|N|J|W|Hz|L|mol|rad|V)"
 _UNPREFIXED = r"°[CF]?|deg[CF]?|[CF%h1]|min|sec|atm|psi|ft|in|lb"
 _POWER = rf"({_PREFIXED}|{_UNPREFIXED})(\^?[−-]?[1-4])?"
 _PRODUCT = rf"{_POWER}([ ./*·]{_POWER})*"
-_NOT_A_NUMBER = r"(?![\d ]+$|[(\[][+−-]?[\d.,]{2,}[)\]])"
+_NOT_A_NUMBER = r"(?![\d. ]+$|[(\[][+−-]?[\d.,]{2,}[)\]])"
 _UNIT = re.compile(rf"{_NOT_A_NUMBER}({BRACKETED}|[–—-]+|{_PRODUCT})")
 
 

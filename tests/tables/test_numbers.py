@@ -107,3 +107,9 @@ def test_the_fast_and_the_plain_reading_of_a_long_run_agree(remark):
     rows[4321] = f"4321 bad{remark}\n"
     with pytest.raises(rom.FileError, match="line 4323, column 'u': 'bad' is not a number"):
         parse_text((header + "".join(rows)).encode(), "t", 10**6)
+
+
+@pytest.mark.parametrize("first", ["1.1", "1.11", "11.1", "12.14", "1.1e0"])
+def test_a_first_row_of_ones_is_no_row_of_units(first):
+    parameters = Parameters({"a": Parameter(0, 20)})
+    assert parse_samples(f"a\n{first}\n2.5\n".encode(), "rows.csv", parameters)[:, 0].tolist() == [float(first), 2.5]
