@@ -2,6 +2,8 @@
 const THICKER = 1.8, LARGER = 1.3;
 const LINES = ["Line", "Step", "MultiLine"];
 const TYPE_SIZES = ["text_font_size", "axis_label_text_font_size", "major_label_text_font_size"];
+// Back and Forward move between addresses that differ in one of these keys.
+const PLACE = ["case", "own", "scheme", "tab", "lesson", "step"];
 const usualSizes = new WeakMap(), misfits = new WeakMap(), wrapped = new WeakMap();
 const ruler = document.createElement("canvas").getContext("2d");
 
@@ -99,14 +101,50 @@ function closeTooltips() {
   }
 }
 
-export function render({ model }) {
-  let addressTimer, scaleTimer;
-  const showAddress = () => {
-    clearTimeout(addressTimer);
-    addressTimer = setTimeout(() => history.replaceState(null, "", linkTo(model.query)), 400);
+function placeOf(query) {
+  const keys = new URLSearchParams(query);
+  return PLACE.map((key) => keys.get(key)).join();
+}
+
+function keepAddress(model) {
+  let timer, written = model.query, isReturning = false;
+  const replace = () => history.replaceState(null, "", linkTo(written));
+  const follow = () => {
+    clearTimeout(timer);
+    const hasMoved = placeOf(model.query) !== placeOf(written) && !isReturning;
+    if (hasMoved) {
+      replace(); // the place that is left keeps its latest settings
+      history.pushState(null, "", linkTo(model.query));
+    }
+    [written, isReturning] = [model.query, false];
+    timer = setTimeout(replace, 250); // browsers limit how often the address may change
   };
-  model.on("query", showAddress);
-  pageSettings()?.properties.dark_theme.change.connect(showAddress);
+  replace();
+  model.on("query", follow);
+  pageSettings()?.properties.dark_theme.change.connect(follow);
+  addEventListener("popstate", () => {
+    clearTimeout(timer);
+    const keys = new URLSearchParams(location.search);
+    keys.delete("theme");
+    [written, isReturning] = [String(keys), placeOf(keys) !== placeOf(model.query)];
+    model.send_msg(written);
+  });
+}
+
+// The second click would land on what the first one brought.
+function ignoreSecondClick(event) {
+  if (event.detail > 1 && event.composedPath().some((node) => node.classList?.contains("single-click"))) {
+    event.stopPropagation();
+  }
+}
+
+export function render({ model }) {
+  let scaleTimer;
+  keepAddress(model);
+  addEventListener("click", ignoreSecondClick, true);
+  addEventListener("beforeunload", (event) => {
+    if (model.has_unsaved && !document.querySelector(".lost")) event.preventDefault();
+  });
   model.on("msg:custom", offer);
   model.on("presenting", () => {
     document.documentElement.classList.toggle("presenting", model.presenting);

@@ -66,6 +66,7 @@ _THEME = {
 }
 _NOT_STRETCHED = {"max-height": "max(720px, 90vw)"}
 _INLINE_HEIGHT = 620
+_OLD_OPACITY = "0.45"
 # Its type is in pixels: if it grew with Present, the way back would leave a small projector's screen.
 _HEADER = {
     "& .MuiAppBar-root .title": {"fontSize": "24px"},
@@ -124,6 +125,10 @@ class Workbench:
         self._show()
         self.menu.param.watch(self._on_menu, "active")
         self._state.watch(self._show, "tab", precedence=2)
+        self._state.watch(self._fade, "is_old")
+
+    def _fade(self) -> None:
+        self._body.styles = self._body.styles | {"opacity": _OLD_OPACITY if self._state.is_old else "1"}
 
     def _on_menu(self, event: Any) -> None:
         self._state.tab = list(TABS.values())[event.new]

@@ -1,7 +1,10 @@
 """The controls and the results of the Schemes tab."""
 
+from typing import Any
+
 import param
 
+from dashboard.control import Form, control, count, number, place
 from rom.cases.case import Case
 from rom.schemes.scheme import FLUX_NAMES, LAX_WENDROFF, LIMITER_NAMES, Scheme, choices
 
@@ -55,23 +58,55 @@ def in_slots(picks: list[str]) -> tuple[str, ...]:
     return tuple(picks) + ("",) * (SLOTS - len(picks))
 
 
+def _read_picks(text: str, state: Any) -> tuple[str, ...]:
+    if not state.has_solver:
+        raise ValueError("these runs came without an equation to solve.")
+    return in_slots([pick and check_pick(state.case, pick) for pick in text.lower().split(",")[:SLOTS]])
+
+
+def _write_picks(picks: tuple[str, ...]) -> str:
+    return ",".join(picks).rstrip(",") or ","  # a browser would drop an empty value
+
+
+_SOLVED = {"bears_on": ("schemes",), "always_on": "schemes"}
+
+
 class Laboratory(param.Parameterized):
-    picks = param.Tuple(("",) * SLOTS, doc="An empty one is off.")
+    picks = param.Tuple(
+        ("",) * SLOTS,
+        doc="An empty one is off.",
+        metadata=control("schemes", Form(_read_picks, _write_picks), **_SOLVED),
+    )
     chosen = param.Selector(
         objects=list(range(SLOTS)),
         label="Scheme in focus",
         doc="The one that the x–t plane shows, and that is reduced.",
+        metadata=control("focus", place(SLOTS), always_on="schemes"),
     )
-    cells = param.Integer(200, label="Cells", doc="Of the grid. Double them, and see how far each error falls.")
+    cells = param.Integer(
+        200,
+        label="Cells",
+        doc="Of the grid. Double them, and see how far each error falls.",
+        metadata=control("cells", count(CELLS[0], CELLS[-1]), argument="cells", **_SOLVED),
+    )
     cfl = param.Number(
-        0.8, label="Courant number", doc="The cells that the fastest wave crosses in a step. Try more than 1."
+        0.8,
+        label="Courant number",
+        doc="The cells that the fastest wave crosses in a step. Try more than 1.",
+        metadata=control("cfl", number(*COURANT), argument="cfl", **_SOLVED),
     )
-    lower = param.Selector(objects=LOWER_PLOTS, doc="What the lower plot shows.")
+    lower = param.Selector(
+        objects=LOWER_PLOTS, doc="What the lower plot shows.", metadata=control("lower", always_on="schemes")
+    )
 
+    question = param.Parameter(doc="That which the outcome answers.")
     outcome = param.Parameter(doc="The experiment, and the run of each slot that is on.")
     reference = param.Parameter(doc="An experiment, and its true solution.")
     study = param.Parameter()
     note = param.String(doc="What it waits for, or why it has no result.")
+
+    def reset(self) -> None:
+        self.param.update(question=None, outcome=None, reference=None, study=None, note="")
 
     def open_case(self, case: Case) -> None:
         flux = case.scheme.flux if case.scheme.flux != LAX_WENDROFF else "rusanov"
@@ -79,6 +114,4 @@ class Laboratory(param.Parameterized):
             picks = [f"{flux}.{way}" for way in ("1", "minmod", "mc")]
         else:
             picks = [pick_of(case.scheme)]
-        usual = {name: self.param[name].default for name in ("chosen", "cells", "cfl", "lower", "note")}
-        usual["chosen"] = len(picks) - 1
-        self.param.update(**usual, picks=in_slots(picks), outcome=None, reference=None, study=None)
+        self.param.update(picks=in_slots(picks), chosen=len(picks) - 1)

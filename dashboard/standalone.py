@@ -22,7 +22,7 @@ from rom.models.capabilities import Fitted, Network, Portable
 from rom.models.model import Model
 from rom.notation import percent
 from rom.parameters.correlation import correlated, mixing_matrix
-from rom.parameters.distributions import make_distribution
+from rom.uq.sampling import Inputs
 
 _QUANTILES = 2048
 _PROBES = 48  # parameters from which the axes are chosen
@@ -32,7 +32,8 @@ def has_page(model: object) -> bool:
     return isinstance(model, Portable) and model.case.grid.dimension == 1
 
 
-def standalone_page(model: Model) -> bytes:
+def standalone_page(model: Model, distributions: Any = None, correlation: Any = None) -> bytes:
+    """Its Monte Carlo draws from those distributions, or else from the case's own."""
     if model.case.grid.dimension > 1:
         raise SettingError("A page shows flows in 1D, and this model is in 2D. Show it with shockrom serve.")
     if not isinstance(model, Portable):
@@ -40,6 +41,7 @@ def standalone_page(model: Model) -> bytes:
             f"A page needs an aligned or a neural model, and this one is {model.record.settings.method}. "
             "Train one with: shockrom train CASE --method aligned --out MODEL."
         )
+    inputs = Inputs.of(model.parameters, distributions, correlation)
     style = asset("standalone/page.css")
     scripts = "physics", "model", model.record.settings.method, "sampling", "plots", "page"
     script = '"use strict";\n' + "\n".join(asset(f"standalone/{name}.js") for name in scripts)
@@ -52,7 +54,7 @@ def standalone_page(model: Model) -> bytes:
         style=style,
         script=script,
         # Without a "<", no text can end the element or open a comment.
-        data=json.dumps(_data(model), default=_packed, separators=(",", ":")).replace("<", "\\u003c"),
+        data=json.dumps(_data(model, inputs), default=_packed, separators=(",", ":")).replace("<", "\\u003c"),
     )
     return page.encode(errors="replace")
 
@@ -81,11 +83,11 @@ def _accuracy(model: Portable) -> str:
     )
 
 
-def _data(model: Portable) -> dict[str, Any]:
+def _data(model: Portable, inputs: Inputs) -> dict[str, Any]:
     case, (steps, numbers) = model.case, model.portable()
     caveats, caveat_at = np.unique([model.caveat(step) for step in steps], return_inverse=True)
-    parameters, quantiles = _parameters(model)
-    bed, correlation = plain_bed(case, quantiles.mean(axis=1)), model.parameters.correlation
+    parameters, quantiles = _parameters(model, inputs)
+    bed, correlation = plain_bed(case, quantiles.mean(axis=1)), inputs.correlation
     mixing = mixing_matrix(correlation, list(model.parameters))
     kinds = [case.fields, case.equation.primitives]
     return {
@@ -106,11 +108,11 @@ def _data(model: Portable) -> dict[str, Any]:
     }
 
 
-def _parameters(model: Model) -> tuple[list[dict[str, Any]], Floats]:
+def _parameters(model: Model, inputs: Inputs) -> tuple[list[dict[str, Any]], Floats]:
     """Their descriptions, and (parameters, quantiles) at the middles of equally likely intervals."""
     described, quantiles = [], np.empty((len(model.parameters), _QUANTILES))
     for row, (name, own) in zip(quantiles, model.parameters.items(), strict=True):
-        law = make_distribution(name, own.low, own.high, own.distribution)
+        law = inputs.distributions[name]
         row[:] = law.quantile((np.arange(_QUANTILES) + 0.5) / _QUANTILES)
         label = f"{own.label} ({name})" if own.label else name
         shares = (row - own.low) / (own.high - own.low or 1.0)

@@ -66,24 +66,25 @@ class Comparer:
         if self._steps is not state.steps:  # runs that are under way have other frames
             self.drop()
         case, mu, steps, known = state.case, state.mu, state.steps, self._compare.comparison.full
-        self._steps = steps
+        self._steps, question = steps, state.question("compare")
         solver = case if state.has_solver else state.model
         if solver and self._compare.ranges is None and not self._ranging.busy:
             self._ranging.start(LIGHT, lambda _: value_ranges(solver), ("ranges", case))
         if not state.has_solver:
             if solver:
-                self._quick.start_latest(LIGHT, partial(_beside_a_run, solver, self._compare.run, mu, steps))
+                self._quick.start_latest(LIGHT, partial(_beside_a_run, solver, self._compare.run, mu, steps), question)
             return
         if known is not None and tuple(known.mu) != state.values:
             known = None
         slow = case.operations > _SLOW_OPERATIONS or case.timeless
         if slow and (known is None or self._slow.busy):
-            self._slow.start_latest(LIGHT, partial(_followed, case, known, mu, steps))
+            self._slow.start_latest(LIGHT, partial(_followed, case, known, mu, steps), question)
         cuts: list[Any] = [
             (m, self._compare.modes, self._compare.points) if m is state.global_model else (m, 0, 0)
             for m in (state.model, state.second_model)
         ]
-        self._quick.start_latest(LIGHT, partial(self._solve, None if slow else case, known, cuts, mu, steps))
+        solve = partial(self._solve, None if slow else case, known, cuts, mu, steps)
+        self._quick.start_latest(LIGHT, solve, question)
 
     def refresh_records(self) -> None:
         self._recorder.refresh(sliders_rest=not (self._quick.busy or self._slow.busy))
@@ -124,7 +125,7 @@ class Comparer:
             found = job.result
             if self._state.has_solver and not found.full:  # the full solve is slow, and comes by itself
                 found = replace(found, full=self._compare.comparison.full)
-            self._compare.comparison = found
+            self._compare.param.update(comparison=found, question=job.question)
 
     def _hear_slow(self, job: Job) -> None:
         state, succeeded = self._state, self._succeeded(job)
@@ -141,5 +142,5 @@ class Comparer:
 
     def _succeeded(self, job: Job) -> bool:
         if job.problem:
-            self._state.warn(job.problem)
+            self._state.warn(job.problem, job.question)
         return job.done and job.result is not None

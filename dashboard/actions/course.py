@@ -13,10 +13,8 @@ def open_lesson(visit: Visit, key: str) -> None:
 
 def run_step(visit: Visit, step: int) -> None:
     """Set up an experiment of the open lesson."""
-    course = visit.state.course
     with batched():
-        links.follow(visit, course.lessons[course.key].experiments[step].query)
-        course.step = step
+        links.follow(visit, {"lesson": str(visit.state.course.number), "step": str(step + 1)})
 
 
 def go_on(visit: Visit) -> None:
@@ -24,7 +22,7 @@ def go_on(visit: Visit) -> None:
     course = visit.state.course
     if course.step is None:  # a second click overtook the first
         return
-    if course.step + 1 < len(course.lessons[course.key].experiments):
+    if course.step + 1 < len(course.experiments):
         run_step(visit, course.step + 1)
     else:
         open_lesson(visit, course.neighbour(1) or course.key)

@@ -39,7 +39,7 @@ class Experimenter:
             return
         experiment = Experiment(case, state.values, lab.cells, lab.cfl, tuple(state.steps / case.steps))
         schemes = {slot: scheme_of(case, pick) for slot, pick in enumerate(lab.picks) if pick}
-        self._quick.start_latest(LIGHT, partial(_run, experiment, schemes))
+        self._quick.start_latest(LIGHT, partial(_run, experiment, schemes), state.question("schemes"))
 
     def drop(self) -> None:
         for subscription in (self._quick, self._fine, self._study):
@@ -47,12 +47,14 @@ class Experimenter:
 
     def _hear_quick(self, job: Job) -> None:
         lab = self._lab
+        if job.problem:
+            self._state.failed = job.question
         if job.problem or not job.done:
             lab.note = job.problem or (_COMPILING if job.activity and "Compiling" in job.activity.text else lab.note)
             return
         experiment, runs, exact = job.result
         known = {"reference": (experiment, exact)} if exact else {}
-        lab.param.update(outcome=(experiment, runs), note="", **known)
+        lab.param.update(outcome=(experiment, runs), question=job.question, note="", **known)
         if not exact:
             self._fine.start_latest(LIGHT, lambda _: (experiment, fine_reference(experiment)))
         if lab.lower == "order":

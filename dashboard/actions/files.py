@@ -16,6 +16,7 @@ from dashboard.serving.jobs import HEAVY, Job
 from dashboard.state import State
 from dashboard.state.editor import Columns, RunsPreview
 from dashboard.state.shared import Notice
+from dashboard.state.shelf import Brought
 from rom.casefile.parsing import parse_case
 from rom.cases.case import Case
 from rom.cases.problem import Problem
@@ -168,7 +169,7 @@ class Importer:
         self._read(
             content,
             lambda: parse_samples(content, name, parameters),
-            lambda mus: state.uncertainty.param.update(table=(name, mus)),
+            lambda mus: state.uncertainty.param.update(table=Brought(name, mus, state.case)),
         )
 
     def drop(self) -> None:

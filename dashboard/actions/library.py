@@ -4,7 +4,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from weakref import WeakKeyDictionary, WeakValueDictionary
+from weakref import WeakKeyDictionary, WeakSet, WeakValueDictionary
 
 from filelock import FileLock, Timeout
 
@@ -23,6 +23,7 @@ from rom.storage import cache
 
 # A model stays in memory for as long as some visitor holds it.
 _in_use: WeakValueDictionary[tuple[Case, Settings], Model] = WeakValueDictionary()
+_retrainable: WeakSet[Model] = WeakSet()
 _speeds: WeakKeyDictionary[Model, Speed] = WeakKeyDictionary()
 _views: WeakKeyDictionary[Model, LearningView] = WeakKeyDictionary()
 _timing = threading.Lock()
@@ -31,7 +32,15 @@ _LOCK_SECONDS = 0.2  # between looks at whether a visitor who waits has pressed 
 
 def stored_model(case: Case, settings: Settings, _: Job) -> Model | None:
     model = _in_use.get((case, settings)) or cache.find(case, settings)
-    return model and _in_use.setdefault((case, settings), model)
+    if model is not None:
+        model = _in_use.setdefault((case, settings), model)
+        _retrainable.add(model)
+    return model
+
+
+def is_retrainable(model: Model) -> bool:
+    """Whether its case and its settings give it again. A stopped, an opened or a fitted one needs its file."""
+    return model in _retrainable
 
 
 def trained_model(case: Case, settings: Settings, job: Job) -> Model:
@@ -50,6 +59,7 @@ def trained_model(case: Case, settings: Settings, job: Job) -> Model:
         model = training_process.train_and_keep(case, settings, hear)
     if model.record.reason != StopReason.STOPPED:
         _in_use[case, settings] = model
+        _retrainable.add(model)
     return model
 
 

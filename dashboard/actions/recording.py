@@ -71,6 +71,6 @@ class Recorder:
     def _hear(self, name: str, job: Job) -> None:
         if job.problem:
             self._asked.pop(name, None)
-            self._state.warn(job.problem)
+            self._state.warn(job.problem, self._compare.question)
         elif job.done and job.result is not None:
             self._compare.records = self._compare.records | {name: job.result}

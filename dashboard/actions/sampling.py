@@ -1,181 +1,24 @@
-"""Running the studies of the Uncertainty tab."""
+"""Running the studies of the Uncertainty tab, and choosing the event that they tell of."""
 
-import json
-import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-import rom
+from dashboard.actions.studies import run_study
 from dashboard.actions.subscriptions import JobSubscription, UpdateDispatcher
 from dashboard.narration import Activity
-from dashboard.serving import limits
 from dashboard.serving.jobs import HEAVY, Job
-from dashboard.state import State
+from dashboard.state import Question, State
 from dashboard.state.uncertainty import UncertaintyState
 from rom.analysis.relief import flooding_depth
 from rom.arrays import Floats
 from rom.cases.flood import FloodCase
-from rom.errors import DivergedError, SettingError
-from rom.models.model import Model, Solver
-from rom.parameters.parameters import Parameters
-from rom.runtime.control import report, supervised
-from rom.runtime.limits import SAMPLES
-from rom.uq.convergence import Point, convergence
 from rom.uq.output_statistics import OutputStatistics
-from rom.uq.quantity import Quantity
-from rom.uq.response import Response, response
-from rom.uq.sampling import SAMPLERS, Inputs
-from rom.uq.sensitivity import Sensitivities
 from rom.uq.statistics import Statistics
 
-_WARM_UP = 2
-_INDEX_SAMPLES = 1_024
 _THRESHOLD_STEPS = 200
 _FLOOD_LEVELS = 50  # the slider of a depth reaches so many times its default
-_SERIES_SAMPLES, _SERIES_TIMES = 512, 200  # enough to draw a band
-
-
-@dataclass(frozen=True, eq=False)
-class Request:
-    """A call of the engine: `rom.<function>(model, **options)`."""
-
-    study: str
-    function: str
-    options: dict[str, Any]
-    with_full: bool = False
-
-
-@dataclass(frozen=True, eq=False)
-class Findings:
-    request: Request
-    reduced: Statistics | None = None
-    full: Statistics | None = None
-    sensitivities: Sensitivities | None = None
-    points: tuple[Point, ...] = ()
-    caveat: str = ""  # of samples outside what a model's runs cover
-    response: Response | None = None  # it comes after the model's error in the outputs
-    series: Statistics | None = None  # of the gauges and of the outputs over time, against time
-    records_caveat: str = ""  # of the model's fits of those
-    no_series: str = ""  # why the model could not give them
-    no_indices: str = ""  # why the outputs have no Sobol indices
-
-
-def _study(model: Model, request: Request, job: Job) -> Findings:
-    def publisher(name: str) -> Callable[[Any], None]:
-        return lambda found: job.publish(replace(job.result or Findings(request), **{name: found}))
-
-    def call(function: str, solver: Any, name: str) -> None:
-        streamed = {} if function == "collocation" else {"on_update": publisher(name)}
-        publisher(name)(getattr(rom, function)(solver, **request.options, **streamed))
-
-    inputs = Inputs.of(model.parameters, request.options.get("distributions"), request.options.get("correlation"))
-    if request.function == "sobol_indices":
-        _require_independence(inputs, "Sobol indices divide the variance among", "look at the other studies")
-    if request.function == "collocation":
-        _require_independence(inputs, "Gauss collocation needs", "choose another estimator")
-        _check_nodes(request.options["nodes"], inputs)
-    samples = request.options.get("samples", request.options.get("nodes", 1) ** len(model.parameters))
-    limits.current.check_samples(len(samples) if isinstance(samples, np.ndarray) else samples)
-    # So that the timings hold no compiling and no importing.
-    solvers: list[Solver] = [model, model.full_solver("“Full model too”")] if request.with_full else [model]
-    start = float(model.case.times[0])
-    for solver in solvers:
-        rom.monte_carlo(solver, _WARM_UP, sampler="sobol", quantiles=request.study == "quantiles", time=start)
-    table = samples if isinstance(samples, np.ndarray) else None
-    if caveat := Quantity(model, 0, False).coverage_caveat(inputs, table):
-        publisher("caveat")(caveat)
-    if request.study == "outputs":
-        call(request.function, model, "reduced")
-        if job.result.reduced.complete:
-            _explain_outputs(model, request.options, inputs, publisher, job.result.reduced)
-            _follow_outputs(model, request.options, publisher)
-    elif request.study == "convergence":
-        report("convergence")
-        with supervised(on_progress=lambda _: None):
-            for point in convergence(model, **request.options):
-                publisher("points")((*(job.result.points if job.result else ()), point))
-    else:
-        call(request.function, model, "sensitivities" if request.study == "sensitivity" else "reduced")
-        if request.with_full and job.result.reduced.complete:
-            call("monte_carlo" if request.function == "two_level" else request.function, model.case, "full")
-    return job.result
-
-
-def _correlated_pair(inputs: Inputs) -> str:
-    """In words, if there is one. A fixed parameter depends on nothing."""
-    for pair in inputs.correlation:
-        if not any(inputs.distributions[name].fixed for name in pair):
-            return f"{pair[0]} and {pair[1]} are correlated"
-    return ""
-
-
-def _require_independence(inputs: Inputs, method: str, remedy: str) -> None:
-    """The engine refuses too, but its remedy is an argument in Python."""
-    if pair := _correlated_pair(inputs):
-        raise SettingError(f"{method} independent inputs, and {pair}. Set that to 0 under “Correlations”, or {remedy}.")
-
-
-def _check_nodes(nodes: float, inputs: Inputs) -> None:
-    varying = sum(not distribution.fixed for distribution in inputs.distributions.values())
-    if nodes > 1 and varying * np.log(nodes) > np.log(SAMPLES):
-        raise SettingError(
-            f"Gauss collocation would need {nodes:g} to the power of {varying} solves. "
-            "Choose fewer nodes, or Scrambled Sobol, whose cost does not grow with the number of parameters."
-        )
-
-
-def _response_weights(parameters: Parameters, by_input: Floats) -> Floats:
-    """One term says little of a random field, so the terms rank last, and the leading ones first among them."""
-    weights = np.empty(len(parameters))
-    for (name, columns), weight in zip(parameters.inputs.items(), by_input, strict=True):
-        weights[columns] = weight if name in parameters else -1.0 - np.arange(len(columns))
-    return weights
-
-
-def _explain_outputs(
-    model: Model, options: dict[str, Any], inputs: Inputs, publisher: Callable[[str], Any], found: Any
-) -> None:
-    names = ("time", "outputs", "distributions", "correlation", "seed")
-    shared = {name: options[name] for name in names if name in options}
-    weights = np.ones(len(model.parameters.inputs))
-    if "distributions" not in shared:
-        publisher("no_indices")("the samples come from a table")
-    elif pair := _correlated_pair(inputs):
-        publisher("no_indices")(pair)
-    elif len(model.parameters):
-        indices = rom.sobol_indices(model, _INDEX_SAMPLES, **shared)
-        publisher("sensitivities")(indices)
-        weights = indices.total.filled(0).sum(axis=1)
-    found.model_error  # noqa: B018 (its full solves are made here, off the page's thread)
-    quantity = Quantity.of(model, shared["time"], False, shared["outputs"])
-    surface = response(quantity, _response_weights(model.parameters, weights))
-    publisher("response")(replace(surface, values=quantity.never.restored(surface.values)))
-
-
-def _follow_outputs(model: Model, options: dict[str, Any], publisher: Callable[[str], Any]) -> None:
-    """Against time: each gauge, and the record from which each output over time is taken."""
-    case = model.case
-    outputs = case.chosen_outputs(options["outputs"])
-    followed = {name: output for name, output in outputs.items() if output.over or output.kind == "value"}
-    records = {name: json.loads(output.record_key) for name, output in followed.items()}
-    if case.timeless or not records:
-        return
-    samples = options["samples"]
-    if isinstance(samples, np.ndarray):
-        samples = samples[:: math.ceil(len(samples) / _SERIES_SAMPLES)]
-    else:
-        samples = min(samples, _SERIES_SAMPLES)
-    drawing = {name: options[name] for name in ("seed", "sampler", "distributions", "correlation") if name in options}
-    times = np.linspace(case.times[0], case.end, _SERIES_TIMES)
-    try:
-        publisher("series")(rom.monte_carlo(model, samples, outputs=records, time=times, **drawing))
-        publisher("records_caveat")(model.records_caveat(followed))
-    except (SettingError, DivergedError) as error:  # the rest of the study stands
-        publisher("no_series")(str(error))
 
 
 def threshold_step(edges: Floats) -> float:
@@ -225,59 +68,32 @@ class Sampler:
     def __init__(self, state: State, dispatcher: UpdateDispatcher) -> None:
         self._state, self._tab = state, state.uncertainty
         self._subscription = JobSubscription(dispatcher, self._hear)
-        self._asked: tuple[Any, ...] = ()
-
-    def request(self) -> Request:
-        """What the controls ask for. Studies that the chosen estimator cannot serve use plain samples."""
-        state, tab, study = self._state, self._tab, self._tab.sampled
-        shared: dict[str, Any] = {"time": self._time(), "primitive": self._primitive()}
-        if study == "outputs":
-            shared["outputs"] = state.outputs
-        with_full = tab.with_full and state.has_solver and study == "moments"
-        drawn = {**shared, "distributions": state.distributions}
-        if tab.correlation != state.case.parameters.correlation:
-            drawn["correlation"] = tab.correlation
-        counted = {"samples": tab.samples, "seed": tab.seed}
-        sampler = tab.estimator if tab.estimator in SAMPLERS else "random"
-        if study in ("convergence", "sensitivity"):
-            return Request(study, "sobol_indices" if study == "sensitivity" else study, counted | drawn)
-        if tab.table:
-            measured = {"samples": tab.table[1], **shared, "quantiles": study == "quantiles"}
-            return Request(study, "monte_carlo", measured, with_full)
-        if study == "moments" and tab.estimator == "collocation":
-            return Request(study, "collocation", {"nodes": tab.nodes, **drawn}, with_full)
-        options = counted | {"sampler": sampler} | drawn
-        if study == "quantiles":
-            return Request(study, "monte_carlo", options | {"quantiles": True})
-        return Request(study, "two_level" if tab.estimator == "two-level" else "monte_carlo", options, with_full)
+        self._asked: Question | None = None
 
     def run(self) -> None:
         state, tab = self._state, self._tab
-        if state.model is None:
-            state.warn("There is no model to sample yet. Train one first.")
+        question = state.question(tab.sampled)
+        if question.model is None:
+            state.warn("There is no model to sample yet. Train one first.", question)
             return
         if tab.sampled == "outputs" and not state.measures:
             return
-        request = self.request()
-        self._asked = self._subject()
-        tab.activity = Activity("Starting")
-        key = None if tab.table else (state.model, repr(request))
-        self._subscription.start(HEAVY, partial(_study, state.model, request), key)
+        if self._asked and self._asked.subject != question.subject:
+            self._abandon()
+        state.answered(question)
+        self._asked, tab.activity = question, Activity("Starting")
+        self._subscription.start(HEAVY, partial(run_study, question.model, question), question, question)
 
     def run_if_needed(self) -> None:
-        """A study never stands empty, and never shows another time or other fields than the controls."""
-        state, tab = self._state, self._tab
-        known = tab.findings.get(tab.sampled)
-        shown = known and (known.request.options["time"], known.request.options["primitive"]) == self._subject()[1:]
-        if known and known.request.options.get("outputs", state.outputs) != state.outputs:  # the gauges have changed
-            shown = False
-            if not tab.activity:
-                self._asked = ()
-        if state.model and not shown and self._asked != self._subject():
+        """For the changes that do not wait for Run. What has failed, or was stopped, is not tried again unasked."""
+        tab = self._tab
+        question, known = self._state.question(tab.sampled), tab.findings.get(tab.sampled)
+        if question.model is None or question == self._asked:
+            return
+        if known is None or known.question != question:
             self.run()
-        elif shown and self._asked[:1] == (tab.sampled,) and self._asked != self._subject():
-            self._subscription.drop()  # the controls are back where the shown result stands
-            self._asked, tab.activity = (), None
+        elif self._asked and self._asked.subject == question.subject:
+            self._abandon()  # the controls are back where the shown result stands
 
     def stop(self) -> None:
         if not self._subscription.stop():
@@ -285,27 +101,23 @@ class Sampler:
 
     def drop(self) -> None:
         self._subscription.drop()
-        self._asked = ()
+        self._asked = None
         self._tab.param.update(findings={}, activity=None)
 
-    def _subject(self) -> tuple[Any, ...]:
-        return self._tab.sampled, self._time(), self._primitive()
-
-    def _time(self) -> float | str:
-        return "max" if self._tab.takes_largest else self._state.time
-
-    def _primitive(self) -> bool | str:
-        """The fields in view, as an estimator's argument of this name asks for them."""
-        case = self._state.case
-        if self._state.primitive and case.derived_fields != case.equation.primitives:
-            return "derived"
-        return self._state.primitive
+    def _abandon(self) -> None:
+        """The work under way, with what it has found so far: nobody asked to stop there."""
+        tab, asked = self._tab, self._asked
+        if self._subscription.busy:
+            self._subscription.drop()
+            others = {study: found for study, found in tab.findings.items() if found.question != asked}
+            tab.param.update(findings=others, activity=None)
+        self._asked = None
 
     def _hear(self, job: Job) -> None:
         tab, found = self._tab, job.result
         changes: dict[str, Any] = {"activity": None if job.done else job.activity}
-        if found and tab.findings.get(found.request.study) is not found:
-            changes["findings"] = tab.findings | {found.request.study: found}
+        if found and tab.findings.get(found.question.subject) is not found:
+            changes["findings"] = tab.findings | {found.question.subject: found}
         tab.param.update(changes)
         if job.problem:
-            self._state.warn(job.problem)
+            self._state.warn(job.problem, job.question)

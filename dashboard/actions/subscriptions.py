@@ -10,6 +10,7 @@ from panel.io.state import set_curdoc
 
 from dashboard.serving.document import batched
 from dashboard.serving.jobs import Job, JobQueue, QueueFullError, Work
+from dashboard.state import Question
 
 
 class UpdateDispatcher:
@@ -73,27 +74,30 @@ class JobSubscription:
     def __init__(self, dispatcher: UpdateDispatcher, on_news: Callable[[Job], None]) -> None:
         self._dispatcher, self._on_news = dispatcher, on_news
         self._followed: tuple[JobQueue, Job] | None = None
-        self._next: tuple[JobQueue, Work] | None = None
+        self._next: tuple[JobQueue, Work, Question | None] | None = None
+        self._question: Question | None = None
 
     @property
     def busy(self) -> bool:
         return self._followed is not None
 
-    def start(self, queue: JobQueue, work: Work, key: Hashable = None) -> None:
+    def start(self, queue: JobQueue, work: Work, key: Hashable = None, question: Question | None = None) -> None:
+        """The news of the job carry the `question`."""
         self.drop()
+        self._question = question
         try:
             self._followed = queue, queue.submit(work, self._post, key)
         except QueueFullError as error:
             refused = Job(work, key)
-            refused.problem, refused.done = str(error), True
+            refused.problem, refused.done, refused.question = str(error), True, question
             self._on_news(refused)
 
-    def start_latest(self, queue: JobQueue, work: Work) -> None:
+    def start_latest(self, queue: JobQueue, work: Work, question: Question | None = None) -> None:
         """Let the job in flight finish, then run the last work that was asked for meanwhile."""
         if self.busy:
-            self._next = queue, work
+            self._next = queue, work, question
         else:
-            self.start(queue, work)
+            self.start(queue, work, question=question)
 
     def stop(self) -> bool:
         """Its result so far still comes. False if others share the job: then it is only left."""
@@ -105,7 +109,7 @@ class JobSubscription:
     def drop(self) -> None:
         if self._followed:
             self._followed[0].leave(self._followed[1], self._post)
-        self._followed = self._next = None
+        self._followed = self._next = self._question = None
 
     def _post(self) -> None:
         self._dispatcher.post(self._read)
@@ -115,8 +119,9 @@ class JobSubscription:
             return
         job, waiting = self._followed[1], self._next
         news = job.snapshot()
+        news.question = self._question
         if news.done:
             self.drop()
             if waiting:
-                self.start(*waiting)
+                self.start_latest(*waiting)
         self._on_news(news)

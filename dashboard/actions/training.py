@@ -12,7 +12,8 @@ from dashboard.state import Curve, State
 from rom.cases.case import Case
 from rom.errors import RomError
 from rom.models.capabilities import Network, Truncatable
-from rom.models.methods import AUTO, METHODS
+from rom.models.greedy import StopReason
+from rom.models.methods import AUTO
 from rom.models.model import Model
 from rom.models.record import Settings
 from rom.models.training import make_settings
@@ -57,9 +58,8 @@ class Trainer:
         self._second = _Fetcher(dispatcher, self._adopt_second, self._hear_second)
         self._timing = JobSubscription(dispatcher, self._hear_speed)
         self._unseen = JobSubscription(dispatcher, self._hear_unseen)
-        self._previous: Model | None = None
-        self._interim: Model | None = None  # the tabs work with it while a first training goes on
-        self.first_sizes: dict[str, int] = {}  # to which a link cuts the next global model
+        self.previous: Model | None = None
+        self.interim: Model | None = None  # the tabs work with it while a first training goes on
         state.compare.param.watch(self._fetch_second, "second_choice")
 
     def settings(self) -> Settings | None:
@@ -67,16 +67,16 @@ class Trainer:
         state = self._state
         if not state.has_solver:
             return None
-        options = {name: getattr(self._tab, name) for name in METHODS[self._tab.method].options}
-        tol = self._tab.tol
-        if self._tab.method == AUTO and tol == state.case.defaults.tol[AUTO]:
-            tol = None  # each of its two methods then aims at its own default
+        question = state.question("train")
+        options = dict(question.arguments)
+        if options["method"] == AUTO and options["tol"] == state.case.defaults.tol[AUTO]:
+            options["tol"] = None  # each of its two methods then aims at its own default
         try:
-            settings = make_settings(state.case, self._tab.method, tol, **options)
+            settings = make_settings(state.case, **options)
             limits.current.check_training(settings)
             return settings
         except RomError as error:
-            state.warn(str(error))
+            state.warn(str(error), question)
             return None
 
     def obtain(self) -> None:
@@ -109,12 +109,13 @@ class Trainer:
     def drop(self) -> None:
         for work in (self._main, self._second, self._timing, self._unseen):
             work.drop()
-        self._previous, self._interim, self.first_sizes = None, None, {}
+        self.previous = self.interim = None
 
     def adopt(self, model: Model, origin: str = "") -> None:
         state, curve = self._state, Curve.of(model.record)
-        if model is not state.model and state.model is not self._interim:
-            self._previous = state.model
+        if model is not state.model and state.model is not self.interim:
+            self.previous = state.model
+        self.interim = None
         earlier = self._tab.earlier_curves
         if origin:
             earlier = [past for past in self._past_curves() if past != curve]
@@ -123,9 +124,10 @@ class Trainer:
             state.take_models(model=model)
             state.speed = library.known_speed(model)
             self._tab.param.update(curve=curve, earlier_curves=earlier, activity=None, outcome=outcome)
+            self._tab.better = self._better_than(model)
             if origin:
                 self._tab.learning = None
-            self._fit_sizes(model)
+            self.fit_sizes(model)
         self._unseen.drop()
         if state.has_solver and isinstance(model, Network):
             self._unseen.start(LIGHT, partial(library.unseen_solve, model), ("unseen", model))
@@ -134,13 +136,29 @@ class Trainer:
         if state.has_solver:
             self._timing.start(LIGHT, partial(library.measured_speed, model), ("speed", model))
 
-    def _fit_sizes(self, model: Model | None) -> None:
+    def go_back(self) -> None:
+        """To the better model, with its settings."""
+        if better := self._tab.better:
+            with self._state.together():
+                self._tab.choose(Curve.of(better.record).settings)
+            self.adopt(better, "Back to the better model.")
+
+    def _better_than(self, model: Model) -> Model | None:
+        """The best of the former ones, if that was not given up on purpose or cannot be had again."""
+        is_stopped = model.record.reason == StopReason.STOPPED
+        formers = [former for former in (self.previous, self._tab.better) if former is not None]
+        worth_keeping = [former for former in formers if is_stopped or not library.is_retrainable(former)]
+        best = min(worth_keeping, key=lambda former: former.record.error, default=None)
+        return best if best and best.record.error < model.record.error else None
+
+    def fit_sizes(self, model: Model | None) -> None:
         """The sliders for modes and points start at all that a global model has, unless a link says otherwise."""
         if not isinstance(model, Truncatable):
             return
-        asked, self.first_sizes = self.first_sizes, {}
+        compare = self._state.compare
+        asked, compare.first_sizes = compare.first_sizes, {}
         for name, most in zip(("modes", "points"), model.sizes, strict=True):
-            setattr(self._state.compare, name, min(asked.get(name, most), most))
+            setattr(compare, name, min(asked.get(name, most), most))
 
     def _past_curves(self) -> list[Curve]:
         curves = list(self._tab.earlier_curves)
@@ -163,11 +181,11 @@ class Trainer:
         state = self._state
         if not job.done:
             steps, so_far = job.result if isinstance(job.result, tuple) else ((), None)
-            if so_far and so_far is not state.model and state.model is self._interim:
-                self._interim = so_far
+            if so_far and so_far is not state.model and state.model is self.interim:
+                self.interim = so_far
                 with state.together():
                     state.take_models(model=so_far)
-                    self._fit_sizes(so_far)
+                    self.fit_sizes(so_far)
             curve = self._tab.curve
             changes: dict[str, object] = {}
             if len(steps) > len(curve.steps):  # each new curve costs a redraw
@@ -181,7 +199,7 @@ class Trainer:
                 outcome += " The last one stays."
             self._tab.param.update(activity=None, outcome=outcome)
             if job.problem:
-                state.warn(job.problem)
+                state.warn(job.problem, state.question("train"))
         elif state.model and job.result.record.error == float("inf"):
             curve = Curve.of(job.result.record)
             outcome = "The training ended while its model still diverged. The last model stays."
@@ -202,14 +220,17 @@ class Trainer:
     def _fetch_second(self, *_: object) -> None:
         state, choice = self._state, self._state.compare.second_choice
         self._second.drop()
-        self._adopt_second(self._previous if choice == "previous" else None)
-        if choice == "previous" and self._previous is None:
-            state.warn("There is no previous model of this case yet. Train another, or pick a method.")
+        self._adopt_second(self.previous if choice == "previous" else None)
+        if choice == "previous" and self.previous is None:
+            state.warn(
+                "There is no previous model of this case yet. Train another, or pick a method.",
+                state.question("second"),
+            )
         elif choice not in ("none", "previous"):
             try:
                 settings = make_settings(state.case, choice)
             except RomError as error:  # not every method can reduce a steady case
-                state.warn(str(error))
+                state.warn(str(error), state.question("second"))
                 return
             state.compare.second_activity = Activity("Looking in the cache")
             self._second.look_up(state.case, settings, partial(self._second.train, state.case, settings))
@@ -220,7 +241,7 @@ class Trainer:
             state.take_models(second_model=model)
             state.compare.second_activity = None
             if not isinstance(state.model, Truncatable):
-                self._fit_sizes(model)
+                self.fit_sizes(model)
 
     def _hear_second(self, job: Job) -> None:
         if not job.done:
@@ -228,4 +249,4 @@ class Trainer:
             return
         self._adopt_second(job.result if isinstance(job.result, Model) else None)
         if job.problem:
-            self._state.warn(job.problem)
+            self._state.warn(job.problem, self._state.question("second"))

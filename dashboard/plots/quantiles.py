@@ -31,7 +31,7 @@ from rom.cases.problem import Problem
 from rom.geometry.domain import Domain
 from rom.uq.statistics import Statistics
 
-_LEVELS = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
+LEVELS = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 _BARS = 32
 _MEDIAN = replace(palette.TRUE_ERROR, width=1.5)
 _STD = replace(palette.SECOND, width=1.5)
@@ -89,7 +89,7 @@ class SeriesPlot:
 
     def __init__(self) -> None:
         self.figure = plot = make_figure("output-series", "Time t", title=" ", min_border_left=60, visible=False)
-        self._source = source("output-band", "t", "mean", *_LEVELS)
+        self._source = source("output-band", "t", "mean", *LEVELS)
         for low, high in (("q05", "q95"), ("q25", "q75")):
             plot.varea("t", low, high, source=self._source, color=palette.REDUCED.colour, alpha=0.3)
         line(plot, "t", "median", self._source, _MEDIAN)
@@ -102,7 +102,7 @@ class SeriesPlot:
             return []
         if self._shown != (found, name):  # a drag of the threshold changes nothing here
             self._shown, row = (found, name), found.fields.index(name)
-            curves = {key: found.quantile(level)[row] for key, level in _LEVELS.items()} | {"mean": found.mean[row]}
+            curves = {key: found.quantile(level)[row] for key, level in LEVELS.items()} | {"mean": found.mean[row]}
             fill(self._source, {"t": found.time} | {key: single(values) for key, values in curves.items()})
             subject = f"The record behind {output_label(name)}" if output.over else f"{output_label(name)} against time"
             self.figure.title.text = f"{subject}, from {found.samples:,} samples"
@@ -121,7 +121,7 @@ class QuantilePlots:
     def __init__(self, domain: Domain, fields: int, on_pick: Callable[[int], None]) -> None:
         x = domain.points
         self._x, self._columns = x, FieldColumns(domain, fields)
-        self._source = self._columns.source("quantiles", *_LEVELS, "lower", "upper")
+        self._source = self._columns.source("quantiles", *LEVELS, "lower", "upper")
         self._bands, self._histograms = (
             self._columns.figures("quantiles", "Quantiles"),
             [HistogramPlot(f"histogram-{i}") for i in range(fields)],
@@ -144,7 +144,7 @@ class QuantilePlots:
         if found is None:
             fill(self._source, None)
         elif found is not self._shown:
-            curves = {name: found.quantile(level) for name, level in _LEVELS.items()}
+            curves = {name: found.quantile(level) for name, level in LEVELS.items()}
             curves |= {"lower": found.mean - found.std, "upper": found.mean + found.std}
             self._columns.fill(self._source, curves)
             for plot, name, values in zip(

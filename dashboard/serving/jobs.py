@@ -37,6 +37,7 @@ class Job:
         self.view: object = None  # the latest that its progress has shown
         self.problem = ""
         self.done = False
+        self.question: Any = None  # in a snapshot: what its follower asked
         self._work = work
         self._narrate = Narrator()
         self._stage, self._told = "", 0.0

@@ -3,10 +3,14 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 import param
 from param.parameterized import batch_call_watchers
+
+from dashboard.control import Control
 
 
 class Composite(param.Parameterized):
@@ -23,8 +27,21 @@ class Composite(param.Parameterized):
         return owner.param[name]
 
     def value(self, path: str) -> Any:
-        parameter = self.parameter(path)
-        return getattr(parameter.owner, parameter.name)
+        return attrgetter(path)(self)
+
+    @cached_property
+    def controls(self) -> dict[str, Control]:
+        """By their paths: the parameters that declare one."""
+        owners = {"": self} | {f"{name}.": part for name, part in self._parts().items()}
+        return {
+            prefix + name: parameter.metadata["control"]
+            for prefix, owner in owners.items()
+            for name, parameter in type(owner).param.objects().items()
+            if parameter.metadata
+        }
+
+    def paths_bearing_on(self, subject: str) -> list[str]:
+        return [path for path, own in self.controls.items() if subject in own.bears_on]
 
     def watch(self, callback: Callable[[], object], *paths: str, precedence: int = 0) -> None:
         """Call `callback` when one of the parameters changes. A lower `precedence` is called first."""
@@ -74,8 +91,10 @@ class Composite(param.Parameterized):
 
     @contextmanager
     def _each_within(self, context: Callable[[param.Parameterized], Any]) -> Iterator[None]:
-        parts = [value for value in vars(self).values() if isinstance(value, param.Parameterized)]
         with ExitStack() as stack:
-            for owner in (*parts, self):
+            for owner in (*self._parts().values(), self):
                 stack.enter_context(context(owner))
             yield
+
+    def _parts(self) -> dict[str, param.Parameterized]:
+        return {name: part for name, part in vars(self).items() if isinstance(part, param.Parameterized)}

@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 import param
 
-from rom.parameters.distributions import KINDS
+from dashboard.control import choice_in, number_in, written
+from rom.parameters.distributions import KINDS, make_distribution
 from rom.parameters.parameters import Parameter
 
 _SYMBOLS = {"gamma": "γ", "rho": "ρ", "alpha": "α", "beta": "β", "mu": "μ", "sigma": "σ", "mach": "M"}
+
+SHAPES = ("distribution", "mean", "std", "alpha", "beta", "mode", "fixed")  # the parameters that make a distribution
 
 
 class Knob(param.Parameterized):
@@ -67,6 +70,21 @@ class Knob(param.Parameterized):
         """The distribution as the engine takes it."""
         values = [getattr(self, name) for name in self.settings]
         return {"distribution": self.distribution, **dict(zip(KINDS[self.distribution], values, strict=True))}
+
+    def read_distribution(self, text: str) -> None:
+        """As a link has it: its kind and its settings, with commas between them."""
+        kind, *numbers = text.split(",")
+        kind = choice_in(kind, list(KINDS))
+        if len(numbers) != len(KINDS[kind]):
+            raise ValueError(f"write it as {','.join([kind, *KINDS[kind]])}.")
+        given = {"distribution": kind} | dict(zip(KINDS[kind], map(number_in, numbers), strict=True))
+        make_distribution(self.symbol, self.parameter.low, self.parameter.high, given)
+        self.choose(given)
+
+
+def written_distribution(chosen: dict[str, Any]) -> str:
+    kind = chosen["distribution"]
+    return ",".join([kind, *(written(chosen[setting]) for setting in KINDS[kind])])
 
 
 def draw_terms(knobs: Iterable[Knob], generator: np.random.Generator) -> None:

@@ -6,7 +6,6 @@ from typing import Any
 
 import panel_material_ui as pmui
 
-from dashboard.actions.calibrating import known_values
 from dashboard.actions.visit import Visit
 from dashboard.plots.calibration import MOST_FANS, CalibrationPlots, Selection
 from dashboard.plots.fans import DRAWN, PRIOR
@@ -14,19 +13,18 @@ from dashboard.plots.figures import Key, legend, position_label
 from dashboard.plots.gauges import MEASURED
 from dashboard.plots.palette import Style
 from dashboard.plots.posterior import TRUTH, Marginal
-from dashboard.state.calibrate import COUNT, NOISE, SOURCES, Calibration
+from dashboard.state.calibrate import COUNT, NOISE, SOURCES, Calibration, known_values, sources_at_hand
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
 from dashboard.views.distribution import CorrelationEditor, input_rows
 from dashboard.views.files import download
 from dashboard.views.uploads import upload
 from dashboard.views.verdict import origin, verdict
-from rom.analysis.gauges import CREDITS
 from rom.calibration.export import encode
 from rom.errors import SettingError
 
 _UPLOAD_TIP = "A column t for the time, x for the place, and one for each field or output that was read."
-_PRIOR_HINT = '<p class="hint">These are the distributions of the Uncertainty tab. Press Run after a change.</p>'
+_PRIOR_HINT = '<p class="hint">These are the distributions of the Uncertainty tab.</p>'
 
 
 class CalibrateView(TabView):
@@ -66,7 +64,7 @@ class CalibrateView(TabView):
         progress = "model", "train.activity"
         self.react(self._arrange, *readings)
         self.react(self._correlations.show, "uncertainty.correlation")
-        self.react(calibrator.run_if_needed, *readings, *progress, "calibrate.discrepancy", "calibrate.known")
+        self.react(calibrator.run_if_needed, *self.state.paths_bearing_on("calibrate"), *progress)
         self.react(self._draw, "calibrate.result", "calibrate.whole_range")
         self.react(self._tell, *progress, "calibrate.result", "calibrate.activity")
 
@@ -108,8 +106,7 @@ class CalibrateView(TabView):
 
     def _arrange(self) -> None:
         state, tab = self.state, self._tab
-        at_hand = {"measured": state.case_key in CREDITS, "test": True, "file": tab.upload is not None}
-        sources = {label: source for label, source in SOURCES.items() if at_hand[source]}
+        sources = {label: source for label, source in SOURCES.items() if source in sources_at_hand(state)}
         self._source.param.update(options=sources, value=tab.source, visible=len(sources) > 1)
         self._origin.object = f'<p class="hint">{escape(origin(state))}</p>'
         for name, slider in self._sliders.items():

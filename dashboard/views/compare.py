@@ -13,8 +13,6 @@ from dashboard.views.files import ResultDownloads
 from dashboard.views.knob import knob_controls
 from dashboard.views.outputs import OutputTable
 from dashboard.views.player import Player
-from rom.cases.solution import Solution
-from rom.errors import SettingError
 from rom.models.capabilities import Fitted
 
 _ABOVE_WORST = (
@@ -37,7 +35,7 @@ class CompareView(TabView):
         self._primitive = w.choice(self.state.param.primitive)
         self._sizes = [w.count_slider(size, start=1, end=2) for size in (known.modes, known.points)]
         self._readout = w.text_pane(min_height=24)
-        downloads = ResultDownloads(self.state, "solution", self._solution)
+        downloads = ResultDownloads(self.state)
         self._second, self._offer_methods = w.select_among(
             known.second_choice, lambda: self.state.refused_methods, margin=(10, 12, 4, 12)
         )
@@ -58,8 +56,8 @@ class CompareView(TabView):
             downloads,
         ]
         self.react(self._fit_sizes, "model", "second_model")
-        solved_with = ("values", "model", "second_model", "compare.modes", "compare.points", "compare.run")
-        self.react(visit.comparer.refresh, *solved_with)
+        self.react(downloads.offer, "model", "second_model")
+        self.react(visit.comparer.refresh, *self.state.paths_bearing_on("compare"), "model", "second_model")
         self.react(visit.comparer.refresh_records, "compare.comparison", "gauges", "compare.below")
         self.react(self._outputs.draw, "compare.comparison", "compare.records", "frame", "gauges")
         self.react(self._draw_records, "compare.comparison", "compare.records", "gauges", "compare.below")
@@ -114,16 +112,6 @@ class CompareView(TabView):
         if isinstance(state.model, Fitted) and self._run.value >= 0:
             for knob, value in zip(state.knobs.values(), state.model.solved[self._run.value].tolist(), strict=True):
                 knob.value = value
-
-    def _solution(self, reduced: bool) -> Solution:
-        """Up to the time that is shown."""
-        state = self.state
-        run = self._tab.comparison.reduced if reduced else self._tab.comparison.full
-        if run is None or not len(run.values):
-            raise SettingError("That solution is not there yet. Wait until it is drawn.")
-        values = run.values[: state.frame + 1]
-        times = state.case.time_at(state.steps[: len(values)])
-        return Solution(times, values, state.case.parameters.named(run.mu), state.case, reduced)
 
     def _fit_sizes(self) -> None:
         model = self.state.global_model

@@ -10,6 +10,7 @@ from panel.viewable import Viewer
 
 from dashboard.plots import palette
 from dashboard.state import Knob, State
+from dashboard.state.knob import SHAPES
 from dashboard.views import widgets as w
 from rom.errors import RomError
 from rom.notation import percent
@@ -88,7 +89,7 @@ class DistributionEditor(Viewer):
             w.text_pane(),
         )
         knob.param.watch(self._arrange, "distribution")
-        knob.param.watch(self._draw, ["distribution", "mean", "std", "alpha", "beta", "mode", "fixed"])
+        knob.param.watch(self._draw, list(SHAPES))
         self._arrange()
         self._draw()
 

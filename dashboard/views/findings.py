@@ -1,6 +1,6 @@
 """The figures that sum up a study of the Uncertainty tab."""
 
-from dashboard.actions.sampling import Findings
+from dashboard.actions.studies import Findings
 from dashboard.narration import counted, duration, rounded, scientific
 from dashboard.views.widgets import figure_of
 from rom.analysis.speed import Speed
@@ -30,7 +30,7 @@ def describe(found: Findings, model: Model, speed: Speed | None, running: bool) 
             said.append(figure_of(name + (":" if statistics.complete else unfinished), cost))
     if found.reduced:
         said += _savings(
-            found.reduced, found.full, model, None if running or found.request.study == "quantiles" else speed
+            found.reduced, found.full, model, None if running or found.question.subject == "quantiles" else speed
         )
     result = found.reduced or found.sensitivities
     if result and result.fallbacks:

@@ -20,8 +20,8 @@ class Guide(Viewer):
         super().__init__()
         self._visit, self._state, self._course = visit, visit.state, visit.state.course
         self._bar = w.beside(visible=False, margin=(0, 8, 0, 0))
-        self._state.watch(self._leave, "knobs")  # the text would not hold for another case
-        self._state.watch(self._show, "course.step", "tab")
+        self._state.watch(self._show, "course.key", "course.step", "tab")
+        self._show()
 
     def __panel__(self) -> Any:
         return self._bar
@@ -33,6 +33,7 @@ class Guide(Viewer):
         self._text = w.text_pane(margin=(2, 6, 2, 12), align="center")
         back = partial(self._state.param.update, tab="lessons")
         self._next = w.button("Next step", None, "", partial(go_on, self._visit), variant="contained", **_BUTTON)
+        self._next.css_classes = ["single-click"]  # see window.js
         self._bar[:] = [
             self._text,
             w.button("Back to the lesson", None, "", back, **_BUTTON),
@@ -47,7 +48,7 @@ class Guide(Viewer):
             return
         if not self._bar.objects:
             self._build()
-        experiments = course.lessons[course.key].experiments
+        experiments = course.experiments
         place = f"Step {course.step + 1} of {len(experiments)}."
         task = escape(experiments[course.step].look_for)
         self._text.object = f'<p class="notice info" role="status"><b>{place}</b> {task}</p>'

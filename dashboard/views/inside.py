@@ -8,6 +8,8 @@ from dashboard.plots.alignment import AlignmentPlots, LineAlignmentPlots, PlaneA
 from dashboard.plots.figures import legend
 from dashboard.plots.network import ErrorMapPlots, NodePlots
 from dashboard.serving.jobs import LIGHT, Job
+from dashboard.state import Question
+from dashboard.state.inside import MOST_MODES
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
 from dashboard.views.knob import knob_controls
@@ -41,18 +43,18 @@ class InsideView(TabView):
         super().__init__(visit)
         known = self.state.inside.param
         self._knobs, self._field = w.stack(), w.select(self.state.param.field, margin=(10, 12))
-        self._mode = w.count_slider(known.mode, start=1, end=12)
+        self._mode = w.count_slider(known.mode, start=1, end=MOST_MODES)
         self._legend, self._pane = w.text_pane(min_height=22), w.plot_pane()
         self._hint = w.text_pane()
         self._morph = w.slider(known.morph, 0, 1, 0.02, format="0%")
-        self._asked: tuple[Any, ...] = ()
+        self._asked: Question | None = None
         self.controls[:] = [self._morph, self._knobs, TimeSlider(self.state), self._mode, self._field, self._hint]
         self.layout[:] = [self._legend, self._pane]
         self.react(self._ask, "model", "values", "frame", "field", "inside.mode")
         self.react(self._draw, "inside.inspection", "model", "inside.morph")
 
     def build(self) -> None:
-        state, self._asked = self.state, ()
+        state, self._asked = self.state, None
         self._knobs[:] = knob_controls(state)
         w.offer_fields(self._field, state.case.fields, self._own_field)
         self._plots: AlignmentPlots | None = None
@@ -65,10 +67,11 @@ class InsideView(TabView):
 
     def _ask(self) -> None:
         state = self.state
-        asked = state.model, state.values, state.step, self._own_field, state.inside.mode
-        if state.model and asked != self._asked:
-            self._asked = asked
-            self.visit.inspector.start_latest(LIGHT, partial(_inspect, state.model, state.mu, *asked[2:]))
+        question = state.question("inside")
+        if state.model and question != self._asked:
+            self._asked = question
+            inspect = partial(_inspect, state.model, state.mu, state.step, self._own_field, state.inside.mode)
+            self.visit.inspector.start_latest(LIGHT, inspect, question)
 
     def _make_plots(self) -> AlignmentPlots:
         case = self.state.case

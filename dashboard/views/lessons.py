@@ -12,7 +12,7 @@ from panel.custom import JSComponent
 from dashboard.actions.course import open_lesson, run_step
 from dashboard.actions.visit import Visit
 from dashboard.assets import asset
-from dashboard.lessons import Experiment, Lesson, read_lessons
+from dashboard.lessons import Experiment, Lesson
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
 
@@ -51,11 +51,11 @@ class LessonsView(TabView):
     def __init__(self, visit: Visit) -> None:
         super().__init__(visit)
         self._course, self._drawn = self.state.course, ""
-        lessons = read_lessons()
+        lessons = self._course.lessons
         if not lessons:
             self.layout[:] = [_markdown("There are no lessons in assets/lessons.")]
             return
-        self._course.param.update(lessons=lessons, key=next(iter(lessons)))
+        self._course.key = self._course.key or next(iter(lessons))
         entries = [[key, lesson.title, lesson.chapter] for key, lesson in lessons.items()]
         self._contents = Contents(entries=entries, current=self._course.key, **w.WIDE)
         self._contents.param.watch(lambda event: open_lesson(visit, event.new), "current")
@@ -68,9 +68,7 @@ class LessonsView(TabView):
             return
         self._drawn = self._contents.current = course.key
         lesson = course.lessons[course.key]
-        place = (
-            f"{escape(lesson.chapter)} · lesson {list(course.lessons).index(course.key) + 1} of {len(course.lessons)}"
-        )
+        place = f"{escape(lesson.chapter)} · lesson {course.number} of {len(course.lessons)}"
         heading = w.stack(
             w.text_pane(f'<p class="hint">{place}</p>', margin=(12, 12, 0, 12)), _markdown(f"## {lesson.title}")
         )

@@ -10,13 +10,16 @@ from dashboard.actions.sampling import chosen_event, chosen_level, level_range, 
 from dashboard.narration import counted, event, gaps_seen, probability, unanimity
 from dashboard.plots.figures import output_label
 from dashboard.plots.profiles import STYLES
-from dashboard.state import State
+from dashboard.state import Knob, State
 from dashboard.views import widgets as w
 from dashboard.views.moment import Moment, curve_labels
 from rom.errors import RomError
 from rom.notation import amount, percents, plus_minus
 from rom.uq.output_statistics import OutputStatistics
+from rom.uq.response import Response
 from rom.uq.statistics import Statistics
+
+_MOST_HELD = 3
 
 
 class OutputTable:
@@ -76,7 +79,7 @@ class OutputTable:
 
 class OutputControls:
     def __init__(self, state: State) -> None:
-        self._tab, self._setting = state.uncertainty, False
+        self._state, self._tab, self._setting = state, state.uncertainty, False
         self._output = w.select(self._tab.param.output)
         self._threshold = w.slider(self._tab.param.threshold, 0, 1, 0.01, linked=False)
         self._threshold.param.watch(self._drag, ["value", "value_throttled"])
@@ -86,7 +89,7 @@ class OutputControls:
 
     def _forget_threshold(self, _: object) -> None:
         """It belonged to the former output."""
-        if not self._setting:
+        if not (self._setting or self._state.arranging):
             self._tab.threshold = None
 
     def _drag(self, *events: Any) -> None:
@@ -155,6 +158,17 @@ def describe_output(found: OutputStatistics, name: str, level: float, below: boo
         error, effect = amount(found.model_error[index]), _effect_of_model_error(found, name, level, below)
         said.append(f"<span>The model's own error, as {gaps_seen(found)}, is <b>{error}</b>. {effect}</span>")
     return said
+
+
+def describe_held(response: Response | None, knobs: dict[str, Knob]) -> list[str]:
+    """The parameters that the plot over the others keeps still: each at its median."""
+    if not (response and response.axes and response.held):
+        return []
+    plain = [name for name in response.held if not knobs[name].parameter.random_field]
+    held = [f"{knobs[name].title} at {response.held[name]:.4g}" for name in plain[:_MOST_HELD]]
+    if len(held) < len(response.held):
+        held.append("the rest at their medians")
+    return [w.figure_of("The lower left plot holds", ", ".join(held))]
 
 
 def _describe_moments(found: OutputStatistics, index: int) -> list[str]:

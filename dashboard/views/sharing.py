@@ -1,28 +1,22 @@
 """The header's buttons: copy a link, copy as Python, and present."""
 
 from typing import Any
+from urllib.parse import parse_qsl
 
 import panel_material_ui as pmui
 import param
 from panel.custom import JSComponent
 from panel.viewable import Viewer
 
-from dashboard.actions.links import query_of
+from dashboard.actions import links, review
 from dashboard.actions.visit import Visit
 from dashboard.assets import asset
+from dashboard.control import LIVE_SUBJECTS
 from dashboard.script import script_of
 from dashboard.serving.document import batched
 from dashboard.views import widgets as w
+from rom.errors import RomError
 
-# A moved slider counts once its result is there, so that the link never holds up a plot.
-_LINKED = [
-    *("tab", "knobs", "model", "frame", "primitive", "field", "gauges", "train.activity"),
-    *(f"compare.{name}" for name in ("comparison", "second_choice", "modes", "points", "below", "shading")),
-    *(f"uncertainty.{name}" for name in ("findings", "study", "estimator", "samples", "seed")),
-    *(f"uncertainty.{name}" for name in ("probe", "output", "threshold", "side")),
-    *(f"calibrate.{name}" for name in ("source", "known", "noise", "count", "seed", "discrepancy", "draws")),
-    *("inside.inspection", "inside.morph", "laboratory.outcome", "laboratory.chosen"),
-]
 _LOOK = {
     "color": "#fff",
     "whiteSpace": "nowrap",
@@ -34,10 +28,11 @@ _LOOK = {
 
 
 class Window(JSComponent):
-    """What only the browser can do: the address bar, the clipboard, the presentation mode, a lost connection."""
+    """What only the browser can do: the address and its history, the clipboard, presenting, a lost connection."""
 
     query = param.String()
     presenting = param.Boolean()
+    has_unsaved = param.Boolean(doc="Whether the browser should ask before the page is left.")
 
     _esm = asset("window.js")
 
@@ -58,11 +53,14 @@ class Sharing(Viewer):
     def __init__(self, visit: Visit) -> None:
         super().__init__()
         self._visit, self._state = visit, visit.state
-        self._window = Window(query=query_of(self._state), width=0, height=0, margin=0)
+        self._window = Window(query=links.query_of(visit), has_unsaved=self._has_unsaved(), width=0, height=0, margin=0)
+        self._window.on_msg(self._go_back)
         self._present = self._button(
             "Present", "co_present", "Large type and thick lines, for a projector.", self._toggle
         )
-        self._state.watch(self._relink, *_LINKED, precedence=3)
+        paths = [path for path in review.paths(self._state) if path != "values"]
+        self._state.watch(self._relink, *paths, "own", precedence=3)
+        self._state.watch(self._hear_slider, "values", precedence=3)
 
     def __panel__(self) -> Any:
         link = self._button("Copy link", "link", "A link that restores this view.", self._copy_link)
@@ -76,9 +74,23 @@ class Sharing(Viewer):
             align="center",
         )
 
+    def _has_unsaved(self) -> bool:
+        return bool(self._state.own or self._visit.unsaved)
+
+    def _hear_slider(self) -> None:
+        """Where a result follows it, the link waits for that, and so never holds up a plot."""
+        if not (self._state.subject in LIVE_SUBJECTS and self._state.shown):
+            self._relink()
+
     def _relink(self) -> None:
         with batched():
-            self._window.query = query_of(self._state)
+            self._window.query = links.query_of(self._visit)
+            if self._window.has_unsaved != self._has_unsaved():
+                self._window.has_unsaved = self._has_unsaved()
+
+    def _go_back(self, event: Any) -> None:
+        with batched():
+            links.go_back(self._visit, dict(parse_qsl(str(event.data))))
 
     def _button(self, label: str, icon: str, tip: str, action: Any) -> Any:
         return pmui.Button(
@@ -94,12 +106,16 @@ class Sharing(Viewer):
         )
 
     def _copy_link(self, _: object) -> None:
-        own = "A link names only built-in cases. To share yours, send its case file or its model."
         self._relink()
-        self._window.offer("Link to this view", None, "" if self._state.case_key else own)
+        names = [*([] if self._state.case_key else ["your case"]), *self._visit.unsaved]
+        note = f"It finds {' and '.join(names)} only while this page is open. To share for good, send the files."
+        self._window.offer("Link to this view", None, note if names else "")
 
     def _copy_python(self, _: object) -> None:
-        self._window.offer("This view as Python", script_of(self._state, self._visit.sampler.request()))
+        try:
+            self._window.offer("This view as Python", script_of(self._state))
+        except RomError as error:
+            self._state.warn(str(error), self._state.question())
 
     def _toggle(self, _: object) -> None:
         self._window.presenting = not self._window.presenting

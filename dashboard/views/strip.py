@@ -63,6 +63,22 @@ def _model_figures(state: State) -> list[str]:
     return said
 
 
+def _old_mark(state: State) -> str:
+    remedy = {"train": ": press Train", "compare": "", "inside": ""}.get(state.subject, ": press Run")
+    return f'<span class="badge old" role="status">Old result, of other settings{remedy}</span>'
+
+
+def _in_page_words(state: State, text: str) -> str:
+    """The engine names an argument where the page has a label."""
+    for path, own in state.controls.items():
+        name = own.argument
+        if isinstance(name, str) and name:
+            is_no_word = "_" in name
+            pattern = rf"\b{name}\b(?!=)" if is_no_word else rf"(?:^|(?<=\. )){name}(?= must )"
+            text = re.sub(pattern, f"“{state.parameter(path).label}”", text)
+    return text
+
+
 class Strip(Viewer):
     def __init__(self, visit: Visit) -> None:
         super().__init__()
@@ -77,7 +93,7 @@ class Strip(Viewer):
         self._model = w.beside(self._text, self._train)
         self._notice = w.beside(self._message, dismiss)
         self._typing = w.SliderTyping(width=0, height=0, margin=0)  # here, since every page has one strip
-        state.watch(self._tell, "model", "speed", "tab", *_ACTIVITIES)
+        state.watch(self._tell, "model", "speed", "tab", "is_old", *_ACTIVITIES)
         state.param.watch(self._warn, "notice")
         self._tell()
         self._warn()
@@ -91,6 +107,8 @@ class Strip(Viewer):
         said = _model_figures(state) if state.model else ['<span class="badge">No model yet</span>']
         if activity:
             said = [*said[:3], w.progress(activity)]
+        elif state.is_old:
+            said = [*said[:3], _old_mark(state)]
         self._model.visible = state.tab not in ("schemes", "lessons")
         self._train.visible = not (state.model or activity)
         self._text.object = f'<div class="figures strip">{"".join(said)}</div>'
@@ -98,9 +116,8 @@ class Strip(Viewer):
     def _warn(self, *_: object) -> None:
         notice = self._state.notice
         self._notice.visible = notice is not None
-        self._message.object = (
-            f'<p class="notice {notice.kind}" role="alert">{escape(notice.text)}</p>' if notice else ""
-        )
+        text = escape(_in_page_words(self._state, notice.text)) if notice else ""
+        self._message.object = f'<p class="notice {notice.kind}" role="alert">{text}</p>' if notice else ""
 
     def _dismiss(self, _: object) -> None:
         self._state.notice = None

@@ -1,6 +1,5 @@
 """The Train tab: the greedy error as it falls."""
 
-import io
 from functools import cached_property, partial
 from html import escape
 
@@ -9,6 +8,7 @@ import panel_material_ui as pmui
 
 from dashboard.actions import links
 from dashboard.actions.visit import Visit
+from dashboard.downloads import model_file
 from dashboard.narration import METHOD_NAMES, counted, duration, scientific
 from dashboard.plots.figures import legend
 from dashboard.plots.greedy import ErrorPlot, FramePlot, PickPlot, SizePlot
@@ -16,11 +16,11 @@ from dashboard.plots.run_errors import run_errors
 from dashboard.serving import limits
 from dashboard.serving.document import batched
 from dashboard.state import TABS, Notice
+from dashboard.state.train import choose_method
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
 from dashboard.views.files import download
 from dashboard.views.learning import LearningPanel
-from rom.errors import SettingError
 from rom.models import auto
 from rom.models.capabilities import Fitted, Partitioned
 from rom.models.methods import AUTO, METHODS, WIDE_METHOD, Method
@@ -51,6 +51,7 @@ class TrainView(TabView):
             variant="contained",
         )
         self._stop = w.button("Stop", "stop", "End the training, and keep the best model so far.", visit.trainer.stop)
+        self._back = w.button("", "undo", "Take up that model again, with its settings.", visit.trainer.go_back)
         self._axes = [
             pmui.Select(
                 label=f"Box: {side}",
@@ -75,6 +76,7 @@ class TrainView(TabView):
             self._about,
             w.number(known.tol, margin=(12, 12, 6, 12)),
             w.beside(self._train, self._stop),
+            self._back,
             self._against,
             *self._experiments(),
             w.folded("Expert settings", *self._options.values(), *self._axes),
@@ -116,7 +118,7 @@ class TrainView(TabView):
         self.layout[:] = [self._onward, self._greedy, self._learning.layout, self._outcome]
         self.react(self._draw, "train.curve", "train.earlier_curves", "train.against", "model")
         self.react(self._follow_learning, "train.learning")
-        self.react(self._tell, "train.activity", "train.outcome", "train.method", "train.curve")
+        self.react(self._tell, "train.activity", "train.outcome", "train.method", "train.curve", "train.better")
 
     def build(self) -> None:
         self._training.visible, self._no_solver.visible = self.state.has_solver, not self.state.has_solver
@@ -145,11 +147,8 @@ class TrainView(TabView):
             links.follow(self.visit, {"case": self.state.case_key, "method": _PAPERS_METHOD[self.state.case_key]})
 
     def _file_controls(self) -> list[object]:
-        controls = [
-            download(
-                self.state, "Download the model", "One file, with the case and the history inside.", self._model_file
-            ),
-        ]
+        tip = "One file, with the case and the history inside."
+        controls = [download(self.state, "Download the model", tip, lambda: model_file(self.state.model))]
         clear = w.button(
             "Clear the cache",
             "delete",
@@ -164,20 +163,13 @@ class TrainView(TabView):
         """Only some methods show it."""
         return SizePlot()
 
-    def _model_file(self) -> tuple[str, bytes]:
-        if self.state.model is None:
-            raise SettingError("There is no model to download yet. Train one first.")
-        file = io.BytesIO()
-        self.state.model.save(file)
-        return f"-{self.state.model.record.settings.method}.h5", file.getvalue()
-
     def _clear(self) -> None:
         cache.clear()
         self.state.notice = Notice("The cache is empty. Each case trains again when it is next opened.", "info")
 
     def _on_method(self, _: object) -> None:
         if not self.state.arranging:
-            self._tab.tol = self.state.case.defaults.tol[self._tab.method]
+            choose_method(self.state, self._tab.method)
             self.visit.trainer.look_up()
 
     def _drawn_method(self) -> Method:
@@ -239,6 +231,9 @@ class TrainView(TabView):
         state = self.state
         steps = list(self._tab.curve.steps) if self._tab.curve else []
         self._stop.disabled = self._tab.activity is None
+        self._back.visible = self._tab.better is not None and self._tab.activity is None
+        if self._tab.better:
+            self._back.label = f"Back to the error of {scientific(self._tab.better.record.error)}"
         method, drawn = METHODS[self._tab.method], self._drawn_method()
         self._onward.visible = bool(state.model) and self._tab.activity is None and drawn is method
         self._longer.visible = state.case_key in _PAPERS_METHOD and drawn.fits_solutions

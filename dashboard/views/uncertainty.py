@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from dashboard.actions.sampling import Findings, chosen_event, chosen_level
+from dashboard.actions.sampling import chosen_event
+from dashboard.actions.studies import Findings
 from dashboard.actions.visit import Visit
+from dashboard.control import ESTIMATES
 from dashboard.plots.convergence import ConvergencePlots
 from dashboard.plots.exceedance import ExceedancePlots
 from dashboard.plots.figures import Key, legend, place_label
@@ -22,13 +24,10 @@ from dashboard.views.base import TabView
 from dashboard.views.distribution import CorrelationEditor, input_rows
 from dashboard.views.files import ResultDownloads
 from dashboard.views.findings import describe, describe_clipping
-from dashboard.views.outputs import LevelControl, OutputControls, describe_output
+from dashboard.views.outputs import LevelControl, OutputControls, describe_held, describe_output
 from dashboard.views.player import TimeSlider
 from dashboard.views.uploads import upload
-from rom.errors import SettingError
-from rom.uq.exceedance_map import ExceedanceMap
 from rom.uq.output_statistics import OutputStatistics
-from rom.uq.statistics import Statistics
 
 
 class UncertaintyView(TabView):
@@ -62,6 +61,7 @@ class UncertaintyView(TabView):
         self._correlations = CorrelationEditor(self.state)
         self._largest, self._time = w.switch(known.largest), w.stack(TimeSlider(self.state))
         self._study = w.choice(known.study, width=480, sizing_mode=None, margin=(7, 12))
+        downloads = ResultDownloads(self.state)
         self.controls[:] = [
             self._mapped,
             self._outputs.panel,
@@ -77,7 +77,7 @@ class UncertaintyView(TabView):
                 visit.importer.upload_table,
                 self.state.warn,
             ),
-            ResultDownloads(self.state, "statistics", self._statistics),
+            downloads,
         ]
         head = w.beside(self._study, self._legend)
         self.layout[:] = [head, self._readout, self._pane]
@@ -87,6 +87,7 @@ class UncertaintyView(TabView):
         self.react(sampler.run_if_needed, *subject, "model", "frame")
         results = [f"uncertainty.{name}" for name in ("findings", "study", "mapped", "output", "threshold", "side")]
         self.react(self._draw, *results, "field", "gauges", "uncertainty.probe", "uncertainty.level")
+        self.react(downloads.offer, *subject, "uncertainty.findings", "model")
         self.react(self._tell, *results, "model", "speed", "train.activity", "uncertainty.activity")
 
     def build(self) -> None:
@@ -112,14 +113,14 @@ class UncertaintyView(TabView):
             excluded.append("two-level")
         if self._tab.estimator in excluded:
             self._tab.estimator = "random"
-        estimating = study in ("moments", "quantiles", "outputs")
+        estimating = study in ESTIMATES
         drawing = not (self._tab.table and estimating)
         self._estimator.param.update(visible=drawing and estimating, disabled_options=excluded)
         self._nodes.visible, self._counts.visible = drawing and collocating, drawing and not collocating
         self._table.visible, self._distributions.visible = not drawing, drawing
-        if self._tab.table:
+        if table := self._tab.table:
             self._table_note.object = (
-                f"<p>The samples are the {len(self._tab.table[1]):,} rows of <b>{escape(self._tab.table[0])}</b>.</p>"
+                f"<p>The samples are the {len(table.content):,} rows of <b>{escape(table.name)}</b>.</p>"
             )
         self._with_full.visible = study == "moments" and state.has_solver
         self._mapped.visible = self._tab.study == "outputs" and state.planar
@@ -159,20 +160,6 @@ class UncertaintyView(TabView):
         if study == "quantiles":
             return PlaneQuantilePlots(case, self._pick)
         return PlaneSensitivityPlots(case, labels)
-
-    def _statistics(self, reduced: bool) -> Statistics | ExceedanceMap:
-        found = self._tab.findings.get(
-            self._tab.sampled if self._tab.sampled in ("quantiles", "outputs") else "moments"
-        )
-        statistics = found and (found.reduced if reduced else found.full)
-        if statistics and self._tab.shows_map:
-            level = chosen_level(self._tab, statistics, self.state.field)
-            return ExceedanceMap(statistics, [(statistics.fields[self.state.field], level, False)])
-        if statistics:
-            return statistics
-        raise SettingError(
-            "There are no such statistics yet. Run “Mean ± std”, with “Full model too” for the full ones."
-        )
 
     def _pick(self, cell: int) -> None:
         self._tab.probe = cell
@@ -234,17 +221,23 @@ class UncertaintyView(TabView):
             else []
         )
         caveat = state.model.caveat(state.step) if state.model else ""
-        if found and state.model and found.request.options["time"] == "max":
+        if found and state.model and found.question.arguments["time"] == "max":
             said.insert(0, "<span>Of each point's <b>largest value over time</b>.</span>")
             caveat = state.model.largest_caveat()
         if study == "outputs" and found and found.reduced:
             chosen = chosen_event(self._tab, found.reduced)
             said = describe_output(found.reduced, *chosen, below=self._tab.below, checked=bool(found.response))
+            said += describe_held(found.response, state.knobs)
             if found.no_series:
                 said.append(f"<span>There is no band against time. {escape(found.no_series)}</span>")
         elif study == "outputs" and not state.measures:
             said.append(
                 "<span>This case has no outputs. Click a plot on Compare to add a gauge, or edit the case.</span>"
+            )
+        if self._tab.table and study not in ESTIMATES:
+            source = escape(self._tab.table.name)
+            said.append(
+                f'<span class="bad">This study draws from the distributions at the left, not from {source}.</span>'
             )
         if found and not state.has_solver:
             caveat = found.caveat

@@ -23,7 +23,7 @@ def origin(state: State) -> str:
     if tab.source == "measured":
         return f"{CREDITS[state.case_key]}."
     if tab.source == "file":
-        return f"{counted(len(tab.upload[1].values), 'reading')} from {tab.upload[0]}."
+        return f"{counted(len(tab.upload.content.values), 'reading')} from {tab.upload.name}."
     solver = "full solver" if state.has_solver else "model"
     return f"Made by the {solver} from a hidden truth, with noise added."
 
@@ -72,7 +72,7 @@ def _figures(result: Calibration, knobs: list[Knob]) -> list[str]:
         values = [f"{knobs[column].sign} = {truth[column]:.4g}" for column in result.free]
         said.append(figure_of("Hidden truth:", ", ".join(values[:_MOST_TRUTHS] + ["…"] * (len(values) > _MOST_TRUTHS))))
     if len(posterior.noise) <= _MOST_NOISES:
-        said.append(_misfit(posterior, bool(result.options["discrepancy"])))
+        said.append(_misfit(posterior, bool(result.question.arguments["discrepancy"])))
     said.append(figure_of("Log evidence", f"{posterior.log_evidence:,.0f}"))
     cost = f"{posterior.evaluations:,} reduced + {posterior.full_solves:,} full in {duration(posterior.seconds)}"
     return [*said, figure_of("Solves", cost)]

@@ -76,17 +76,22 @@ def load_case(source: str | os.PathLike[str]) -> Case:
     if not isinstance(source, str | os.PathLike) or not os.path.isfile(source):  # noqa: PTH113 (never raises)
         raise CaseError(f"'{source}' is neither a built-in case nor a file. {suggest(source, BUILTIN)}")
     path = Path(source)
-
-    def mesh_beside(name: str) -> Mesh:
-        if name in _MESHES and not (path.parent / name).exists():
-            return builtin_mesh(name)
-        return parse_mesh(read_bytes(path.parent / name.replace("\\", "/"), limits.MESH_FILE_BYTES), name)
-
-    def file_beside(name: str) -> Path:
-        return path.parent / name.replace("\\", "/")
-
     text = decode_case(read_bytes(path, limits.CASE_FILE_BYTES), str(path))
-    case = parse_case(text, path.stem, meshes=mesh_beside, files=file_beside)
+    case = case_from_text(text, path.parent, path.stem)
     for caution in case.cautions:
         warnings.warn(caution, RomWarning, stacklevel=2)
     return case
+
+
+def case_from_text(text: str, folder: Path, name: str = "case") -> Case:
+    """As if it were a file in that folder, beside which its mesh and its tables lie."""
+
+    def file_beside(file: str) -> Path:
+        return folder / file.replace("\\", "/")
+
+    def mesh_beside(file: str) -> Mesh:
+        if file in _MESHES and not file_beside(file).exists():
+            return builtin_mesh(file)
+        return parse_mesh(read_bytes(file_beside(file), limits.MESH_FILE_BYTES), file)
+
+    return parse_case(text, name, meshes=mesh_beside, files=file_beside)

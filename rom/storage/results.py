@@ -1,7 +1,11 @@
 """Result files: CSV, NetCDF, VTU for ParaView, and ASCII grids for a GIS. docs/file-formats.md describes them."""
 
+import csv
+import io
+import math
 import os
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
@@ -53,6 +57,15 @@ def check_holds_outputs(suffix: str) -> None:
         raise FileError(f"Outputs are single numbers, and {for_fields[suffix]} holds fields. Choose CSV or NetCDF.")
 
 
+def csv_table(columns: dict[str, Floats]) -> bytes:
+    """Where there is no number, the cell is empty."""
+    text = io.StringIO()
+    rows = zip(*(values.tolist() for values in columns.values()), strict=True)
+    cells = (["" if isinstance(cell, float) and math.isnan(cell) else cell for cell in row] for row in rows)
+    csv.writer(text, lineterminator="\n").writerows([list(columns), *cells])
+    return text.getvalue().encode()
+
+
 def encode(result: Result, suffix: str, column: str | None = None) -> bytes:
     """NetCDF holds all times of a solution, and the others its last. An ASCII grid holds one `column`, or the first."""
     outputs = result if isinstance(result, OutputTable) else None
@@ -60,8 +73,7 @@ def encode(result: Result, suffix: str, column: str | None = None) -> bytes:
         columns = (
             {"output": outputs.row_names, **outputs.table()} if outputs else coordinates(result.case) | result.columns()
         )
-        rows = [columns, *zip(*(values.tolist() for values in columns.values()), strict=True)]
-        return "".join(",".join(map(str, row)) + "\n" for row in rows).encode()
+        return csv_table(columns)
     if outputs:
         check_holds_outputs(suffix)
     if suffix == ".asc":
@@ -69,15 +81,22 @@ def encode(result: Result, suffix: str, column: str | None = None) -> bytes:
         column = column or next(iter(fields))
         check_choice("column", column, fields)
         return ascii_grid(result.case.mesh, fields[column])
+    if suffix == ".nc":
+        return netcdf(result.to_xarray())
+    import meshio  # slow to import
+
+    mesh = result.case.mesh
+    points, triangles = np.pad(mesh.points, ((0, 0), (0, 1))), [("triangle", mesh.triangles)]
+    return _written(suffix, lambda path: meshio.write_points_cells(path, points, triangles, result.columns()))
+
+
+def netcdf(dataset: Any) -> bytes:
+    return _written(".nc", lambda path: dataset.to_netcdf(path, engine="h5netcdf"))
+
+
+def _written(suffix: str, write: Callable[[Path], object]) -> bytes:
+    """By a library that writes only to a path."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / f"result{suffix}"
-        if suffix == ".nc":
-            result.to_xarray().to_netcdf(path, engine="h5netcdf")
-        else:
-            import meshio  # slow to import
-
-            mesh = result.case.mesh
-            meshio.write_points_cells(
-                path, np.pad(mesh.points, ((0, 0), (0, 1))), [("triangle", mesh.triangles)], result.columns()
-            )
+        write(path)
         return path.read_bytes()

@@ -1,10 +1,10 @@
-"""How outputs vary over one or two parameters, with the others in the middle of their ranges."""
+"""How outputs vary over one or two parameters, with the others held at one value each."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from rom.arrays import Floats
+from rom.arrays import Bools, Floats
 from rom.uq.quantity import Quantity
 
 _ALONG_A_CURVE, _ALONG_A_SIDE = 121, 31
@@ -14,15 +14,18 @@ _ALONG_A_CURVE, _ALONG_A_SIDE = 121, 31
 class Response:
     axes: dict[str, Floats]  # the values of each parameter that varies in it
     values: Floats  # (first axis, [second axis,] outputs)
+    held: dict[str, float]  # the value of each other parameter
 
 
-def response(quantity: Quantity, weights: Floats) -> Response:
-    """Over the two parameters with the largest `weights`."""
+def response(quantity: Quantity, weights: Floats, centre: Floats, varying: Bools) -> Response:
+    """Over the two `varying` parameters with the largest `weights`. The others stay at the `centre`."""
     box, names = quantity.case.parameters.box, list(quantity.case.parameters)
-    chosen = np.sort(box.varying[np.argsort(-weights[box.varying])[:2]])
+    candidates = box.varying[varying[box.varying]]
+    chosen = np.sort(candidates[np.argsort(-weights[candidates])[:2]])
     count = _ALONG_A_CURVE if len(chosen) == 1 else _ALONG_A_SIDE
     axes = {names[axis]: np.linspace(box.low[axis], box.high[axis], count) for axis in chosen}
-    mus = np.tile(box.centre, (count ** len(chosen), 1))
+    held = {name: float(value) for name, value in zip(names, centre, strict=True) if name not in axes}
+    mus = np.tile(centre, (count ** len(chosen), 1))
     for axis, values in zip(chosen, np.meshgrid(*axes.values(), indexing="ij"), strict=True):
         mus[:, axis] = values.ravel()
-    return Response(axes, quantity.evaluate(mus)[0].reshape(*[count] * len(chosen), -1))
+    return Response(axes, quantity.evaluate(mus)[0].reshape(*[count] * len(chosen), -1), held)

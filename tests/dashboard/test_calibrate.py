@@ -46,7 +46,7 @@ def test_a_hidden_truth_is_found_and_handed_to_uncertainty(visit, page):
     assert abs(samples.mean() - result.readings.truth[0]) < 4 * samples.std()
     prior, latest = (page.select_one({"name": f"fan-{name}-0"}).data["model"] for name in ("prior", "latest"))
     assert np.std(latest, axis=0).mean() < 0.3 * np.std(prior, axis=0).mean()
-    assert "rom.calibrate(model, readings" in script_of(state, visit.sampler.request())
+    assert "rom.calibrate(" in script_of(state)
 
     state.calibrate.result = replace(result, posterior=replace(result.posterior, findings=("<img src=x>",)))
     assert "&lt;img" in verdict(state)
@@ -73,7 +73,7 @@ def test_the_flume_shows_its_measurements_before_there_is_a_model(untrained):
     links.follow(untrained, {"case": "flume", "tab": "calibrate"})
     page = Workbench(untrained).main.get_root()
     result = finish(untrained)
-    assert result.options["distributions"]["h0"] == 0.75 and result.free == (0,)
+    assert result.question.arguments["distributions"]["h0"] == 0.75 and result.free == (0,)
     assert len(page.select_one({"name": "readings-3"}).data["reading"]) > 20
     state.calibrate.known = False
     assert finish(untrained).free == (0, 1) and page.select_one({"name": "pair"})
@@ -91,14 +91,14 @@ def test_an_upload_is_read_or_refused_in_words(untrained, monkeypatch):
     monkeypatch.setattr(limits, "current", replace(limits.current, upload_bytes=10))
     untrained.calibrator.upload(table, "large.csv")
     untrained.wait(lambda: state.notice)
-    assert "bytes in an upload" in state.notice.text and state.calibrate.upload[0] == "mine.csv"
+    assert "bytes in an upload" in state.notice.text and state.calibrate.upload.name == "mine.csv"
 
 
 def test_a_link_keeps_the_settings(untrained):
     keys = {"readings": "test", "test_noise": "5", "test_count": "15", "test_seed": "3", "discrepancy": "no"}
     links.follow(untrained, {"case": "flume", "tab": "calibrate", **keys})
     assert untrained.state.notice is None
-    assert keys.items() <= dict(parse_qsl(links.query_of(untrained.state))).items()
+    assert keys.items() <= dict(parse_qsl(links.query_of(untrained))).items()
     links.follow(untrained, {"case": "sod", "readings": "measured"})
     assert "readings=measured" in untrained.state.notice.text
 

@@ -8,7 +8,7 @@ from bokeh.models import Column, Markup, Row
 from dashboard.actions import course, links
 from dashboard.app import Workbench
 from dashboard.lessons import LAST_CHAPTER, read_lessons
-from dashboard.views import lessons as lessons_view
+from dashboard.state import course as course_state
 
 BUTTONS = "[One](?case=hump&tab=schemes) Look <here>.\n\n[Two](?case=square-wave&tab=schemes) Look there."
 
@@ -26,7 +26,7 @@ def shown(model):
 def page(visit, tmp_path, monkeypatch):
     (tmp_path / "1.md").write_text(f"# Bare\n\n{BUTTONS}")
     (tmp_path / "2.md").write_text("# Lost\n\n![Gone](gone.png)")
-    monkeypatch.setattr(lessons_view, "read_lessons", lambda: read_lessons(tmp_path))
+    monkeypatch.setattr(course_state, "read_lessons", lambda: read_lessons(tmp_path))
     links.follow(visit, {"case": "hump", "tab": "schemes"})  # which trains nothing
     visit.state.tab = "lessons"
     return Workbench(visit)

@@ -164,7 +164,7 @@ def test_a_link_keeps_a_flood_off_its_map(visit):
     assert tab.shows_map and tab.takes_largest
     tab.param.update(mapped=False, largest=False)
     visit.state.tab = "uncertainty"
-    links.follow(visit, dict(parse_qsl(links.query_of(visit.state))) | {"tab": "schemes"})
+    links.follow(visit, dict(parse_qsl(links.query_of(visit))) | {"tab": "schemes"})
     assert (tab.study, tab.mapped, tab.largest) == ("outputs", False, False)
 
 
@@ -196,9 +196,9 @@ def test_the_script_gives_the_map_on_the_page(visit):
     Workbench(visit)
     state.uncertainty.samples, state.tab = 32, "uncertainty"
     visit.wait(lambda: state.uncertainty.findings and not state.uncertainty.activity)
-    script, names = script_of(state, visit.sampler.request()), {"rom": rom, "model": state.model}
+    script, names = script_of(state), {"rom": rom, "model": state.model}
     assert "time='max'" in script and "result.exceedance('depth', 0.1)" in script
-    exec(script[script.index("options =") :], names)  # noqa: S102
+    exec(script[script.index("result =") :], names)  # noqa: S102
     np.testing.assert_allclose(names["result"].mean, state.uncertainty.findings["quantiles"].reduced.mean, atol=1e-5)
 
 

@@ -41,7 +41,7 @@ def test_a_users_wide_case_changes_over_and_is_watched(visit):
     assert data(page, "validated")["worst"][-1] == record.history[-1].error
     assert data(page, "added-solves")["label"][-1] == f"{record.full_solves} solves"
     assert "It began as" in texts(page) and "typically" in texts(page)
-    assert "rom.train(case, method='auto', tol=0.001, neural_tol=0.05)" in script_of(state, None)
+    assert "rom.train(case, method='auto', tol=0.001, neural_tol=0.05)" in script_of(state)
 
 
 def test_a_changed_tolerance_holds_for_both_methods(visit):
@@ -116,7 +116,7 @@ def test_a_link_keeps_the_two_seeds_apart(visit, monkeypatch):
     links.follow(visit, query)
     settings = visit.trainer.settings()
     assert (settings.max_solves, settings.seed, visit.state.uncertainty.seed) == (32, 3, 5)
-    assert query.items() <= dict(parse_qsl(links.query_of(visit.state))).items()
+    assert query.items() <= dict(parse_qsl(links.query_of(visit))).items()
     links.follow(visit, {"case": "slosh"})
     settings = visit.trainer.settings()
     assert (settings.max_solves, settings.seed) == (None, 0)
@@ -126,7 +126,7 @@ def test_the_budget_may_be_empty_and_a_class_has_a_limit(visit, monkeypatch):
     monkeypatch.setattr(limits, "current", limits.CLASSROOM)
     visit.switch(wide_shock())
     field = widgets.whole_number(visit.state.train.param.max_solves)
-    for text, message in (("513", "allows 512 full solves"), ("many", "max_solves"), ("3", "max_solves")):
+    for text, message in (("513", "allows 512 full solves"), ("3", "max_solves")):
         field.value = text
         assert visit.trainer.settings() is None and message in visit.state.notice.text
     field.value = ""

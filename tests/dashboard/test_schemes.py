@@ -25,7 +25,7 @@ def test_the_link_holds_the_tab_and_it_needs_no_model(visit, lower):
     state, lab = opened(visit, QUERY | {"lower": lower})
     visit.wait(lambda: lab.study or lower != "order")
     assert list(lab.outcome[1]) == [0, 2] and lab.outcome[1][0].values.shape[1:] == (3, 50)
-    assert (QUERY | {"lower": lower}).items() <= dict(parse_qsl(links.query_of(state))).items()
+    assert (QUERY | {"lower": lower}).items() <= dict(parse_qsl(links.query_of(visit))).items()
     assert state.train.curve is None and state.notice is None
 
 
@@ -33,9 +33,9 @@ def test_a_scheme_goes_on_to_the_other_tabs_and_into_the_link(visit):
     state, lab = opened(visit, QUERY | {"focus": "1"})
     visit.reduce_with_scheme()
     visit.wait(lambda: state.model)
-    case, query = state.model.case, dict(parse_qsl(links.query_of(state)))
+    case, query = state.model.case, dict(parse_qsl(links.query_of(visit)))
     assert (state.tab, case.scheme.title, case.grid.cells, lab.cells) == ("train", "HLLC · MC", 50, 50)
-    assert "with_scheme(flux='hllc', limiter='mc', order=2, cfl=0.6, cells=50)" in script_of(state, None)
+    assert "with_scheme(flux='hllc', limiter='mc', order=2, cfl=0.6, cells=50)" in script_of(state)
     links.follow(visit, query)
     assert state.case.identity == case.identity
 

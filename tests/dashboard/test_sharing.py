@@ -21,6 +21,7 @@ from rom.casefile.parsing import parse_case
 from rom.errors import SettingError
 from rom.models.training import make_settings
 from rom.runtime.threads import thread_count
+from tests.dashboard.results import run_script
 from tests.support import run_python, small_burgers, trained, variant, variant_text
 
 
@@ -29,7 +30,7 @@ def test_a_link_restores_the_view(new_visit):
     query = "case=euler-smooth&tab=compare&method=podeim&tol=0.01&y1=0.43&time=0.09&below=lens&modes=2&points=3&field=2"
     links.follow(first, dict(parse_qsl(query + "&fields=primitive")))
     first.wait(lambda: first.state.model)
-    links.follow(second, dict(parse_qsl(links.query_of(first.state))))
+    links.follow(second, dict(parse_qsl(links.query_of(first))))
     second.wait(lambda: second.state.model)
     state = second.state
     assert (state.case_key, state.tab, state.train.method, state.train.tol, state.values) == (
@@ -55,11 +56,11 @@ def test_the_side_of_a_threshold_goes_into_the_link_and_the_script(visit):
     visit.wait(lambda: state.model)
     visit.sampler.run()
     visit.wait(lambda: "outputs" in state.uncertainty.findings and not state.uncertainty.activity)
-    assert dict(parse_qsl(links.query_of(state)))["side"] == "below" and state.notice is None
+    assert dict(parse_qsl(links.query_of(visit)))["side"] == "below" and state.notice is None
     found = state.uncertainty.findings["outputs"].reduced
     name, level = chosen_event(state.uncertainty, found)
     assert found.exceedance(name, level, below=True)[0] == pytest.approx(0.1, abs=0.02)
-    assert f"result.exceedance({name!r}, {level!r}, below=True)" in script_of(state, None)
+    assert f"result.exceedance({name!r}, {level!r}, below=True)" in script_of(state)
 
 
 def test_a_link_holds_distributions_and_budgets(new_visit):
@@ -69,10 +70,10 @@ def test_a_link_holds_distributions_and_budgets(new_visit):
     first.state.knobs["y1"].param.update(distribution="normal", mean=0.44, std=0.012)
     first.state.knobs["y3"].param.update(distribution="fixed", fixed=0.95)
     first.state.uncertainty.param.update(estimator="collocation", nodes=3)
-    links.follow(second, dict(parse_qsl(links.query_of(first.state))))
+    links.follow(second, dict(parse_qsl(links.query_of(first))))
     second.wait(lambda: second.state.model)
     assert second.state.notice is None and second.state.model.sizes[0] == 3
-    assert second.sampler.request().options == first.sampler.request().options
+    assert second.state.question() == first.state.question()
 
 
 @pytest.mark.parametrize(
@@ -120,7 +121,7 @@ def test_the_script_reproduces_the_screen(visit, tab, tmp_path):
     else:
         visit.wait(lambda: state.uncertainty.findings and not state.uncertainty.activity)
         name, shown = "result.variance", state.uncertainty.findings["moments"].reduced.variance
-    script = script_of(state, visit.sampler.request()) + f"import numpy, sys; numpy.save(sys.argv[1], {name})"
+    script = script_of(state) + f"import numpy, sys; numpy.save(sys.argv[1], {name})"
     run_python("-c", script, tmp_path / "out.npy", check=True)
     np.testing.assert_allclose(np.load(tmp_path / "out.npy"), shown, atol=1e-12)
 
@@ -218,11 +219,8 @@ def test_a_second_model_with_few_frames_takes_the_time_slider_along(visit, tmp_p
     visit.wait(lambda: state.compare.comparison.second and not state.compare.comparison.stale)
     assert np.array_equal(state.steps, state.second_model.stored_steps) and abs(state.step - 82) <= 2
     assert state.compare.comparison.errors[1] < 2e-3
-    script = script_of(state, visit.sampler.request()) + "import numpy, sys; numpy.save(sys.argv[1], curves['second'])"
-    run_python("-c", script, tmp_path / "out.npy", check=True)
-    np.testing.assert_allclose(
-        np.load(tmp_path / "out.npy"), state.compare.comparison.second.values[state.frame], atol=1e-6
-    )
+    curves = run_script(state, tmp_path)["curves"]
+    np.testing.assert_allclose(curves["second"], state.compare.comparison.second.values[state.frame], atol=1e-6)
 
 
 def test_the_page_opens_with_aligned_where_python_keeps_local(visit):

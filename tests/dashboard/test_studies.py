@@ -81,7 +81,7 @@ def test_a_random_field_is_one_input_and_correlations_are_honoured_or_refused(vi
     visit.sampler.run()
     found = finished(visit)
     assert found.reduced.variance[0] == pytest.approx(4 / 12, rel=0.03) and found.no_indices == "a and b are correlated"
-    assert "correlation={('a', 'b'): 1.0}" in script_of(state, visit.sampler.request())
+    assert "correlation={('a', 'b'): 1.0}" in script_of(state)
     tab.study = "sensitivity"
     assert finished(visit) is None and "under “Correlations”" in state.notice.text
 
@@ -89,8 +89,8 @@ def test_a_random_field_is_one_input_and_correlations_are_honoured_or_refused(vi
 def test_a_link_keeps_the_correlations_and_the_largest_value(visit, monkeypatch):
     monkeypatch.setattr(visit.trainer, "obtain", lambda: None)
     links.follow(visit, {"case": "flume", "correlation": "h0,n,-0.5", "largest": "yes"})
-    links.follow(visit, dict(parse_qsl(links.query_of(visit.state))))
-    options = visit.sampler.request().options
+    links.follow(visit, dict(parse_qsl(links.query_of(visit))))
+    options = visit.state.question("moments").arguments
     assert (options["correlation"], options["time"], visit.state.notice) == ({("n", "h0"): -0.5}, "max", None)
     links.follow(visit, {"case": "flume", "correlation": "h0,n"})
     assert "as in a,b,0.6" in visit.state.notice.text and not visit.state.uncertainty.correlation
@@ -105,4 +105,4 @@ def test_the_map_of_the_probability_that_the_largest_value_passes_a_level(visit)
     across = chance[len(chance) // 2]
     across = across[np.isfinite(across)]
     assert across[[0, len(across) // 2, -1]] == pytest.approx([0, 1, 0], abs=1e-6)
-    assert "result.exceedance('rho', 0.9)" in script_of(visit.state, visit.sampler.request())
+    assert "result.exceedance('rho', 0.9)" in script_of(visit.state)
