@@ -1,5 +1,6 @@
 """The header's buttons: copy a link, copy as Python, and present."""
 
+from functools import partial
 from typing import Any
 from urllib.parse import parse_qsl
 
@@ -89,8 +90,8 @@ class Sharing(Viewer):
                 self._window.has_unsaved = self._has_unsaved()
 
     def _go_back(self, event: Any) -> None:
-        with batched():
-            links.go_back(self._visit, dict(parse_qsl(str(event.data))))
+        """Through the dispatcher, since the page may still be loading."""
+        self._visit.dispatcher.post(partial(links.go_back, self._visit, dict(parse_qsl(str(event.data)))))
 
     def _button(self, label: str, icon: str, tip: str, action: Any) -> Any:
         return pmui.Button(

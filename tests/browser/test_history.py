@@ -12,7 +12,7 @@ def address(tab):
     return dict(parse_qsl(urlsplit(tab.page.evaluate("location.href")).query))
 
 
-def until_address(tab, **keys):
+def until_address(tab, /, **keys):
     tab.until(lambda: all(address(tab).get(key) == value for key, value in keys.items()), 60)
 
 
