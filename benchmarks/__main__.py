@@ -18,6 +18,7 @@ SECTIONS = {
     "scaling": "Threads, cells and samples",
     "release": "Against the last release",
     "page": "The page",
+    "released_page": "The page against the last release",
     "standalone": "A page with no server",
     "classroom": "A class on one server",
 }

@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import resource
+from typing import Any
 
 import numpy as np
 import psutil
@@ -16,7 +17,7 @@ _VISITORS, _PERIOD, _MOVES = 30, 2.0, 15
 _HALL, _HALL_MOVES, _HALL_SECONDS = 100, 10, 600
 _AT_THE_DOOR = 8  # visitors who open the page at the same time
 _MAC_OPEN_FILES = 256
-_CLASS = (*DASHBOARD, "--origin", "localhost")  # which turns on the settings for a class
+CLASS = (*DASHBOARD, "--origin", "localhost")  # which turns on the settings for a class
 _CLOSED_TABS = 20
 _EXPIRY_SECONDS = 25
 
@@ -33,7 +34,7 @@ async def _drag(visitor: Visitor, seed: int, moves: int = _MOVES) -> list[tuple[
     return answers
 
 
-async def _seat(url: str) -> Visitor:
+async def seat(url: str) -> Visitor:
     await (visitor := Visitor()).open(url, "case=sod&tab=compare")
     await visitor.curve("reduced_0")
     return visitor
@@ -51,7 +52,7 @@ async def _keep_training(url: str) -> None:
 
 async def _first(url: str) -> tuple[Visitor, list[tuple[float, bool]]]:
     """A lone visitor, and their responses."""
-    visitor = await _seat(url)
+    visitor = await seat(url)
     await asyncio.sleep(5)  # the speed-up is measured meanwhile
     for y1 in np.linspace(-0.02, 0.02, _MOVES).tolist():  # the first solves are slow, and would flatter the ratio
         await visitor.move("Density shift y1", y1)
@@ -63,12 +64,17 @@ async def _drag_all(visitors: list[Visitor], moves: int = _MOVES) -> list[tuple[
     return list(itertools.chain(*drags))
 
 
+def slowest(answers: list[tuple[float, bool]]) -> float:
+    """The 95th percentile of their times."""
+    return float(np.quantile([seconds for seconds, _ in answers], 0.95))
+
+
 def _slowdown(
     who: str, together: list[tuple[float, bool]], alone: list[tuple[float, bool]], target: str, note: str = ""
 ) -> Ratio:
     if wrong := sum(not right for _, right in together):
         raise SystemExit(f"With {who}, {wrong} of {len(together)} answers were wrong or another's.")
-    crowded, lone = (float(np.quantile([seconds for seconds, _ in answers], 0.95)) for answers in (together, alone))
+    crowded, lone = slowest(together), slowest(alone)
     detail = f"{over(crowded, lone)}; 0 of {len(together)} answers were wrong or another's{note}"
     return Ratio(f"95th-percentile response, {who} over one visitor", crowded / lone, target, detail)
 
@@ -76,7 +82,7 @@ def _slowdown(
 async def _load(url: str) -> Ratio:
     first, alone = await _first(url)
     visitors = [first]
-    visitors += [await _seat(url) for _ in range(_VISITORS - 1)]
+    visitors += [await seat(url) for _ in range(_VISITORS - 1)]
     training = asyncio.create_task(_keep_training(url))
     await asyncio.sleep(2)
     together = await _drag_all(visitors)
@@ -88,12 +94,13 @@ async def _load(url: str) -> Ratio:
     return _slowdown(f"{_VISITORS} visitors and a training", together, alone, "≤ 5")
 
 
-async def _fill_hall(url: str, size: int) -> Ratio:
+async def hall_responses(url: str, size: int = _HALL) -> tuple[Any, Any, float]:
+    """Of one visitor alone and of all together, and the seconds until all were seated."""
     loop, door = asyncio.get_running_loop(), asyncio.Semaphore(_AT_THE_DOOR)
 
     async def enter() -> Visitor:
         async with door:
-            return await _seat(url)
+            return await seat(url)
 
     first, alone = await _first(url)
     began = loop.time()
@@ -103,7 +110,7 @@ async def _fill_hall(url: str, size: int) -> Ratio:
     together = await _drag_all(visitors, _HALL_MOVES)
     for visitor in visitors:
         visitor.close()
-    return _slowdown(f"{size} visitors", together, alone, "≤ 5", f"; all were seated in {seating:.0f} s")
+    return alone, together, seating
 
 
 def full_hall(size: int = _HALL) -> Ratio:
@@ -111,11 +118,12 @@ def full_hall(size: int = _HALL) -> Ratio:
     before = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (_MAC_OPEN_FILES, before[1]))  # the server inherits it
     try:
-        with served(*_CLASS) as server:
+        with served(*CLASS) as server:
             sockets.allow_many()  # for the visitors' ends
-            return asyncio.run(asyncio.wait_for(_fill_hall(server.url, size), _HALL_SECONDS))
+            alone, together, seating = asyncio.run(asyncio.wait_for(hall_responses(server.url, size), _HALL_SECONDS))
     finally:
         resource.setrlimit(resource.RLIMIT_NOFILE, before)
+    return _slowdown(f"{size} visitors", together, alone, "≤ 5", f"; all were seated in {seating:.0f} s")
 
 
 async def _closing(url: str, process: psutil.Process) -> str:
@@ -140,7 +148,7 @@ async def _closing(url: str, process: psutil.Process) -> str:
 
 
 def run() -> str:
-    with served(*_CLASS) as server:
+    with served(*CLASS) as server:
         load = asyncio.run(_load(server.url))
         closing = asyncio.run(_closing(server.url, psutil.Process(server.process.pid)))
     return f"{ratio_table([load, full_hall()])}\n\n{closing}"

@@ -1,6 +1,5 @@
-"""The page in a real browser: slider to repaint, and the time to the first plot. And what an opening costs."""
+"""The page in a real browser: slider to repaint, and the time to the first plot."""
 
-import asyncio
 import shutil
 import socket
 import statistics
@@ -8,20 +7,16 @@ import tempfile
 import time
 from typing import Any
 
-import psutil
 from playwright.sync_api import sync_playwright
 
 from benchmarks.common import Ratio, over, ratio_table
 from benchmarks.release import ROOT, released_tree
 from benchmarks.serving import DASHBOARD, prepare, served
-from benchmarks.visitor import Visitor
 from dashboard.narration import duration
 from tests.browser.driver import Tab
 
 _MOVES = 30
 _STARTS = 2
-_OPENINGS = 8
-_PAGES = {"the default page": "", "Compare on `sod`": "case=sod&tab=compare"}
 # From the key press, until two frames after the curves' data have changed.
 _STOPWATCH = """(name) => {
     const source = [...Bokeh.documents[0].all_models].find((m) => m.name === name);
@@ -97,49 +92,8 @@ def first_start() -> Ratio:
     return Ratio(what, now / then, "≤ 1", f"{over(now, then)}; later starts {duration(later)}")
 
 
-async def _opening_seconds(server: Any, query: str, visitors: list[Visitor]) -> float:
-    """Of the server's processor, until the page shows its model and the server rests."""
-    process = psutil.Process(server.process.pid)
-    before = sum(process.cpu_times()[:2])
-    visitors.append(visitor := Visitor())
-    await visitor.open(server.url, query)
-    if "compare" in query:
-        await visitor.curve("reduced_0")
-    else:
-        await visitor.until("Reached the tolerance")
-    await visitor.catch_up()
-    while process.cpu_percent(interval=0.2) > 10:
-        pass
-    return sum(process.cpu_times()[:2]) - before
-
-
-async def _openings(now: Any, then: Any) -> list[Ratio]:
-    rows, visitors = [], []  # they stay, or the freeing of their pages would be counted
-    for name, query in _PAGES.items():
-        turns = [
-            [await _opening_seconds(server, query, visitors) for server in (now, then)] for _ in range(_OPENINGS + 1)
-        ]
-        ours, released = map(statistics.mean, zip(*turns[1:], strict=True))  # the first trains and compiles
-        what = f"opening {name}, server's processor time over the last release's, side by side"
-        rows.append(Ratio(what, ours / released, "≤ 0.5", over(ours, released)))
-    for visitor in visitors:
-        visitor.close()
-    return rows
-
-
-def openings() -> list[Ratio]:
-    """Both servers are set up for a class, in one process, and take turns."""
-    flags = (*DASHBOARD[1:], "--origin", "localhost")
-    with (
-        released_tree() as tree,
-        served("launch.py", *flags, "--processes", "1") as now,
-        served(str(tree / "launch.py"), *flags) as then,
-    ):
-        return asyncio.run(_openings(now, then))
-
-
 def run() -> str:
     prepare()
     with sync_playwright() as playwright:
         ratios = _slider_to_repaint(playwright.chromium.launch(executable_path=shutil.which("chromium")))
-    return ratio_table([*ratios, *openings(), first_start()])
+    return ratio_table([*ratios, first_start()])

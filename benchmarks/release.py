@@ -12,7 +12,7 @@ from pathlib import Path
 
 from benchmarks.common import Ratio, over, ratio_table
 
-RELEASE = "effb9ff"
+RELEASE = "95786ed"
 ROOT = Path(__file__).parent.parent
 _ROUNDS = 25
 _CASES = {"burgers3": 256, "shu-osher": 16, "sod": 16, "sod2d": 8, "wedge": 2}  # with the samples of a full batch
