@@ -20,8 +20,8 @@ from rom.analysis.speed import alternate
 from rom.arrays import Floats
 from rom.casefile.loading import BUILTIN
 from rom.cases.case import Case
+from rom.cases.norm import Norm
 from rom.models.model import Model
-from rom.models.norm import Norm
 from rom.neural.polyline import PolylineLearner
 from rom.neural.snapshots import Snapshots, network_inputs
 from rom.notation import scientific

@@ -15,7 +15,7 @@ from benchmarks.common import Ratio, over, ratio_table, samples, warm_up, worst_
 from dashboard.narration import scientific
 from rom.analysis.speed import alternate
 from rom.arrays import Floats
-from rom.models.norm import Norm
+from rom.cases.norm import Norm
 from rom.runtime.threads import use_threads
 from rom.schemes.scheme import choices
 

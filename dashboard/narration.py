@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass
 
 from rom.cases.case import Case
-from rom.models.methods import METHODS
+from rom.methods import METHODS
 from rom.notation import percents, scientific
 from rom.runtime.control import Progress
 from rom.uq.output_statistics import OutputStatistics

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import rom
+from rom.cases.norm import Norm
 from rom.cases.problem import Problem
 from rom.cases.time import Steps
 from rom.equations import EQUATIONS
 from rom.geometry.grid import Grid
 from rom.models.model import Model, Trajectory
-from rom.models.norm import Norm
 from rom.parameters.parameters import Parameter, Parameters
 
 

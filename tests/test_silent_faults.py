@@ -6,8 +6,8 @@ import pytest
 import rom
 from rom.casefile.loading import BUILTIN
 from rom.casefile.parsing import parse_case
-from rom.models.methods import METHODS
-from rom.models.norm import Norm
+from rom.cases.norm import Norm
+from rom.methods import METHODS
 from rom.parameters.box import Box
 from rom.parameters.designs import balanced_corners
 from rom.uq.statistics import relative_difference

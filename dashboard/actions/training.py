@@ -11,9 +11,9 @@ from dashboard.serving.jobs import HEAVY, LIGHT, Job
 from dashboard.state import Curve, State
 from rom.cases.case import Case
 from rom.errors import RomError
+from rom.methods import AUTO
 from rom.models.capabilities import Network, Truncatable
 from rom.models.greedy import StopReason
-from rom.models.methods import AUTO
 from rom.models.model import Model
 from rom.models.record import Settings
 from rom.models.training import make_settings

@@ -15,7 +15,7 @@ from rom.calibration import export
 from rom.calibration.posterior import Posterior
 from rom.calibration.reading import read_observations
 from rom.cases.case import Case
-from rom.models.methods import METHODS
+from rom.methods import METHODS
 from rom.models.model import Model
 from rom.models.training import make_settings
 from rom.storage import cache as model_cache

@@ -25,13 +25,13 @@ from dashboard.serving import server
 from rom.casefile.loading import BUILTIN, builtin_names, builtin_text
 from rom.cases.problem import Problem
 from rom.errors import check_choice, suggest
-from rom.models.methods import METHODS
+from rom.methods import METHODS
 from rom.models.model import Model
 from rom.models.record import Step
 from rom.models.training import make_settings
+from rom.runtime.atomic import replacing
 from rom.schemes.scheme import FLUX_NAMES
 from rom.storage import cache as model_cache
-from rom.storage.atomic import replacing
 from rom.storage.results import check_holds_outputs
 from rom.tables.samples import read_samples
 from rom.uq.exceedance_map import Event, ExceedanceMap, column_names

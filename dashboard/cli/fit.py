@@ -7,8 +7,8 @@ from typer import Argument, Option
 
 from dashboard.cli.inputs import check_output, messages, progress_bar, read_output_file
 from rom.errors import SettingError
+from rom.methods import AUTO
 from rom.models.fitting import fit_runs
-from rom.models.methods import AUTO
 from rom.runs.reading import read_runs
 
 ParameterNames = Annotated[

@@ -20,7 +20,7 @@ from rom.cases.problem import Problem
 from rom.errors import check_choice
 from rom.models.model import Model
 from rom.runtime import control, limits
-from rom.storage.atomic import replacing
+from rom.runtime.atomic import replacing
 from rom.storage.results import Result, encode, format_of
 from rom.tables.text import decode_case, read_bytes
 

@@ -14,13 +14,13 @@ import rom
 from dashboard.cli.fit import Fields, MeshFile, Method, OutputsFile, ParameterNames, listed_names
 from dashboard.cli.inputs import check_output, messages, progress_bar, read_output_file
 from dashboard.narration import counted, scientific
-from rom.casefile.parameters import read_parameters
+from rom.cases.parameter_table import read_parameters
 from rom.errors import CaseError, FileError, ParameterError, SettingError
+from rom.methods import AUTO, QUICK_METHOD
 from rom.models.capabilities import Fitted
 from rom.models.fitted import CrossValidated
 from rom.models.fitting import fewest_runs, fitted, prepared
 from rom.models.loop import USUAL_TOLERANCE, Loop, checked_budget, spread_runs, useful_runs
-from rom.models.methods import AUTO, QUICK_METHOD
 from rom.parameters.box import Box
 from rom.parameters.parameters import Parameters
 from rom.parameters.planning import first_runs

@@ -12,7 +12,7 @@ from dashboard.plots import palette
 from dashboard.plots.figures import Key, fill, line, log_limits, make_figure, set_range, source, stroke
 from dashboard.state import Curve, Knob
 from rom.arrays import Floats
-from rom.models.methods import METHODS
+from rom.methods import METHODS
 from rom.parameters.box import Box
 from rom.parameters.parameters import Parameters
 

@@ -23,7 +23,7 @@ import psutil
 from rom.casefile.loading import OPENING, load_case
 from rom.cases.case import Case
 from rom.errors import RomError, StoppedError
-from rom.models.methods import WIDE_METHOD
+from rom.methods import WIDE_METHOD
 from rom.models.model import Model
 from rom.models.record import Settings, Step
 from rom.models.training import make_settings, train

@@ -30,8 +30,8 @@ from rom.cases.flood import FloodCase
 from rom.cases.outputs import Outputs
 from rom.cases.problem import Problem
 from rom.errors import RomError
+from rom.methods import METHODS
 from rom.models.capabilities import Truncatable
-from rom.models.methods import METHODS
 from rom.models.model import Model
 
 TABS = {name: name.lower() for name in ("Train", "Compare", "Uncertainty", "Calibrate", "Inside", "Schemes", "Lessons")}

@@ -9,7 +9,7 @@ from dashboard.control import Control, Form, control, count, number
 from dashboard.narration import METHOD_CHOICES
 from rom.cases.case import Case
 from rom.cases.problem import Problem
-from rom.models.methods import AUTO, METHODS
+from rom.methods import AUTO, METHODS
 from rom.models.record import LearningPoint, Record, Settings, Step
 from rom.models.training import make_settings
 from rom.runtime import limits

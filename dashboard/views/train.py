@@ -21,9 +21,9 @@ from dashboard.views import widgets as w
 from dashboard.views.base import TabView
 from dashboard.views.files import download
 from dashboard.views.learning import LearningPanel
+from rom.methods import AUTO, METHODS, WIDE_METHOD, Method
 from rom.models import auto
 from rom.models.capabilities import Fitted, Partitioned
-from rom.models.methods import AUTO, METHODS, WIDE_METHOD, Method
 from rom.storage import cache
 
 _PAPER = (

@@ -10,11 +10,11 @@ from rom.aligned.warp import Line, stagger_of
 from rom.cases.case import Case
 from rom.cases.problem import Problem
 from rom.geometry.mesh import Mesh
+from rom.models.archive import Archive, require, within
 from rom.models.basis import Basis
 from rom.models.positivity import Positivity
 from rom.parameters.box import Box
 from rom.parameters.polynomials import term_count
-from rom.storage.archive import Archive, require, within
 
 _MODEL_ARRAYS = {"stored": "i", "frame_errors": "f", "solved": "f", "solve_errors": "f"}  # integers or floats
 _KINDS = {UnmappedFit: "still", LineFit: "moving", MeshFit: "triangles", InitialData: "initial"}  # as files name them

@@ -10,13 +10,13 @@ from rom.aligned.cross_validation import TOLERANCE, cross_validate
 from rom.aligned.maps import maps_for
 from rom.aligned.model import AlignedModel
 from rom.aligned.solves import Solves
+from rom.cases.norm import Norm
 from rom.cases.problem import Problem
+from rom.models.archive import Archive
 from rom.models.fitted import CrossValidated, Learned, Trial
-from rom.models.norm import Norm
 from rom.models.record import Record
 from rom.runtime.control import report
 from rom.runtime.threads import parallel_map
-from rom.storage.archive import Archive
 
 
 @dataclass(frozen=True, eq=False, repr=False)

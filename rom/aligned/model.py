@@ -15,19 +15,19 @@ from rom.aligned.portable import plain_fit
 from rom.aligned.positivity import doubtful_cells
 from rom.arrays import Bools, Floats, Ints
 from rom.cases.case import Case
+from rom.cases.norm import Norm
 from rom.cases.problem import Problem
+from rom.models.archive import Archive
 from rom.models.basis import Basis
 from rom.models.capabilities import Aligning, Expanding, Expansion, Partitioned, Portable
 from rom.models.greedy import StopReason
 from rom.models.model import Trajectory
-from rom.models.norm import Norm
 from rom.models.positivity import Positivity
 from rom.models.record import Record
 from rom.notation import scientific
 from rom.parameters.box import Box
 from rom.parameters.polynomials import term_count
 from rom.runtime.threads import parallel_map, slices, use_threads
-from rom.storage.archive import Archive
 
 _TASK_OPERATIONS = 20_000_000  # some milliseconds for each thread
 _LEAST_TASK = 8  # samples

@@ -5,8 +5,8 @@ import numpy as np
 from rom.aligned.fits import Fit
 from rom.aligned.positivity import doubtful_cells
 from rom.arrays import Floats, Ints
+from rom.cases.norm import Norm
 from rom.cases.problem import Problem
-from rom.models.norm import Norm
 from rom.models.positivity import Positivity
 from rom.parameters.box import Box
 from rom.runtime.threads import slices

@@ -14,7 +14,7 @@ from rom.arrays import Floats
 from rom.calibration.observations import Observations
 from rom.errors import FileError
 from rom.parameters.parameters import plain_name
-from rom.storage.atomic import replacing
+from rom.runtime.atomic import replacing
 from rom.version import __version__
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from rom.cases.case import Case
 from rom.errors import CaseError, RomWarning, suggest
 from rom.geometry.files.mesh_file import parse_mesh
 from rom.geometry.mesh import Mesh
-from rom.models.methods import AUTO, QUICK_METHOD
+from rom.methods import AUTO, QUICK_METHOD
 from rom.runtime import limits
 from rom.tables.text import decode_case, read_bytes
 

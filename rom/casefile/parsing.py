@@ -12,7 +12,6 @@ from rom.casefile.data_tables import FileFinder, read_data
 from rom.casefile.formulas import Formulas, read_formulas
 from rom.casefile.layout import Layout, MeshFinder, read_layout
 from rom.casefile.meaning import cautions
-from rom.casefile.parameters import check_name, read_correlation, read_parameters
 from rom.casefile.random_fields import read_field, term_parameters
 from rom.casefile.variants import text_with_scheme
 from rom.cases.case import Case, ModelDefaults
@@ -21,6 +20,7 @@ from rom.cases.flood import REPORTS, FloodCase
 from rom.cases.formula import CONSTANTS, FUNCTIONS
 from rom.cases.keys import Table
 from rom.cases.outputs import read_outputs
+from rom.cases.parameter_table import check_name, read_correlation, read_parameters
 from rom.cases.stability import check_case, check_size, stable_step
 from rom.cases.steady import SteadyCase, advice_to_march
 from rom.cases.time import Steady, Steps
@@ -29,7 +29,7 @@ from rom.equations.equation import Equation
 from rom.errors import CaseError
 from rom.geometry.domain import Domain
 from rom.geometry.mesh import Mesh
-from rom.models.methods import AUTO, BASES, METHODS, QUICK_METHOD, USUAL_METHOD
+from rom.methods import AUTO, BASES, METHODS, QUICK_METHOD, USUAL_METHOD
 from rom.parameters.parameters import Parameter, Parameters
 from rom.runtime import limits
 from rom.schemes.scheme import (

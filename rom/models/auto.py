@@ -6,7 +6,7 @@ On narrow ranges `aligned` is as accurate, and ten times as quick to train. So t
 from collections.abc import Sequence
 from dataclasses import replace
 
-from rom.models.methods import WIDE_METHOD
+from rom.methods import WIDE_METHOD
 from rom.models.record import Settings, Step
 from rom.notation import scientific
 

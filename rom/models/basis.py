@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from rom.arrays import Bools, Floats, Ints
+from rom.cases.norm import Norm
 from rom.cases.problem import Problem
 from rom.compiled.caching import kernel
-from rom.models.norm import Norm
 from rom.runtime.threads import slices
 
 FEW_SAMPLES = 16  # checking so many states is quicker than bounding them

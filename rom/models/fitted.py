@@ -12,19 +12,19 @@ import numpy as np
 
 from rom.arrays import Bools, Floats
 from rom.cases.logged import Logged
+from rom.cases.norm import Norm
 from rom.cases.problem import Problem
 from rom.models import validation
+from rom.models.archive import Archive, require
 from rom.models.capabilities import Fitted
 from rom.models.coverage import Coverage
 from rom.models.greedy import StopReason
-from rom.models.norm import Norm
 from rom.models.output_fits import fit_outputs
 from rom.models.record import FitReport, Record, Settings, Step
 from rom.notation import scientific
 from rom.parameters.designs import farthest_first
 from rom.parameters.parameters import Parameter
 from rom.parameters.planning import is_near_failure, next_runs
-from rom.storage.archive import Archive, require
 
 HUGE_ERROR = 1e6  # stands for an infinite one in sums and in files
 _USELESS_ERROR = 0.25  # a front in the wrong place, or a field of the wrong size

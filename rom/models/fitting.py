@@ -12,9 +12,9 @@ from rom.cases.logged import Logged, gauges_and_peaks
 from rom.cases.outputs import is_label
 from rom.cases.recorded import Recorded, parameters_of
 from rom.errors import ParameterError, RomWarning, SettingError, check_choice
+from rom.methods import AUTO, METHODS, WIDE_METHOD
 from rom.models.auto import NEURAL_REACH
 from rom.models.fitted import CrossValidated, GivenRuns, OutdoneError
-from rom.models.methods import AUTO, METHODS, WIDE_METHOD
 from rom.models.model import Model
 from rom.models.screening import screen
 from rom.notation import scientific

@@ -16,9 +16,9 @@ from scipy.spatial.distance import cdist
 from rom.arrays import Floats, Ints
 from rom.cases.problem import Problem
 from rom.compiled.caching import kernel
+from rom.models.archive import Archive, require, within
 from rom.parameters.box import Box
 from rom.runtime.threads import slices
-from rom.storage.archive import Archive, require, within
 
 _FIRST_LENGTH, _SWEEPS = 4.0, 3  # of the covariance, in widths of the box. A sweep may halve or double each
 _SEARCHED_POINTS = 2_000

@@ -10,11 +10,11 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.errors import SettingError, SolverError, StoppedError, check_count, check_tolerance
+from rom.methods import AUTO, QUICK_METHOD, WIDE_METHOD
 from rom.models import auto
 from rom.models.fitted import CrossValidated, GivenRuns
 from rom.models.fitting import check_fitting_method, fewest_runs, fitted, prepared, warn_of
 from rom.models.greedy import Search, StopReason, greedy
-from rom.models.methods import AUTO, QUICK_METHOD, WIDE_METHOD
 from rom.models.model import Model
 from rom.models.record import Step
 from rom.notation import scientific

@@ -12,23 +12,23 @@ import numpy as np
 
 from rom.arrays import Bools, Floats, Ints
 from rom.cases.case import Case
+from rom.cases.norm import Norm
 from rom.cases.outputs import Output, Outputs, cells_of, instants, over_time
 from rom.cases.problem import Problem
 from rom.cases.records import Records, Stretch, checked, record
 from rom.cases.solution import Solution
 from rom.cases.solvable import Solvable
 from rom.errors import DivergedError, RomWarning, SettingError
+from rom.models.archive import Archive
 from rom.models.greedy import Search, StopReason
 from rom.models.largest_map import LargestMap, largest_fields
-from rom.models.norm import Norm
+from rom.models.model_file import Target, read_model, write_model
 from rom.models.output_fits import OutputFit, write_output_fits
 from rom.models.record import Record, Step
 from rom.models.record_fits import OverTime, add_missing, predicted_records, predicted_series
 from rom.notation import scientific
 from rom.parameters.parameters import Parameters
 from rom.runtime.threads import slices
-from rom.storage.archive import Archive
-from rom.storage.model_file import Target, read_model, write_model
 
 _RECORDS_AT_ONCE = 32  # samples
 _RECORD_TOLERANCE = 5e-2  # as for a network's fields: a front that is a little early makes nearly that much

@@ -12,9 +12,9 @@ import numpy as np
 from rom.arrays import Floats, Ints
 from rom.cases.outputs import Outputs, instants
 from rom.cases.problem import Problem
+from rom.models.archive import Archive, require
 from rom.parameters.box import Box
 from rom.parameters.polynomials import chebyshev, highest_degree, term_count
-from rom.storage.archive import Archive, require
 
 _SOLVES_PER_TERM, _MOST_TERMS, _DEGREE = 1.3, 100, 10
 

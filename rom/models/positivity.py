@@ -10,7 +10,7 @@ import numpy as np
 
 from rom.arrays import Bools, Floats, Ints
 from rom.cases.problem import Problem
-from rom.storage.archive import Archive, require
+from rom.models.archive import Archive, require
 
 _THIN = 0.01  # of a field's largest value. Below it, a fit's error can be as large as the value
 _TRACE = 2e-3  # of the largest change of a flood's depth. A fit cannot tell less water from none

@@ -13,7 +13,7 @@ from rom.cases.flood import FloodCase
 from rom.cases.outputs import Outputs
 from rom.cases.records import Records
 from rom.errors import CaseError
-from rom.models.methods import METHODS, WIDE_METHOD
+from rom.methods import METHODS, WIDE_METHOD
 from rom.runtime.control import report
 from rom.runtime.threads import parallel_map, slices, use_threads
 from rom.runtime.workers import distribute

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rom.arrays import Bools, Floats, Ints
+from rom.cases.norm import Norm
 from rom.errors import ParameterError, SettingError
-from rom.models.norm import Norm
 from rom.notation import scientific
 from rom.parameters.box import Box
 

@@ -13,11 +13,11 @@ from rom.arrays import Floats
 from rom.cases.case import Case
 from rom.compiled.clock import working_time
 from rom.errors import SettingError, StoppedError, check_choice, check_count, check_tolerance
+from rom.methods import AUTO, BASES, CRITERIA, METHODS, QUICK_METHOD, WIDE_METHOD
 from rom.models import auto
 from rom.models.greedy import StopReason, greedy
 from rom.models.largest_map import LargestMap
 from rom.models.loop import train_external
-from rom.models.methods import AUTO, BASES, CRITERIA, METHODS, QUICK_METHOD, WIDE_METHOD
 from rom.models.model import FullSolves, Model, Training
 from rom.models.output_fits import fit_outputs
 from rom.models.record import Record, Settings, Step

@@ -13,14 +13,14 @@ from typing import Self
 import numpy as np
 
 from rom.arrays import Floats, Ints
+from rom.cases.norm import Norm
 from rom.cases.problem import Problem
 from rom.compiled.caching import kernel
-from rom.models.norm import Norm
+from rom.models.archive import Archive, require
 from rom.neural import head, network
 from rom.neural.snapshots import Snapshots, draw_by_weight
 from rom.neural.surrogate import BATCHES_AT_ONCE, Learner, Surrogate, rescaled
 from rom.runtime.threads import slices
-from rom.storage.archive import Archive, require
 
 _JOINED, _HEAD = 48, (48, 32)  # these widths are paid for at every node of every sample
 _WIDTH = 64  # of the trunk and the branch

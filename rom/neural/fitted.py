@@ -9,9 +9,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from rom.arrays import Ints
+from rom.cases.norm import Norm
 from rom.cases.problem import Problem
+from rom.models.archive import Archive
 from rom.models.fitted import CrossValidated, Learned, Trial
-from rom.models.norm import Norm
 from rom.models.positivity import Positivity
 from rom.models.record import Record
 from rom.neural.model import NeuralModel, read_parts
@@ -19,7 +20,6 @@ from rom.neural.predictor import LEARNERS, Predictor
 from rom.neural.snapshots import Snapshots
 from rom.runtime.control import checkpoint, report
 from rom.runtime.threads import parallel_map
-from rom.storage.archive import Archive
 
 _FOLDS = 4
 _OUTER_SHARE = 1 / 8  # of the runs

@@ -10,10 +10,11 @@ import numpy as np
 
 from rom.arrays import Bools, Floats, Ints
 from rom.cases.case import Case
+from rom.cases.norm import Norm
 from rom.cases.problem import Problem
+from rom.models.archive import Archive, require
 from rom.models.capabilities import Network, Portable
 from rom.models.model import Trajectory
-from rom.models.norm import Norm
 from rom.models.positivity import Positivity
 from rom.models.record import Record
 from rom.neural.polyline import Polyline
@@ -23,7 +24,6 @@ from rom.neural.snapshots import network_inputs
 from rom.neural.surrogate import Surrogate
 from rom.notation import scientific
 from rom.runtime.threads import parallel_map, slices, use_threads
-from rom.storage.archive import Archive, require
 
 _TASK_OPERATIONS, _TASK_VALUES = 20_000_000, 400_000  # a millisecond or so for each thread, within its cache
 _SAFETY = 2.0  # of the indicator over the errors that were measured nearby

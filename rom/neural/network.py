@@ -10,7 +10,7 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.compiled.caching import kernel
-from rom.storage.archive import Archive, require
+from rom.models.archive import Archive, require
 
 Layers = Sequence[Floats]
 _GAIN = 1.5  # of random weights: the activation passes less than all of a signal

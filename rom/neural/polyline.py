@@ -13,14 +13,14 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from rom.arrays import Floats, Ints
+from rom.cases.norm import Norm
 from rom.cases.problem import Problem
-from rom.models.norm import Norm
+from rom.models.archive import Archive, require
 from rom.neural import network, ramps
 from rom.neural.optimiser import Soap, learning_rate
 from rom.neural.snapshots import Snapshots, draw_by_weight
 from rom.neural.surrogate import BATCHES_AT_ONCE, Learner, Surrogate, rescaled
 from rom.runtime.threads import pair_of_threads, slices
-from rom.storage.archive import Archive, require
 
 _HIDDEN_LAYERS = 3
 # The nodes and the width of the network, from size to size. More nodes help sooner than a wider network does.

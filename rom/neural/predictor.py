@@ -6,8 +6,8 @@ import numpy as np
 
 from rom.arrays import Bools, Floats, Ints
 from rom.cases.case import Case
+from rom.cases.norm import Norm
 from rom.cases.problem import Problem
-from rom.models.norm import Norm
 from rom.models.positivity import Positivity
 from rom.neural.field import FieldLearner, NeuralField
 from rom.neural.polyline import Polyline, PolylineLearner

@@ -9,16 +9,16 @@ from typing import Any, Self
 import numpy as np
 
 from rom.arrays import Floats
+from rom.cases.norm import Norm
 from rom.cases.problem import Problem
 from rom.cases.recorded import Recorded
 from rom.geometry.grid import Grid
-from rom.models.norm import Norm
+from rom.models.archive import Archive, require
 from rom.neural import ramps
 from rom.neural.polyline import Polyline, PolylineLearner
 from rom.neural.snapshots import Snapshots, network_inputs
 from rom.runtime.control import checkpoint
 from rom.runtime.threads import slices
-from rom.storage.archive import Archive, require
 
 _MOST_TIMES = 1_001  # a longer record is thinned: drawing it is most of what a sample costs
 _FIRST_ITERATIONS, _GROWN_ITERATIONS, _LAST_ITERATIONS = 1_000, 2_000, 1_500

@@ -6,8 +6,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from rom.arrays import Floats, Ints
+from rom.cases.norm import Norm
 from rom.cases.problem import Problem
-from rom.models.norm import Norm
 
 
 def network_inputs(case: Problem, mus: Floats, steps: Ints | Floats | float) -> Floats:

@@ -8,8 +8,8 @@ from scipy.spatial.distance import cdist
 
 from rom.arrays import Floats, Ints
 from rom.cases.case import Case
+from rom.cases.norm import Norm
 from rom.models.model import FullSolves
-from rom.models.norm import Norm
 from rom.models.positivity import Positivity
 from rom.models.record_fits import OverTime, outputs_in_training, solve_and_record
 from rom.neural.snapshots import Snapshots

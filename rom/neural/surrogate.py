@@ -7,11 +7,11 @@ from typing import Self
 import numpy as np
 
 from rom.arrays import Floats, Ints
+from rom.cases.norm import Norm
 from rom.cases.problem import Problem
-from rom.models.norm import Norm
+from rom.models.archive import Archive
 from rom.neural.optimiser import Soap, learning_rate
 from rom.neural.snapshots import Snapshots
-from rom.storage.archive import Archive
 
 BATCHES_AT_ONCE = 50  # are drawn by the same weights
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from rom.cases.case import Case
+from rom.cases.norm import Norm
+from rom.models.archive import Archive, require, within
 from rom.models.basis import Basis
-from rom.models.norm import Norm
 from rom.parameters.box import Box
 from rom.projection.online.interpolation import Interpolation
 from rom.projection.online.pieces import BoxModel, WindowModel
 from rom.projection.online.solver import ReducedSolver
 from rom.projection.online.spaces import Space
-from rom.storage.archive import Archive, require, within
 
 # The arrays of each part, in the order of its constructor: name, kind and dimensions.
 # The file calls a box model a region, and a window model a patch.

@@ -9,13 +9,14 @@ import numpy as np
 
 from rom.arrays import Bools, Floats, Ints
 from rom.cases.case import Case
+from rom.cases.norm import Norm
 from rom.cases.problem import Problem
 from rom.cases.records import Stretch
 from rom.errors import check_count
+from rom.models.archive import Archive, require
 from rom.models.basis import Basis
 from rom.models.capabilities import Expanding, Expansion, Partitioned, Patch, Sampling, Truncatable
 from rom.models.model import Trajectory
-from rom.models.norm import Norm
 from rom.models.record import Record
 from rom.parameters.box import Box
 from rom.projection import files
@@ -24,7 +25,6 @@ from rom.projection.online.pieces import BoxModel
 from rom.projection.online.solver import ReducedSolver
 from rom.projection.online.spaces import Space, global_box_model
 from rom.runtime.threads import slices
-from rom.storage.archive import Archive, require
 
 _STRETCH_VALUES = 4_000_000
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from rom.arrays import Floats
+from rom.cases.norm import Norm
 from rom.errors import FileError
-from rom.models.norm import Norm
 from rom.runs.common_grid import Grid, place
 from rom.runs.fields import find_fields
 from rom.runs.interpolation import Cells, Interpolation

@@ -1,1 +1,1 @@
-"""Files: models, results and the cache."""
+"""Result files, and the cache of models."""

@@ -15,7 +15,7 @@ from rom.errors import FileError
 from rom.models.greedy import StopReason
 from rom.models.model import Model, load_model
 from rom.models.record import Settings
-from rom.storage.atomic import PARTIAL
+from rom.runtime.atomic import PARTIAL
 
 MOST_BYTES = 2_000_000_000
 _ABANDONED_SECONDS = 3_600  # a scratch file that old belongs to a process that was killed

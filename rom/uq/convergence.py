@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from rom.cases.norm import Norm
 from rom.models.model import Model
-from rom.models.norm import Norm
 from rom.uq.collocation import MOST_NODES, collocation
 from rom.uq.monte_carlo import monte_carlo
 from rom.uq.sampling import SAMPLERS, Inputs, check_sample_count

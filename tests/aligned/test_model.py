@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import rom
 from rom.analysis.exact import exact_solution
 from rom.casefile.parsing import parse_case
-from rom.models.methods import METHODS
+from rom.methods import METHODS
 from tests.support import fault, small_burgers, small_sod, still_case, trained, unseen, variant
 
 TRAVELLING = """

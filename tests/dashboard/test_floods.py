@@ -18,7 +18,7 @@ from rom.analysis.cuts import cut_of
 from rom.analysis.gauges import gauges_among, measured_at
 from rom.analysis.relief import flooding_depth, gauge_places, hill_shade
 from rom.errors import SettingError
-from rom.models.methods import METHODS
+from rom.methods import METHODS
 from rom.models.training import make_settings
 from tests.support import trained, variant
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rom.models.norm import Norm
+from rom.cases.norm import Norm
 from rom.neural import field, network, plain, ramps
 from rom.neural.optimiser import Soap, learning_rate
 from rom.neural.polyline import PolylineLearner

@@ -111,7 +111,7 @@ def test_its_file_gives_the_same_numbers_and_a_damaged_one_is_refused(model):
         name = next(name for name in content if name.endswith(("layers.shapes", "head.shapes")))
         shapes = content[name][...][:, ::-1].copy()
         del content[name]
-        rom.storage.archive.Archive(content).write(name, shapes)
+        rom.models.archive.Archive(content).write(name, shapes)
     with pytest.raises(rom.FileError, match="damaged"):
         rom.load_model(file)
 

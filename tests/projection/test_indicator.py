@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rom.casefile.parsing import parse_case
-from rom.models.norm import Norm
+from rom.cases.norm import Norm
 from rom.projection.online.indicator import growth_factor
 from rom.projection.online.interpolation import Interpolation
 from rom.projection.online.solver import ReducedSolver

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rom
+from rom.cases.norm import Norm
 from rom.models.basis import Basis
-from rom.models.norm import Norm
 from rom.projection.online import plain
 from rom.projection.online.interpolation import Interpolation
 from rom.projection.online.solver import ReducedSolver

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import rom
+from rom.cases.norm import Norm
 from rom.models.fitting import fit_runs
-from rom.models.norm import Norm
 from rom.runs.reading import read_runs
 
 HEIGHTS, TIMES, WIDTH = np.linspace(1, 2, 13), 10 + 8 * np.linspace(0, 1, 300) ** 1.2, 0.5

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy.stats import qmc
 
 import rom
+from rom.cases.norm import Norm
 from rom.geometry.mesh import Mesh, triangulated
 from rom.models.fitting import fit_runs
-from rom.models.norm import Norm
 from rom.runs.interpolation import Cells, Interpolation
 from rom.runs.reading import read_runs
 

@@ -15,7 +15,7 @@ from rom.analysis.accuracy import exact_reference, fine_reference, grid_study
 from rom.analysis.characteristics import characteristics
 from rom.analysis.laboratory import Experiment
 from rom.casefile.parsing import parse_case
-from rom.models.methods import METHODS
+from rom.methods import METHODS
 from rom.schemes.scheme import Scheme, choices
 from tests.support import case_of, reference, small_sod, tube, unseen, variant
 

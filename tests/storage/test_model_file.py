@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rom
-from rom.storage import model_file
+from rom.models import model_file
 from tests.support import run_python, small_burgers, trained, variant
 
 FIXTURE = Path(__file__).parent / "format1-local.h5"

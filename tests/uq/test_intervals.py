@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.stats import binom
 
 import rom
+from rom.cases.norm import Norm
 from rom.models.model import Model
-from rom.models.norm import Norm
 from rom.notation import percent, percents
 from rom.uq import order_statistics
 from rom.uq.confidence import binomial_interval, corrected_probability, quantile_ranks

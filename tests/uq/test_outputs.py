@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import rom
 from rom.casefile.loading import BUILTIN
+from rom.cases.norm import Norm
 from rom.models.model import Model
-from rom.models.norm import Norm
 from rom.storage.results import encode
 from tests.support import case_of, small_sod, still_case, trained, variant
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.cases.case import Case
+from rom.cases.norm import Norm
 from rom.errors import SettingError
-from rom.models.methods import QUICK_METHOD
-from rom.models.norm import Norm
+from rom.methods import QUICK_METHOD
 from rom.projection.offline.eim import eim
 from rom.projection.online.indicator import growth_factor
 from rom.projection.online.interpolation import Interpolation

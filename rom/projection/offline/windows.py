@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from rom.arrays import Floats, Ints
+from rom.cases.norm import LEAST_NORM
 from rom.models.basis import Basis
-from rom.models.norm import LEAST_NORM
 from rom.projection.offline.oversampling import pick_cells
 from rom.projection.offline.pod import truncated_pod
 from rom.projection.offline.setup import TrainingSetup

@@ -3,8 +3,8 @@
 import numpy as np
 
 from rom.arrays import Floats
+from rom.cases.norm import Norm
 from rom.models.basis import Basis
-from rom.models.norm import Norm
 from rom.projection.online.interpolation import Interpolation
 
 

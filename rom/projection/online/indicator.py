@@ -9,7 +9,7 @@ increment that the basis cannot hold, and C = 1 + bΔt stands for the scheme's L
 import numpy as np
 
 from rom.arrays import Floats
-from rom.models.norm import LEAST_NORM
+from rom.cases.norm import LEAST_NORM
 from rom.projection.online.pieces import BoxModel
 
 

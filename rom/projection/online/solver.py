@@ -9,8 +9,8 @@ import numpy as np
 
 from rom.arrays import Bools, Floats, Ints
 from rom.cases.case import Case
+from rom.cases.norm import Norm
 from rom.models.basis import FEW_SAMPLES
-from rom.models.norm import Norm
 from rom.projection.online.indicator import indicator
 from rom.projection.online.interpolation import Interpolation
 from rom.projection.online.kernel import OnlineKernel

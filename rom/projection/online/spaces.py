@@ -6,8 +6,8 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.cases.case import Case
+from rom.cases.norm import Norm
 from rom.models.basis import Basis
-from rom.models.norm import Norm
 from rom.projection.online.assembly import initial_entry, norm_factor
 from rom.projection.online.interpolation import Interpolation
 from rom.projection.online.pieces import BoxModel, WindowModel

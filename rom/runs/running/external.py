@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rom.arrays import Floats, Ints
-from rom.casefile.parameters import read_parameters
+from rom.cases.parameter_table import read_parameters
 from rom.cases.recorded import Recorded
 from rom.cases.records import Stretch
 from rom.cases.solvable import Solvable

@@ -13,7 +13,7 @@ from rom.errors import FileError
 from rom.parameters.box import Box
 from rom.runs.running.run_list import DONE, Entry, RunList
 from rom.runtime import limits
-from rom.storage.atomic import replacing
+from rom.runtime.atomic import replacing
 
 _TABLE, _RESULT = "runs.csv", "result.npz"
 _NO_FIELDS = ("x", "y", "t", "triangles")

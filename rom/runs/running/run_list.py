@@ -18,7 +18,7 @@ from rom.parameters.planning import ranges_of
 from rom.runs.run_file import plain
 from rom.runs.table import WholeTable, parse_whole_table
 from rom.runtime import limits
-from rom.storage.atomic import replacing
+from rom.runtime.atomic import replacing
 from rom.tables.text import read_bytes
 
 PLANNED, RUNNING, DONE, FAILED = "planned", "running", "done", "failed"

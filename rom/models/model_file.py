@@ -14,6 +14,7 @@ import numpy as np
 from rom.casefile.parsing import Stored, parse_case
 from rom.cases.case import Case
 from rom.cases.logged import Logged
+from rom.cases.norm import LEAST_NORM, Norm
 from rom.cases.outputs import is_label
 from rom.cases.problem import Problem
 from rom.cases.recorded import Recorded, parameters_of
@@ -22,18 +23,17 @@ from rom.errors import CaseError, FileError
 from rom.geometry.curve import Curve
 from rom.geometry.grid import UnevenGrid
 from rom.geometry.mesh import Mesh
+from rom.methods import METHODS, WIDE_METHOD
+from rom.models.archive import Archive, DamageError, require, within
 from rom.models.largest_map import LargestMap
-from rom.models.methods import METHODS, WIDE_METHOD
-from rom.models.norm import LEAST_NORM, Norm
 from rom.models.output_fits import read_output_fits
 from rom.models.record import Record
+from rom.models.stored_definitions import read_definitions, write_definitions
+from rom.models.stored_record import read_record
 from rom.parameters.box import Box
 from rom.runtime import limits
+from rom.runtime.atomic import replacing
 from rom.schemes.scheme import Scheme
-from rom.storage.archive import Archive, DamageError, require, within
-from rom.storage.atomic import replacing
-from rom.storage.stored_definitions import read_definitions, write_definitions
-from rom.storage.stored_record import read_record
 from rom.version import __version__
 
 FORMAT = 3

@@ -4,10 +4,10 @@ from dataclasses import fields
 from typing import Any
 
 from rom.cases.problem import Problem
+from rom.methods import METHODS
+from rom.models.archive import require
 from rom.models.greedy import StopReason
-from rom.models.methods import METHODS
 from rom.models.record import FitReport, LearningPoint, LearningReport, Record, Settings, Step
-from rom.storage.archive import require
 
 Stored = dict[str, Any]
 _PLAIN_TYPES = (int, float, str, bool)

@@ -5,7 +5,7 @@ import numpy as np
 from rom.arrays import Floats
 from rom.cases.definitions import DataTable, Definition, Definitions, RandomField, Terrain
 from rom.geometry.raster import Raster
-from rom.storage.archive import Archive, require, within
+from rom.models.archive import Archive, require, within
 
 
 def write_definitions(archive: Archive, definitions: Definitions) -> None:

@@ -9,8 +9,6 @@ from dataclasses import dataclass, replace
 from pkgutil import resolve_name
 from typing import Any, Literal
 
-from rom.models.record import Step
-
 BASES = ("shared", "per-field")
 CRITERIA = ("error", "indicator")
 USUAL_METHOD = "local"
@@ -34,7 +32,7 @@ class Method:
     record_fit: str = ""  # the fit of an output's record, which this method lends to the others
     in_paper: bool = False
     fits_solutions: bool = False  # and does not solve the equations
-    size: Callable[[Step], int] | None = None  # that measure; without one, the steps are counted
+    size: Callable[[Any], int] | None = None  # that measure, of a `Step`; without one, the steps are counted
 
     def load(self, role: Literal["training", "model", "fitted", "record_fit"]) -> Any:
         return resolve_name(getattr(self, role))
