@@ -12,7 +12,7 @@ from benchmarks.common import Ratio, over, peak_bytes, ratio_table, samples, var
 from dashboard.narration import duration, scientific
 from rom.aligned.fitting import MapSpace, TrainingSet, fit_on_line
 from rom.aligned.placement import first_parameters
-from rom.aligned.solves import Solves
+from rom.aligned.solves import SolvesByFrame
 from rom.analysis.speed import alternate
 from rom.arrays import Floats
 from rom.cases.case import Case
@@ -94,7 +94,7 @@ def _beside_ezyrb(name: str) -> Ratio:
     case, box = rom.load_case(name), rom.load_case(name).parameters.box
     mus = np.vstack([first_parameters(box, _SHARED_SOLVES), samples(case, 200)])
     states, (shared, unseen) = case.solve_many(mus), np.split(np.arange(len(mus)), [_SHARED_SOLVES])
-    solves = Solves(case, mus, states[:, None], 1e-3)
+    solves = SolvesByFrame(case, mus, states[:, None], 1e-3)
     training = TrainingSet(solves, 0, box, fitted=shared, held_out=shared[:0], tol=1e-3)
     *_, fit = fit_on_line(training, MapSpace(16 if name == "sod" else 40), nodes_per_cell=3)
     ours = solves.errors(0, fit, unseen).max()

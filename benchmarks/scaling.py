@@ -11,7 +11,7 @@ from benchmarks.common import Ratio, over, peak_bytes, ratio_table, trained, var
 from benchmarks.peak import peak_multiply_adds
 from dashboard.narration import duration, scientific
 from rom.analysis.speed import alternate
-from rom.projection.offline.snapshots import Snapshots
+from rom.projection.offline.snapshots import GlobalSnapshots
 from rom.runtime.threads import use_threads
 
 
@@ -61,6 +61,6 @@ def run() -> str:
     threads = [
         _free_cores(),
         _two_threads("Monte Carlo on `sod`", partial(rom.monte_carlo, model, 20_000)),
-        _two_threads("snapshots of `sod`", partial(Snapshots, model.case, rows)),
+        _two_threads("snapshots of `sod`", partial(GlobalSnapshots, model.case, rows)),
     ]
     return ratio_table([*threads, _finer_grid(), *_more_samples()])

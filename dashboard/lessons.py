@@ -19,14 +19,14 @@ LAST_CHAPTER = "More lessons"
 
 
 @dataclass(frozen=True)
-class Experiment:
+class LessonExperiment:
     label: str
     query: dict[str, str]
     look_for: str
 
 
 @dataclass(frozen=True)
-class Picture:
+class LessonPicture:
     caption: str
     path: Path
 
@@ -34,18 +34,18 @@ class Picture:
 @dataclass(frozen=True)
 class Lesson:
     title: str
-    parts: tuple[str | Experiment, ...]  # Markdown, and buttons
+    parts: tuple[str | LessonExperiment, ...]  # Markdown, and buttons
     chapter: str = LAST_CHAPTER
-    picture: Picture | None = None
+    picture: LessonPicture | None = None
 
     @property
-    def experiments(self) -> list[Experiment]:
-        return [part for part in self.parts if isinstance(part, Experiment)]
+    def experiments(self) -> list[LessonExperiment]:
+        return [part for part in self.parts if isinstance(part, LessonExperiment)]
 
 
-def _part(paragraph: str) -> str | Experiment:
+def _part(paragraph: str) -> str | LessonExperiment:
     found = _BUTTON.match(paragraph)
-    return Experiment(found[1], dict(parse_qsl(found[2])), " ".join(found[3].split())) if found else paragraph
+    return LessonExperiment(found[1], dict(parse_qsl(found[2])), " ".join(found[3].split())) if found else paragraph
 
 
 def _natural(path: Path) -> list[str]:
@@ -62,7 +62,7 @@ def _read(path: Path) -> Lesson:
         if filed:
             chapter = filed[1]
         elif shown and picture is None:
-            picture = Picture(shown[1], path.with_name(shown[2]))
+            picture = LessonPicture(shown[1], path.with_name(shown[2]))
         else:
             parts.append(_part(paragraph))
     return Lesson(title.strip("# \r"), tuple(parts), chapter, picture)

@@ -11,7 +11,7 @@ from dashboard.actions.studies import Call, Findings
 from dashboard.control import STUDY_SUBJECTS
 from dashboard.file_names import file_stem, model_ending
 from dashboard.laboratory import arguments_of, scheme_of
-from dashboard.state import Curve, Question, State
+from dashboard.state import Question, State, TrainingCurve
 from rom.models.model import Model
 from rom.models.record import Settings
 from rom.models.training import make_settings
@@ -90,11 +90,11 @@ def _loading(state: State, name: str, model: Model) -> str:
 
 def _model(state: State, question: Question) -> list[str]:
     model, curve = question.model or state.model, state.train.curve
-    if question.subject == "train" and model and curve != Curve.of(model.record):
+    if question.subject == "train" and model and curve != TrainingCurve.of(model.record):
         model = None  # the curve on screen is of a later training
     if model and not library.is_retrainable(model):
         return [_loading(state, "model", model), "case = model.case"]
-    trained = Curve.of(model.record) if model else curve
+    trained = TrainingCurve.of(model.record) if model else curve
     if trained is None:
         return [*_case(state), _call("model = rom.train", "case", state.question("train").arguments)]
     return [*_case(state), _training(state, "model", trained.settings)]
@@ -110,7 +110,7 @@ def _answer(state: State, question: Question) -> list[str]:
     return _history(state.train.curve)
 
 
-def _history(curve: Curve | None) -> list[str]:
+def _history(curve: TrainingCurve | None) -> list[str]:
     if curve and curve.learning_points:
         each = [
             "    for point in step.learning.curve if step.learning else ():",
@@ -130,7 +130,7 @@ def _solves(state: State, question: Question) -> list[str]:
     if second:
         names.append("second")
         is_trained = library.is_retrainable(second)
-        settings = Curve.of(second.record).settings
+        settings = TrainingCurve.of(second.record).settings
         lines.append(_training(state, "second", settings) if is_trained else _loading(state, "second", second))
     if sizes := {name: size for name, size in question.arguments.items() if name in ("modes", "points") and size}:
         name = "second" if second is state.global_model else "model"

@@ -14,7 +14,7 @@ from dashboard.actions.subscriptions import JobSubscription, UpdateDispatcher
 from dashboard.serving import limits
 from dashboard.serving.jobs import HEAVY, Job
 from dashboard.state import State
-from dashboard.state.editor import Columns, RunsPreview
+from dashboard.state.editor import RunColumns, RunsPreview
 from dashboard.state.shared import Notice
 from dashboard.state.shelf import Brought
 from rom.casefile.parsing import parse_case
@@ -51,7 +51,7 @@ class Importer:
         self._mesh_files: Uploads = {}
         self._data_files: Uploads = {}
         self._runs_file = b"", ""
-        self._columns: Columns | None = None  # until the visitor chooses, the reader does
+        self._columns: RunColumns | None = None  # until the visitor chooses, the reader does
 
     def apply_text(self, name: str = "case") -> None:
         """The editor's text. Its mesh and tables are those uploaded, or the current case's: never a server's path."""
@@ -110,7 +110,7 @@ class Importer:
         self._editor.preview = None
         self._preview_runs()
 
-    def choose_columns(self, columns: Columns) -> None:
+    def choose_columns(self, columns: RunColumns) -> None:
         self._columns = columns
         if self._has_columns():
             self._preview_runs()
@@ -126,17 +126,17 @@ class Importer:
     def _preview_runs(self) -> None:
         (content, name), columns = self._runs_file, self._columns
 
-        def read() -> tuple[RunsPreview, Columns | None]:
+        def read() -> tuple[RunsPreview, RunColumns | None]:
             try:
                 return _preview_of(_read_runs(content, name, columns), name), columns
             except ColumnError as error:
                 if columns or not error.others:
                     raise
                 # Only a preview has the ticks with which to leave that column out.
-                preview = _preview_of(_read_runs(content, name, Columns(error.others)), name)
+                preview = _preview_of(_read_runs(content, name, RunColumns(error.others)), name)
                 return replace(preview, caution=f"{error.cause}, so that column is left out."), preview.taken
 
-        def show(previewed: tuple[RunsPreview, Columns | None]) -> None:
+        def show(previewed: tuple[RunsPreview, RunColumns | None]) -> None:
             self._editor.preview, self._columns = previewed
 
         self._read(content, read, show)
@@ -211,8 +211,8 @@ def _without_flags(problem: str) -> str:
     return " ".join([cause, *(sentence for sentence in advice if not re.search(r" --[a-z]", sentence))])
 
 
-def _read_runs(content: bytes, name: str, columns: Columns | None) -> Runs:
-    columns = columns or Columns()
+def _read_runs(content: bytes, name: str, columns: RunColumns | None) -> Runs:
+    columns = columns or RunColumns()
     runs = parse_runs_zip(
         content, name, limits.current.run_values, parameters=columns.parameters, fields=columns.fields
     )
@@ -230,8 +230,8 @@ def _preview_of(runs: Runs, name: str) -> RunsPreview:
         count=len(runs.labels),
         first_rows=first_rows,
         account=runs.account(),
-        taken=Columns(tuple(runs.parameters), runs.fields),
-        left_out=Columns(tuple(runs.ignored), tuple(runs.unused)),
+        taken=RunColumns(tuple(runs.parameters), runs.fields),
+        left_out=RunColumns(tuple(runs.ignored), tuple(runs.unused)),
     )
 
 

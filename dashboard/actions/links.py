@@ -16,7 +16,7 @@ from dashboard.actions.experimenting import case_with_scheme
 from dashboard.actions.visit import Visit
 from dashboard.control import Form, choice, number_in, written, yes_or_no
 from dashboard.laboratory import arguments_of, check_pick, pick_of, scheme_of
-from dashboard.state import Curve, Knob, State, shelf
+from dashboard.state import Knob, State, TrainingCurve, shelf
 from dashboard.state.knob import written_distribution
 from dashboard.state.shared import Own
 from rom.casefile.loading import BUILTIN, OPENING, load_case
@@ -53,7 +53,7 @@ def _training_of(visit: Visit, model: Model | None) -> dict[str, Any]:
     if model is None or model is visit.trainer.interim:
         curve = visit.state.train.curve
     else:
-        curve = Curve.of(model.record)
+        curve = TrainingCurve.of(model.record)
     values = visit.state.train.values_in(curve.settings) if curve else {}
     return {f"train.{name}": value for name, value in values.items()}
 

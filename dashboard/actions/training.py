@@ -8,7 +8,7 @@ from dashboard.actions.subscriptions import JobSubscription, UpdateDispatcher
 from dashboard.narration import Activity
 from dashboard.serving import limits
 from dashboard.serving.jobs import HEAVY, LIGHT, Job
-from dashboard.state import Curve, State
+from dashboard.state import State, TrainingCurve
 from rom.cases.case import Case
 from rom.errors import RomError
 from rom.methods import AUTO
@@ -112,7 +112,7 @@ class Trainer:
         self.previous = self.interim = None
 
     def adopt(self, model: Model, origin: str = "") -> None:
-        state, curve = self._state, Curve.of(model.record)
+        state, curve = self._state, TrainingCurve.of(model.record)
         if model is not state.model and state.model is not self.interim:
             self.previous = state.model
         self.interim = None
@@ -140,7 +140,7 @@ class Trainer:
         """To the better model, with its settings."""
         if better := self._tab.better:
             with self._state.together():
-                self._tab.choose(Curve.of(better.record).settings)
+                self._tab.choose(TrainingCurve.of(better.record).settings)
             self.adopt(better, "Back to the better model.")
 
     def _better_than(self, model: Model) -> Model | None:
@@ -160,7 +160,7 @@ class Trainer:
         for name, most in zip(("modes", "points"), model.sizes, strict=True):
             setattr(compare, name, min(asked.get(name, most), most))
 
-    def _past_curves(self) -> list[Curve]:
+    def _past_curves(self) -> list[TrainingCurve]:
         curves = list(self._tab.earlier_curves)
         if self._tab.curve and self._tab.curve.steps:
             curves.append(self._tab.curve)
@@ -170,7 +170,7 @@ class Trainer:
         self._unseen.drop()
         self._tab.param.update(
             activity=Activity("Starting"),
-            curve=Curve(settings),
+            curve=TrainingCurve(settings),
             learning=None,
             earlier_curves=self._past_curves(),
             outcome="",
@@ -189,7 +189,7 @@ class Trainer:
             curve = self._tab.curve
             changes: dict[str, object] = {}
             if len(steps) > len(curve.steps):  # each new curve costs a redraw
-                changes["curve"] = Curve(curve.settings, steps)
+                changes["curve"] = TrainingCurve(curve.settings, steps)
             if job.view is not self._tab.learning:
                 changes["learning"] = job.view
             self._tab.param.update(activity=job.activity, **changes)
@@ -201,7 +201,7 @@ class Trainer:
             if job.problem:
                 state.warn(job.problem, state.question("train"))
         elif state.model and job.result.record.error == float("inf"):
-            curve = Curve.of(job.result.record)
+            curve = TrainingCurve.of(job.result.record)
             outcome = "The training ended while its model still diverged. The last model stays."
             self._tab.param.update(activity=None, curve=curve, outcome=outcome)
         else:

@@ -16,7 +16,7 @@ from dashboard.actions.subscriptions import JobSubscription, UpdateDispatcher
 from dashboard.actions.training import Trainer
 from dashboard.laboratory import arguments_of, scheme_of
 from dashboard.serving.jobs import LIGHT, Job
-from dashboard.state import Curve, Notice, State
+from dashboard.state import Notice, State, TrainingCurve
 from dashboard.state.shared import Own
 from rom.casefile.loading import load_case
 from rom.cases.case import Case
@@ -86,7 +86,7 @@ class Visit:
         """One that was not trained just now. The controls take its settings."""
         state = self.state
         with state.together():
-            state.train.choose(Curve.of(model.record).settings)
+            state.train.choose(TrainingCurve.of(model.record).settings)
         is_opened = state.own_key and state.own[state.own_key].came_with_model
         origin = "From a file." if is_opened else "Kept from before."
         self.trainer.adopt(model, origin if state.has_solver else " ")

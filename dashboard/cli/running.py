@@ -20,7 +20,7 @@ from rom.methods import AUTO, QUICK_METHOD
 from rom.models.capabilities import Fitted
 from rom.models.fitted import CrossValidated
 from rom.models.fitting import fewest_runs, fitted, prepared
-from rom.models.loop import USUAL_TOLERANCE, Loop, checked_budget, spread_runs, useful_runs
+from rom.models.loop import USUAL_TOLERANCE, FittingLoop, checked_budget, spread_runs, useful_runs
 from rom.parameters.box import Box
 from rom.parameters.parameters import Parameters
 from rom.parameters.planning import first_runs
@@ -176,7 +176,7 @@ def run(
             return reporter.account(found)
 
         solver = Command.of(command or [], template or [], table.names)
-        loop = Loop(
+        loop = FittingLoop(
             CommandRunner(table, solver, jobs=at_once, timeout=timeout, read=read, on_run=reporter.run),
             partial(prepared, name=runs.stem, outputs=wanted, box=box),
             method=method,

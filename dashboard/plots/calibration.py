@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from dashboard.plots.columns import grid
 from dashboard.plots.fans import FanPlot, series_label
-from dashboard.plots.posterior import AlonePlot, HistogramPlot, Marginal, PairPlot
+from dashboard.plots.posterior import AlonePlot, Marginal, MarginalPlot, PairPlot
 from rom.arrays import Floats
 from rom.calibration.observations import Observations
 from rom.calibration.posterior import Cloud
@@ -41,7 +41,7 @@ class CalibrationPlots:
         short = len(free) > 2  # narrow plots have no room for titles
         label = {column: labels[column][1 if short else 2] for column in free}
         ticks = 6 if len(free) == 1 else 3
-        self._histograms = {column: HistogramPlot(labels[column][0], label[column], ticks) for column in shown}
+        self._histograms = {column: MarginalPlot(labels[column][0], label[column], ticks) for column in shown}
         self._pair = PairPlot(label[focus], label[partner]) if focus != partner else None
         self._alone = AlonePlot(titles, label[focus], ticks) if free and 2 <= len(titles) <= _MOST_COMPARED else None
         histograms = [plot.figure for plot in self._histograms.values()]

@@ -10,7 +10,7 @@ from bokeh.models import HoverTool, Label, Node, Span
 from dashboard.narration import METHOD_NAMES, counted, scientific
 from dashboard.plots import palette
 from dashboard.plots.figures import Key, fill, line, log_limits, make_figure, set_range, source, stroke
-from dashboard.state import Curve, Knob
+from dashboard.state import Knob, TrainingCurve
 from rom.arrays import Floats
 from rom.methods import METHODS
 from rom.parameters.box import Box
@@ -20,7 +20,7 @@ _LABEL_ROOM = 0.13  # of the box
 _TEXT = {"text_color": palette.NEUTRAL.colour, "text_font_size": "0.95em", "text_font_style": "bold"}
 
 
-def _abscissae(curve: Curve, against: str) -> list[float]:
+def _abscissae(curve: TrainingCurve, against: str) -> list[float]:
     if against == "time":
         return [step.seconds for step in curve.steps]
     size = METHODS[curve.settings.method].size
@@ -64,7 +64,7 @@ class ErrorPlot:
         tips = [("error", "@error{%.2e}"), ("modes", "@modes"), ("points", "@points"), ("full solves", "@solves")]
         plot.add_tools(HoverTool(renderers=[dots], tooltips=tips, formatters={"@error": "printf"}, visible=False))
 
-    def update(self, curve: Curve | None, earlier: Sequence[Curve], against: str) -> list[Key]:
+    def update(self, curve: TrainingCurve | None, earlier: Sequence[TrainingCurve], against: str) -> list[Key]:
         """Returns the keys of the legend."""
         if against != "time":  # a network's iterations do not fit on this axis
             earlier = [past for past in earlier if not past.learning_points]
@@ -139,7 +139,7 @@ class SizePlot:
             self._labels[name] = Label(**corner, **_TEXT | {"text_color": style.colour})
             plot.add_layout(self._labels[name])
 
-    def update(self, curve: Curve | None) -> None:
+    def update(self, curve: TrainingCurve | None) -> None:
         steps = curve.steps if curve else ()
         sizes = {name: [getattr(step, name) for step in steps] for name in self._STYLES}
         fill(self._sizes, {"step": list(range(1, len(steps) + 1)), **sizes})
@@ -164,7 +164,7 @@ class FramePlot:
         plot.scatter("time", "error", source=self._frames, size=4, color=palette.TRUE_ERROR.colour)
         plot.scatter("time", "missed", source=self._frames, size=8, marker="x", **stroke(palette.ALARM))
 
-    def update(self, curve: Curve | None, end: float) -> None:
+    def update(self, curve: TrainingCurve | None, end: float) -> None:
         fit = curve.steps[-1].fit if curve and curve.steps else None
         tol = curve.settings.tol if curve else 0.0
         errors = np.array(fit.errors if fit else ())
@@ -217,7 +217,7 @@ class PickPlot:
 
     def update(
         self,
-        curve: Curve | None,
+        curve: TrainingCurve | None,
         parameters: Parameters,
         axes: Sequence[Knob],
         boxes: Sequence[Box],

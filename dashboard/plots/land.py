@@ -6,7 +6,7 @@ import numpy as np
 
 from dashboard.plots import palette
 from dashboard.plots.figures import fill, output_label, source
-from rom.analysis.pictures import Raster
+from rom.analysis.pictures import Rasteriser
 from rom.analysis.relief import gauge_places, hill_shade
 from rom.arrays import Floats
 from rom.cases.flood import FloodCase
@@ -18,7 +18,7 @@ GAUGES = "gauges"  # the tag of the sources of their marks
 _INK = "#17212b"
 
 
-def placement(raster: Raster) -> dict[str, list[float]]:
+def placement(raster: Rasteriser) -> dict[str, list[float]]:
     """The columns that say where an image lies."""
     (x, y), (width, height) = raster.low, raster.extent
     return {"x": [x], "y": [y], "dw": [width], "dh": [height]}
@@ -45,7 +45,7 @@ class Land:
         self._channels = [light * np.interp(heights, stops, channel) for channel in np.transpose(palette.LAND)]
         return True
 
-    def paint(self, raster: Raster) -> None:
+    def paint(self, raster: Rasteriser) -> None:
         red, green, blue = map(raster, self._channels)
         opacity = np.where(np.isnan(red), 0, 255)
         pixels = np.nan_to_num(np.stack([red, green, blue, opacity], axis=-1)).clip(0, 255).astype(np.uint8)

@@ -25,7 +25,7 @@ from dashboard.plots.figures import (
     stroke,
 )
 from dashboard.plots.pictures import Picture, colour_scale, colours_of, set_scale
-from dashboard.state import Curve
+from dashboard.state import TrainingCurve
 from rom.analysis.cuts import cut_of
 from rom.cases.problem import Problem
 from rom.models.capabilities import Network
@@ -85,10 +85,10 @@ class LearningPlot:
         self._fits = source("fits-before", "solves", "error")
         line(self.before, "solves", "error", self._fits, _WORST)
         self.before.scatter("solves", "error", source=self._fits, size=11, color=_WORST.colour)
-        self._drawn: tuple[Curve, Sequence[Curve]] | None = None
+        self._drawn: tuple[TrainingCurve, Sequence[TrainingCurve]] | None = None
 
     def update(
-        self, curve: Curve, view: LearningView | None, earlier: Sequence[Curve], kept: Network | None
+        self, curve: TrainingCurve, view: LearningView | None, earlier: Sequence[TrainingCurve], kept: Network | None
     ) -> list[Key]:
         """Returns the keys of the legend. The `view` is ahead of the curve while a step is under way.
 
@@ -114,7 +114,7 @@ class LearningPlot:
             keys.append(("Earlier runs", palette.FAINT, "line"))
         return keys
 
-    def _draw_earlier(self, earlier: Sequence[Curve]) -> None:
+    def _draw_earlier(self, earlier: Sequence[TrainingCurve]) -> None:
         curves = [_columns(past.learning_points) for past in earlier]
         fill(self._earlier, {"xs": [past["iteration"] for past in curves], "ys": [past["worst"] for past in curves]})
 
@@ -137,7 +137,7 @@ class LearningPlot:
         if marks != self._added.data:
             fill(self._added, marks)
 
-    def _set_ranges(self, curve: Curve, points: Sequence[LearningPoint]) -> None:
+    def _set_ranges(self, curve: TrainingCurve, points: Sequence[LearningPoint]) -> None:
         """They grow in leaps, so that the curves move and the axes rest."""
         reach = _LEAST_ITERATIONS
         while reach < max((point.iteration for point in points), default=0):

@@ -65,7 +65,7 @@ def _bars(values: Floats, bins: int) -> dict[str, Floats]:
     return {"left": edges[:-1], "right": edges[1:], "density": density}
 
 
-class HistogramPlot:
+class MarginalPlot:
     def __init__(self, name: str, label: str, ticks: int) -> None:
         self.figure = plot = make_figure(f"histogram-{name}", label, title=" ", min_border_left=14)
         plot.yaxis.visible = plot.ygrid.visible = False

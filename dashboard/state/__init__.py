@@ -3,7 +3,7 @@
 from dashboard.state.knob import Knob
 from dashboard.state.question import Question
 from dashboard.state.shared import TABS, Notice, State
-from dashboard.state.train import Curve
+from dashboard.state.train import TrainingCurve
 from dashboard.state.uncertainty import STUDIES
 
-__all__ = ["STUDIES", "TABS", "Curve", "Knob", "Notice", "Question", "State"]
+__all__ = ["STUDIES", "TABS", "Knob", "Notice", "Question", "State", "TrainingCurve"]

@@ -6,7 +6,7 @@ from typing import Any
 import param
 
 from dashboard.control import Form, control, number_in, place
-from dashboard.lessons import Experiment, Lesson, read_lessons
+from dashboard.lessons import Lesson, LessonExperiment, read_lessons
 
 
 def _lesson_number(state: Any) -> int | None:
@@ -47,7 +47,7 @@ class CourseState(param.Parameterized):
         return list(self.lessons).index(self.key) + 1
 
     @property
-    def experiments(self) -> list[Experiment]:
+    def experiments(self) -> list[LessonExperiment]:
         return self.lessons[self.key].experiments
 
     def neighbour(self, offset: int) -> str | None:

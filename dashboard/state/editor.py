@@ -11,7 +11,7 @@ WAYS_IN = {"Edit this case": "case", "Fit your runs": "runs", "Open a model": "m
 
 
 @dataclass(frozen=True)
-class Columns:
+class RunColumns:
     parameters: tuple[str, ...] = ()
     fields: tuple[str, ...] = ()
 
@@ -24,8 +24,8 @@ class RunsPreview:
     count: int
     first_rows: dict[str, list[float]]  # the parameters, by each run's file
     account: list[str]
-    taken: Columns
-    left_out: Columns
+    taken: RunColumns
+    left_out: RunColumns
     caution: str = ""
 
 

@@ -16,14 +16,14 @@ from rom.runtime import limits
 
 
 @dataclass(frozen=True)
-class Curve:
+class TrainingCurve:
     """The steps of one training, finished or not."""
 
     settings: Settings  # as they were asked for
     steps: tuple[Step, ...] = ()
 
     @classmethod
-    def of(cls, record: Record) -> "Curve":
+    def of(cls, record: Record) -> "TrainingCurve":
         return cls(record.asked or record.settings, record.history)
 
     @property

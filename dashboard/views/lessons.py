@@ -12,7 +12,7 @@ from panel.custom import JSComponent
 from dashboard.actions.course import open_lesson, run_step
 from dashboard.actions.visit import Visit
 from dashboard.assets import asset
-from dashboard.lessons import Experiment, Lesson
+from dashboard.lessons import Lesson, LessonExperiment
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
 
@@ -93,14 +93,14 @@ class LessonsView(TabView):
     def _parts(self, lesson: Lesson) -> list[Any]:
         parts, step = [], 0
         for part in lesson.parts:
-            if isinstance(part, Experiment):
+            if isinstance(part, LessonExperiment):
                 parts.append(self._experiment(part, step))
                 step += 1
             else:
                 parts.append(_markdown(part))
         return parts
 
-    def _experiment(self, experiment: Experiment, step: int) -> Any:
+    def _experiment(self, experiment: LessonExperiment, step: int) -> Any:
         look = {"variant": "contained", "size": "small", "sizing_mode": None, "width": 170, "align": "center"}
         start = w.button(experiment.label, "play_arrow", "", partial(run_step, self.visit, step), **look)
         task = w.text_pane(f"<p>{escape(experiment.look_for)}</p>", align="center", margin=(2, 12, 2, 0))

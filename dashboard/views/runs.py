@@ -8,7 +8,7 @@ from panel.viewable import Viewer
 
 from dashboard.actions.visit import Visit
 from dashboard.narration import counted
-from dashboard.state.editor import Columns, RunsPreview
+from dashboard.state.editor import RunColumns, RunsPreview
 from dashboard.views import widgets as w
 from dashboard.views.uploads import EVEN, upload
 
@@ -70,4 +70,4 @@ class RunsFitter(Viewer):
         parameters, fields = (
             tuple(name for name in ticks.options if name in ticks.value) for ticks in (self._parameters, self._fields)
         )
-        self._importer.choose_columns(Columns(parameters, fields))
+        self._importer.choose_columns(RunColumns(parameters, fields))

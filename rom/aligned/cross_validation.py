@@ -8,7 +8,7 @@ import numpy as np
 from rom.aligned.fits import Fit
 from rom.aligned.fitting import TrainingSet, fit_unmapped, unmapped_degrees
 from rom.aligned.maps import Recipe, maps_for
-from rom.aligned.solves import Solves
+from rom.aligned.solves import SolvesByFrame
 from rom.arrays import Floats
 from rom.models.fitted import HUGE_ERROR, Trial
 from rom.parameters.designs import sites
@@ -55,7 +55,7 @@ class _Candidates:
         return float(_scores(self.errors(folds)).min())
 
 
-def cross_validate(trial: Trial, solves: Solves, frame: int) -> Chosen:
+def cross_validate(trial: Trial, solves: SolvesByFrame, frame: int) -> Chosen:
     box, runs = solves.case.parameters.box, np.arange(len(solves))
     site = sites(box.unit(solves.mus))
     # Twins count once. Every fold has the same candidates, so one count serves them all.

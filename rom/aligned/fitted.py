@@ -9,7 +9,7 @@ from rom.aligned import files
 from rom.aligned.cross_validation import TOLERANCE, cross_validate
 from rom.aligned.maps import maps_for
 from rom.aligned.model import AlignedModel
-from rom.aligned.solves import Solves
+from rom.aligned.solves import SolvesByFrame
 from rom.cases.norm import Norm
 from rom.cases.problem import Problem
 from rom.models.archive import Archive
@@ -29,7 +29,7 @@ class FittedModel(CrossValidated, AlignedModel):
 
     @classmethod
     def learn(cls, trial: Trial) -> Learned:
-        solves = Solves(trial.case, trial.mus, trial.states, TOLERANCE)
+        solves = SolvesByFrame(trial.case, trial.mus, trial.states, TOLERANCE)
         frame_count = trial.states.shape[1]
         frames = []
         report("fitting", 0, frame_count)

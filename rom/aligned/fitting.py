@@ -10,7 +10,7 @@ from scipy.linalg import solve_triangular
 from rom.aligned.fits import LineFit, MeshFit, UnmappedFit
 from rom.aligned.mesh_registration import MeshRegistration
 from rom.aligned.registration import USUAL_CELLS, Registration, grain_of
-from rom.aligned.solves import Solves
+from rom.aligned.solves import SolvesByFrame
 from rom.aligned.warp import stagger_of
 from rom.arrays import Bools, Floats, Ints
 from rom.geometry.mesh import Mesh
@@ -49,7 +49,7 @@ class MapSpace(NamedTuple):
 class TrainingSet:
     """One frame in one box: the numbers of the solves to fit, and of those that the fit must not see."""
 
-    solves: Solves
+    solves: SolvesByFrame
     frame: int
     box: Box
     fitted: Ints

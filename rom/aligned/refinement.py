@@ -9,7 +9,7 @@ import numpy as np
 from rom.aligned.fits import Fit, InitialData, MappedFit
 from rom.aligned.fitting import TrainingSet, fit_unmapped
 from rom.aligned.maps import maps_for
-from rom.aligned.solves import Solves
+from rom.aligned.solves import SolvesByFrame
 from rom.arrays import Floats, Ints
 from rom.cases.case import Case
 from rom.parameters.box import Box
@@ -55,7 +55,7 @@ class ValidatedFit:
 class Refinement:
     """One greedy step for one frame. No fit has seen the solves from `first_unseen` on."""
 
-    def __init__(self, solves: Solves, frame: int, *, first_unseen: int, tol: float) -> None:
+    def __init__(self, solves: SolvesByFrame, frame: int, *, first_unseen: int, tol: float) -> None:
         self._solves, self._frame, self._first_unseen, self._tol = solves, frame, first_unseen, tol
         self._maps = maps_for(solves.case.grid)
         self._unmapped_fits: dict[Box, ValidatedFit] = {}

@@ -20,7 +20,7 @@ _MEASURED_VALUES = 200_000  # at a time, so that they stay in the processor's ca
 _PILOT_VALUES = 4_000_000  # of the first solves, for the ranges of the fields
 
 
-class Solves:
+class SolvesByFrame:
     """`data[frame]` is (solves, fields, n): (u − offset) / scales, in single precision."""
 
     def __init__(self, case: Problem, mus: Floats, states: Floats, tol: float) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from rom.aligned import placement
 from rom.aligned.model import AlignedModel
 from rom.aligned.refinement import VALIDATION_SOLVES, Refinement, ValidatedFit
-from rom.aligned.solves import Solves
+from rom.aligned.solves import SolvesByFrame
 from rom.arrays import Floats, Ints
 from rom.cases.case import Case
 from rom.models.model import FullSolves, Training
@@ -66,7 +66,7 @@ class Aligned(Training):
         design = placement.first_parameters(self._box, self._first_fitted + held_out_count)
         pilot, self._rest_of_design = design[:pilot_count], design[pilot_count:]
         self._space_filling_count = len(design)
-        self._solves = Solves(case, pilot, self._solve(pilot), settings.tol)
+        self._solves = SolvesByFrame(case, pilot, self._solve(pilot), settings.tol)
         self._added = pilot
         self._refine(first_unseen=pilot_count - max(pilot_count // 3, 1))
 

@@ -48,7 +48,9 @@ def warp_plainly(line: Line, profiles: Floats, shifts: Floats, cells: int) -> Fl
     return np.array([[np.interp(at, nodes, field) for field in own] for at, own in zip(xi, profiles, strict=True)])
 
 
-class Scratch(NamedTuple):
+class WarpScratch(NamedTuple):
+    """The arrays that the warp works in, since a kernel allocates nothing."""
+
     node: Ints  # per cell: the node before ξ
     share: Floats  # and how far ξ is on the way to the next
     weight: Floats
@@ -65,16 +67,16 @@ def stagger_of(grid: Domain, cells: slice) -> Floats | None:
     return stagger if np.abs(stagger).max() > _EVEN else None
 
 
-def scratch_for(cells: int, stagger: Floats | None = None) -> Scratch:
+def scratch_for(cells: int, stagger: Floats | None = None) -> WarpScratch:
     """A blurred line has fewer cells than its `stagger`."""
     staggered = np.empty(0)
     if stagger is not None:
         staggered = np.interp((np.arange(cells) + 0.5) * (len(stagger) / cells) - 0.5, np.arange(len(stagger)), stagger)
-    return Scratch(np.empty(cells, np.int32), *np.empty((3, cells), np.float32), staggered)  # type: ignore[call-arg]
+    return WarpScratch(np.empty(cells, np.int32), *np.empty((3, cells), np.float32), staggered)  # type: ignore[call-arg]
 
 
 @kernel
-def _locate(line: Line, nodes: int, shifts: Floats, scratch: Scratch) -> None:
+def _locate(line: Line, nodes: int, shifts: Floats, scratch: WarpScratch) -> None:
     """ξ is linear between two knots, so the inner loop runs on vectors."""
     cells, intervals, last = len(scratch.node), len(shifts) - 1, nodes - 1.0
     density, per_knot, end = last / (line.length + 2 * line.margin), cells / intervals, 0
@@ -128,7 +130,7 @@ def warp(
     offset: Floats,
     first: int,
     out: Floats,
-    scratch: Scratch,
+    scratch: WarpScratch,
 ) -> None:
     """Fill `out` (samples, fields, n): the line from cell `first` on, and the constant `ends` on its two sides."""
     cells = len(scratch.node)
@@ -149,7 +151,7 @@ def warp(
 
 
 @kernel
-def template_sums(line: Line, data: Floats, shifts: Floats, sums: Floats, scratch: Scratch) -> None:
+def template_sums(line: Line, data: Floats, shifts: Floats, sums: Floats, scratch: WarpScratch) -> None:
     """Each sample's normal equations for its profile: `sums` (samples, 2 + fields, nodes) starts at zero.
 
     With φ_j the hat functions at ξ, its rows become Σ φ_j², Σ φ_j φ_{j+1}, and Σ φ_j u for each field.
@@ -179,7 +181,7 @@ def map_sums(
     shifts: Floats,
     knots: tuple[Ints, Floats],
     sums: Floats,
-    scratch: Scratch,
+    scratch: WarpScratch,
 ) -> None:
     """Each sample's Gauss-Newton equations for a change of its shifts: `sums` (samples, 3, knots) starts at zero.
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rom.analysis.pictures import Raster, focus_of
+from rom.analysis.pictures import Rasteriser, focus_of
 from rom.arrays import Floats, Ints
 from rom.cases.case import Case
 from rom.cases.flood import FloodCase
@@ -21,7 +21,7 @@ class Cut:
     where: str  # in words
     abscissa: Floats
     nodes: Ints | None = None
-    line: Raster | None = None
+    line: Rasteriser | None = None
     rows: Ints | int = 0  # of that raster, for each of its columns
 
     def __call__(self, values: Floats) -> Floats:
@@ -43,7 +43,7 @@ def _along_lowest_ground(case: FloodCase) -> Cut:
     """At each x, where water would gather. On a flat bed, that is taken to be the middle."""
     mesh, bed = case.mesh, case.bed_at(case.parameters.box.centre)
     left, bottom, right, top = window = focus_of(mesh)
-    raster = Raster(mesh, window, _POINTS)
+    raster = Rasteriser(mesh, window, _POINTS)
     off_centre = np.abs(mesh.points[:, 1] - (bottom + top) / 2) / (top - bottom)
     heights = raster((bed - bed.min()) / (np.ptp(bed) or 1.0) + 1e-6 * off_centre)
     rows = np.nan_to_num(heights, nan=np.inf).argmin(axis=0)
@@ -64,7 +64,7 @@ def cut_of(case: Problem) -> Cut:
         return Cut("radius", "against the radius", radius[nodes], nodes)
     left, bottom, right, top = focus_of(mesh)
     y, half = bottom + _HEIGHT * (top - bottom), 0.5 * (right - left) / _POINTS
-    line = Raster(mesh, (left, y - half, right, y + half), _POINTS)
+    line = Rasteriser(mesh, (left, y - half, right, y + half), _POINTS)
     return Cut(
         "line",
         f"along y = {y:.3g}" if abs(y) < 1_000 else f"along y = {y:.0f}",

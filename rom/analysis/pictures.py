@@ -30,7 +30,7 @@ def clipped(mesh: Mesh, window: Window) -> Window:
     return tuple(np.clip(np.reshape(window, (2, 2)), mesh.points.min(axis=0), mesh.points.max(axis=0)).ravel().tolist())
 
 
-class Raster:
+class Rasteriser:
     """Linear interpolation from the nodes to the pixels of a window, as one sparse matrix."""
 
     def __init__(self, mesh: Mesh, window: Window, pixels: int = _PIXELS) -> None:
@@ -60,7 +60,7 @@ class Raster:
 
 
 @lru_cache(maxsize=8)
-def raster_of(mesh: Mesh, window: Window | None = None) -> Raster:
+def raster_of(mesh: Mesh, window: Window | None = None) -> Rasteriser:
     """By default, of the focus and enough around it to fill a wide frame."""
     if window is None:
         left, bottom, right, top = focus_of(mesh)
@@ -70,7 +70,7 @@ def raster_of(mesh: Mesh, window: Window | None = None) -> Raster:
         )
         window = clipped(mesh, (left - wider, bottom - higher, right + wider, top + higher))
     width, height = np.subtract(window[2:], window[:2])
-    return Raster(mesh, window, round(np.clip(_LEAST_ROWS * width / height, _PIXELS, 2 * _PIXELS)))
+    return Rasteriser(mesh, window, round(np.clip(_LEAST_ROWS * width / height, _PIXELS, 2 * _PIXELS)))
 
 
 def gradient(mesh: Mesh, values: Floats) -> Floats:

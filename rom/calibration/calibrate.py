@@ -23,7 +23,7 @@ from rom.calibration.posterior import Cloud, Posterior
 from rom.calibration.predictions import Predictor
 from rom.calibration.reading import read_observations
 from rom.calibration.scales import scales_of
-from rom.calibration.tempering import Particles, Run, Target, temper
+from rom.calibration.tempering import Particles, Target, TemperedRun, temper
 from rom.cases.recorded import Recorded
 from rom.cases.solvable import Solvable
 from rom.errors import RomWarning, SettingError, StoppedError, check_count, suggest
@@ -127,7 +127,7 @@ class _Task:
     series: int | None = None  # which it takes alone
 
 
-def _run(target: Target, count: int, task: _Task) -> Run:
+def _run(target: Target, count: int, task: _Task) -> TemperedRun:
     if task.series is not None:
         target = _alone(target, task.series)
     return temper(target, count, task.seed, partial(_show, target) if task.is_watched else None)
@@ -148,7 +148,7 @@ def _alone(target: Target, number: int) -> Target:
     return Target(target.inputs, target.predictor.of_series(number), {kind: misfit})
 
 
-def _joined(runs: list[Run]) -> Particles:
+def _joined(runs: list[TemperedRun]) -> Particles:
     return Particles(
         *(np.concatenate([getattr(run.particles, part.name) for run in runs]) for part in fields(Particles))
     )
@@ -168,7 +168,7 @@ class _Calibration:
 
     def posterior(self) -> Posterior:
         """A stop gives the last runs that were finished, if any were."""
-        runs: list[Run] = []
+        runs: list[TemperedRun] = []
         alone: dict[str, Floats] = {}
         self._stopped = True
         with suppress(StoppedError):
@@ -203,7 +203,7 @@ class _Calibration:
                 said.append(model.records_caveat(predictor.recorded_outputs))
         return said
 
-    def _finished(self, count: int, tasks: list[_Task]) -> list[Run]:
+    def _finished(self, count: int, tasks: list[_Task]) -> list[TemperedRun]:
         runs = []
         for run in distribute(partial(_run, self._target, count), tasks):
             runs.append(run)
@@ -216,7 +216,7 @@ class _Calibration:
         self._runs_made += 1
         return [self._seed, self._runs_made]
 
-    def _sample(self, runs: int, count: int) -> list[Run]:
+    def _sample(self, runs: int, count: int) -> list[TemperedRun]:
         return self._finished(count, [_Task(self._next_seed(), is_watched=run == 0) for run in range(runs)])
 
     def _each_alone(self) -> dict[str, Floats]:
@@ -227,7 +227,7 @@ class _Calibration:
         runs = self._finished(self._count // 2, [_Task(self._next_seed(), series=n) for n in range(len(series))])
         return {own.name: self._target.parameters(run.particles.places) for own, run in zip(series, runs, strict=True)}
 
-    def _summary(self, runs: list[Run], alone: dict[str, Floats]) -> Posterior:
+    def _summary(self, runs: list[TemperedRun], alone: dict[str, Floats]) -> Posterior:
         target, particles = self._target, _joined(runs)
         observations, log_evidences = target.predictor.observations, np.array([run.log_evidence for run in runs])
         shown = np.linspace(0, len(particles.places) - 1, _RUNS * _SHOWN_DRAWS).astype(int)

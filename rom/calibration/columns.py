@@ -40,7 +40,7 @@ class Origin(NamedTuple):
         return self.error(f"{self.title}, row {self.row_numbers[row]}: {problem}")
 
 
-class Columns(NamedTuple):
+class ReadingColumns(NamedTuple):
     origin: Origin
     values: dict[str, Floats]  # NaN where a cell is empty
     notes: list[str]
@@ -120,7 +120,7 @@ class _Headed:
         return all(_is_empty(cell) or meanings(cell, thousands) for cell in known)
 
 
-def columns_of_file(content: bytes, name: str, names: Names) -> Columns:
+def columns_of_file(content: bytes, name: str, names: Names) -> ReadingColumns:
     origin = Origin(f"'{name}'", FileError)
     try:
         # A header that lacks something is still the one to complain about.
@@ -138,7 +138,7 @@ def columns_of_file(content: bytes, name: str, names: Names) -> Columns:
     return _named(origin, wanted.headings, cells, names, table.thousands)
 
 
-def columns_of_mapping(source: Any, names: Names) -> Columns:
+def columns_of_mapping(source: Any, names: Names) -> ReadingColumns:
     """Of a mapping, or of a table of any library."""
     origin = Origin("The table of observations", SettingError)
     headings, given = _items(source, names)
@@ -188,7 +188,9 @@ def _as_column(origin: Origin, heading: str, values: Any) -> np.ndarray:
     return column
 
 
-def _named(origin: Origin, headings: Sequence[str], columns: Sequence[Any], names: Names, thousands: str) -> Columns:
+def _named(
+    origin: Origin, headings: Sequence[str], columns: Sequence[Any], names: Names, thousands: str
+) -> ReadingColumns:
     known: dict[str, Any] = {}
     notes = []
     for place, (heading, cells) in enumerate(zip(headings, columns, strict=True)):
@@ -206,7 +208,7 @@ def _named(origin: Origin, headings: Sequence[str], columns: Sequence[Any], name
                 f"The unit in the heading '{heading}' was not converted. It must be the one that the case uses."
             )
     numbers = _Numbers(origin, known, thousands)
-    return Columns(origin, {name: numbers.of(name) for name in known}, notes)
+    return ReadingColumns(origin, {name: numbers.of(name) for name in known}, notes)
 
 
 def _check_holds_no_readings(origin: Origin, heading: str, cells: Any, names: Names, is_first: bool) -> None:

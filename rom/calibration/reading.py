@@ -9,7 +9,7 @@ import numpy as np
 
 from rom.arrays import Floats, Ints
 from rom.calibration import thinning
-from rom.calibration.columns import Columns, Names, columns_of_file, columns_of_mapping
+from rom.calibration.columns import Names, ReadingColumns, columns_of_file, columns_of_mapping
 from rom.calibration.observations import Gauge, Observations, Profile, Series, Single
 from rom.cases.formula import is_name
 from rom.cases.logged import Logged
@@ -51,7 +51,7 @@ class _Group(NamedTuple):
 class _Readings:
     """Sorts the cells of a table into series."""
 
-    def __init__(self, columns: Columns, names: Names, case: Problem) -> None:
+    def __init__(self, columns: ReadingColumns, names: Names, case: Problem) -> None:
         self._origin = columns.origin
         self._values = columns.values
         self._notes = list(columns.notes)

@@ -66,13 +66,15 @@ class Particles:
         return Particles(*(getattr(self, part.name)[rows] for part in fields(self)))
 
 
-class Run(NamedTuple):
+class TemperedRun(NamedTuple):
     particles: Particles
     log_evidence: float
     evaluations: int  # of the predictor
 
 
-def temper(target: Target, count: int, seed: list[int], watch: Callable[[Particles, float], None] | None) -> Run:
+def temper(
+    target: Target, count: int, seed: list[int], watch: Callable[[Particles, float], None] | None
+) -> TemperedRun:
     """One run with so many particles. `watch` sees them, with the power."""
     rng = np.random.default_rng(seed)
     particles = _from_prior(target, count, rng)
@@ -81,7 +83,7 @@ def temper(target: Target, count: int, seed: list[int], watch: Callable[[Particl
         if watch:
             watch(particles, power)
         if power == 1:
-            return Run(particles, log_evidence, evaluations)
+            return TemperedRun(particles, log_evidence, evaluations)
         log_likelihood = particles.log_likelihoods.sum(axis=1)
         rise = _next_rise(log_likelihood, 1 - power)
         power = 1.0 if rise == 1 - power else power + rise

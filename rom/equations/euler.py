@@ -10,7 +10,7 @@ from rom.equations.euler_riemann import Gas, GasRiemannProblem
 from rom.equations.waves import WaveFan
 
 
-class _Eigensystem:
+class _GasEigensystem:
     """Of the flux Jacobian at a velocity and a specific enthalpy."""
 
     def __init__(self, velocity: Any, enthalpy: Any, gamma: Any) -> None:
@@ -79,13 +79,13 @@ class Euler(Equation):
         return [velocity - sound, velocity, velocity + sound]
 
     def eigensystem(self, u: State, k: Physics) -> Eigensystem:
-        return _Eigensystem(*self._local(u, k)[:2], k["gamma"])
+        return _GasEigensystem(*self._local(u, k)[:2], k["gamma"])
 
     def roe_average(self, left: State, right: State, k: Physics) -> Eigensystem:
         """Velocity and enthalpy, weighted by the roots of the densities."""
         (ul, hl, _), (ur, hr, _) = self._local(left, k), self._local(right, k)
         weight = 1 / (1 + np.sqrt(right[0] * (1 / left[0])))
-        return _Eigensystem(ur + weight * (ul - ur), hr + weight * (hl - hr), k["gamma"])
+        return _GasEigensystem(ur + weight * (ul - ur), hr + weight * (hl - hr), k["gamma"])
 
     def hllc_flux(self, left: State, right: State, unit: State, k: Physics) -> State:
         return gas_hllc(self, left, right, unit, k)

@@ -18,7 +18,7 @@ SHEET = 1e-2  # unless it carries this share of the largest discharge, as the sh
 SHORE, SHORE_CELLS = 0.1, 2  # within so many cells of those. A cell that is partly wet has no velocity of its own
 
 
-class _Eigensystem:
+class _WaterEigensystem:
     def __init__(self, velocity: Any, celerity: Any) -> None:
         self.speeds, self._inverse_gap = (velocity - celerity, velocity + celerity), 0.5 / celerity
 
@@ -75,7 +75,7 @@ class ShallowWater(Equation):
     def roe_average(self, left: State, right: State, k: Physics) -> Eigensystem:
         """The velocity weighted by the roots of the depths, and the celerity of their mean."""
         ul, ur, weight = self.velocity(left), self.velocity(right), 1 / (1 + np.sqrt(right[0] / left[0]))
-        return _Eigensystem(ur + weight * (ul - ur), np.sqrt(0.5 * k["gravity"] * (left[0] + right[0])))
+        return _WaterEigensystem(ur + weight * (ul - ur), np.sqrt(0.5 * k["gravity"] * (left[0] + right[0])))
 
     def formula_from_stand_in(self, stand_in: str, text: str, over_bed: bool) -> str:
         return f"max(0, ({text}) - bed)" if over_bed else f"max(0, ({text}))"

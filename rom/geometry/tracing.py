@@ -14,12 +14,12 @@ _FEW = 0.2  # the share of a curve's points that may be corners, or have the cur
 _TURN_COST = 4  # per radian, in units of the step: enough to stay on one side of a thin trailing edge
 
 
-class Trace(NamedTuple):
+class TracedCurve(NamedTuple):
     order: Ints  # of the points along the curve, without repeats
     closed: bool
 
 
-def trace_curve(points: Floats) -> Trace | None:
+def trace_curve(points: Floats) -> TracedCurve | None:
     """None if the (n, 2) points fill an area. The start and the direction do not depend on the order of the rows."""
     firsts = np.sort(np.unique(points[:, 0] + 1j * points[:, 1], return_index=True)[1])
     if len(points) - len(firsts) > 2:  # a wing may list its leading and its trailing edge twice
@@ -27,17 +27,17 @@ def trace_curve(points: Floats) -> Trace | None:
     distinct = points[firsts]
     if _is_straight(distinct):
         along = np.ptp(distinct, axis=0).argmax()
-        return Trace(firsts[np.argsort(distinct[:, along])], closed=False)
+        return TracedCurve(firsts[np.argsort(distinct[:, along])], closed=False)
     if len(distinct) < _LEAST_POINTS or is_tensor_grid(distinct):
         return None
     by_x = np.argsort(distinct[:, 0])
     if is_graph(*distinct.T) and _gap_ratios(distinct[by_x])[:-1].max() <= _GAP:
-        return Trace(firsts[by_x], closed=False)
+        return TracedCurve(firsts[by_x], closed=False)
     found = _curves_among(distinct, [np.arange(len(distinct))]) or _curves_among(distinct, _walks(distinct))
     if not found:
         return None
     order, closed = min(found, key=lambda trace: Curve.along(distinct[trace.order], trace.closed).volumes.sum())
-    return Trace(firsts[_from_usual_start(distinct, order, closed)], closed)
+    return TracedCurve(firsts[_from_usual_start(distinct, order, closed)], closed)
 
 
 def is_tensor_grid(points: Floats) -> bool:
@@ -59,7 +59,7 @@ def _is_straight(points: Floats) -> bool:
     return np.linalg.matrix_rank(points - points.mean(axis=0), rtol=1e-5) == 1
 
 
-def _curves_among(points: Floats, tours: list[Ints]) -> list[Trace]:
+def _curves_among(points: Floats, tours: list[Ints]) -> list[TracedCurve]:
     traces = [_cut_at_gap(points, tour) for tour in tours]
     return [trace for trace in traces if _is_curve(points[trace.order], trace.closed)]
 
@@ -108,11 +108,11 @@ def _gap_ratios(path: Floats) -> Floats:
     return lengths / np.maximum(np.roll(lengths, 1), np.roll(lengths, -1))
 
 
-def _cut_at_gap(points: Floats, tour: Ints) -> Trace:
+def _cut_at_gap(points: Floats, tour: Ints) -> TracedCurve:
     ratios = _gap_ratios(points[tour])
     if ratios.max() <= _GAP:
-        return Trace(tour, closed=True)
-    return Trace(np.roll(tour, -1 - ratios.argmax()), closed=False)
+        return TracedCurve(tour, closed=True)
+    return TracedCurve(np.roll(tour, -1 - ratios.argmax()), closed=False)
 
 
 def _is_curve(path: Floats, closed: bool) -> bool:

@@ -38,7 +38,7 @@ def checked_budget(name: str, asked: int | None, box: Box) -> int:
     return check_count(name, asked, fewest_runs(box.dimension), limits.RUNS)
 
 
-class Loop(Search):
+class FittingLoop(Search):
     """Its training set is the runs so far, and its error estimate their cross-validation."""
 
     def __init__(
@@ -193,7 +193,7 @@ def train_external(
         if on_model:
             on_model(model)
 
-    return Loop(
+    return FittingLoop(
         FunctionRunner(case, budget),
         prepare,
         method=AUTO if method is None else method,

@@ -13,7 +13,7 @@ def place(point: Floats) -> str:
     return ", ".join(f"{axis} = {value:g}" for axis, value in zip("xy", point, strict=False))
 
 
-class Grid:
+class CommonGrid:
     """That of the first run, or of the mesh file."""
 
     def __init__(self, first: RunFile, mesh: tuple[bytes, str] | None) -> None:

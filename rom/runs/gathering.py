@@ -9,16 +9,16 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.errors import FileError
-from rom.runs.common_grid import Grid
+from rom.runs.common_grid import CommonGrid
 from rom.runs.fields import bookkeeping, choose_fields, find_fields
 from rom.runs.logs import along_time, at_times_of, is_log
 from rom.runs.missing import blank_sentinels, without_fields, without_missing
 from rom.runs.run_file import RunFile, check_size, is_time, plain
 from rom.runs.runs import Runs
-from rom.runs.series import Series, Source, read_series
+from rom.runs.series import FileSeries, Source, read_series
 from rom.runs.table import RunTable
 from rom.runs.times import check_same_times, common_times, has_same_times, times_from, why_stamps_differ
-from rom.runs.transfer import Survey, bring_together, relative_errors
+from rom.runs.transfer import GridSurvey, bring_together, relative_errors
 from rom.runtime import limits
 
 
@@ -44,13 +44,13 @@ class Gathering:
         self._logged = is_log(first) and not request.mesh
         self._first = along_time(first) if self._logged else first
         self._fields, self._unused = choose_fields(self._first, request.fields)
-        self._grid = Grid(self._first, request.mesh)
+        self._grid = CommonGrid(self._first, request.mesh)
         self._table = _with_time_as_input(table, self._first)
         self._clock = _time_parameter(self._table, self._first)
         self._times: dict[str, Floats] = {}  # of each run
         self._other_stamp: FileError | None = None
         self._grids_differ = self._times_differ = self._timed_by_name = False
-        self._survey = Survey()
+        self._survey = GridSurvey()
 
     def runs(self) -> Runs:
         values, squares = self._as_they_are()
@@ -88,7 +88,7 @@ class Gathering:
         squares = squares[np.isin(self._table.files, runs.labels)][..., np.isin(self._fields, runs.fields)]
         return replace(runs, interpolation_errors=relative_errors(runs.values, squares))
 
-    def _read(self) -> Iterator[Series]:
+    def _read(self) -> Iterator[FileSeries]:
         for name, files in self._results.items():
             yield read_series(self._source, name, files, self._share, self._request.fields)
 
@@ -103,7 +103,7 @@ class Gathering:
             if self._logged:
                 record, errors = at_times_of(self._first, along_time(run.head))
                 squares[index] = errors[find_fields(record, self._first, self._fields)]
-                run = Series.of(record)
+                run = FileSeries.of(record)
             if run.head.stamped and run.head.times is not None:
                 stamps[index] = run.head.times[0]
             self._check_times(index, run)
@@ -118,7 +118,7 @@ class Gathering:
             self._unused["TimeValue"] = reason
         return values, squares
 
-    def _check_times(self, index: int, series: Series) -> None:
+    def _check_times(self, index: int, series: FileSeries) -> None:
         run, first = series.head, self._first
         self._timed_by_name |= series.timed_by_name
         self._times[run.name] = times_from(first, run)

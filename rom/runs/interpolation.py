@@ -20,7 +20,7 @@ _CHUNK = 10_000  # cells that are searched at once
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class Simplices:
     """A grid as segments or triangles, on each of which a field is linear."""
 
     points: Floats  # (n, 1 or 2)
@@ -29,7 +29,7 @@ class Cells:
     widest_gap: float = 0.0  # in the outline of a cloud, which may miss a corner by as much
 
     @classmethod
-    def of(cls, points: Floats, triangles: Ints | None = None) -> "Cells":
+    def of(cls, points: Floats, triangles: Ints | None = None) -> "Simplices":
         if points.shape[1] == 1:
             return cls.along(points, np.argsort(points[:, 0]))
         if triangles is not None:
@@ -41,10 +41,10 @@ class Cells:
         return cls.along(points, np.append(trace.order, trace.order[0]) if trace.closed else trace.order)
 
     @classmethod
-    def along(cls, points: Floats, order: Ints) -> "Cells":
+    def along(cls, points: Floats, order: Ints) -> "Simplices":
         return cls(points, np.column_stack([order[:-1], order[1:]]))
 
-    def _without_slivers(self) -> "Cells":
+    def _without_slivers(self) -> "Simplices":
         """Along the hull, Delaunay's flat triangles join points that are far apart, perhaps across a front."""
         cells, widest_gap = self, 0.0
         for _ in range(_MOST_LAYERS):
@@ -169,10 +169,10 @@ class Cells:
         return cells, nearest
 
 
-class Interpolation:
+class GridInterpolation:
     """From the points of a grid to other places. It never overshoots, since no weight is negative."""
 
-    def __init__(self, grid: Cells, places: Floats) -> None:
+    def __init__(self, grid: Simplices, places: Floats) -> None:
         cells, self._weights = grid.locate(places)
         self.outside = cells < 0
         self.sizes = grid.sizes[cells]

@@ -6,7 +6,7 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.errors import FileError
-from rom.runs.interpolation import Cells, Interpolation
+from rom.runs.interpolation import GridInterpolation, Simplices
 from rom.runs.missing import blank_sentinels
 from rom.runs.run_file import RunFile, is_time
 from rom.runs.times import seconds_in
@@ -45,7 +45,7 @@ def at_times_of(first: RunFile, run: RunFile) -> tuple[RunFile, Floats]:
     values, squares = run.values.copy(), np.zeros(len(run.fields))
     blank_sentinels(values)  # before they are mixed with their neighbours
     if len(times) > 1 and not np.array_equal(times, wanted):
-        between = Interpolation(Cells.of(run.points), np.clip(first.points, times[0], times[-1]))
+        between = GridInterpolation(Simplices.of(run.points), np.clip(first.points, times[0], times[-1]))
         with np.errstate(all="ignore"):  # what is not finite is named later
             squares = between.squared_errors(values[0].T).sum(axis=0)
     resampled = [np.interp(wanted, times, gauge) for gauge in values[0]]

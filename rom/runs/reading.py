@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from rom.errors import FileError
-from rom.runs.common_grid import Grid
+from rom.runs.common_grid import CommonGrid
 from rom.runs.fields import choose_fields, find_fields
 from rom.runs.gathering import Gathering, Request
 from rom.runs.logs import along_time, is_log
@@ -61,7 +61,7 @@ def check_result(path: Path) -> None:
     for part in parts:
         find_fields(part, parts[0], fields)
         if part.points is not None:  # else a mesh file gives them
-            Grid(part, None)
+            CommonGrid(part, None)
 
 
 def parse_runs_zip(

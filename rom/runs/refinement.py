@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from rom.arrays import Ints
 from rom.geometry.tracing import trace_curve
-from rom.runs.interpolation import Cells
+from rom.runs.interpolation import Simplices
 
 _TOO_COARSE = 1.8  # times another run's spacing: just under the 2 of one level of refinement
 _MOST_GROWTH = {"a line": 16, "a curve": 16, "an area": 4}  # times the points of the finest run
@@ -16,12 +16,12 @@ _MOST_GROWTH = {"a line": 16, "a curve": 16, "an area": 4}  # times the points o
 class Resolution:
     """How fine the grids are, place by place. It holds far less than the grids, and ignores their order."""
 
-    def __init__(self, grid: Cells, name: str) -> None:
+    def __init__(self, grid: Simplices, name: str) -> None:
         self.finest, self.name = grid, name
         self._places, self._spacings = grid.points[:0], np.zeros(0)
         self.add(grid, name)
 
-    def add(self, grid: Cells, name: str) -> None:
+    def add(self, grid: Simplices, name: str) -> None:
         if _rank(grid) > _rank(self.finest):
             self.finest, self.name = grid, name
         used = grid.spacings > 0
@@ -34,7 +34,7 @@ class Resolution:
         is_first = np.append(True, np.diff(boxes[order], axis=0).any(axis=1))
         self._places, self._spacings = places[order[is_first]], spacings[order[is_first]]
 
-    def common_grid(self, most_points: int) -> Cells:
+    def common_grid(self, most_points: int) -> Simplices:
         grid = self.finest
         most_points = min(most_points, _MOST_GROWTH[grid.kind] * len(grid.points))
         while finer := self._refined(grid, most_points):
@@ -45,15 +45,15 @@ class Resolution:
             from scipy.spatial import KDTree  # slow to import
 
             nearest = KDTree(self._places).query(grid.points[len(self.finest.points) :])[1]
-            return Cells.of(np.unique(np.vstack([self.finest.points, self._places[nearest]]), axis=0))
+            return Simplices.of(np.unique(np.vstack([self.finest.points, self._places[nearest]]), axis=0))
         if grid.kind == "a curve":  # it must still be known for the same curve
             trace = trace_curve(grid.points)
             if trace is None or trace.closed != (len(grid.corners) == len(grid.points)):
                 return self.finest
-            return Cells.of(grid.points[trace.order])
-        return grid if grid.is_area else Cells.of(np.sort(grid.points, axis=0))
+            return Simplices.of(grid.points[trace.order])
+        return grid if grid.is_area else Simplices.of(np.sort(grid.points, axis=0))
 
-    def _refined(self, grid: Cells, most_points: int) -> Cells | None:
+    def _refined(self, grid: Simplices, most_points: int) -> Simplices | None:
         """None if it is fine enough, or has no room to grow. The cells that are most too coarse come first."""
         cells = grid.locate(self._places)[0]
         inside = cells >= 0
@@ -65,12 +65,12 @@ class Resolution:
         return finer if len(finer.points) <= most_points else None
 
 
-def _rank(grid: Cells) -> tuple[bool, int, bytes]:
+def _rank(grid: Simplices) -> tuple[bool, int, bytes]:
     """A run's own triangles know its holes. The bytes settle a tie."""
     return not grid.is_cloud, len(grid.points), grid.points.tobytes()
 
 
-def _bisected(grid: Cells, marked: NDArray[np.bool_]) -> Cells:
+def _bisected(grid: Simplices, marked: NDArray[np.bool_]) -> Simplices:
     """Halves the longest edge of the marked cells, and as many other edges as keep the triangles joined and shapely."""
     ends, numbers = np.unique(np.sort(grid.edges) @ [len(grid.points), 1], return_inverse=True)
     numbers = numbers.reshape(grid.corners.shape)

@@ -50,13 +50,13 @@ Source = Disk | Zip
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class FileSeries:
     parts: list[RunFile]  # in the order of time, each on a grid of its own
     head: RunFile  # the first of them, with the name and the times of the whole
     timed_by_name: bool = False
 
     @classmethod
-    def of(cls, file: RunFile) -> "Series":
+    def of(cls, file: RunFile) -> "FileSeries":
         return cls([file], file)
 
 
@@ -80,14 +80,16 @@ def list_files(source: Source, path: str) -> dict[str, float | None]:
     return dict.fromkeys(files)
 
 
-def read_series(source: Source, name: str, files: dict[str, float | None], most: int, asked: Sequence[str]) -> Series:
+def read_series(
+    source: Source, name: str, files: dict[str, float | None], most: int, asked: Sequence[str]
+) -> FileSeries:
     parts: list[RunFile] = []
     count = 0
     room = max(most, min(10 * most, limits.RUN_VALUES // 2)) if asked else most  # other fields are read, but not kept
     for path in files:
         part = parse_run(source.read(path, limits.RUN_FILE_BYTES), path, most, asked)
         if len(files) == 1:
-            return Series.of(_alone(source, part, files[path]))
+            return FileSeries.of(_alone(source, part, files[path]))
         count += part.values.size
         check_size(count, room, name)
         parts.append(_sharing_grid(part, parts[-1]) if parts else part)
@@ -98,7 +100,7 @@ def read_series(source: Source, name: str, files: dict[str, float | None], most:
         if later[0] <= earlier[-1]:
             raise FileError(f"'{one.name}' and '{other.name}' both reach t = {later[0]:g}. Keep each time once.")
     head = replace(parts[0], name=name, times=np.concatenate(sorted(times)), epoch=epoch, stamped=False)
-    return Series(parts, head, timed_by_name)
+    return FileSeries(parts, head, timed_by_name)
 
 
 def _start(timed: tuple[list[float], RunFile]) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.errors import FileError
-from rom.runs.interpolation import Cells, Interpolation
+from rom.runs.interpolation import GridInterpolation, Simplices
 from rom.runs.run_file import RunFile
 
 _SECONDS = {
@@ -113,7 +113,7 @@ def in_time(states: Floats, squares: Floats, own: Floats, wanted: Floats) -> tup
     """(times, fields, n) states at the wanted times, and their (times, fields) squared errors, now larger."""
     nearest = own[np.rint(np.interp(wanted, own, np.arange(len(own)))).astype(int)]
     wanted = np.where(np.abs(nearest - wanted) <= _slack(own), nearest, wanted)
-    between = Interpolation(Cells.of(own[:, None]), wanted[:, None])
+    between = GridInterpolation(Simplices.of(own[:, None]), wanted[:, None])
     columns, shape = states.reshape(len(own), -1), (len(wanted), *states.shape[1:])
     with np.errstate(all="ignore"):  # what is not finite is named later
         # To a point, a front that passes is a jump in time, and doubling makes the estimate right for jumps.

@@ -8,13 +8,13 @@ import numpy as np
 from rom.arrays import Floats
 from rom.cases.norm import Norm
 from rom.errors import FileError
-from rom.runs.common_grid import Grid, place
+from rom.runs.common_grid import CommonGrid, place
 from rom.runs.fields import find_fields
-from rom.runs.interpolation import Cells, Interpolation
+from rom.runs.interpolation import GridInterpolation, Simplices
 from rom.runs.missing import blank_sentinels
 from rom.runs.refinement import Resolution
 from rom.runs.run_file import RunFile
-from rom.runs.series import Series
+from rom.runs.series import FileSeries
 from rom.runs.times import in_time, times_from
 
 _BLOWN_UP = 100  # times the usual size of a field: such a run would set the scale, and hide the errors of the others
@@ -23,7 +23,7 @@ _SAME_DOMAIN = (
 )
 
 
-class Survey:
+class GridSurvey:
     """The grids of the files that it is shown."""
 
     def __init__(self) -> None:
@@ -35,7 +35,7 @@ class Survey:
         if file.points is None or (self._last is not None and np.array_equal(file.points, self._last)):
             return
         self._last = file.points
-        cells = _cells(Grid(file, None), file.name)
+        cells = _cells(CommonGrid(file, None), file.name)
         self.counts.append(len(cells.points))
         if self.resolution is None:
             self.resolution = Resolution(cells, file.name)
@@ -43,25 +43,25 @@ class Survey:
             _check_kind(cells, file.name, self.resolution.finest, self.resolution.name)
             self.resolution.add(cells, file.name)
 
-    def common_grid(self, first: RunFile, most_points: int) -> Grid:
+    def common_grid(self, first: RunFile, most_points: int) -> CommonGrid:
         assert self.resolution is not None
         cells = self.resolution.common_grid(most_points)
         triangles = cells.corners if cells.is_area and not cells.is_cloud else None
-        return Grid(replace(first, name=self.resolution.name, points=cells.points, triangles=triangles), None)
+        return CommonGrid(replace(first, name=self.resolution.name, points=cells.points, triangles=triangles), None)
 
 
 class _Transfer:
     """From one file's grid to the common one."""
 
-    def __init__(self, file: RunFile, target: Cells, target_name: str) -> None:
-        self.file, self._own = file, Grid(file, None)
+    def __init__(self, file: RunFile, target: Simplices, target_name: str) -> None:
+        self.file, self._own = file, CommonGrid(file, None)
         cells = _cells(self._own, file.name)
         _check_kind(cells, file.name, target, target_name)
-        self._back = Interpolation(target, cells.points)
+        self._back = GridInterpolation(target, cells.points)
         if cells.is_cloud and not target.is_cloud:  # without the triangles that bridge its holes
             kept = target.holding(cells.points[cells.corners].mean(axis=1)) >= 0
             cells = replace(cells, corners=cells.corners[kept]) if kept.any() else cells
-        self.forth = Interpolation(cells, target.points)
+        self.forth = GridInterpolation(cells, target.points)
         lonely = np.vstack([cells.points[self._back.outside], target.points[self.forth.outside]])
         if len(lonely):
             raise FileError(
@@ -86,7 +86,13 @@ class _Transfer:
 
 
 def bring_together(
-    runs: Iterable[Series], count: int, *, first: RunFile, fields: Sequence[str], grid: Grid, times: Floats | None
+    runs: Iterable[FileSeries],
+    count: int,
+    *,
+    first: RunFile,
+    fields: Sequence[str],
+    grid: CommonGrid,
+    times: Floats | None,
 ) -> tuple[Floats, Floats]:
     """(runs, times, fields, n) values, and their squared errors summed over the points. No `times` keeps theirs."""
     frames = max(len(times_from(first, first)), 1) if times is None else len(times)
@@ -140,19 +146,19 @@ def _widen_holes(values: Floats, points: Floats, reach: Floats) -> None:
             field[..., is_near & lacking[usable].any(axis=0)] = np.nan
 
 
-def _cells(grid: Grid, name: str) -> Cells:
-    cells = Cells.of(grid.points, grid.triangles)
+def _cells(grid: CommonGrid, name: str) -> Simplices:
+    cells = Simplices.of(grid.points, grid.triangles)
     if not len(cells.corners):
         raise FileError(f"'{name}' has no cell with an area. Export it again.")
     return cells
 
 
-def _check_kind(cells: Cells, name: str, other: Cells, other_name: str) -> None:
+def _check_kind(cells: Simplices, name: str, other: Simplices, other_name: str) -> None:
     if cells.kind != other.kind:
         raise FileError(
             f"'{name}' is on another domain than '{other_name}': {cells.kind}, not {other.kind}. {_SAME_DOMAIN}"
         )
 
 
-def _extent(cells: Cells) -> str:
+def _extent(cells: Simplices) -> str:
     return " × ".join(f"[{axis.min():g}, {axis.max():g}]" for axis in cells.points.T)

@@ -30,7 +30,7 @@ class Result(Protocol):
 
 
 @runtime_checkable
-class OutputTable(Protocol):
+class TabulatedOutputs(Protocol):
     """Statistics of outputs."""
 
     @property
@@ -68,7 +68,7 @@ def csv_table(columns: dict[str, Floats]) -> bytes:
 
 def encode(result: Result, suffix: str, column: str | None = None) -> bytes:
     """NetCDF holds all times of a solution, and the others its last. An ASCII grid holds one `column`, or the first."""
-    outputs = result if isinstance(result, OutputTable) else None
+    outputs = result if isinstance(result, TabulatedOutputs) else None
     if suffix == ".csv":
         columns = (
             {"output": outputs.row_names, **outputs.table()} if outputs else coordinates(result.case) | result.columns()

@@ -37,7 +37,7 @@ def has_values(row: Row) -> bool:
     return not is_comment(row.cells) and any(map(looks_numeric, words))
 
 
-class Layout:
+class RowLayout:
     """Which cell of a row belongs to which heading, as the first rows under the header show it."""
 
     def __init__(self, header: Header, below: list[Row], *, separator: str, wanted: Wanted, name: str) -> None:

@@ -9,7 +9,7 @@ from rom.errors import FileError
 from rom.runtime import limits
 from rom.tables.cells import Row, is_comment, split_text
 from rom.tables.headings import headings_of
-from rom.tables.layout import SHEET, Header, Layout, Wanted, has_values
+from rom.tables.layout import SHEET, Header, RowLayout, Wanted, has_values
 from rom.tables.text import decode
 from rom.tables.workbook import sheets
 
@@ -18,7 +18,7 @@ _SETTLED_BY = 100  # rows under the header
 _SEPARATORS = ";\t,| "  # the comma late, so that a single column may have decimal commas
 
 
-class Table(NamedTuple):
+class FoundTable(NamedTuple):
     rows: Iterator[Row]  # the wanted cells of each row of values
     thousands: str  # the mark that may group thousands
 
@@ -27,7 +27,7 @@ class NoTableError(FileError):
     """No header was found, perhaps because the file's quotes do not pair up."""
 
 
-def find_table(content: bytes, name: str, wanted: Wanted, unpacked: int | None = None) -> Table | None:
+def find_table(content: bytes, name: str, wanted: Wanted, unpacked: int | None = None) -> FoundTable | None:
     """None if no header names the wanted columns. A workbook may unpack to at most `unpacked` bytes."""
     broken = None
     for separator, rows in _readings(content, name, unpacked or limits.UNPACKED_BYTES):
@@ -43,8 +43,8 @@ def find_table(content: bytes, name: str, wanted: Wanted, unpacked: int | None =
         header = _likeliest(candidates, top)
         below = _below(header, top)
         if not _rows_have_another_separator(header, below, separator, wanted):
-            layout = Layout(header, below, separator=separator, wanted=wanted, name=name)
-            return Table(layout.read(itertools.chain(below, rows)), layout.thousands)
+            layout = RowLayout(header, below, separator=separator, wanted=wanted, name=name)
+            return FoundTable(layout.read(itertools.chain(below, rows)), layout.thousands)
     if broken:
         raise broken
     return None

@@ -11,7 +11,7 @@ import pytest
 
 from dashboard.actions.files import _without_flags
 from dashboard.assets import asset
-from dashboard.state.editor import Columns
+from dashboard.state.editor import RunColumns
 from dashboard.views import case_panel
 from rom.casefile import loading
 from tests.support import ROOT, variant_text, write_runs
@@ -136,7 +136,7 @@ def test_a_column_with_a_gap_is_left_out_of_the_preview_and_of_the_fit(untrained
     assert list(untrained.state.knobs) == ["a", "b"]
     assert editor.draft == editor.given["text"] == ""  # and not the case before
 
-    problem = finish(untrained, untrained.importer.choose_columns, Columns(("a", "mass"), ("h",)))
+    problem = finish(untrained, untrained.importer.choose_columns, RunColumns(("a", "mass"), ("h",)))
     assert problem.endswith("the cell is empty. Give a number without a unit, or remove the row.")
     untrained.open("hump")
     assert editor.preview is None
@@ -161,15 +161,18 @@ def test_runs_are_previewed_and_then_fitted_with_the_chosen_columns(visit, tmp_p
     editor.is_open = True
     importer.upload_runs(Path(shutil.make_archive(tmp_path / "fronts", "zip", folder)).read_bytes(), "fronts.zip")
     assert not settle(visit, lambda: editor.preview)
-    assert editor.preview.taken == Columns(("a", "b"), ("h",)) and editor.preview.left_out.parameters == ("run", "note")
+    assert editor.preview.taken == RunColumns(("a", "b"), ("h",)) and editor.preview.left_out.parameters == (
+        "run",
+        "note",
+    )
     assert (editor.preview.count, editor.preview.first_rows["1.dat"], state.model) == (24, [0, 1], None)
 
-    importer.choose_columns(Columns((), ("h",)))
+    importer.choose_columns(RunColumns((), ("h",)))
     importer.fit_runs()
     assert "at least one parameter" in editor.problem
-    importer.choose_columns(Columns(("a", "note"), ("h",)))
+    importer.choose_columns(RunColumns(("a", "note"), ("h",)))
     assert "column 'note'" in settle(visit, lambda: False)
-    importer.choose_columns(Columns(("a", "b", "run"), ("h",)))
+    importer.choose_columns(RunColumns(("a", "b", "run"), ("h",)))
     assert not settle(visit, lambda: "run" in editor.preview.taken.parameters)
     importer.fit_runs()
     assert not settle(visit, lambda: state.model)

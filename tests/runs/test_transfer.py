@@ -12,7 +12,7 @@ import rom
 from rom.cases.norm import Norm
 from rom.geometry.mesh import Mesh, triangulated
 from rom.models.fitting import fit_runs
-from rom.runs.interpolation import Cells, Interpolation
+from rom.runs.interpolation import GridInterpolation, Simplices
 from rom.runs.reading import read_runs
 
 
@@ -245,6 +245,6 @@ def test_interpolation_keeps_planes_and_never_overshoots(state, flatness):
     random = np.random.default_rng(state)
     mesh = triangulated(np.vstack([random.random((60, 2)), [[0, 0], [0, 1], [1, 0], [1, 1]]]))
     points, places = mesh.points * [1, flatness], random.random((50, 2)) * [1, flatness]
-    between = Interpolation(Cells.of(points, mesh.triangles), places)
+    between = GridInterpolation(Simplices.of(points, mesh.triangles), places)
     assert between(points) == pytest.approx(places, abs=1e-8) and between.squared_errors(points).max() < 1e-16
     assert np.abs(between(random.choice([-1.0, 1.0], (64, 1)))).max() <= 1 + 1e-12

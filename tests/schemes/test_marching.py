@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rom
-from rom.projection.offline.snapshots import Snapshots
+from rom.projection.offline.snapshots import GlobalSnapshots
 from rom.schemes import marching
 from tests.support import variant
 
@@ -17,7 +17,7 @@ def test_an_increment_is_the_next_state_less_this_one(name, size, operations, mo
     monkeypatch.setattr(marching, "_OPERATIONS_PER_CALL", operations)
     monkeypatch.setattr("rom.projection.offline.snapshots._STORED_VALUES", 10_000)
     case = variant(name, **size, end=0.01)
-    snapshots = Snapshots(case, case.parameters.box.cover(11))
+    snapshots = GlobalSnapshots(case, case.parameters.box.cover(11))
     for i, (row, steps) in enumerate(zip(snapshots.mus, snapshots.steps, strict=True)):
         before, after = (case.states(row[None], steps + shift)[0] for shift in (0, 1))
         np.testing.assert_allclose(snapshots.states[i], before, atol=1e-13)

@@ -13,7 +13,7 @@ from rom.models.record import Settings, Step
 from rom.projection.models import GlobalModel, global_sizes
 from rom.projection.offline.eim import Eim
 from rom.projection.offline.setup import PILOT_SOLVES, prepare
-from rom.projection.offline.snapshots import Snapshots
+from rom.projection.offline.snapshots import GlobalSnapshots
 from rom.projection.online.solver import ReducedSolver
 from rom.projection.online.spaces import Space, global_box_model
 from rom.runtime.threads import parallel_map, slices
@@ -28,7 +28,7 @@ class WeightedModes:
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class AssessedModel:
     """A model, and how it does on each training parameter."""
 
     solver: ReducedSolver
@@ -48,7 +48,7 @@ class _Solved:
 class GlobalMethod(Training):
     """One basis and one interpolation for each group: all fields together, or each by itself."""
 
-    trial: Trial
+    trial: AssessedModel
 
     def __init__(self, case: Case, settings: Settings) -> None:
         self.setup, self.case, self.settings = prepare(case, settings.tol), case, settings
@@ -87,13 +87,13 @@ class GlobalMethod(Training):
             states = self.case.states(self.mus[[index]], self.case.stored_steps)[0]
         return [self.setup.norm.scaled(states)[:, group].reshape(-1, self.case.grid.cells) for group in self.groups]
 
-    def _snapshots(self, mus: Floats) -> Snapshots:
-        snapshots = Snapshots(self.case, mus, room_for=len(self.mus))
+    def _snapshots(self, mus: Floats) -> GlobalSnapshots:
+        snapshots = GlobalSnapshots(self.case, mus, room_for=len(self.mus))
         snapshots.increments /= self.setup.scales[:, None, None, None]
         self.full_solves += len(mus)
         return snapshots
 
-    def test(self, bases: list[WeightedModes]) -> Trial:
+    def test(self, bases: list[WeightedModes]) -> AssessedModel:
         """Solve every training parameter with these bases and the present interpolation."""
         setup = self.setup
         parts = zip(bases, self.eims, self.points, strict=True)
@@ -118,13 +118,13 @@ class GlobalMethod(Training):
                     indicators[i] = bound.max()
 
         list(parallel_map(measure, slices(len(errors), LANES)))
-        return Trial(solver, spaces, errors, indicators, failures)
+        return AssessedModel(solver, spaces, errors, indicators, failures)
 
-    def adopt(self, bases: list[WeightedModes], trial: Trial) -> None:
+    def adopt(self, bases: list[WeightedModes], trial: AssessedModel) -> None:
         self.bases, self.trial = bases, trial
         self.model, self.error = partial(GlobalModel.of, trial.solver, trial.spaces), float(trial.errors.max())
 
-    def criterion(self, trial: Trial) -> Floats:
+    def criterion(self, trial: AssessedModel) -> Floats:
         return trial.indicators if self.settings.criterion == "indicator" else trial.errors
 
     def estimate_errors(self) -> Floats:

@@ -17,7 +17,7 @@ _STORED_VALUES = 35_000_000
 _LARGEST_BATCH = 8  # a batch shares its stored steps, and many batches cover more of them
 
 
-class Snapshots:
+class GlobalSnapshots:
     """The training set of the global methods: some steps of each solve, the states there, and their increments."""
 
     def __init__(self, case: Case, mus: Floats, room_for: int | None = None) -> None:

@@ -13,10 +13,10 @@ from rom.models.record import Settings
 from rom.parameters.box import Box
 from rom.parameters.designs import balanced_corners
 from rom.projection.offline.setup import TrainingSetup
-from rom.projection.offline.windows import Window, compress, handover
+from rom.projection.offline.windows import TimeWindow, compress, handover
 from rom.projection.online.assembly import initial_entry
 from rom.projection.online.pieces import BoxModel, WindowModel
-from rom.projection.online.solver import Solves
+from rom.projection.online.solver import ReducedSolves
 from rom.runtime.control import checkpoint, report
 from rom.runtime.threads import parallel_map, slices
 
@@ -86,7 +86,7 @@ class SubBox:
         training = _training_parameters(assignment.box, setup.case.parameters.box)
         self._validation = _validation_parameters(assignment.box)
         self._solves = len(training) + len(self._validation)
-        self._windows: list[Window] = []
+        self._windows: list[TimeWindow] = []
         if announced:
             report("windows", 0, setup.case.steps)
         for window in self._solve(np.vstack([training, self._validation]), len(training)):
@@ -142,7 +142,7 @@ class SubBox:
                 misses += 2 if coarser.error > 2 * self._tol else 1
         return fit
 
-    def _errors(self, model: BoxModel, solves: Solves) -> Floats:
+    def _errors(self, model: BoxModel, solves: ReducedSolves) -> Floats:
         """Of each validation solve, worst over the frames. Infinite if it blew up or left the admissible states."""
         case, errors, frames = self._setup.case, np.zeros(len(self._validation)), []
         for index, (window, window_model) in enumerate(zip(self._windows, model.window_models, strict=True)):
@@ -167,7 +167,7 @@ class SubBox:
     def _accuracy(self, level: int) -> float:
         return self._tol * 2.0 ** (-level / 2)
 
-    def _solve(self, mus: Floats, training: int) -> Iterator[Window]:
+    def _solve(self, mus: Floats, training: int) -> Iterator[TimeWindow]:
         case = self._setup.case
         states = case.checked_initial_states(mus)
         most = int(np.clip(_WINDOW_VALUES // (2 * len(mus) * case.size), 3, _FRAMES))

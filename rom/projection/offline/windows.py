@@ -69,7 +69,7 @@ class Totals:
 
 
 @dataclass(frozen=True, eq=False)
-class Window:
+class TimeWindow:
     frames: Ints  # the steps of its snapshots, from its first to its last
     groups: Ints
     members: Ints  # the cell that stands for each group
@@ -97,7 +97,7 @@ class Window:
         own = self.totals.states[: overlaps.shape[1]]
         return np.linalg.solve(np.eye(len(own)) + own @ own.T, overlaps.T + own @ totals.T).T
 
-    def entry_from(self, before: "Window", overlaps: Floats, modes_before: int, modes: int) -> Floats:
+    def entry_from(self, before: "TimeWindow", overlaps: Floats, modes_before: int, modes: int) -> Floats:
         """The map from the coordinates of the window before to these. `overlaps` is their `handover`."""
         kept = np.vstack([overlaps[:modes_before], overlaps[-1]])[:, :modes]
         totals = np.vstack([before.totals.states[:modes_before], before.totals.offset - self.totals.offset])
@@ -140,7 +140,9 @@ def _residual(fit: Floats, sampled: Floats, transfer: Floats) -> Floats:
     return terms @ (np.random.default_rng(0).normal(size=(terms.shape[1], _SKETCH)) / math.sqrt(_SKETCH))
 
 
-def compress(solved: Floats, record: Ints, frames: Ints, training: int, setup: TrainingSetup, finest: float) -> Window:
+def compress(
+    solved: Floats, record: Ints, frames: Ints, training: int, setup: TrainingSetup, finest: float
+) -> TimeWindow:
     """`solved` (samples, record, fields, n) holds the `frames` and the step after each but the last.
 
     Its first `training` samples make the bases; the others are held back.
@@ -168,7 +170,7 @@ def compress(solved: Floats, record: Ints, frames: Ints, training: int, setup: T
     shares = _TOTALS_WEIGHT * np.bincount(groups, volumes) / np.linalg.norm(volumes)
     totals = Totals(v.modes @ shares, q.modes @ shares, offset @ shares / scales)
     held_back = _hold_back(states[training:], centre, flat_v)
-    return Window(frames, groups, members, offset, v, q, flat_q @ flat_v.T, totals, held_back)
+    return TimeWindow(frames, groups, members, offset, v, q, flat_q @ flat_v.T, totals, held_back)
 
 
 def _hold_back(states: Floats, centre: Floats, modes: Floats) -> HeldBack:
@@ -196,7 +198,7 @@ def _group_cells(solved: Floats, scales: Floats, resolution: float) -> tuple[Int
     return groups, members
 
 
-def handover(before: Window, after: Window, scales: Floats) -> Floats:
+def handover(before: TimeWindow, after: TimeWindow, scales: Floats) -> Floats:
     """The affine map between the coordinates of two windows, with all their modes. Its last row is the shift."""
     pairs, counts = np.unique(before.groups.astype(np.int64) * len(after.members) + after.groups, return_counts=True)
     old, new = np.divmod(pairs, len(after.members))

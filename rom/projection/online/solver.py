@@ -22,7 +22,7 @@ _BLOW_UP = 10.0
 
 
 @dataclass(frozen=True)
-class Solves:
+class ReducedSolves:
     """Reduced solves followed through every step."""
 
     coordinates: Floats  # (samples, steps + 1, width)
@@ -70,7 +70,7 @@ class ReducedSolver:
         """Coordinates (samples, steps, width) for samples in the model's box."""
         return self.kernel(model).run(self.start(mus), self.case.coefficients(mus), steps)
 
-    def solve_with_indicator(self, model: BoxModel, mus: Floats) -> Solves:
+    def solve_with_indicator(self, model: BoxModel, mus: Floats) -> ReducedSolves:
         start, steps, kernel = self.start(mus), self.case.steps, self.kernel(model, with_indicator=True)
         coordinates, increments = kernel.run_with_increments(start, self.case.coefficients(mus), steps)
         with np.errstate(all="ignore"):
@@ -78,7 +78,7 @@ class ReducedSolver:
         indicators = indicator(model, self.growth, start, increments, norms)
         failures = self._first_blow_up(coordinates)
         indicators[np.arange(steps + 1) >= failures[:, None]] = np.inf
-        return Solves(coordinates, indicators, failures)
+        return ReducedSolves(coordinates, indicators, failures)
 
     def lift_checked(self, model: BoxModel, coordinates: Floats, steps: Ints) -> tuple[Floats, int]:
         """One sample's states at `steps`, from its coordinates at all steps; and the first step that failed."""

@@ -18,7 +18,7 @@ from rom.errors import CaseError, ParameterError, SettingError, SolverError
 from rom.parameters.parameters import Parameters
 from rom.parameters.planning import first_count, first_runs
 from rom.runs.arrays import checked_points, checked_times, domain_of, field_names, kept_frames
-from rom.runs.running.kept_runs import KeptRuns, Layout
+from rom.runs.running.kept_runs import KeptRuns, RunLayout
 from rom.runs.running.run_list import DONE, FAILED, PLANNED, Entry
 from rom.runs.running.runner import FIRST_FEW, Runner
 from rom.runs.runs import Runs
@@ -171,7 +171,7 @@ def external(
         times = np.arange(float(frames)) if times is None and frames > 1 else times
     else:
         count = 1 if isinstance(fields, str) else len(fields)
-    kept.settle(Layout(points, triangles, times, field_names(fields, count)))
+    kept.settle(RunLayout(points, triangles, times, field_names(fields, count)))
     if first_run:
         mu, values = first_run[0], kept.shaped(first_run[1])
         if isinstance(values, Exception):

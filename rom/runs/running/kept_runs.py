@@ -20,7 +20,7 @@ _NO_FIELDS = ("x", "y", "t", "triangles")
 _DAMAGE = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
 
 
-class Layout(NamedTuple):
+class RunLayout(NamedTuple):
     """What all runs share, as the user gave it."""
 
     points: Floats
@@ -42,7 +42,7 @@ class Layout(NamedTuple):
 
 
 class KeptRuns:
-    layout: Layout
+    layout: RunLayout
 
     def __init__(self, names: tuple[str, ...], folder: Path | None, box: Box) -> None:
         self._names, self._folder, self._box = names, folder, box
@@ -73,7 +73,7 @@ class KeptRuns:
             return None
         return len(stored.keys() - _NO_FIELDS), len(stored.get("t", [0]))
 
-    def settle(self, layout: Layout) -> None:
+    def settle(self, layout: RunLayout) -> None:
         self.layout, stored = layout, self._any_stored()
         expected = layout.arrays()
         if stored is None:

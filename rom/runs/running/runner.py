@@ -17,7 +17,7 @@ from rom.runs.reading import check_result, result_exists
 from rom.runs.running import supervisor
 from rom.runs.running.command import Command
 from rom.runs.running.run_list import DONE, FAILED, PLANNED, RUNNING, Entry, RunList
-from rom.runs.running.supervisor import LOG, OUTCOME, Job, end_of_log, set_aside
+from rom.runs.running.supervisor import LOG, OUTCOME, Launch, end_of_log, set_aside
 from rom.runs.runs import Runs
 from rom.runtime.control import checkpoint
 from rom.runtime.workers import distribute
@@ -118,13 +118,13 @@ class CommandRunner(Runner):
         finally:
             self._go_on_file.unlink(missing_ok=True)
 
-    def _begin(self, entry: Entry) -> Job:
+    def _begin(self, entry: Entry) -> Launch:
         folder, result = self._table.folder_of(entry), self._table.result_of(entry)
         words = self._command.prepare(folder, result, self._table.values_of(entry))
         if entry.status != RUNNING:  # otherwise it may have finished since the last command was killed
             (folder / OUTCOME).unlink(missing_ok=True)
             self._table.mark(entry, RUNNING)
-        return Job(words, str(folder), str(result), self._timeout, str(self._go_on_file))
+        return Launch(words, str(folder), str(result), self._timeout, str(self._go_on_file))
 
     def _end(self, entry: Entry, complaint: str) -> None:
         folder = self._table.folder_of(entry)
@@ -176,13 +176,13 @@ class CommandRunner(Runner):
         )
 
 
-def _somewhere(job: Job) -> str:
+def _somewhere(job: Launch) -> str:
     """Here, or on a worker of the cluster."""
     (complaint,) = distribute(_supervised, [job], one_by_one=True)
     return complaint
 
 
-def _supervised(job: Job) -> str:
+def _supervised(job: Launch) -> str:
     """What the supervisor complained of. It has a session of its own, so that a signal to us does not end it."""
     pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE}
     words = [sys.executable, "-P", supervisor.__file__]

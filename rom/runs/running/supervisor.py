@@ -30,7 +30,7 @@ _LOG_END_BYTES = 4_000
 _PR_SET_CHILD_SUBREAPER = 36
 
 
-class Job(NamedTuple):
+class Launch(NamedTuple):
     words: list[str]
     folder: str
     result: str  # a file, or a pattern
@@ -38,7 +38,7 @@ class Job(NamedTuple):
     go_on_file: str  # the user stops all runs by removing it, which works across machines and on a full disk
 
 
-def supervise(job: Job, starter_is_gone: threading.Event) -> None:
+def supervise(job: Launch, starter_is_gone: threading.Event) -> None:
     """A run that was interrupted gets no outcome. Raises `OSError` if the fault is not the run's own."""
     folder = Path(job.folder)
     with FileLock(folder / ".lock"):  # an earlier supervisor may still be at work
@@ -83,7 +83,7 @@ def _matches(result: Path) -> list[Path]:
     return [path for path in fixed.glob(pattern) if path.name not in (LOG, OUTCOME, ".lock")] if "*" in pattern else []
 
 
-def _run(job: Job, starter_is_gone: threading.Event) -> str | None:
+def _run(job: Launch, starter_is_gone: threading.Event) -> str | None:
     with Path(job.folder, LOG).open("wb") as log:
         solver = subprocess.Popen(
             job.words, cwd=job.folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True
@@ -155,7 +155,7 @@ def _main() -> None:
 
     threading.Thread(target=wait_for_the_end_of_input, daemon=True).start()
     try:
-        supervise(Job(*json.loads(line)), starter_is_gone)
+        supervise(Launch(*json.loads(line)), starter_is_gone)
     except OSError as error:
         sys.exit(f"{error.strerror}: {error.filename}" if error.filename else str(error.strerror))
 

@@ -30,7 +30,9 @@ _ALWAYS = -1
 _STAGE = record_type("address", "chunks", "first_flag", "links_at", "links_each", "geometry_at", "geometry_each")
 
 
-class _Tables(NamedTuple):
+class _FloodTables(NamedTuple):
+    """All that the march needs to know of the mesh and the stages."""
+
     stages: Any  # of _STAGE
     pace_stages: int  # so many come before the step is known
     links: Ints
@@ -122,7 +124,7 @@ def _neighbours_together(mesh: Mesh) -> Ints:
     return np.asarray(KDTree(mesh.points, leafsize=LANES).indices, dtype=np.int64)
 
 
-def _tables(pipeline: Pipeline, mesh: Mesh, pace_stages: int, courant: float) -> _Tables:
+def _tables(pipeline: Pipeline, mesh: Mesh, pace_stages: int, courant: float) -> _FloodTables:
     edges = mesh.edges[0]
     node_chunks = _chunk_count(mesh.cells)
     # A spare chunk takes what the last one reads and writes beyond the end. An odd number of vectors keeps the rows
@@ -147,7 +149,7 @@ def _tables(pipeline: Pipeline, mesh: Mesh, pace_stages: int, courant: float) ->
     watchers = np.concatenate([nodes // CHUNK, *(edges.T // CHUNK), edge_chunks, edge_chunks])
     watched = np.concatenate([nodes, *edges.T[::-1], *edges.T])
     watchers, watched = np.divmod(np.unique(watchers * mesh.cells + watched), mesh.cells)
-    return _Tables(
+    return _FloodTables(
         stages=np.array(described, _STAGE),
         pace_stages=pace_stages,
         links=np.concatenate(links),
@@ -179,7 +181,7 @@ def _chunked(stage: Stage, rows: Mapping[str, int], stride: int) -> tuple[Ints, 
 
 
 @kernel
-def _wake(tables: _Tables, work: Floats, awake: Bools) -> None:
+def _wake(tables: _FloodTables, work: Floats, awake: Bools) -> None:
     for chunk in range(len(awake)):
         if not awake[chunk]:
             wet = 0
@@ -189,7 +191,7 @@ def _wake(tables: _Tables, work: Floats, awake: Bools) -> None:
 
 
 @kernel
-def _run_stages(tables: _Tables, first: int, last: int, work: Floats, coefficients: Floats, awake: Bools) -> None:
+def _run_stages(tables: _FloodTables, first: int, last: int, work: Floats, coefficients: Floats, awake: Bools) -> None:
     for number in range(first, last):
         stage = tables.stages[number]
         for chunk in range(stage.chunks):
@@ -200,7 +202,7 @@ def _run_stages(tables: _Tables, first: int, last: int, work: Floats, coefficien
 
 
 @kernel
-def _largest_pace(tables: _Tables, work: Floats, awake: Bools) -> float:
+def _largest_pace(tables: _FloodTables, work: Floats, awake: Bools) -> float:
     """Infinite if any is not finite."""
     largest = 0.0
     for chunk in range(tables.stages[0].chunks):
@@ -213,7 +215,7 @@ def _largest_pace(tables: _Tables, work: Floats, awake: Bools) -> float:
 
 
 @kernel
-def _clear_sums(tables: _Tables, work: Floats, awake: Bools) -> None:
+def _clear_sums(tables: _FloodTables, work: Floats, awake: Bools) -> None:
     for row in range(tables.first_sum_row, tables.first_sum_row + tables.sum_rows):
         for chunk in range(tables.stages[0].chunks):
             if awake[chunk]:
@@ -223,7 +225,7 @@ def _clear_sums(tables: _Tables, work: Floats, awake: Bools) -> None:
 
 @kernel
 def _advance(
-    tables: _Tables,
+    tables: _FloodTables,
     work: Floats,
     coefficients: Floats,
     awake: Bools,
