@@ -15,10 +15,11 @@ from rom.models.archive import Archive
 from rom.models.fitted import CrossValidated, Learned, Trial
 from rom.models.positivity import Positivity
 from rom.models.record import Record
+from rom.neural.learning import train_network
 from rom.neural.model import NeuralModel, read_parts
 from rom.neural.predictor import LEARNERS, Predictor
 from rom.neural.snapshots import Snapshots
-from rom.runtime.control import checkpoint, report
+from rom.runtime.control import report
 from rom.runtime.threads import parallel_map
 
 _FOLDS = 4
@@ -41,15 +42,15 @@ def _outer_fold(trial: Trial) -> list[Ints]:
 def _trained(trial: Trial, snapshots: Snapshots, positivity: Positivity, iterations: int) -> Predictor:
     learner = LEARNERS[trial.case.grid.dimension](trial.case, snapshots, np.random.default_rng(trial.seed))
 
-    def descend(count: int) -> Predictor:
-        for _ in learner.descend(snapshots, count):
-            checkpoint()
+    def predictor() -> Predictor:
         return Predictor(trial.case, learner.surrogate(trial.norm), positivity)
 
-    errors, _ = descend(_FIRST_ITERATIONS).errors(snapshots, trial.norm)
-    if errors.max() > _UNDERFITTED:
-        learner.grow()
-    return descend(iterations)
+    def is_too_small() -> bool:
+        errors, _ = predictor().errors(snapshots, trial.norm)
+        return errors.max() > _UNDERFITTED
+
+    train_network(learner, snapshots, first=_FIRST_ITERATIONS, is_too_small=is_too_small, then=iterations)
+    return predictor()
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -15,9 +15,9 @@ from rom.cases.recorded import Recorded
 from rom.geometry.grid import Grid
 from rom.models.archive import Archive, require
 from rom.neural import ramps
+from rom.neural.learning import train_network
 from rom.neural.polyline import Polyline, PolylineLearner
 from rom.neural.snapshots import Snapshots, network_inputs
-from rom.runtime.control import checkpoint
 from rom.runtime.threads import slices
 
 _MOST_TIMES = 1_001  # a longer record is thinned: drawing it is most of what a sample costs
@@ -57,16 +57,19 @@ class RecordFit:
         seen = len(mus) - max(len(mus) // 4, 1)
         learner = PolylineLearner(line, snapshots[:seen], np.random.default_rng(0))
 
-        def errors_after(some: Snapshots, iterations: int) -> Floats:
-            for _ in learner.descend(some, iterations):
-                checkpoint()
+        def measure() -> Floats:
             learner.surrogate(norm).fill(snapshots.inputs, found := np.empty_like(states[:, 0]))
             return norm.error(found, states[:, 0])
 
-        errors = errors_after(snapshots[:seen], _FIRST_ITERATIONS)
-        if errors[:seen].max() > _UNDERFITTED and learner.grow():
-            errors = errors_after(snapshots[:seen], _GROWN_ITERATIONS)
-        errors_after(snapshots, _LAST_ITERATIONS)
+        train_network(
+            learner,
+            snapshots[:seen],
+            first=_FIRST_ITERATIONS,
+            is_too_small=lambda: measure()[:seen].max() > _UNDERFITTED,
+            more_if_grown=_GROWN_ITERATIONS,
+        )
+        errors = measure()
+        train_network(learner, snapshots, first=_LAST_ITERATIONS)
         least = 0.0 if records.min() >= 0 else -np.finfo(float).max
         return cls(line, learner.surrogate(norm), least, float(errors[seen:].max()), float(np.median(errors[seen:])))
 

@@ -15,11 +15,12 @@ from rom.errors import StoppedError
 from rom.models.model import FullSolves, Training
 from rom.models.record import LearningPoint, LearningReport, LearningView, Settings, Step
 from rom.models.record_fits import OverTime
+from rom.neural.learning import train_network
 from rom.neural.model import NeuralModel
 from rom.neural.predictor import LEARNERS, Predictor
 from rom.neural.snapshots import Snapshots
 from rom.neural.solves import Solves
-from rom.runtime.control import checkpoint, report, without_stop
+from rom.runtime.control import report, without_stop
 
 _FIRST_ITERATIONS, _MOST_ITERATIONS = 1_600, 12_800  # of a step. They double from each to the next
 _MARGIN = 3  # the worst of n held-out solves understates the worst of the box, so it counts 1 + 3/n times
@@ -42,6 +43,7 @@ class Neural(Training):
         self._iterations, self._iterations_done = _FIRST_ITERATIONS, 0
         self._curve: list[LearningPoint] = []
         self._reached: list[LearningPoint] = []  # after each step
+        self._lacks_size = False
         self._learn()
 
     @property
@@ -61,8 +63,6 @@ class Neural(Training):
             return False
         if self._lacks_solves and len(self._solves) < self._solves.budget:
             self._solves.double(self._solve_errors)
-        if self._lacks_size:
-            self._learner.grow()
         self._iterations = min(2 * self._iterations, _MOST_ITERATIONS)
         self._learn()
         return True
@@ -106,27 +106,33 @@ class Neural(Training):
     def _learn(self) -> None:
         """A stop keeps the network as it stands, and the greedy loop then ends."""
         training, validation = self._solves.split()
-        self._curve_start, watched = len(self._curve), self._watched(validation)
+        self._curve_start = len(self._curve)
+
+        def watch(done: int) -> None:
+            self._iterations_done += 1
+            if done % _WATCH_EVERY == 0 and done < self._iterations:
+                self._show(validation, done)
+
         with suppress(StoppedError):
-            for done in self._learner.descend(training, self._iterations):
-                self._iterations_done += 1
-                checkpoint()
-                if done % _WATCH_EVERY == 0 and done < self._iterations:
-                    self._show(watched, done)
+            train_network(
+                self._learner, training, is_too_small=lambda: self._lacks_size, then=self._iterations, watch=watch
+            )
         with without_stop():
             self._validate()
 
     def _predictor(self) -> Predictor:
         return Predictor(self._case, self._learner.surrogate(self._solves.norm), self._solves.positivity)
 
-    def _watched(self, validation: Snapshots) -> Snapshots:
+    def _watched(self, predictor: Predictor, validation: Snapshots) -> Snapshots:
         """A few, evenly spread. The last is the final state of a solve."""
-        operations = self._predictor().surrogate.operations(self._case.grid.cells)
+        operations = predictor.surrogate.operations(self._case.grid.cells)
         count = np.clip(_WATCHED_OPERATIONS // operations, *_WATCHED)
         return validation[np.unique(np.linspace(len(validation) - 1, 0, count, endpoint=False).astype(int))]
 
-    def _show(self, watched: Snapshots, done: int) -> None:
-        predictor, norm, last = self._predictor(), self._solves.norm, watched[-1:]
+    def _show(self, validation: Snapshots, done: int) -> None:
+        predictor, norm = self._predictor(), self._solves.norm
+        watched = self._watched(predictor, validation)
+        last = watched[-1:]
         errors = predictor.errors(watched, norm)[0]
         self._note(float(errors.max()), float(np.median(errors)))
         reduced = np.empty(last.values.shape)
