@@ -16,6 +16,8 @@ from panel_material_ui.base import MaterialComponent
 from tornado.iostream import StreamClosedError
 from tornado.websocket import WebSocketClosedError, WebSocketHandler
 
+from dashboard.serving.patches import original, patch
+
 # The properties of a control that only the server sets.
 _SERVERS_OWN = (
     *("disabled", "disabled_options", "options", "items", "start", "end", "step"),
@@ -26,13 +28,13 @@ _TEXT_FRAME, _BINARY_FRAME = 0x81, 0x82
 
 def lock_all_callbacks() -> None:
     """Panel handles a click that overtakes another change outside the document's lock, and loses both."""
-    for handler in (Syncable._event_coroutine, Syncable._change_coroutine):
-        handler.lock = True  # the mark that `pn.io.with_lock` sets
+    for handler in ("_event_coroutine", "_change_coroutine"):
+        original(Syncable, handler).lock = True  # the mark that `pn.io.with_lock` sets
 
 
 def overrule_echoes() -> None:
     """A control that we change twice in one repaint falls back to the first value, and sends it as the visitor's."""
-    MaterialComponent._process_events = _process_changes
+    patch(MaterialComponent, "_process_events", _process_changes)
 
 
 def _process_changes(control: Any, changes: dict[str, Any]) -> None:
@@ -48,7 +50,7 @@ def tolerate_closed_tabs() -> None:
 
     A tab that has closed has no next tick, so the failed writes would surface later, as tracebacks in the log.
     """
-    pn.io.document.dispatch_tornado = _write_message
+    patch(pn.io.document, "dispatch_tornado", _write_message)
 
 
 def _write_message(connection: Any, events: Any = None, msg: Any = None) -> list[Any]:
@@ -70,7 +72,7 @@ def _parts(message: Any) -> list[str | bytes]:
 
 def send_messages_whole() -> None:
     """A slider's answer has thirty parts. Bokeh sends each by itself, and goes round the event loop in between."""
-    WSHandler.send_message = _send_whole
+    patch(WSHandler, "send_message", _send_whole, for_speed=True)
 
 
 async def _send_whole(socket: Any, message: Any) -> None:

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
+from dashboard.serving.patches import patch
+
 _glibc = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
 _M_ARENA_MAX = -8
 _LATE_IMPORTS = ("scipy.stats", "holoviews.plotting.bokeh", "xarray")  # a lone user's start does not wait for these
@@ -52,7 +54,8 @@ def avoid_pauses(open_pages: Callable[[], int]) -> None:
     gc.set_threshold(*_CLASS_THRESHOLDS)
     sweeper = Sweeper(open_pages)
     pn.state.on_session_destroyed(sweeper.note_closed)
-    pn.io.document._garbage_collect = sweeper.sweep  # Panel's own collects after every closed tab
+    # Panel's own collects after every closed tab.
+    patch(pn.io.document, "_garbage_collect", sweeper.sweep, for_speed=True)
 
 
 def settle() -> None:

@@ -20,6 +20,7 @@ import psutil
 from dashboard.assets import ASSETS
 from dashboard.serving import limits, memory, sockets
 from dashboard.serving.jobs import HEAVY, LIGHT
+from dashboard.serving.patches import patch
 from dashboard.serving.training_process import compiling_ahead
 from rom.errors import RomWarning, SettingError
 
@@ -88,7 +89,7 @@ def _keep_login_within_prefix() -> None:
     def redirect(handler: RequestHandler, url: str) -> None:
         RequestHandler.redirect(handler, f".{url}" if url.startswith("/") else url)
 
-    BasicLoginHandler.redirect = redirect
+    patch(BasicLoginHandler, "redirect", redirect)
 
 
 def _quieten() -> None:

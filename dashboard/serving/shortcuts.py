@@ -3,32 +3,35 @@
 All of it replaces private names. A test checks that the browser gets the same page with and without.
 """
 
-from collections.abc import Callable, MutableMapping, MutableSequence, MutableSet
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 import panel as pn
-import param
 from bokeh.core.has_props import HasProps
 from bokeh.core.property.descriptors import PropertyDescriptor
 from bokeh.core.property.singletons import Intrinsic, Undefined
 from bokeh.core.property.wrappers import PropertyValueContainer
 from bokeh.model import util as model_util
+from bokeh.models import Range1d
 from bokeh.settings import settings
 from panel.io.resources import Resources
 from panel_material_ui.base import MaterialComponent
 from panel_material_ui.theme import MaterialDesign
 
+from dashboard.serving.patches import patch
+
 _IMMUTABLE = (type(None), bool, int, float, str)
 
-_plain_default = PropertyDescriptor._get_default
-_plain_query = HasProps.query_properties_with_values
-_plain_visit = model_util.visit_immediate_value_references
-_plain_resources = Resources.extra_resources
-_plain_modifiers = MaterialDesign._get_modifiers
-_plain_bundle_url = MaterialComponent._component_resource_path.__func__
+# Each is None in a version that lacks it. Its replacement is then never called.
+_plain_default: Any = getattr(PropertyDescriptor, "_get_default", None)
+_plain_overrides: Any = getattr(HasProps, "_overridden_defaults", None)
+_plain_query: Any = getattr(HasProps, "query_properties_with_values", None)
+_plain_visit: Any = getattr(model_util, "visit_immediate_value_references", None)
+_plain_resources: Any = getattr(Resources, "extra_resources", None)
+_plain_modifiers: Any = getattr(MaterialDesign, "_get_modifiers", None)
+_plain_bundle_url: Any = getattr(MaterialComponent, "_component_resource_path", None)
 
-_known_overrides: Any = cache(vars(HasProps)["_overridden_defaults"].__func__)
 _constant_defaults: dict[tuple[type, str], object] = {}
 _known_modifiers: dict[tuple[object, ...], tuple[dict[str, Any], dict[str, Any]]] = {}
 
@@ -37,20 +40,25 @@ def take_shortcuts() -> None:
     """For a process that serves nothing but our page."""
     settings.perform_document_validation = False  # both look for mistakes in our code, as the tests do
     settings.perform_error_diagnostics = False
-    replacements = [
-        (HasProps, "__init__", _initialise),
-        (HasProps, "_overridden_defaults", classmethod(_known_overrides)),
-        (HasProps, "themed_values", _themed_values),
-        (HasProps, "query_properties_with_values", _query),
-        (PropertyDescriptor, "_get_default", _default),
-        (model_util, "visit_immediate_value_references", _visit),
-        (Resources, "extra_resources", _add_resources),
-        (MaterialDesign, "_get_modifiers", staticmethod(_modifiers)),
-        (MaterialComponent, "_component_resource_path", classmethod(_bundle_url)),
-        (param.parameterized, "_is_mutable_container", _is_container),
+    any_model = Range1d()
+    # Our shortcuts through Bokeh rest on how it keeps a model's values.
+    bokehs_insides = [
+        *((any_model, name) for name in ("_property_values", "_unstable_default_values", "_unstable_themed_values")),
+        (any_model, "_initialized"),
+        (any_model.lookup("start").property, "_default"),
+        (HasProps, "_overridden_defaults"),
+        (PropertyDescriptor, "_get"),
     ]
-    for owner, name, replacement in replacements:
-        setattr(owner, name, replacement)
+    through_bokeh = partial(patch, for_speed=True, needs=bokehs_insides)
+    through_bokeh(HasProps, "__init__", _initialise)
+    through_bokeh(HasProps, "_overridden_defaults", classmethod(_known_overrides))
+    through_bokeh(HasProps, "themed_values", _themed_values)
+    through_bokeh(HasProps, "query_properties_with_values", _query)
+    through_bokeh(PropertyDescriptor, "_get_default", _default)
+    through_bokeh(model_util, "visit_immediate_value_references", _visit)
+    patch(Resources, "extra_resources", _add_resources, for_speed=True)
+    patch(MaterialDesign, "_get_modifiers", staticmethod(_modifiers), for_speed=True)
+    patch(MaterialComponent, "_component_resource_path", classmethod(_bundle_url), for_speed=True)
 
 
 def _initialise(model: Any, **properties: Any) -> None:
@@ -77,6 +85,11 @@ def _made_at_once(kind: Any) -> list[Any]:
         if not is_unsent and kind.lookup(name).has_unstable_default(blank):
             found.append(kind.lookup(name))
     return found
+
+
+@cache
+def _known_overrides(kind: type) -> dict[str, Any]:
+    return _plain_overrides.__func__(kind)
 
 
 def _themed_values(model: Any) -> dict[str, Any] | None:
@@ -117,11 +130,6 @@ def _visit(value: Any, visitor: Callable[[Any], None]) -> None:
             model_util.visit_value_and_its_immediate_references(getattr(value, name), visitor)
 
 
-def _is_container(value: object) -> bool:
-    """Param asks this of a thousand values for each control, and nearly all are plain."""
-    return not isinstance(value, _IMMUTABLE) and isinstance(value, (MutableSequence, MutableSet, MutableMapping))
-
-
 def _add_resources(resources: Any, files: list[str], kind: str) -> None:
     """Panel asks each of a hundred kinds of control for its style sheets, which are the same two files."""
     if kind == "_bundle_css":
@@ -153,4 +161,4 @@ def _bundle_url(kind: type, path: object, compiled: object) -> str:
 
 @cache
 def _known_bundle_url(kind: type, path: object, compiled: object, _prefix: str) -> str:
-    return _plain_bundle_url(kind, path, compiled)
+    return _plain_bundle_url.__func__(kind, path, compiled)

@@ -6,6 +6,7 @@ from typing import Any
 import panel_material_ui as pmui
 
 from dashboard.serving import limits
+from dashboard.serving.patches import original, patch
 from dashboard.views import widgets as w
 
 # Or each kind of button would have a size of its own.
@@ -24,7 +25,7 @@ def upload(
     widget = pmui.FileInput(
         label=label, accept=accept, description=tip, max_file_size=most, uploaded_label=label, **_LOOK
     )
-    assemble = widget._handle_msg
+    assemble = original(widget, "_handle_msg")
 
     def hear(message: dict[str, Any]) -> None:
         """The library raises at the browser's refusal, and passes over an empty file."""
@@ -41,5 +42,5 @@ def upload(
         else:
             refuse(_EMPTY)
 
-    widget._handle_msg = hear
+    patch(widget, "_handle_msg", hear)
     return widget

@@ -14,6 +14,7 @@ from panel.custom import JSComponent
 from dashboard.assets import asset
 from dashboard.narration import Activity
 from dashboard.plots.figures import field_label
+from dashboard.serving.patches import original, patch
 from dashboard.state import Knob
 from rom.geometry.domain import Domain
 from rom.notation import scientific
@@ -76,19 +77,20 @@ def filling(*items: Any, across: bool = False, grow: float = 1) -> Any:
 
 def prompt(widget: Any) -> Any:
     """Panel waits 50 ms to gather changes, which a click can overtake. We keep only the latest anyway."""
-    widget._debounce = 1
-    widget._busy__ignore = ["value", "value_throttled"]  # nothing shows Panel's busy flag, and it is slow to flip
+    patch(widget, "_debounce", 1)
+    # Nothing shows Panel's busy flag, and it is slow to flip.
+    patch(widget, "_busy__ignore", ["value", "value_throttled"], for_speed=True)
     return widget
 
 
 def relabelling(control: Any) -> Any:
     """The browser knows a choice by its label. Panel does not send the new label of a value that stays."""
-    convert = control._process_param_change
+    convert = original(control, "_process_param_change")
 
     def with_value(news: dict[str, Any]) -> dict[str, Any]:
         return convert({"value": control.value} | news if news.keys() & {"options", "groups"} else news)
 
-    control._process_param_change = with_value
+    patch(control, "_process_param_change", with_value)
     return control
 
 
@@ -191,7 +193,7 @@ def typable(slider: Any, take: Callable[..., object] | None = None, whole: bool 
         else:
             _slide_to(slider, numbers[0])
 
-    slider._handle_msg = hear
+    patch(slider, "_handle_msg", hear)
     return slider
 
 
