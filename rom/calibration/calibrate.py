@@ -26,6 +26,7 @@ from rom.calibration.scales import scales_of
 from rom.calibration.tempering import Particles, Target, TemperedRun, temper
 from rom.cases.recorded import Recorded
 from rom.cases.solvable import Solvable
+from rom.docstrings import with_shared_arguments
 from rom.errors import RomWarning, SettingError, StoppedError, check_count, suggest
 from rom.models.capabilities import Fitted
 from rom.models.model import Model, Solver
@@ -41,6 +42,7 @@ _MOST_PILOTS = 4
 _MOST_COMPARED = 12  # series that are each calibrated alone
 
 
+@with_shared_arguments
 def calibrate(
     model: Solver,
     observations: Any,
@@ -58,9 +60,15 @@ def calibrate(
 ) -> Posterior:
     """The posterior of a model's or a case's parameters, given a table of readings.
 
-    `noise` is their standard deviation, for all or by the kind. Without it, it is inferred. With `discrepancy`, the
-    equations may miss the world by an amount that is correlated along each series. `distributions` are the prior.
-    Each of the posterior's `findings` is also a warning. docs/uncertainty.md describes the method.
+    The result has `.samples`, `.interval(name)`, `.converged` and `.findings`. Each finding is also a warning.
+
+    `observations`: the path of a CSV, TSV or xlsx file, a mapping of columns, or a DataFrame. A row has the time t,
+        and either outputs, or the place x (and y in 2D) and fields. Without t, it is of the final state.
+    `noise`: the readings' standard deviation, for all or by the kind, as in {"depth": 0.01}. By default it is inferred.
+    `discrepancy`: whether the equations may miss the world by an amount that is correlated along each series.
+    `distributions`: the prior in place of the case's own, by a parameter's name: a number that fixes it, a frozen SciPy
+        distribution, or a mapping with the keys of a case file.
+    `draws`: how many samples of the posterior to give, from 200 to 40,000.
     """
     began = time.perf_counter()
     if not isinstance(model, Solver):

@@ -42,7 +42,7 @@ class Posterior:
     log_evidence_error: float = np.inf  # a standard error, from the spread of the runs
 
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
-        """The central one that holds the parameter with this probability."""
+        """The central interval that holds the parameter of that `name` with the probability `level`."""
         if not isinstance(level, Real) or not 0 < level < 1:
             raise SettingError(f"The level must lie between 0 and 1, as 0.95 does, not be {level!r}.")
         (name,) = self.case.parameters.by_name({name: None})
@@ -54,7 +54,7 @@ class Posterior:
         return export.to_xarray(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """As CSV, or as NetCDF that ArviZ opens. The name's ending chooses."""
+        """Writes the draws to `path`, as CSV or as NetCDF that ArviZ opens. The name's ending chooses."""
         export.save(self, path)
 
     def __repr__(self) -> str:

@@ -70,7 +70,10 @@ def builtin_mesh(name: str) -> Mesh:
 
 
 def load_case(source: str | os.PathLike[str]) -> Case:
-    """A built-in case by its name, or the case in a file."""
+    """A case, with its full solver.
+
+    `source`: the name of a built-in case, such as "sod", or the path of a case file. `shockrom cases` lists the names.
+    """
     if isinstance(source, str) and source in BUILTIN:
         return _builtin(source)
     if not isinstance(source, str | os.PathLike) or not os.path.isfile(source):  # noqa: PTH113 (never raises)

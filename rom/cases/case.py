@@ -86,7 +86,14 @@ class Case(Solvable):
         cfl: float | None = None,
         cells: int | None = None,
     ) -> "Case":
-        """A new case. What is left out stays; with other `cells`, so does the Courant number."""
+        """A new case with another scheme. What is left out stays.
+
+        `flux`: its name as in a case file, such as "hllc".
+        `limiter`: likewise, such as "mc". It asks for order 2.
+        `order`: 1, 2, or 5 for WENO.
+        `cfl`: the Courant number of the fastest wave, which sets the time step.
+        `cells`: how many, or on a mesh about how many nodes. The Courant number stays.
+        """
         return self.rewritten(self, flux=flux, limiter=limiter, order=order, cfl=cfl, cells=cells)
 
     def with_steps(self, steps: int, end: float | None = None) -> "Case":

@@ -33,8 +33,15 @@ def add_equation(
 ) -> None:
     """Let case files in this process name the law  u_t + flux(u)_x = 0.
 
-    Both functions take the fields in order and the coefficients by name. `coefficients` gives their defaults.
-    With `flux_y`, the law  u_t + flux(u)_x + flux_y(u)_y = 0  runs on a mesh too.
+    Its functions take the fields in order and the coefficients by name. They are compiled, so use NumPy's functions,
+    and `numpy.where` in place of `if`.
+
+    `name`: what a case file gives as its equation.
+    `fields`: the names of the conserved fields.
+    `flux`: returns a value for each field.
+    `wave_speed`: returns the size of the fastest wave's speed.
+    `coefficients`: their defaults, by name.
+    `flux_y`: with it, the law  u_t + flux(u)_x + flux_y(u)_y = 0  runs on a mesh too.
     """
     if not isinstance(name, str) or not name.strip() or EQUATIONS.get(name) in _BUILT_IN:
         raise CaseError(f"{name!r} cannot name a new equation. Choose a name that no built-in one has.")

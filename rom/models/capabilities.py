@@ -17,7 +17,7 @@ class Truncatable(Model):
 
     @abstractmethod
     def truncated(self, modes: int | None = None, points: int | None = None) -> Self:
-        """This model with only its leading modes and magic points, per field."""
+        """This model with only so many leading `modes` and magic `points`, per field. What is left out stays."""
 
 
 class Partitioned(Model):
@@ -125,7 +125,7 @@ class Fitted(Model):
 
     @abstractmethod
     def run(self, number: int) -> tuple[Floats, Floats]:
-        """(frames, fields, n) of that run, and of a fit without it."""
+        """(frames, fields, n) of the run of that `number`, counted from 0, and of a fit without it."""
 
     @property
     @abstractmethod

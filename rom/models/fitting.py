@@ -11,6 +11,7 @@ from rom.arrays import Bools, Floats
 from rom.cases.logged import Logged, gauges_and_peaks
 from rom.cases.outputs import is_label
 from rom.cases.recorded import Recorded, parameters_of
+from rom.docstrings import with_shared_arguments
 from rom.errors import ParameterError, RomWarning, SettingError, check_choice
 from rom.methods import AUTO, METHODS, WIDE_METHOD
 from rom.models.auto import NEURAL_REACH
@@ -28,6 +29,7 @@ from rom.runtime.workers import working
 _OUTDONE = 1.5  # times the worst error of the aligned fit: a network that reaches it is given up
 
 
+@with_shared_arguments
 def fit(
     parameters: Mapping[str, Any],
     values: Any,
@@ -46,10 +48,16 @@ def fit(
 ) -> Model:
     """A model of runs that any solver made. Its error is cross-validated.
 
-    `parameters` gives each name its value in every run. `values` are (runs, fields, n), or with `times`
-    (runs, times, fields, n). `points` are (n,) or (n, 2). `labels` name the runs in messages.
-    Without `points`, the runs are records in time alone: `values` are (runs, gauges, times), and `fields` name them.
-    The `method` is "aligned" or "neural"; "auto" tries the second if the first leaves a large error.
+    `parameters`: gives each name its value in every run.
+    `values`: (runs, fields, n), or with `times` (runs, times, fields, n).
+    `points`: (n,) or (n, 2). Without them, the runs are records in time alone, and `values` are (runs, gauges, times).
+    `triangles`: three numbers of points for each, counted from 0. Without them, those of an area are Delaunay's.
+    `fields`: the names of the fields, or of the gauges.
+    `times`: those of the values, which all runs share.
+    `outputs`: defines outputs by name, as a case file does.
+    `name`: that of the model's case.
+    `labels`: name the runs in messages.
+    `method`: "aligned" or "neural"; "auto" tries the second if the first leaves a large error.
     """
     if not hasattr(parameters, "keys") or not 0 < len(parameters.keys()) <= limits.PARAMETERS:
         raise ParameterError(f"Give 1 to {limits.PARAMETERS} parameters, as in {{'mach': [a value for each run]}}.")

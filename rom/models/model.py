@@ -437,5 +437,5 @@ class Training(Search):
 
 
 def load_model(path: str | os.PathLike[str] | IO[bytes]) -> Model:
-    """A model that `Model.save` wrote. Nothing in the file is run as code."""
+    """The model that `Model.save` wrote to `path`, which may be an open binary file. Nothing in it is run as code."""
     return read_model(path)

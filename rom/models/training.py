@@ -12,6 +12,7 @@ import numpy as np
 from rom.arrays import Floats
 from rom.cases.case import Case
 from rom.compiled.clock import working_time
+from rom.docstrings import with_shared_arguments
 from rom.errors import SettingError, StoppedError, check_choice, check_count, check_tolerance
 from rom.methods import AUTO, BASES, CRITERIA, METHODS, QUICK_METHOD, WIDE_METHOD
 from rom.models import auto
@@ -88,6 +89,7 @@ def make_settings(
     )
 
 
+@with_shared_arguments
 def train(
     case: Case | External,
     method: str | None = None,
@@ -101,11 +103,27 @@ def train(
     scheduler: str | None = None,
     **options: Any,
 ) -> Model:
-    """Train a reduced model of `case` until its error is within `tol`, or it can get no better.
+    """Train a reduced model until its error is within the tolerance, or it can get no better.
 
-    `on_step` sees each greedy step, and `on_model` the best model after it.
-    Setting `stop` ends the training with the best model so far.
-    docs/reference.md lists the `options`.
+    The model's `.converged` and `.stop_reason` tell which. A setting that is left out comes from the case.
+
+    `case`: from `load_case` or `external`.
+    `method`: "aligned", "neural" or "auto", which fit solutions, or "local", "pod-greedy" or "podeim", which step in
+        time. Unless the case names one, it is "local", but "aligned" for a steady case or a flood, and "auto" for a
+        case from `external`.
+    `tol`: the relative L2 error to reach, at the worst time and the worst parameters.
+    `on_step`: is called with each greedy step.
+    `on_model`: is called after each step with the best model so far.
+    `options`: any of these, by name. A case from `external` takes only the first two.
+        `max_solves`: the most full solves, validation included, for "aligned", "neural" and "auto".
+        `seed`: fixes a neural model; by default 0.
+        `neural_tol`: what "auto" aims at if it changes over to a network; by default `tol`, if that is given.
+        `criterion`: with "indicator" in place of "error", the indicator chooses a global method's next solve.
+        `basis`: "shared", or "per-field" for a basis of its own for each field.
+        `training`: how many parameters a global method chooses among.
+        `eim_tol`: the tolerance of the interpolation in "pod-greedy"; by default a hundredth of `tol`.
+        `max_modes`, `max_points`: the most modes and magic points, 150 and 600; for "local", in each patch.
+        `max_boxes`: into how many boxes the parameters' ranges may be cut; by default 64.
     """
     if isinstance(case, External):
         with working(stop, on_progress, threads, scheduler):

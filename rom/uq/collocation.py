@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from rom.arrays import Floats, Ints
+from rom.docstrings import with_shared_arguments
 from rom.errors import SettingError, check_count
 from rom.models.model import Solver
 from rom.parameters.distributions import Distribution
@@ -51,6 +52,7 @@ def gauss_rule(distribution: Distribution, count: int) -> tuple[Floats, Floats]:
     return np.clip(centre + width * nodes, distribution.low, distribution.high), np.maximum(modes[0] ** 2, 1e-300)
 
 
+@with_shared_arguments
 def collocation(
     model: Solver,
     nodes: int = 5,
@@ -65,7 +67,14 @@ def collocation(
     threads: int | None = None,
     scheduler: str | None = None,
 ) -> Statistics:
-    """Mean and variance from `nodes` Gauss nodes per parameter. It converges fast only where the field is smooth."""
+    """Mean and variance by a Gauss rule. It converges fast only where the field is smooth in the parameters.
+
+    The result has `.mean`, `.variance` and `.std`, but no intervals, quantiles or probabilities.
+
+    `nodes`: how many for each parameter. With d uncertain parameters, that makes nodes**d solves.
+    `correlation`: the parameters must be independent, so give {} for a case that correlates them.
+    `stop`: a `threading.Event`. Setting it raises `StoppedError`, since part of a rule estimates nothing.
+    """
     began = clock.perf_counter()
     quantity, inputs = (
         Quantity.of(model, time, primitive, outputs),

@@ -31,7 +31,11 @@ class Point:
 
 
 def convergence(model: Model, samples: int, seed: int = 0, **options: Any) -> Iterator[Point]:
-    """Errors are against a much longer Sobol run of the model, so they show sampling error, not the model's own."""
+    """The error of each estimator's mean against its cost, up to so many `samples`.
+
+    Errors are against a much longer Sobol run of the `model`, so they show sampling error, not the model's own.
+    The `seed` fixes the samples, and the `options` go to each estimator, as `distributions` and `time` do.
+    """
     case = model.full_solver("The study of convergence")
     counts = [check_sample_count(samples, FEWEST)]
     while counts[0] >= 2 * FEWEST:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from rom.docstrings import with_shared_arguments
 from rom.errors import SettingError, check_count
 from rom.models.model import Solver
 from rom.parameters.box import Box
@@ -29,6 +30,7 @@ _COMPACT_FROM = 1_000
 _PILOT_SAMPLES = 32
 
 
+@with_shared_arguments
 def monte_carlo(
     model: Solver,
     samples: Any = 1_000,
@@ -49,10 +51,15 @@ def monte_carlo(
     threads: int | None = None,
     scheduler: str | None = None,
 ) -> Statistics:
-    """Statistics of a model's or a case's fields. `samples` is a count, or an array of parameter rows.
+    """Statistics of a model's or a case's fields or outputs, from random samples of the parameters.
 
-    `on_update` sees the estimate as it grows. Setting `stop` returns the estimate so far.
-    docs/uncertainty.md describes the options.
+    The result has `.mean`, `.variance` and `.std`, and their 95% bands `.mean_band` and `.variance_band`, which cover
+    the sampling alone. With `quantiles` or `outputs`, it also has `.quantile(level)` and `.exceedance(name, level)`.
+
+    `samples`: their count, or a table of them in the shape (samples, parameters).
+    `quantiles`: whether to keep what the quantiles and the probabilities of fields need. Outputs always have them.
+    `extrapolate`: whether a table may hold values outside the model's ranges.
+    `batch_size`: how many samples are solved at once. It changes the result only by round-off.
     """
     began = clock.perf_counter()
     quantity = Quantity.of(model, time, primitive, outputs)

@@ -76,7 +76,10 @@ class OutputStatistics(Statistics):
         return self._quantity.compared() if self._pairs is None else self._pairs
 
     def exceedance(self, output: str, level: float, *, below: bool = False) -> tuple[float, float, float]:
-        """P(output > level), or with `below` P(output < level), and the two ends of its 95% interval."""
+        """The probability that an output passes a level, and the two ends of its 95% interval.
+
+        `output` is its name. It passes if it is above the `level`, or with `below` if it is under it.
+        """
         index = self._index(output)
         if not isinstance(level, Real) or np.isnan(float(level)):
             raise SettingError(f"The level must be a number, not {level!r}.")
@@ -120,7 +123,10 @@ class OutputStatistics(Statistics):
         return low + gaps.min(axis=0), high + gaps.max(axis=0)
 
     def histogram(self, field: str, cell: int = 0) -> tuple[Floats, Ints]:
-        """Of an arrival, it holds only the samples that arrive. If none does, it is one empty bin."""
+        """The bin edges and the counts of the output that `field` names. It is one number, so `cell` has no effect.
+
+        Of an arrival, it holds only the samples that arrive. If none does, it is one empty bin.
+        """
         edges, counts = self._counted().histograms.at(index := self._index(field))
         never = self._quantity.never
         if not never.columns[index]:

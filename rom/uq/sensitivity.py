@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rom.arrays import Bools, Floats
+from rom.docstrings import with_shared_arguments
 from rom.errors import SettingError
 from rom.models.model import Solver
 from rom.models.positivity import counting_clipped
@@ -132,6 +133,7 @@ def _round_off(quantity: Quantity, inputs: Inputs, reference: Floats) -> Floats:
     return np.maximum(10 * jitter, np.maximum(1e-12 * np.abs(reference), 1e-13 * np.abs(reference).max()))
 
 
+@with_shared_arguments
 def sobol_indices(
     model: Solver,
     samples: int = 1_024,
@@ -149,7 +151,14 @@ def sobol_indices(
     threads: int | None = None,
     scheduler: str | None = None,
 ) -> Sensitivities:
-    """Which parameter causes the variance, at each point of each field."""
+    """Which parameter causes the variance, at each point of each field or for each output.
+
+    The result has the indices `.first` and `.total`, and their 95% bands `.first_band` and `.total_band`. Their shape
+    is (parameters, fields, n) or (parameters, outputs).
+
+    `samples`: their count. Each costs a solve for each parameter, and two more.
+    `correlation`: the parameters must be independent, so give {} for a case that correlates them.
+    """
     quantity, inputs = (
         Quantity.of(model, time, primitive, outputs),
         Inputs.of(model.parameters, distributions, correlation),

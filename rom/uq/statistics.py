@@ -46,9 +46,10 @@ class Statistics:
         return self._counted().quantile(checked_level(level)).reshape(self.mean.shape)
 
     def quantile_interval(self, level: float) -> tuple[Floats, Floats]:
-        """A 95% confidence interval of a quantile, from order statistics. It is cautious for stratified samples.
+        """The two ends of a 95% confidence interval of the quantile at a `level` from 0 to 1.
 
-        An end is infinite where the samples are too few to give it.
+        It comes from order statistics, and is cautious for stratified samples. An end is infinite where the samples are
+        too few to give it.
         """
         first, last = quantile_ranks(checked_level(level), self.samples)
         low, _ = self._counted().bracket(first)
@@ -56,13 +57,16 @@ class Statistics:
         return low.reshape(self.mean.shape), high.reshape(self.mean.shape)
 
     def histogram(self, field: str, cell: int) -> tuple[Floats, Ints]:
-        """The bin edges and the counts of one field's samples in one cell."""
+        """The bin edges and the counts of the samples of the `field` of that name, in the `cell` of that number."""
         check_choice("field", field, self.fields)
         cells = self.mean.shape[1]
         return self._counted().histograms.at(self.fields.index(field) * cells + check_count("cell", cell, 0, cells - 1))
 
     def exceedance(self, output: str, level: float, *, below: bool = False) -> tuple[Any, Any, Any]:
-        """P(field > level) at each point, or with `below` P(field < level), and the two ends of its 95% interval."""
+        """At each point, the probability that a field passes a level, and the two ends of its 95% interval.
+
+        `output` names the field. It passes if it is above the `level`, or with `below` if it is under it.
+        """
         check_choice("field", output, self.fields)
         if not isinstance(level, Real) or np.isnan(float(level)):
             raise SettingError(f"The level must be a number, not {level!r}.")

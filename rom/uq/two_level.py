@@ -14,6 +14,7 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.cases.solvable import Solvable
+from rom.docstrings import with_shared_arguments
 from rom.errors import SettingError
 from rom.models.model import Model
 from rom.runtime.control import Listener, checkpoint
@@ -120,6 +121,7 @@ def _corrected(plain: Statistics, pairs: _Pairs) -> Statistics:
     ).without_never()
 
 
+@with_shared_arguments
 def two_level(
     model: Model,
     samples: int = 1_000,
@@ -138,7 +140,12 @@ def two_level(
     threads: int | None = None,
     scheduler: str | None = None,
 ) -> Statistics:
-    """Statistics without the model's bias. Without `full_samples`, a pilot of 16 pairs sets their number."""
+    """Statistics as from `monte_carlo`, without the model's bias: some samples are solved by both solvers.
+
+    `model`: a trained model that has a full solver behind it.
+    `samples`: how many the model solves.
+    `full_samples`: how many both solve. Without it, a pilot of 16 such pairs sets their number.
+    """
     began = clock.perf_counter()
     if not isinstance(model, Model):
         raise SettingError(f"The two-level estimator needs a trained model, not {model!r}.")

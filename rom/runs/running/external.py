@@ -151,10 +151,17 @@ def external(
     folder: str | os.PathLike[str] | None = None,
     name: str = "Your solver",
 ) -> External:
-    """A case of any solver. `solve(**mu)` returns (fields, n), or (times, fields, n), at these `points`.
+    """A case of any solver, which `train` and the estimators call when they need a full solve.
 
-    `parameters` give each name (low, high), or a table as in a case file. Without `fields`, it is called once to count
-    them. A `folder` keeps its runs, so that none is made twice.
+    `solve`: takes the parameters by name, and returns (fields, n) or (times, fields, n).
+    `parameters`: give each name (low, high), or a table as in a case file.
+    `points`: (n,) or (n, 2), where the solver gives its values.
+    `fields`: their names. Without them, `solve` is called once to count them.
+    `times`: those of the states that it returns.
+    `triangles`: three numbers of points for each, counted from 0. Without them, those of an area are Delaunay's.
+    `outputs`: defines outputs by name, as a case file does.
+    `folder`: keeps the runs, so that none is made twice. Choose a new one when you change the solver.
+    `name`: that of the case.
     """
     if not callable(solve):
         raise SettingError(f"solve must be a function that takes the parameters by name, not {solve!r:.100}.")
