@@ -1,4 +1,4 @@
-"""The neural method in plain NumPy, to be read. The tuned kernels are tested against it."""
+"""The neural method's networks and gradients in plain NumPy, to be read. The tuned kernels are tested against it."""
 
 from collections.abc import Sequence
 
