@@ -14,7 +14,8 @@ from scipy.special import logsumexp, softmax
 import rom
 from benchmarks.calibration import covered
 from rom.analysis.gauges import measurements_of
-from rom.calibration.likelihood import Misfit
+from rom.calibration.likelihood import Misfit, misfits_of
+from rom.calibration.observations import Observations, Series
 from rom.calibration.reading import parse_observations
 from tests.support import case_of, trained
 
@@ -56,6 +57,42 @@ def test_the_filter_gives_the_density_of_the_whole_covariance(gaps, seed):
     covariance += misfit.noise(settings) ** 2 * np.eye(len(gaps))
     expected = stats.multivariate_normal(cov=covariance, allow_singular=True).logpdf(residuals[0])
     assert misfit.log_likelihood(residuals, settings)[0] == pytest.approx(expected, rel=1e-5)
+
+
+def test_each_gauge_has_a_discrepancy_and_a_model_error_of_its_own():
+    rng, times = np.random.default_rng(0), np.array([0, 0.1, 0.5, 1])
+    gauges = Observations(tuple(Series(name, "depth", 60 * times, np.zeros(4)) for name in ("G1", "G2")))
+    model_error, residuals, settings = rng.random((2, 4)), rng.standard_normal((2, 4)), np.array([[0, 1.5, 1]])
+    misfit = misfits_of(gauges, {"depth": 1.0}, {"depth": 0.1}, True, model_error.ravel())["depth"]
+    correlations, expected = np.exp(-abs(times - times[:, None]) / misfit.length(settings)), 0
+    for own_error, own_residuals in zip(model_error, residuals, strict=True):
+        sizes = np.hypot(misfit.discrepancy(settings), own_error)
+        covariance = np.outer(sizes, sizes) * correlations + 0.1**2 * np.eye(4)
+        expected += stats.multivariate_normal(cov=covariance).logpdf(own_residuals)
+    assert misfit.log_likelihood(residuals.reshape(1, -1), settings)[0] == pytest.approx(expected)
+
+
+def test_an_exact_reading_tells_no_more_than_a_model_of_scattered_runs_knows():
+    heights = np.linspace(1, 2, 16)
+    scattered = heights + 0.01 * np.random.default_rng(0).standard_normal(16)
+    model = rom.fit({"a": heights}, np.outer(scattered, np.ones(len(X))), X, method="aligned")
+    found = rom.calibrate(model, {"x": [0.5], "u": [1.5]}, noise=1e-4, discrepancy=False, draws=400)
+    assert 0.01 / 3 < found.samples.std() < 0.01 * 3  # of the order of the scatter, and not of the noise
+
+
+def test_what_full_solves_cannot_correct_widens_the_posterior():
+    """The model cannot follow the ripple, so any a within its height may have given the reading."""
+    model = trained(standing("a + 0.02 * sin(1e5 * a)", "parameters.a = { low = 1, high = 2 }"), "aligned", 0.1)
+    found = rom.calibrate(model, {"x": [0.5], "u": [1.5]}, noise=1e-4, discrepancy=False, draws=400)
+    assert 0.5 < found.samples.std() / (0.02 / np.sqrt(2)) < 2.5
+
+
+def test_the_inferred_noise_has_the_spread_of_theory():
+    """With flat priors, the least sum of squares over the noise's variance is χ², less two degrees of freedom."""
+    found = rom.calibrate(BOX, {"x": X, "u": 0.3 + 0.5 * X + NOISE}, distributions={"c": 0.25}, discrepancy=False)
+    (squares,), levels = np.polyfit(X, NOISE, 1, full=True)[1], [0.05, 0.5, 0.95]
+    expected = np.sqrt(squares / stats.chi2(len(X) - 2).isf(levels))
+    assert np.quantile(found.noise["u"], levels) == pytest.approx(expected, rel=0.04)
 
 
 @pytest.mark.parametrize("reduced", [False, True])

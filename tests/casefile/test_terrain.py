@@ -1,5 +1,6 @@
 """Terrain in [data]. The files hold a plane, which linear interpolation must give back."""
 
+import struct
 from pathlib import Path
 
 import numpy as np
@@ -82,6 +83,35 @@ def test_each_form_gives_the_plane(form, monkeypatch):
     monkeypatch.setattr(ascii_grid, "HEAD", 200)
     monkeypatch.setattr(ascii_grid, "_BLOCK", 97)
     assert_plane(load(FORMS[form]))
+
+
+def tied_geotiff(heights, column, row):
+    """Written by hand, so that no library checks itself. The tie point is the north-west corner of that cell."""
+    rows, columns = heights.shape
+    scale, tie_point = (2, 2, 0), (column, row, 0, X[row, column] - 1, Y[row, column] + 1, 0)
+    body = np.concatenate([scale, tie_point, heights.ravel()]).astype("<f8").tobytes()
+    short, long, double = 3, 4, 12
+    tags = [  # number, type, count, and the value or its place in the file
+        (256, long, 1, columns),
+        (257, long, 1, rows),
+        (258, short, 1, 64),  # bits in a cell
+        (262, short, 1, 1),  # no colours
+        (273, long, 1, 80),  # the cells
+        (278, long, 1, rows),
+        (279, long, 1, 8 * heights.size),
+        (339, short, 1, 3),  # floating point
+        (33550, double, 3, 8),  # the scale
+        (33922, double, 6, 32),  # the tie point
+    ]
+    directory = struct.pack("<H", len(tags)) + b"".join(struct.pack("<HHII", *tag) for tag in tags) + bytes(4)
+    return b"II*\0" + struct.pack("<I", 8 + len(body)) + body + directory
+
+
+@pytest.mark.parametrize(("column", "row"), [(0, 0), (1, 0), (0, 1), (12, 7)])
+def test_any_cell_may_tie_a_geotiff_to_the_map(tmp_path, column, row):
+    (tmp_path / "bed.tif").write_bytes(tied_geotiff(plane(X, Y), column, row))
+    (tmp_path / "case.toml").write_text(case_text("bed.tif"))
+    assert_plane(rom.load_case(tmp_path / "case.toml"))
 
 
 def test_a_transformation_places_a_geotiff_unless_it_is_rotated(tmp_path):

@@ -6,10 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rom.cases.norm import Norm
+from rom.cases.recorded import Recorded
 from rom.neural import field, network, plain, ramps
 from rom.neural.optimiser import Soap, learning_rate
 from rom.neural.polyline import PolylineLearner
-from rom.neural.snapshots import Snapshots
+from rom.neural.snapshots import Snapshots, network_inputs
 from tests.support import small_burgers, variant
 
 SEEDS = st.integers(0, 2**31)
@@ -145,3 +146,19 @@ def test_the_optimiser_solves_least_squares_with_correlated_inputs():
         forward = network.ForwardPass(layers, inputs)
         optimiser.update(forward.gradients(forward.outputs - inputs @ wanted), learning_rate(0.05, iteration, 600))
     np.testing.assert_allclose(layers[0][:-1], wanted, atol=0.02)
+
+
+def test_a_steady_gradient_moves_a_bias_by_the_rate_from_the_first_step_on():
+    layers = [np.zeros((1, 1), np.float32)]
+    optimiser = Soap(layers)
+    for count in range(1, 30):
+        optimiser.update([np.full((1, 1), 7, np.float32)], 0.01)
+        assert layers[0].item() == pytest.approx(-0.01 * count, rel=1e-4)
+
+
+def test_the_inputs_run_from_minus_one_to_one_whenever_the_runs_start():
+    parameters, grid = small_burgers().parameters, small_burgers().grid
+    case = Recorded.of("late", parameters, ["u"], grid, np.array([100.0, 101, 104]), {})
+    mus = np.array([parameters.box.low, parameters.box.centre, parameters.box.high])
+    inputs = network_inputs(case, mus, case.stored_steps)
+    np.testing.assert_allclose(inputs[:, [0, -2, -1]], [[-1, -1, -1], [0, -0.5, 0], [1, 1, 1]], atol=1e-6)

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import zipfile
 import zlib
+from datetime import datetime
 from pathlib import Path
 
 import h5netcdf
@@ -14,6 +15,7 @@ import xarray
 
 import rom
 from rom.runs.reading import read_runs
+from rom.runs.times import epoch_of
 
 FILES = Path(__file__).parent / "files"
 X = np.linspace(0, 1, 5)
@@ -103,6 +105,13 @@ def test_times_are_in_seconds_from_one_date(read):
     assert read(first, dated([0.0, 60], {"units": "min since 2020-01-01 02:00 +01:00"})).times.tolist() == [3600, 7200]
     with pytest.raises(rom.FileError, match="other times"):
         read(first, dated([1.0, 2], {"units": "hours since 2020-01-02"}))
+
+
+@pytest.mark.parametrize("date", ["1970-01-01", "2021-07-14 06:07:08.5", "1900-03-01T23:59", "2020-02-29 12:00"])
+@pytest.mark.parametrize("zone", ["+00:00", "+05:45", "-03:30", "-00:30"])
+def test_the_epoch_is_that_of_the_calendar_in_any_zone(date, zone):
+    moment = datetime.fromisoformat(date).isoformat() + zone
+    assert epoch_of(f"hours since {date} {zone}") == datetime.fromisoformat(moment).timestamp()
 
 
 def test_the_time_may_be_a_parameter(tmp_path):

@@ -14,6 +14,8 @@ from rom.geometry.mesh import Mesh, triangulated
 from rom.models.fitting import fit_runs
 from rom.runs.interpolation import GridInterpolation, Simplices
 from rom.runs.reading import read_runs
+from rom.runs.times import in_time
+from rom.runs.transfer import relative_errors
 
 
 def write(folder, runs, mus=None):
@@ -179,16 +181,37 @@ def test_the_two_sides_of_a_thin_plate_do_not_mix(tmp_path):
     assert runs.values[0, 0, 0] == pytest.approx(np.sign(runs.points[:, 1]))
 
 
-def test_a_mesh_file_is_the_common_grid_and_what_it_misses_counts(tmp_path):
+def coarse_mesh_file(folder):
     mesh = triangulated(lattice(6, lambda count: np.linspace(0, 1, count)))
     lines = ["NDIME= 2", f"NELEM= {len(mesh.triangles)}", *(f"5 {a} {b} {c}" for a, b, c in mesh.triangles)]
     lines += ["NPOIN= 36", *(f"{x} {y}" for x, y in mesh.points), "NMARK= 0"]
-    (tmp_path / "m.su2").write_text("\n".join(lines) + "\n")
+    (folder / "m.su2").write_text("\n".join(lines) + "\n")
+    return folder / "m.su2"
+
+
+def test_a_mesh_file_is_the_common_grid_and_what_it_misses_counts(tmp_path):
     fine, finer = lattice(40), lattice(50)
     ripples = 1 + np.sin(5 * np.pi * finer[:, 0]) ** 2  # 1 at every node of the mesh
-    runs = read_runs(write(tmp_path, [(fine, 1 + 0 * fine[:, 0]), (finer, ripples)]), tmp_path / "m.su2")
+    runs = read_runs(write(tmp_path, [(fine, 1 + 0 * fine[:, 0]), (finer, ripples)]), coarse_mesh_file(tmp_path))
     assert len(runs.points) == 36 and runs.values == pytest.approx(1, abs=0.03)
     assert runs.interpolation_errors[0] < 1e-9 and runs.interpolation_errors[1] > 0.4
+
+
+def test_the_stated_error_of_a_model_includes_what_the_common_grid_misses(tmp_path):
+    """At the mesh's nodes the runs are linear in the parameter. Between those lies a ripple, which no fit sees."""
+    fine = lattice(31, lambda count: np.linspace(0, 1, count))
+    ripple = 0.1 * np.sin(5 * np.pi * fine[:, 0]) ** 2
+    heights = np.linspace(1, 2, 8)
+    table = write(tmp_path, [(fine, height * (1 + ripple)) for height in heights], heights[:, None])
+    model = fit_runs(read_runs(table, coarse_mesh_file(tmp_path)), "ripple", method="aligned")
+    missed = np.sqrt(np.mean(ripple**2))
+    assert 0.8 * missed < model.record.error < 1.5 * missed
+
+
+def test_the_error_of_a_transfer_is_relative_in_any_unit():
+    values = np.array([1e-3, 1e5])[:, None] * np.random.default_rng(0).uniform(-1, 1, (3, 2, 2, 50))
+    squares = np.square(0.02 * values).sum(axis=3)
+    assert relative_errors(values, squares) == pytest.approx(0.02)
 
 
 def test_curves_round_a_body(tmp_path):
@@ -231,6 +254,16 @@ def test_the_estimate_in_time_knows_that_a_front_is_smeared(tmp_path, width):
     assert np.array_equal(runs.times, clocks[0]) and runs.interpolation_errors[0] == 0
     ratios = runs.interpolation_errors[1:] / true_errors(runs, [moving(runs.times, width).u] * 4)[1:]
     assert ratios.min() > 0.8 and ratios.max() < 4
+
+
+def test_the_estimate_in_time_is_exact_for_jumps_that_may_come_at_any_moment():
+    own, wanted, arrivals = np.arange(8.0), np.array([3.25, 3.5, 3.9]), 7 * centres(700)
+
+    def passed(times):
+        return 1.0 * (times[:, None, None] > arrivals)
+
+    states, squares = in_time(passed(own), np.zeros((8, 1)), own, wanted)
+    assert squares == pytest.approx(np.square(states - passed(wanted)).sum(axis=2))
 
 
 def test_the_common_times_span_what_all_runs_share(tmp_path):

@@ -16,7 +16,9 @@ from rom.analysis.characteristics import characteristics
 from rom.analysis.laboratory import Experiment
 from rom.casefile.parsing import parse_case
 from rom.methods import METHODS
+from rom.schemes.limiters import van_albada
 from rom.schemes.scheme import Scheme, choices
+from rom.schemes.weno import weno5
 from tests.support import case_of, reference, small_sod, tube, unseen, variant
 
 SWEBY = {
@@ -99,6 +101,24 @@ def test_no_tvd_scheme_raises_the_total_variation(tvd_cases, seed):
         state = 2 * u - 1 if case.equation.name == "burgers" else u
         before, after = (np.abs(v - np.roll(v, 1)).sum() for v in (state, stepped(case, state)))
         assert after <= before + 1e-12, (case.equation.name, case.scheme.title)
+
+
+def test_van_albadas_limiter_is_his_function_of_the_ratio():
+    ratios = np.linspace(-3, 5, 33)
+    assert van_albada(-2 * ratios, -2) == pytest.approx(-2 * np.maximum(ratios, 0) * (1 + ratios) / (1 + ratios**2))
+
+
+@given(seeds)
+def test_wenos_faces_are_those_of_jiang_and_shu(seed):
+    def right_face(v):
+        parabolas = np.array([[2, -7, 11, 0, 0], [0, -1, 5, 2, 0], [0, 0, 2, 5, -1]]) @ v / 6
+        slopes = np.array([[1, -4, 3, 0, 0], [0, 1, 0, -1, 0], [0, 0, 3, -4, 1]]) @ v
+        roughness = 13 / 12 * np.diff(v, 2) ** 2 + slopes**2 / 4
+        return np.average(parabolas, weights=np.array([0.1, 0.6, 0.3]) / roughness**2)
+
+    cells = np.random.default_rng(seed).standard_normal(5)
+    fall, rise = weno5(*np.diff(cells))
+    assert (cells[2] - fall, cells[2] + rise) == pytest.approx((right_face(cells[::-1]), right_face(cells)))
 
 
 def test_the_orders_are_1_2_and_5():

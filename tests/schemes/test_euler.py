@@ -5,7 +5,10 @@ from hypothesis import strategies as st
 
 import rom
 from rom.analysis.exact import exact_solution
+from rom.equations.euler import Euler
 from rom.equations.euler_riemann import Gas, GasRiemannProblem
+from rom.schemes.fluxes import flux_roe
+from rom.schemes.pipeline import Coefficients
 from tests.support import reference, tube, variant
 
 TORO = reference("toro_star_states.csv").T
@@ -93,3 +96,15 @@ def test_toros_problems_stay_positive_and_converge(row, end):
         exact = exact_solution(case, np.empty(0)).states(case.points, end)[0]
         errors.append(np.abs(values[-1, 0] - exact).mean() / exact.mean())
     assert errors[1] < min(0.5 * errors[0], 0.04)
+
+
+def test_roe_gives_way_to_einfeldts_flux_where_two_streams_part():
+    """Both have the density 1 and the pressure 0.4, so Roe's averages are plain means."""
+    gamma, pressure, velocities = 1.4, 0.4, np.array([-1.5, 2.5])
+    energies = pressure / (gamma - 1) + velocities**2 / 2
+    left, right = np.column_stack([np.ones(2), velocities, energies])
+    f_left, f_right = np.column_stack([velocities, velocities**2 + pressure, velocities * (energies + pressure)])
+    slow, fast = velocities + np.sqrt(gamma * pressure) * np.array([-1, 1])  # both beyond Roe's speeds
+    expected = (fast * f_left - slow * f_right + slow * fast * (right - left)) / (fast - slow)
+    found = flux_roe(Euler(), list(left), list(right), Coefficients(0, 1, 1, {"gamma": gamma}, {}))
+    assert found == pytest.approx(expected)

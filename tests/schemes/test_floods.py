@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.integrate import quad
 
 import rom
 from rom.casefile.parsing import parse_case
+from rom.schemes.flood.faces import Water, crossing
+from rom.schemes.flood.sides import outside_water
 from rom.schemes.flood.stages import cube_root
 
 G = 9.81
@@ -113,6 +116,47 @@ def test_the_order_on_a_smooth_wave(order, least):
         return np.abs(case.solve({}).values[-1, 0] - exact) @ case.grid.volumes
 
     assert np.log2(error(2_000) / error(8_000)) > least
+
+
+@pytest.mark.parametrize("flux", ["hll", "hllc"])
+def test_a_stream_that_meets_a_wall_comes_to_rest_behind_the_bore_of_rankine_and_hugoniot(flux):
+    """Water of depth 1 stops behind a bore of depth h, if it came with the speed (h − 1) √(g (h + 1) / 2h)."""
+    behind, end = 1.5, 10
+    speed = (behind - 1) * np.sqrt(G * (behind + 1) / (2 * behind))
+    rest = f'[scheme]\nflux = "{flux}"\n[boundary]\nbank = "wall"\ninlet = "outflow"\nexit = "wall"'
+    case = flood("depth = 1", mesh=CHANNEL, end=end, velocity=(speed, 0), rest=rest)
+    depth, discharge, _ = case.solve({}).values[-1]
+    x, bore = case.points[:, 0], 100 - end * speed / (behind - 1)
+    assert depth[x > bore + 8] == pytest.approx(behind, abs=0.01)
+    assert discharge[x > bore + 8] == pytest.approx(0, abs=0.03)
+    assert relative_error(case, depth, np.where(x > bore, behind, 1)) < 0.01
+
+
+@given(st.floats(0.1, 2), st.floats(-1, 1), st.floats(0, 2 * np.pi))
+def test_hllc_carries_a_shear_layer_across_a_face_unsmeared(depth, speed, angle):
+    """Only the velocity along the face jumps, so the exact flux is that of the water upstream."""
+    normal, tangent = np.array([np.cos(angle), np.sin(angle)]), np.array([-np.sin(angle), np.cos(angle)])
+    left, right = speed * normal + 2 * tangent, speed * normal - tangent
+    found = crossing("hllc", Water(depth, *left, depth), Water(depth, *right, depth), normal, G)
+    upstream = left if speed > 0 else right
+    assert found[:3] == pytest.approx(depth * speed * np.array([1, *upstream]), abs=1e-12)
+
+
+@given(st.floats(0.6, 1), st.floats(0, 0.5), st.floats(0, 2 * np.pi))
+def test_a_lower_level_draws_water_out_as_fast_as_a_rarefaction_does(depth, speed, angle):
+    """Through the fan, du = −√(g / h) dh."""
+    normal = np.array([np.cos(angle), np.sin(angle)])
+    outside = outside_water(Water(1.0, *(speed * normal), 1.0), {"depth": depth}, normal, G)
+    gain = quad(lambda h: np.sqrt(G / h), depth, 1)[0]
+    assert outside == pytest.approx((depth, *((speed + gain) * normal), depth), abs=1e-9)
+
+
+def test_friction_balances_the_slope_within_a_step_too():
+    """Until the waves from the ends arrive, a river at its normal depth passes exactly its discharge."""
+    normal, physics = (0.03 * 0.5 / np.sqrt(0.01)) ** 0.6, 'bed = "-0.01 * x"\nmanning = 0.03'
+    case = flood(f"depth = {normal}", mesh=CHANNEL, end=3, physics=physics, velocity=(0.5 / normal, 0))
+    downstream = case.solve({}).values[:, 0] @ np.where(case.points[:, 0] > 50, case.grid.volumes, 0)
+    assert downstream[1:] - downstream[0] == pytest.approx(10 * 0.5 * case.times[1:], rel=1e-4)
 
 
 def test_rain_on_dry_hills_is_all_kept_and_runs_down():

@@ -134,6 +134,14 @@ def test_sobol_indices_of_the_ishigami_function():
     assert found.first.mask[:, 0, 2:].all() and not found.first.mask[:, 0, :2].any()
 
 
+def test_the_band_of_an_index_is_as_wide_as_its_scatter_over_seeds():
+    runs = [rom.sobol_indices(LINEAR, 512, seed, sampler="random") for seed in range(60)]
+    for name in ("first", "total"):
+        scatter = np.std([getattr(run, name)[0, 0, -1] for run in runs], ddof=1)
+        band = np.mean([getattr(run, f"{name}_band")[0, 0, -1] for run in runs])
+        assert band == pytest.approx(stats.t(REPLICATES - 1).ppf(0.975) * scatter, rel=0.25)
+
+
 def test_indices_are_blank_where_no_wave_reaches():
     found = rom.sobol_indices(small_sod(), 128)
     assert found.total.mask[:, 0, :30].all()

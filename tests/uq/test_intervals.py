@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.stats import binom
+from scipy.stats import binom, ttest_1samp
 
 import rom
 from rom.cases.norm import Norm
 from rom.models.model import Model
 from rom.notation import percent, percents
 from rom.uq import order_statistics
-from rom.uq.confidence import binomial_interval, corrected_probability, quantile_ranks
+from rom.uq.confidence import binomial_interval, corrected_probability, quantile_ranks, replicate_band
 from tests.support import still_case
 
 UNIT = "a = { low = 0, high = 1 }"
@@ -46,6 +46,13 @@ class Distorted(Model):
 
 def distorted(case, function):
     return Distorted(case, Norm.plain(np.ones(1)), function)
+
+
+@pytest.mark.parametrize("count", [2, 3, 16])
+def test_the_band_of_a_few_estimates_is_students(count):
+    estimates = np.random.default_rng(0).standard_normal(count)
+    low, high = ttest_1samp(estimates, 0).confidence_interval()
+    assert replicate_band(estimates) == pytest.approx((high - low) / 2)
 
 
 @given(st.floats(1e-6, 1 - 1e-6), st.integers(2, 10**9))
