@@ -154,7 +154,8 @@ def _ground(case: Case) -> list[str]:
         lines.append(r"z \text{: a long formula, in the case file}")
     elif case.bed:
         lines.append(f"z = {latex(case.bed.tree)}")
-    if isinstance(case, FloodCase) and case.manning and case.manning.text != "n":
+    is_among_sources = bool(case.manning and case.equation.manning_friction(case.manning.text))
+    if case.manning and case.manning.text != "n" and not is_among_sources:
         lines.append(f"n = {latex(case.manning.tree)}")
     return lines
 

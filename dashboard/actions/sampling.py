@@ -13,7 +13,6 @@ from dashboard.state import Question, State
 from dashboard.state.uncertainty import UncertaintyState
 from rom.analysis.relief import flooding_depth
 from rom.arrays import Floats
-from rom.cases.flood import FloodCase
 from rom.uq.output_statistics import OutputStatistics
 from rom.uq.statistics import Statistics
 
@@ -40,14 +39,10 @@ def chosen_event(tab: UncertaintyState, found: OutputStatistics) -> tuple[str, f
     return name, float(f"{round(level / step) * step:.9g}")
 
 
-def _is_flood_depth(found: Statistics, field: int) -> bool:
-    return isinstance(found.case, FloodCase) and found.fields[field] == "depth"
-
-
 def level_range(found: Statistics, field: int) -> tuple[float, float, float]:
     """The start, the end and the step of a slider for a field's level. A flood's keeps to the depths that matter."""
     ends = np.array([found.quantile(0.0)[field].min(), found.quantile(1.0)[field].max()])
-    if _is_flood_depth(found, field):
+    if found.fields[field] == found.case.water_field:
         ends[1] = min(ends[1], _FLOOD_LEVELS * flooding_depth(found.mean[field]))
         return 0.0, float(ends[1]), threshold_step(ends)
     step = threshold_step(ends)
@@ -59,7 +54,7 @@ def chosen_level(tab: UncertaintyState, found: Statistics, field: int) -> float:
     start, end, step = level_range(found, field)
     if tab.level is not None:
         return tab.level
-    if _is_flood_depth(found, field):
+    if found.fields[field] == found.case.water_field:
         return flooding_depth(found.mean[field])
     return float(f"{round((start + end) / 2 / step) * step:.9g}")
 

@@ -3,15 +3,16 @@
 from dashboard.plots import palette
 from dashboard.plots.figures import Key, field_label
 from dashboard.plots.pictures import Picture, arranged, colour_scale, colours_of, is_thin, set_scale
-from rom.cases.flood import FloodCase
 from rom.cases.problem import Problem
 from rom.uq.statistics import Statistics
 
 
 class ExceedancePicture(Picture):
     def __init__(self, name: str, case: Problem) -> None:
-        colours = palette.CHANCE if isinstance(case, FloodCase) else palette.SPREAD
-        super().__init__(name, case, colour_scale(colours))
+        scale = colour_scale(palette.SPREAD)
+        super().__init__(name, case, scale)
+        if self.land:
+            scale.palette = palette.CHANCE
         self._mapped: tuple[object, ...] = ()
 
     def show(self, found: Statistics, field: int, level: float) -> None:
@@ -43,6 +44,6 @@ class ExceedancePlots:
             self._scales[moment].palette = colours_of(self._case, name) if moment == "mean" else palette.SPREAD
             set_scale(self._scales[moment], values.min(), values.max())
             picture.update(f"{field_label(name)}: {moment}", values, water=found.mean[0])
-        if isinstance(self._case, FloodCase):
+        if self._chance.land:
             return [("Bare land: hardly any sample passes the level", palette.BED, "band")]
         return []

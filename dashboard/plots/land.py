@@ -9,7 +9,6 @@ from dashboard.plots.figures import fill, output_label, source
 from rom.analysis.pictures import Rasteriser
 from rom.analysis.relief import gauge_places, hill_shade
 from rom.arrays import Floats
-from rom.cases.flood import FloodCase
 from rom.cases.outputs import Outputs
 from rom.cases.problem import Problem
 
@@ -27,23 +26,30 @@ def placement(raster: Rasteriser) -> dict[str, list[float]]:
 class Land:
     """Tinted by its height, and shaded by its slope. It starts as it is in the middle of the parameters' ranges."""
 
-    def __init__(self, name: str, plot: Any, case: FloodCase) -> None:
+    def __init__(self, name: str, plot: Any, case: Problem, bed: Floats) -> None:
         self._case, self._source = case, source(f"{name}-land", "image", "x", "y", "dw", "dh")
         plot.image_rgba("image", "x", "y", "dw", "dh", source=self._source, tags=["overlay"])
-        self._bed: Floats = np.empty(0)
-        self.reshape(case.parameters.box.centre)
+        self._tint(bed)
+
+    @classmethod
+    def under(cls, name: str, plot: Any, case: Problem) -> "Land | None":
+        bed = case.land_at(case.parameters.box.centre)
+        return None if bed is None else cls(name, plot, case, bed)
 
     def reshape(self, mu: Floats) -> bool:
         """Returns whether these parameters give another bed."""
-        bed = self._case.bed_at(mu)
-        if np.array_equal(bed, self._bed):
+        bed = self._case.land_at(mu)
+        if bed is None or np.array_equal(bed, self._bed):
             return False
+        self._tint(bed)
+        return True
+
+    def _tint(self, bed: Floats) -> None:
         self._bed = bed
         heights = (bed - bed.min()) / (np.ptp(bed) or 1.0)
         stops = np.linspace(0, 1, len(palette.LAND))
         light = _AMBIENT + _SUNLIGHT * hill_shade(self._case.mesh, bed)
         self._channels = [light * np.interp(heights, stops, channel) for channel in np.transpose(palette.LAND)]
-        return True
 
     def paint(self, raster: Rasteriser) -> None:
         red, green, blue = map(raster, self._channels)

@@ -13,7 +13,6 @@ from dashboard.plots.land import GAUGES, GaugeMarks, Land, fill_gauges, placemen
 from rom.analysis.pictures import Window, clipped, focus_of, raster_of
 from rom.analysis.relief import gauge_places
 from rom.arrays import Floats, Ints
-from rom.cases.flood import FloodCase
 from rom.cases.outputs import Outputs
 from rom.cases.problem import Problem
 from rom.geometry.mesh import Mesh
@@ -29,7 +28,7 @@ def is_thin(case: Problem) -> bool:
 
 
 def colours_of(case: Problem, field: str) -> tuple[str, ...]:
-    return palette.WATER if isinstance(case, FloodCase) and field == "depth" else palette.FIELD
+    return palette.WATER if field == case.water_field else palette.FIELD
 
 
 def arranged(case: Problem, *rows: Sequence[Any]) -> Any:
@@ -103,7 +102,7 @@ class Picture:
         for axis_range in ranges.values():  # the image follows the axes, so they must not follow it
             axis_range.renderers = [*(axis_range.renderers if linked else ()), frame]
         plot.on_event("rangesupdate", self._zoom)
-        self._land = Land(name, plot, case) if isinstance(case, FloodCase) else None
+        self.land = Land.under(name, plot, case)
         self._water: Floats = np.empty(0)
         self._image = plot.image("image", "x", "y", "dw", "dh", source=self._source, color_mapper=scale)
         # The ends of a colour scale can look like the page, in either theme.
@@ -117,7 +116,7 @@ class Picture:
         plot.line("x", "y", source=self._edges, color="#b9c2cc", line_width=0.5, alpha=0.8, tags=["overlay"])
         look = {"fill_color": palette.REDUCED.colour, "line_color": "#ffffff", "line_width": 0.3, "tags": ["overlay"]}
         plot.patches("xs", "ys", source=self._triangles, **look)
-        self._gauges = GaugeMarks(name, plot, case) if self._land else None
+        self._gauges = GaugeMarks(name, plot, case) if self.land else None
         self._paint_land()
 
     def update(self, title: str, values: Floats | None, stale: bool = False, water: Floats | None = None) -> None:
@@ -136,19 +135,19 @@ class Picture:
             self._gauges.read(self._shown)
 
     def show_land(self, mu: Floats) -> None:
-        if self._land and self._land.reshape(mu):
+        if self.land and self.land.reshape(mu):
             self._paint_land()
 
     def _paint_land(self) -> None:
-        if self._land:
-            self._land.paint(self._raster)
+        if self.land:
+            self.land.paint(self._raster)
 
     def _paint(self) -> None:
         if not len(self._shown):
             fill(self._source, None)
             return
         image = self._raster(self._shown)
-        if self._land:
+        if self.land:
             water = np.nan_to_num(self._water)
             image[self._raster(water) <= _TRACE * water.max()] = np.nan
         fill(self._source, {"image": [single(image)], **placement(self._raster)})

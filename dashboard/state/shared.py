@@ -26,7 +26,6 @@ from rom.analysis.gauges import CREDITS
 from rom.analysis.runs import Comparison, frame_steps
 from rom.arrays import Floats
 from rom.cases.case import Case
-from rom.cases.flood import FloodCase
 from rom.cases.outputs import Outputs
 from rom.cases.problem import Problem
 from rom.errors import RomError
@@ -220,22 +219,20 @@ class State(Composite):
 
     def _suited_to_case(self) -> dict[str, Any]:
         """By path, the controls that open otherwise for some kinds of case."""
-        case, floods = self.case, self.floods
-        is_open = isinstance(case, Case) and bool(case.sides)
-        is_costly = self.planar and self.has_solver and not (is_open or floods)
+        case, look = self.case, self.case.first_look
         is_measured = self.case_key in CREDITS
         suited = {
-            "primitive": is_open or floods,
-            "uncertainty.samples": _COSTLY_SAMPLES if is_costly else _SAMPLES,
-            "uncertainty.with_full": not (is_open or floods or case.timeless),
+            "primitive": look.primitive,
+            "uncertainty.samples": _COSTLY_SAMPLES if look.few_samples else _SAMPLES,
+            "uncertainty.with_full": look.with_full,
             "uncertainty.correlation": dict(case.parameters.correlation),
-            "uncertainty.largest": floods,
-            "uncertainty.mapped": floods or (self.planar and not case.measures),
+            "uncertainty.largest": look.largest,
+            "uncertainty.mapped": look.mapped,
             "calibrate.source": "measured" if is_measured else "test",
         }
-        if is_open and _OPENING_FIELD in case.derived_fields:
+        if look.primitive and _OPENING_FIELD in case.derived_fields:
             suited["field"] = case.derived_fields.index(_OPENING_FIELD)
-        if floods:
+        if look.gauges:
             suited |= {"uncertainty.study": "outputs", "compare.below": "records" if is_measured else "error"}
         return suited
 
@@ -317,13 +314,9 @@ class State(Composite):
         return isinstance(self.case, Case)
 
     @property
-    def floods(self) -> bool:
-        return isinstance(self.case, FloodCase)
-
-    @property
     def refused_methods(self) -> list[str]:
         """Those that step in time need a case with a fixed step."""
-        if self.has_solver and self.case.has_fixed_step and not self.case.timeless:
+        if self.case.fixed_step is not None:
             return []
         return [name for name, method in METHODS.items() if not method.fits_solutions]
 

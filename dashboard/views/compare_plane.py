@@ -63,7 +63,7 @@ class PlaneComparison:
         if is_thin(state.case):  # each picture takes the whole width
             self._errors, self._rest = [gap, w.filling(profile, grow=1.3)], w.filling(grow=1.2)
             self.panes = [head, w.plot_pane(grid(*zip(pictures))), self._rest]
-        elif is_long and not state.floods:  # above each other, with the rest beside them
+        elif is_long and not self._full.land:  # above each other, with the rest beside them
             self._errors, self._rest = [profile, gap], w.filling()
             above = w.filling(w.plot_pane(grid(*zip(pictures))), grow=1.9)
             self.panes = [head, w.filling(above, self._rest, across=True)]
@@ -109,7 +109,7 @@ class PlaneComparison:
         self._draw_gap(curves, depths, stale)
         for picture, solver in ((self._full, "full"), (self._reduced, "reduced"), (self._gap, "full")):
             picture.show_land(moment.mus.get(solver, state.mu))
-        if state.floods and state.gauges != self._marked:
+        if state.gauges != self._marked:
             self._marked = state.gauges
             for picture in (self._full, self._reduced, self._gap):
                 mark_gauges(picture.figure, state.measures)

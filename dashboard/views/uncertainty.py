@@ -92,6 +92,7 @@ class UncertaintyView(TabView):
 
     def build(self) -> None:
         self._plots: dict[str, Any] = {}
+        self._marked: dict[str, Any] = {}  # by study, the added gauges that its pictures show
         self._probed = False
         # The study of convergence, two levels and the full model's statistics all need a full solver.
         studies = {label: key for label, key in STUDIES.items() if self.state.has_solver or key != "convergence"}
@@ -171,7 +172,8 @@ class UncertaintyView(TabView):
         plots, has_findings = self._plots[study], self._tab.sampled in self._tab.findings
         keys = self._update(plots) if self._has_field() else []
         self._legend.object = legend(keys if has_findings else [])
-        if self.state.floods:
+        if self._marked.get(study, ()) != self.state.gauges:
+            self._marked[study] = self.state.gauges
             mark_gauges(plots.root, self.state.measures)
         root = plots.root if has_findings else None
         if self._pane.object is not root:

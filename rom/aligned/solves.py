@@ -28,7 +28,7 @@ class SolvesByFrame:
         self.case = case
         self._quiet = max(_QUIET * tol, _SINGLE_PRECISION)
         frames = states.shape[1]
-        self.norm = Norm.of(states, may_start_dry=case.equation.floods)
+        self.norm = Norm.of(states, trickle=case.equation.trickle)
         self.scales = self.norm.scales
         # The value nearest to zero: small waves on a large background keep their digits, and so do thin states.
         self.offset = np.clip(0.0, states.min(axis=(0, 1, 3)), states.max(axis=(0, 1, 3)))

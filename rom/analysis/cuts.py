@@ -7,7 +7,6 @@ import numpy as np
 from rom.analysis.pictures import Rasteriser, focus_of
 from rom.arrays import Floats, Ints
 from rom.cases.case import Case
-from rom.cases.flood import FloodCase
 from rom.cases.problem import Problem
 from rom.geometry.mesh import Mesh
 
@@ -39,9 +38,8 @@ def _loop(mesh: Mesh, edges: Ints) -> Ints | None:
     return np.array(nodes) if nodes[0] == nodes[-1] and not following else None
 
 
-def _along_lowest_ground(case: FloodCase) -> Cut:
+def _along_lowest_ground(mesh: Mesh, bed: Floats) -> Cut:
     """At each x, where water would gather. On a flat bed, that is taken to be the middle."""
-    mesh, bed = case.mesh, case.bed_at(case.parameters.box.centre)
     left, bottom, right, top = window = focus_of(mesh)
     raster = Rasteriser(mesh, window, _POINTS)
     off_centre = np.abs(mesh.points[:, 1] - (bottom + top) / 2) / (top - bottom)
@@ -52,9 +50,9 @@ def _along_lowest_ground(case: FloodCase) -> Cut:
 
 
 def cut_of(case: Problem) -> Cut:
-    if isinstance(case, FloodCase):
-        return _along_lowest_ground(case)
-    mesh = case.mesh
+    mesh, bed = case.mesh, case.land_at(case.parameters.box.centre)
+    if bed is not None:
+        return _along_lowest_ground(mesh, bed)
     for name, kind in case.sides.items() if isinstance(case, Case) and case.inflow else ():
         if kind == "wall" and (nodes := _loop(mesh, mesh.sides[name])) is not None:
             return Cut("wall", f"along the wall “{name}”", mesh.points[nodes, 0], nodes)

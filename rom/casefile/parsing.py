@@ -272,7 +272,7 @@ def _defaults(table: Table, parameters: Parameters, only_fits: bool) -> ModelDef
     )
 
 
-def _flood(case: Case, time: Table, stored: Stored | None) -> FloodCase:
+def _flood(case: Case, time: Table, stored: Stored | None) -> Case:
     steps = _step_count(case, time, stored) if stored or "step" in time else REPORTS
     flood = FloodCase(**case.with_steps(steps).__getstate__())
     check_case(flood)

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from rom.arrays import Floats, Ints
 from rom.cases import records
 from rom.cases.averages import cell_averages
 from rom.cases.data import Data, inflow_state, source_rates
+from rom.cases.first_look import FirstLook
 from rom.cases.formula import Formula
 from rom.cases.solvable import Solvable
 from rom.cases.soundness import StabilityCheck
@@ -46,8 +47,6 @@ class ModelDefaults:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Case(Solvable):
-    has_fixed_step: ClassVar[bool] = True  # which the methods that step in time need
-
     scheme: Scheme
     step_is_given: bool
     physics: Mapping[str, Formula]
@@ -69,6 +68,17 @@ class Case(Solvable):
         described = f"{self.name} {self.steps} {self.scheme} {self.equation.definition} {self.text}"
         data = b"".join(array.tobytes() for own in self.definitions.values() for array in own.arrays)
         return hashlib.sha256(described.encode() + self.grid.identity + data).digest()
+
+    @property
+    def fixed_step(self) -> float | None:
+        return None if self.timeless else self.step
+
+    @property
+    def first_look(self) -> FirstLook:
+        usual = super().first_look
+        if self.sides:
+            return usual._replace(primitive=True, with_full=False)
+        return usual._replace(few_samples=self.grid.dimension == 2)
 
     def stretches(self, mus: Floats) -> Iterator[records.Stretch]:
         states, length = self.checked_initial_states(mus), max(STRETCH_VALUES // (len(mus) * self.size), 1)

@@ -10,6 +10,7 @@ import numpy as np
 from rom.arrays import Floats, Ints
 from rom.cases.case import INFLOW_TIMES, STRETCH_VALUES, Case
 from rom.cases.data import Data, given_by_inflow, source_rates
+from rom.cases.first_look import FirstLook
 from rom.cases.outputs import Outputs
 from rom.cases.records import Records, Stretch
 from rom.errors import CaseError, StabilityError
@@ -27,7 +28,18 @@ _OPERATIONS_PER_NODE_STEP = 1_500
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FloodCase(Case):
-    has_fixed_step = False
+    water_field = "depth"
+
+    @property
+    def fixed_step(self) -> None:
+        return None
+
+    @property
+    def first_look(self) -> FirstLook:
+        return FirstLook(primitive=True, largest=True, mapped=True, gauges=True)
+
+    def land_at(self, mu: Floats) -> Floats:
+        return self.bed_at(mu)
 
     def solve_into(self, mus: Floats, steps: Ints, out: Floats, increments: Increments = NO_INCREMENTS) -> None:
         for mu, frames in zip(mus, out, strict=True):

@@ -8,7 +8,6 @@ from rom.arrays import Floats
 
 # A tenth of one cell at full scale. Without a floor, a flow that starts from zero has no relative error.
 LEAST_NORM = 0.1
-_TRICKLE = 0.1  # of the largest state
 _DOMINATED = 0.2  # a field whose range is a smaller share of its size is a wave on a background
 _ROUND_OFF = 1e-12
 
@@ -20,17 +19,17 @@ class Norm:
     least: float = LEAST_NORM
 
     @classmethod
-    def of(cls, states: Floats, may_start_dry: bool = False) -> "Norm":
-        """From (samples, frames, fields, n) states. The first trickle onto dry land is not to count like a flood."""
+    def of(cls, states: Floats, trickle: float = 0.0) -> "Norm":
+        """From (samples, frames, fields, n) states. None counts as less than a `trickle` of the largest."""
         low, high = states.min(axis=(0, 1, 3)), states.max(axis=(0, 1, 3))
         sizes = np.maximum(np.abs(low), np.abs(high))
         background = np.where(high - low < _DOMINATED * sizes, np.median(states[:, 0], axis=(0, 2)), 0.0)
         scales = np.maximum(high - background, background - low)
         still = scales <= _ROUND_OFF * np.where(background, sizes, sizes.max())
         norm = cls(np.where(still, sizes.max() or 1.0, scales), background)
-        if not may_start_dry:
+        if not trickle:
             return norm
-        return replace(norm, least=max(_TRICKLE * max(float(norm.size(solve).max()) for solve in states), LEAST_NORM))
+        return replace(norm, least=max(trickle * max(float(norm.size(solve).max()) for solve in states), LEAST_NORM))
 
     @classmethod
     def plain(cls, scales: Floats) -> "Norm":

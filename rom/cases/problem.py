@@ -4,12 +4,13 @@ import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from rom.arrays import Floats, Ints
 from rom.cases.definitions import Definitions
+from rom.cases.first_look import FirstLook
 from rom.cases.outputs import Outputs, instants, over_time, read_outputs
 from rom.cases.time import Time
 from rom.equations.equation import Equation
@@ -27,6 +28,8 @@ _FRAMES = 100
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
     """Results and models need no more than this. A case adds the data and the full solver."""
+
+    water_field: ClassVar[str | None] = None  # the one that is the depth of water over land
 
     name: str
     description: str
@@ -103,6 +106,19 @@ class Problem:
     @property
     def step(self) -> float:
         return self.time.end / self.time.steps
+
+    @property
+    def fixed_step(self) -> float | None:
+        """That by which a solver marches it, if that is always the same. The methods that step in time need one."""
+        return None
+
+    @property
+    def first_look(self) -> FirstLook:
+        return FirstLook(with_full=not self.timeless, mapped=self.grid.dimension == 2 and not self.measures)
+
+    def land_at(self, mu: Floats) -> Floats | None:
+        """The height of each point, if its pictures lie on land."""
+        return None
 
     @cached_property
     def stored_steps(self) -> Ints:

@@ -72,6 +72,7 @@ class Equation:
     constraint = "bounded values"  # what `admissible` asks for, in words
     takes_bed = False  # whether a case may give the height of the ground below it
     floods = False  # it is water on a mesh, which has a solver of its own whose step follows the flow
+    trickle = 0.0  # the least share of the largest state that an error is measured against
     is_gas = False  # an ideal one, with the primitive fields density, velocity and pressure: a reservoir may feed it
     slow_exit: tuple[str, str] | None = None  # the word for a flow slower than its waves, and the field its exit needs
     stand_ins: Mapping[str, str] = {}  # what a case file may give in place of a field, and that field

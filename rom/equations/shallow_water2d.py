@@ -24,6 +24,7 @@ class ShallowWater2D(PlanarEquation):
     constraint = "a depth of at least 0"
     takes_bed = True
     floods = True
+    trickle = 0.1  # the first water on dry land is not to count like a flood
     stand_ins = ShallowWater.stand_ins
     latex = (
         r"\partial_t \begin{pmatrix} h \\ h \mathbf{u} \end{pmatrix} + \nabla \cdot \begin{pmatrix} h \mathbf{u} \\ "

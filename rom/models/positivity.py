@@ -93,6 +93,18 @@ class Positivity:
                 counts.append(int(np.count_nonzero(clipped & valid)))
         return valid
 
+    def mend_doubtful(
+        self, case: Problem, states: Floats, mus: Floats, decisive: Floats, at: Ints | None = None
+    ) -> Bools:
+        """`mend` in all cells, but only of the samples with a thin state among their `decisive` ones."""
+        valid = np.ones(len(mus), dtype=bool)
+        doubtful = np.flatnonzero(self.is_thin(case, decisive).any(axis=1))
+        if len(doubtful):
+            mended = states[doubtful]
+            valid[doubtful] = self.mend(case, mended, mus[doubtful], np.ones(states.shape[2], bool))
+            states[doubtful] = mended
+        return valid
+
     def to_archive(self, archive: Archive) -> None:
         archive.write("positivity", [self.low, self.high, self.margin])
 
@@ -127,6 +139,12 @@ class DryLand(Positivity):
             np.clip(states[:, field], self.low[field] * depths, self.high[field] * depths, out=states[:, field])
         states += 0.0  # turns −0 into 0
         return np.asarray(valid)
+
+    def mend_doubtful(
+        self, case: Problem, states: Floats, mus: Floats, decisive: Floats, at: Ints | None = None
+    ) -> Bools:
+        """All are doubtful, since some land is always dry."""
+        return self.mend(case, states, mus, np.ones(states.shape[2], bool), at)
 
     @cached_property
     def _trace(self) -> Floats:

@@ -58,7 +58,7 @@ def make_settings(
     check_choice("basis", basis, BASES)
     if case.timeless and not METHODS[method].fits_solutions:
         raise SettingError(f"The {method} method steps in time, and this case is steady. Use '{QUICK_METHOD}'.")
-    if not case.has_fixed_step and not METHODS[method].fits_solutions:
+    if case.fixed_step is None and not METHODS[method].fits_solutions:
         raise SettingError(
             f"The {method} method needs a fixed time step, and a flood's follows the flow. Use '{WIDE_METHOD}'."
         )

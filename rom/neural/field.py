@@ -153,7 +153,7 @@ class FieldLearner(Learner):
         self._features = node_features(case.points, self._mean, departures.std(axis=0))
         self._node_errors = np.square(departures).sum(axis=1).mean(axis=0) + 1e-20
         # Land that stays dry is wiped clean afterwards, and needs no learning.
-        self._counts = ~case.equation.is_dry(snapshots.values.max(axis=0)) if case.equation.floods else 1.0
+        self._counts = np.logical_not(case.equation.is_dry(snapshots.values.max(axis=0)))
         self._trunk = network.random_layers([self._features.shape[1], *[width] * 3, 2 * _JOINED], rng, 0.3)
         self._branch = network.random_layers([snapshots.inputs.shape[1], width, width, 2 * _JOINED], rng, 0.3)
         self._head = network.random_layers([_JOINED, *_HEAD, len(self._mean)], rng, last_share=0.1)

@@ -31,7 +31,7 @@ class Predictor:
         """`out` is (samples, fields, n), at one step or at a step for each. Returns which states are admissible."""
         with np.errstate(all="ignore"):  # far outside the box
             decisive = self.surrogate.fill(network_inputs(self.case, mus, steps), out)
-            valid = self._mend(out, mus, decisive)
+            valid = self.positivity.mend_doubtful(self.case, out, mus, decisive)
         if isinstance(self.case, Case) and not np.all(steps):  # the initial data are known
             at_start = np.broadcast_to(np.equal(steps, 0), len(mus))
             out[at_start], valid[at_start] = self.case.initial_states(mus[at_start]), True
@@ -42,18 +42,7 @@ class Predictor:
             return self.case.initial_states(mus, cells), np.ones(len(mus), dtype=bool)
         with np.errstate(all="ignore"):
             states = self.surrogate.at(network_inputs(self.case, mus, step), cells)
-            return states, self._mend(states, mus, states, cells)
-
-    def _mend(self, states: Floats, mus: Floats, decisive: Floats, at: Ints | None = None) -> Bools:
-        if self.case.equation.floods:  # some of its land is always dry
-            return self.positivity.mend(self.case, states, mus, np.ones(states.shape[2], bool), at)
-        valid = np.ones(len(mus), dtype=bool)
-        doubtful = np.flatnonzero(self.positivity.is_thin(self.case, decisive).any(axis=1))
-        if len(doubtful):
-            mended = states[doubtful]
-            valid[doubtful] = self.positivity.mend(self.case, mended, mus[doubtful], np.ones(states.shape[2], bool))
-            states[doubtful] = mended
-        return valid
+            return states, self.positivity.mend_doubtful(self.case, states, mus, states, cells)
 
     def errors(self, snapshots: Snapshots, norm: Norm) -> tuple[Floats, Floats]:
         """Our error of each snapshot, and each cell's root-mean-square part in those."""

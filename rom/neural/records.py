@@ -50,7 +50,7 @@ class RecordFit:
     def of(cls, case: Problem, mus: Floats, records: Floats) -> Self:
         """`records` are (solves, times). The last quarter measure the error, and are then learned too."""
         line, states = _line_of(case), records[:, None, None]
-        norm, steps = Norm.of(states, may_start_dry=case.equation.floods), line.stored_steps
+        norm, steps = Norm.of(states, trickle=case.equation.trickle), line.stored_steps
         snapshots = Snapshots.joined(
             [Snapshots.of_solve(line, norm, n, mus[n], steps, u) for n, u in enumerate(states)]
         )

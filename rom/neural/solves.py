@@ -67,7 +67,7 @@ class Solves:
         solved = [] if given is None else [(given.steps, states) for states in given.states]
         solved += self._solved(mus)
         self.mus = np.vstack([self.mus, mus])
-        self.norm = Norm.of(_some_frames(solved), may_start_dry=case.equation.floods)
+        self.norm = Norm.of(_some_frames(solved), trickle=case.equation.trickle)
         self.positivity = Positivity.of(case, _some_frames(solved), self.mus).seeing([u for _, u in solved])
         self.snapshots = Snapshots.joined(self._as_snapshots(solved))
 
