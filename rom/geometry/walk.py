@@ -90,7 +90,9 @@ def _step(atlas: Atlas, walkers: _Walkers, count: int, corners: Ints, weights: F
         b, c = x * frames[at, 2] + y * frames[at, 3], x * frames[at, 4] + y * frames[at, 5]
         a = 1 - b - c
         open_a, open_b, open_c = a * (beyond[at, 0] >= 0), b * (beyond[at, 1] >= 0), c * (beyond[at, 2] >= 0)
-        edge = np.uint32(max(np.int32(open_b < open_a), 2 * np.int32(open_c < min(open_a, open_b))))
+        b_beats_a = np.int32(open_b < open_a)
+        c_beats_both = np.int32(open_c < min(open_a, open_b))
+        edge = np.uint32(max(b_beats_a, 2 * c_beats_both))  # the argmin of the three, without a branch
         walkers.numbers[np.uint32(crossed)], walkers.triangles[np.uint32(crossed)] = i, beyond[at, edge]
         crossed += (min(open_a, open_b, open_c) < -_ON_EDGE) & (beyond[at, edge] >= 0)
         a, b, c = max(a, 0.0), max(b, 0.0), max(c, 0.0)

@@ -19,7 +19,8 @@ from rom.equations.shallow_water2d import THIN
 from rom.geometry.mesh import Mesh
 from rom.runtime import limits
 from rom.runtime.control import checkpoint
-from rom.schemes.flood.stages import GROUND, SUMS, WATER, FloodScheme, Ground, Inflow
+from rom.schemes.flood.faces import Water
+from rom.schemes.flood.stages import AHEAD, GROUND, SUMS, WATER, FloodScheme, Ground, Inflow
 from rom.schemes.pipeline import CHANGE, STATE, Coefficients, Local, Pipeline, Stage
 from rom.schemes.scheme import Scheme
 
@@ -27,6 +28,7 @@ CHUNK = 64
 _COURANT = 0.9
 _NODE_STEPS_PER_CALL = 1_000_000  # some tens of milliseconds: the longest before Stop is looked at
 _ALWAYS = -1
+_LEVEL, _PACE = Water._fields.index("level"), len(Water._fields)  # among the rows of the water
 _STAGE = record_type("address", "chunks", "first_flag", "links_at", "links_each", "geometry_at", "geometry_each")
 
 
@@ -84,7 +86,9 @@ class FloodRun:
         self._rows = self._work.reshape(-1, tables.stride)[:, : tables.nodes]
         self._rows[: len(state)] = state[:, solver.order]
         self._rows[rows[GROUND] : rows[GROUND] + len(ground)] = np.array(ground)[:, solver.order]
-        self._rows[rows[WATER] + 3] = self._rows[rows["ahead"] + 3] = ground.bed[solver.order]  # the level of dry land
+        level_of_dry_land = ground.bed[solver.order]
+        for water in (WATER, AHEAD):  # no stage writes the level where the land sleeps
+            self._rows[rows[water] + _LEVEL] = level_of_dry_land
         self._coefficients = np.repeat(coefficients, LANES)
         self.awake = np.logical_or.reduceat(solver.may_be_fed[tables.watched], tables.watched_from[:-1])
         self.time, self.steps = 0.0, 0
@@ -158,7 +162,7 @@ def _tables(pipeline: Pipeline, mesh: Mesh, pace_stages: int, courant: float) ->
         watched_from=np.searchsorted(watchers, np.arange(watchers[-1] + 2)),
         nodes=mesh.cells,
         stride=stride,
-        pace_at=(rows[WATER] + 4) * stride,
+        pace_at=(rows[WATER] + _PACE) * stride,
         first_sum_row=rows[SUMS[0]],
         sum_rows=sum(pipeline.buffers[name] for name in SUMS),
         courant=courant,

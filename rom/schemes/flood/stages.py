@@ -24,6 +24,7 @@ from rom.schemes.mesh_stages import columns, groups, over_nodes
 from rom.schemes.pipeline import CHANGE, STATE, Coefficients, Link, Local, Pipeline, Stage
 from rom.schemes.scheme import Scheme
 
+AHEAD = "ahead"  # the water half a step later, and then its slopes
 GROUND, WATER = "ground", "water"  # the first is given for a whole solve; the second ends with the `pace`
 SUMS = ("leaving", "sides", "gain")  # the buffers that start each step at zero
 _NEIGHBOURS = 6  # the nearest, from which a node takes its gradient
@@ -65,7 +66,7 @@ class FloodScheme:
         if self._scheme.order == 2:
             neighbours, weights = _gradient_stencils(mesh)
             reads = [(GROUND, nodes), (WATER, nodes), *((WATER, column) for column in neighbours.T)]
-            stages.append(Stage(self._predict, reads, [("ahead", nodes)], [*columns(weights), *position]))
+            stages.append(Stage(self._predict, reads, [(AHEAD, nodes)], [*columns(weights), *position]))
         stages += [
             Stage(self._flux, both_ends(self._middle), [("flux", edges)], [*units, lengths, *offsets]),
             Stage(_leaving, [("flux", edges)], both_ends("leaving")),
@@ -84,7 +85,7 @@ class FloodScheme:
             STATE: 3,
             GROUND: len(Ground._fields),
             WATER: 5,
-            "ahead": 12,
+            AHEAD: 12,
             "flux": len(Crossing._fields),
             "supply": 1,
         }
@@ -94,7 +95,7 @@ class FloodScheme:
     @property
     def _middle(self) -> str:
         """The buffer of the water in the middle of the step."""
-        return "ahead" if self._scheme.order == 2 else WATER
+        return AHEAD if self._scheme.order == 2 else WATER
 
     def _water_stage(self) -> Stage:
         """A node's pace is how often in a unit of time its fastest wave crosses its cell."""
