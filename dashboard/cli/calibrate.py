@@ -71,7 +71,7 @@ def calibrate(
     print(*_summary(posterior), sep="\n")
     if out is not None:
         check_output(out, force)
-        export.save(posterior, out)
+        posterior.save(out)
         messages.print(f"Wrote {out}.")
 
 

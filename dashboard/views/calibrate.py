@@ -20,7 +20,6 @@ from dashboard.views.distribution import CorrelationEditor, input_rows
 from dashboard.views.files import download
 from dashboard.views.uploads import upload
 from dashboard.views.verdict import origin, verdict
-from rom.calibration.export import encode
 from rom.errors import SettingError
 
 _UPLOAD_TIP = "A column t for the time, x for the place, and one for each field or output that was read."
@@ -97,7 +96,7 @@ class CalibrateView(TabView):
         def make() -> tuple[str, bytes]:
             if self._tab.posterior is None:
                 raise SettingError("There is no posterior yet. Press Run, and wait for its end.")
-            return f"-posterior{suffix}", encode(self._tab.posterior, suffix)
+            return f"-posterior{suffix}", self._tab.posterior.encode(suffix)
 
         return download(self.state, label, "The draws of the posterior.", make)
 

@@ -1,12 +1,11 @@
 """A posterior as a table of samples, or as NetCDF that ArviZ opens. docs/file-formats.md describes both."""
 
-import json
 import os
 import re
 import tempfile
 from collections.abc import Collection
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,37 +13,29 @@ from rom.arrays import Floats
 from rom.calibration.observations import Observations
 from rom.errors import FileError
 from rom.parameters.parameters import plain_name
-from rom.runtime.atomic import replacing
-from rom.version import __version__
-
-if TYPE_CHECKING:
-    from rom.calibration.posterior import Posterior
 
 _FORMATS = (".csv", ".nc")
 _DIMENSIONS = ("chain", "draw")
 
 
-def to_xarray(posterior: "Posterior") -> Any:
-    """Each independent run is a chain. A parameter that is called chain or draw gets an underscore after its name."""
+class Draws(NamedTuple):
+    columns: dict[str, Floats]  # each of the `chains` has an equal block of rows
+    chains: int
+    attributes: dict[str, Any]
+    observations: Observations
+
+
+def to_xarray(draws: Draws) -> Any:
+    """A parameter that is called chain or draw gets an underscore after its name."""
     import xarray  # slow to import
 
     variables: dict[str, Any] = {}
-    columns = _columns(posterior)
-    for name, values in columns.items():
-        while name in _DIMENSIONS or (name in columns and columns[name] is not values):
+    for name, values in draws.columns.items():
+        while name in _DIMENSIONS or (name in draws.columns and draws.columns[name] is not values):
             name += "_"
-        variables[name] = _DIMENSIONS, values.reshape(posterior.runs, -1)
-    axes = {"chain": np.arange(posterior.runs), "draw": np.arange(len(posterior.samples) // posterior.runs)}
-    attributes = {
-        "case": posterior.case.name.replace("\0", ""),
-        "case_file": posterior.case.text.replace("\0", ""),
-        "log_evidence": posterior.log_evidence,
-        "converged": int(posterior.converged),  # NetCDF has no booleans
-        "findings": json.dumps(posterior.findings),
-        "full_solves": posterior.full_solves,
-        "version": __version__,
-    }
-    return xarray.Dataset(variables, axes, attributes)
+        variables[name] = _DIMENSIONS, values.reshape(draws.chains, -1)
+    dataset = xarray.Dataset(variables, attrs=draws.attributes)
+    return dataset.assign_coords({axis: np.arange(dataset.sizes[axis]) for axis in _DIMENSIONS})
 
 
 def format_of(path: str | os.PathLike[str]) -> str:
@@ -54,34 +45,19 @@ def format_of(path: str | os.PathLike[str]) -> str:
     return suffix
 
 
-def encode(posterior: "Posterior", suffix: str) -> bytes:
+def encode(draws: Draws, suffix: str) -> bytes:
     if format_of(f"posterior{suffix}") == ".csv":
-        columns = _columns(posterior)
+        columns = draws.columns
         rows = [columns, *zip(*(values.tolist() for values in columns.values()), strict=True)]
         return "".join(",".join(map(str, row)) + "\n" for row in rows).encode()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "posterior.nc"
-        to_xarray(posterior).to_netcdf(path, group="posterior", engine="h5netcdf")
-        _observed_data(posterior.observations).to_netcdf(path, mode="a", group="observed_data", engine="h5netcdf")
+        to_xarray(draws).to_netcdf(path, group="posterior", engine="h5netcdf")
+        _observed_data(draws.observations).to_netcdf(path, mode="a", group="observed_data", engine="h5netcdf")
         return path.read_bytes()
 
 
-def save(posterior: "Posterior", path: str | os.PathLike[str]) -> None:
-    content = encode(posterior, format_of(path))
-    with replacing(path) as scratch:
-        scratch.write_bytes(content)
-
-
-def _columns(posterior: "Posterior") -> dict[str, Floats]:
-    """The parameters, and then the noise and the discrepancy of each kind."""
-    columns = dict(zip(posterior.case.parameters, posterior.samples.T, strict=True))
-    for part, kinds in (("noise", posterior.noise), ("discrepancy", posterior.discrepancy)):
-        for kind, values in kinds.items():
-            columns[_free_name(f"{part}_{kind}", columns)] = values
-    return columns
-
-
-def _free_name(wish: str, taken: Collection[str]) -> str:
+def free_name(wish: str, taken: Collection[str]) -> str:
     """A kind may be a formula. The name must suit NetCDF, and no reader of tables may take it for a parameter's."""
     stem = re.sub(r"\W+", "_", wish).strip("_")
     alike = set(map(plain_name, taken))

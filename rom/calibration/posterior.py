@@ -1,5 +1,6 @@
 """What the readings say of the parameters."""
 
+import json
 import os
 from dataclasses import dataclass
 from numbers import Real
@@ -12,6 +13,8 @@ from rom.calibration import export
 from rom.calibration.observations import Observations
 from rom.cases.problem import Problem
 from rom.errors import SettingError
+from rom.runtime.atomic import replacing
+from rom.version import __version__
 
 
 class Cloud(NamedTuple):
@@ -51,11 +54,34 @@ class Posterior:
         return low, high
 
     def to_xarray(self) -> Any:
-        return export.to_xarray(self)
+        return export.to_xarray(self._draws())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the draws to `path`, as CSV or as NetCDF that ArviZ opens. The name's ending chooses."""
-        export.save(self, path)
+        content = self.encode(export.format_of(path))
+        with replacing(path) as scratch:
+            scratch.write_bytes(content)
+
+    def encode(self, suffix: str) -> bytes:
+        """What `save` writes to a file whose name ends in that `suffix`."""
+        return export.encode(self._draws(), suffix)
+
+    def _draws(self) -> export.Draws:
+        """The parameters, and then the noise and the discrepancy of each kind. Each independent run is a chain."""
+        columns = dict(zip(self.case.parameters, self.samples.T, strict=True))
+        for part, kinds in (("noise", self.noise), ("discrepancy", self.discrepancy)):
+            for kind, values in kinds.items():
+                columns[export.free_name(f"{part}_{kind}", columns)] = values
+        attributes = {
+            "case": self.case.name.replace("\0", ""),
+            "case_file": self.case.text.replace("\0", ""),
+            "log_evidence": self.log_evidence,
+            "converged": int(self.converged),  # NetCDF has no booleans
+            "findings": json.dumps(self.findings),
+            "full_solves": self.full_solves,
+            "version": __version__,
+        }
+        return export.Draws(columns, self.runs, attributes, self.observations)
 
     def __repr__(self) -> str:
         return f"<Posterior of {self.case.name!r}: {len(self.samples):,} draws of {list(self.case.parameters)}>"

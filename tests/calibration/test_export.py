@@ -7,7 +7,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rom
-from rom.calibration import export
 from rom.calibration.posterior import Posterior
 from rom.calibration.reading import read_observations
 from rom.cases.recorded import Recorded
@@ -47,9 +46,9 @@ def case_with(*names):
 
 def test_netcdf_has_a_chain_for_each_run_and_the_readings(tmp_path):
     posterior = posterior_of(case_with("a", "draw", "draw_"), kinds=("u", "u / 2"))
-    export.save(posterior, tmp_path / "p.NC")
+    posterior.save(tmp_path / "p.NC")
     draws = xarray.load_dataset(tmp_path / "p.NC", group="posterior", engine="h5netcdf")
-    xarray.testing.assert_identical(draws, export.to_xarray(posterior))
+    xarray.testing.assert_identical(draws, posterior.to_xarray())
     assert list(draws) == ["a", "draw__", "draw_", "noise_u", "noise_u_2", "discrepancy_u", "discrepancy_u_2"]
     np.testing.assert_array_equal(draws["draw__"].sel(chain=1), posterior.samples[3:6, 1])
     assert (draws.log_evidence, draws.converged, json.loads(draws.findings)) == (-1.5, 1, ["G4 and G10 disagree."])
@@ -64,15 +63,15 @@ def test_netcdf_has_a_chain_for_each_run_and_the_readings(tmp_path):
 )
 def test_csv_is_a_table_of_samples(names, kinds, seed):
     posterior = posterior_of(case_with(*sorted(names)), sorted(kinds), seed)
-    read = parse_samples(export.encode(posterior, ".csv"), "p.csv", posterior.case.parameters)
+    read = parse_samples(posterior.encode(".csv"), "p.csv", posterior.case.parameters)
     np.testing.assert_array_equal(read, posterior.samples)
-    assert len(export.to_xarray(posterior)) == len(names) + 2 * len(kinds)
+    assert len(posterior.to_xarray()) == len(names) + 2 * len(kinds)
 
 
 def test_the_draws_feed_monte_carlo(tmp_path):
     case = small_burgers()
     posterior = posterior_of(case)
-    export.save(posterior, tmp_path / "p.csv")
+    posterior.save(tmp_path / "p.csv")
     expected = case.solve_many(posterior.samples).mean(axis=0)
     for samples in (posterior.samples, read_samples(tmp_path / "p.csv", case.parameters)):
         np.testing.assert_allclose(rom.monte_carlo(case, samples).mean, expected)
@@ -81,5 +80,5 @@ def test_the_draws_feed_monte_carlo(tmp_path):
 @pytest.mark.parametrize(("name", "message"), [("p.vtu", "must end in .csv or .nc"), ("no/p.csv", "Cannot write")])
 def test_a_bad_name_leaves_no_file(tmp_path, name, message):
     with pytest.raises(rom.FileError, match=message):
-        export.save(posterior_of(case_with("a")), tmp_path / name)
+        posterior_of(case_with("a")).save(tmp_path / name)
     assert not list(tmp_path.iterdir())
