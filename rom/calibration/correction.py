@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from rom.arrays import Floats
 from rom.parameters.box import Box
+from rom.parameters.kriging import Kriging, gaussian
 
 _LENGTHS = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0)  # of the kernel, in standard deviations of the posterior
 _RIDGES = (1e-6, 1e-3, 1e-1, 1.0)
@@ -23,8 +23,7 @@ class Correction:
     """
 
     box: Box
-    widths: Floats  # of the kernel, in the box's unit cube
-    centres: Floats  # (solves, parameters that vary), in widths
+    kriging: Kriging
     weights: Floats  # (solves, readings)
     limits: Floats  # (least and most, readings)
     left_out: Floats  # (solves, readings): the error that remains at each solve, if it is fitted without that one
@@ -36,21 +35,15 @@ class Correction:
         limits = np.array([np.minimum(errors.min(axis=0) - margin, 0), np.maximum(errors.max(axis=0) + margin, 0)])
         candidates = []
         for length, ridge in itertools.product(_LENGTHS, _RIDGES):
-            centres = box.unit(mus) / (length * spread)
-            inverse = np.linalg.inv(_gaussian(centres, centres) + ridge * np.eye(len(mus)))
-            weights = inverse @ errors
-            candidates.append(cls(box, length * spread, centres, weights, limits, weights / np.diag(inverse)[:, None]))
+            kriging = Kriging(gaussian, box.unit(mus), length * spread, ridge)
+            candidates.append(cls(box, kriging, kriging.inverse @ errors, limits, kriging.left_out(errors)))
         return min(candidates, key=lambda candidate: np.square(candidate.left_out / scales).sum())
 
     def __call__(self, mus: Floats) -> Floats:
-        found = _gaussian(self.box.unit(mus) / self.widths, self.centres) @ self.weights
+        found = self.kriging.covariance(self.box.unit(mus)) @ self.weights
         return np.clip(found, *self.limits, out=found)
 
     def of_rows(self, rows: slice) -> Self:
         return replace(
             self, weights=self.weights[:, rows], limits=self.limits[:, rows], left_out=self.left_out[:, rows]
         )
-
-
-def _gaussian(first: Floats, second: Floats) -> Floats:
-    return np.exp(-cdist(first, second, "sqeuclidean") / 2)

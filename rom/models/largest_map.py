@@ -11,13 +11,13 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from rom.arrays import Floats, Ints
 from rom.cases.problem import Problem
 from rom.compiled.caching import kernel
 from rom.models.archive import Archive, require, within
 from rom.parameters.box import Box
+from rom.parameters.kriging import Kriging, matern_and_constant
 from rom.runtime.threads import slices
 
 _FIRST_LENGTH, _SWEEPS = 4.0, 3  # of the covariance, in widths of the box. A sweep may halve or double each
@@ -27,15 +27,8 @@ _TRACE = 1e-4  # of the deepest water: less is dry
 _SAMPLES_AT_ONCE = 32  # their values stay in the processor's cache
 
 
-def _covariance(first: Floats, second: Floats, lengths: Floats) -> Floats:
-    """Matérn's, with ν = 3/2, and a constant."""
-    distance = np.sqrt(3) * cdist(first / lengths, second / lengths)
-    return np.asarray(1 + (1 + distance) * np.exp(-distance))
-
-
-def _whitening(unit: Floats, lengths: Floats) -> Floats:
-    """W, with WᵀW the inverse of the solves' covariance."""
-    return np.linalg.inv(np.linalg.cholesky(_covariance(unit, unit, lengths) + _NUGGET * np.eye(len(unit))))
+def _kriging(unit: Floats, lengths: Floats) -> Kriging:
+    return Kriging(matern_and_constant, unit, lengths, _NUGGET)
 
 
 def _continued(whitening: Floats, depths: Floats) -> Floats:
@@ -50,10 +43,10 @@ def _continued(whitening: Floats, depths: Floats) -> Floats:
     return continued
 
 
-def _errors_left_out(whitening: Floats, continued: Floats) -> Floats:
-    """For each solve, the mean miss of its depths over their mean, when the others predict them (Dubrule's formula)."""
-    inverse, depths = whitening.T @ whitening, np.maximum(continued, 0.0)
-    predicted = np.maximum(continued - inverse @ continued / np.diag(inverse)[:, None], 0.0)
+def _errors_left_out(kriging: Kriging, continued: Floats) -> Floats:
+    """For each solve, the mean miss of its depths over their mean, when the others predict them."""
+    depths = np.maximum(continued, 0.0)
+    predicted = np.maximum(continued - kriging.left_out(continued), 0.0)
     sizes = depths.sum(axis=1)
     return np.asarray(np.abs(predicted - depths).sum(axis=1) / np.maximum(sizes, 0.1 * sizes.mean() + 1e-30))
 
@@ -64,7 +57,7 @@ def _best_lengths(unit: Floats, depths: Floats) -> Floats:
     lengths = np.full(unit.shape[1], _FIRST_LENGTH)
     for axis in list(np.eye(len(lengths))) * _SWEEPS:
         candidates = [lengths, lengths * 2.0**axis, lengths / 2.0**axis]
-        lengths = min(candidates, key=lambda tried: _errors_left_out(_whitening(unit, tried), some).mean())
+        lengths = min(candidates, key=lambda tried: _errors_left_out(_kriging(unit, tried), some).mean())
     return lengths
 
 
@@ -84,15 +77,13 @@ class LargestMap:
         cells, unit = np.flatnonzero(depths.any(axis=0)), box.unit(mus)
         depths, values = depths[:, cells].astype(np.float64), maps[:, :, cells].astype(np.float32)
         lengths = _best_lengths(unit, depths)
-        whitening = _whitening(unit, lengths)
-        values[:, 0] = continued = _continued(whitening, depths)
-        return cls(box, mus, cells, values, lengths, float(np.quantile(_errors_left_out(whitening, continued), 0.9)))
+        kriging = _kriging(unit, lengths)
+        values[:, 0] = continued = _continued(kriging.whitening, depths)
+        return cls(box, mus, cells, values, lengths, float(np.quantile(_errors_left_out(kriging, continued), 0.9)))
 
     def __call__(self, mus: Floats, fields: list[int], points: int) -> Floats:
         """(samples, those fields, points). The first of them must be the depth."""
-        weights = (_covariance(self.box.unit(mus), self.box.unit(self.mus), self.lengths) @ self._inverse).astype(
-            np.float32
-        )
+        weights = (self._fit.covariance(self.box.unit(mus)) @ self._fit.inverse).astype(np.float32)
         values = self.values[:, fields].reshape(len(self.mus), -1)
         out = np.empty((len(mus), len(fields), points))
         for part in slices(len(mus), _SAMPLES_AT_ONCE):
@@ -102,9 +93,8 @@ class LargestMap:
         return out
 
     @cached_property
-    def _inverse(self) -> Floats:
-        whitening = _whitening(self.box.unit(self.mus), self.lengths)
-        return whitening.T @ whitening
+    def _fit(self) -> Kriging:
+        return _kriging(self.box.unit(self.mus), self.lengths)
 
     def to_archive(self, archive: Archive) -> dict[str, Any]:
         archive.write("largest.mus", self.mus)
