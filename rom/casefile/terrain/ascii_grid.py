@@ -4,6 +4,7 @@ import codecs
 import io
 import re
 from collections.abc import Iterator
+from itertools import chain
 from typing import BinaryIO, TextIO
 
 import numpy as np
@@ -14,6 +15,7 @@ from rom.errors import FileError
 from rom.geometry.mesh import Mesh
 from rom.geometry.raster import Raster
 from rom.tables.numbers import printed_number
+from rom.tables.stream import number_blocks
 
 HEAD = 4_096  # characters, within which the header ends
 _BLOCK = 1_000_000  # characters
@@ -41,7 +43,8 @@ def read_ascii_grid(stream: BinaryIO, file: str, mesh: Mesh) -> Raster:
         header, rest = _header(text.read(HEAD), file)
         frame = _frame(header, file)
         window = frame.window(mesh)
-        values = _within(window, frame, _blocks(text, rest, file))
+        blocks = number_blocks(_pieces(text, rest), lambda word: _number(word, file))
+        values = _within(window, frame, blocks)
     mark_no_data(values, header.get("nodata", USUAL_NO_DATA))
     return frame.raster(window, values)
 
@@ -79,22 +82,11 @@ def _frame(header: dict[str, float], file: str) -> Frame:
     return Frame(file, north_west, np.array([dx, -dy]), columns=int(columns), rows=int(rows))
 
 
-def _blocks(text: TextIO, rest: str, file: str) -> Iterator[Floats]:
-    """Lines may break anywhere between two numbers."""
-    while True:
-        more = text.read(_BLOCK)
-        block = rest + more
+def _pieces(text: TextIO, start: str) -> Iterator[str]:
+    for piece in chain([start], iter(lambda: text.read(_BLOCK), "")):
         for typed, plain in _AS_TYPED:
-            block = block.replace(typed, plain)
-        words, rest = block.split(), ""
-        if more and not block[-1].isspace() and len(words[-1]) < HEAD:
-            rest = words.pop()  # the block may end within a number
-        try:
-            yield np.array(words, np.float64)
-        except ValueError:
-            yield np.array([_number(word, file) for word in words])
-        if not more:
-            return
+            piece = piece.replace(typed, plain)
+        yield piece
 
 
 def _number(word: str, file: str) -> float:

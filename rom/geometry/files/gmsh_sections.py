@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from rom.arrays import Ints
 from rom.errors import FileError
+from rom.tables.stream import all_numbers
 from rom.tables.text import decode
 
 EXPORT = "Export the mesh from Gmsh as .msh, in format 4.1 or 2.2."
@@ -15,7 +16,6 @@ INT, SIZE, REAL = "i4", "size", "f8"
 
 _FORMAT = re.compile(rb"\$MeshFormat\s+(\d[\d.]*)\s+([01])\s+(\d+)[ \t\r]*\n")
 _OPENING = re.compile(rb"\$(\w+)[ \t\r]*(?:\n|\Z)")
-_NO_NUMBER = re.compile(rb"(?<!\S)(?![-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?(?!\S))\S{1,30}")
 _OTHER_FORMATS = {
     rb"\A\s*\Z": "is empty",
     rb"\A\s*\$NOD\b": "is in Gmsh's old format 1",
@@ -81,14 +81,7 @@ class Numbers:
         self._sections, self._title, self._position = sections, title, 0
         self._body = sections.bodies[title]
         if not sections.binary:
-            try:  # NumPy before 2.3 stops at a bad word without raising, and then misses the last number
-                self._parsed = np.fromstring(self._body + b" inf", sep=" ")
-            except ValueError:
-                self._parsed = np.zeros(1)
-            if self._parsed[-1:].tolist() != [np.inf]:
-                word = _NO_NUMBER.search(self._body)
-                raise self.damaged(f"holds {word[0].decode(errors='replace') if word else ''!r}, which is no number")
-            self._parsed = self._parsed[:-1]
+            self._parsed = all_numbers(self._body.decode(errors="replace"), self._number)
 
     def table(self, rows: int, *columns: tuple[str, int]) -> list[NDArray[Any]]:
         """One (rows, width) array for each (kind, width)."""
@@ -128,6 +121,12 @@ class Numbers:
 
     def damaged(self, cause: str) -> FileError:
         return self._sections.damaged(f"${self._title} {cause}")
+
+    def _number(self, word: str) -> float:
+        try:
+            return float(word)
+        except ValueError:
+            raise self.damaged(f"holds {word[:30]!r}, which is no number") from None
 
     def _type(self, kind: str) -> np.dtype[Any]:
         return np.dtype(self._sections.byte_order + (self._sections.size_type if kind == SIZE else kind))

@@ -1,14 +1,11 @@
-"""Numbers that follow each other whatever the lines, and the signs of a file that is only half written."""
+"""The numbers in a solver's file, and the signs of a file that is only half written."""
 
 import re
-
-import numpy as np
 
 from rom.arrays import Floats
 from rom.errors import FileError
 from rom.tables.numbers import printed_number
-
-_CHUNK = re.compile(r".{1,1000000}\S*", re.DOTALL)  # so that the words never take much memory
+from rom.tables.stream import all_numbers
 
 
 class CutShortError(FileError):
@@ -19,14 +16,7 @@ class CutShortError(FileError):
 
 
 def numbers_in(text: str, name: str) -> Floats:
-    chunks = [np.zeros(0)]
-    for chunk in _CHUNK.finditer(text):
-        words = chunk[0].split()
-        try:
-            chunks.append(np.array(words, float))
-        except ValueError:  # such as Fortran's 1.0D+00
-            chunks.append(np.array([_number(word, name) for word in words]))
-    return np.concatenate(chunks)
+    return all_numbers(text, lambda word: _number(word, name))
 
 
 def _number(word: str, name: str) -> float:

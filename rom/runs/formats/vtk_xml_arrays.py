@@ -11,6 +11,7 @@ import numpy as np
 
 from rom.runs.run_file import SizeError
 from rom.runtime import limits
+from rom.tables.stream import all_numbers
 
 
 class XmlArrays:
@@ -35,7 +36,7 @@ class XmlArrays:
         text = "".join([element.text or "", *(child.tail or "" for child in element)])
         if form == "ascii":
             self._spend(len(text) // 4)
-            values = np.array(text.split(), float)
+            values = all_numbers(text, float)
         elif form == "binary":
             values = np.frombuffer(self._unpacked(_base64(text.encode())), dtype)
         else:
