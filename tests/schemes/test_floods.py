@@ -125,11 +125,14 @@ def test_a_stream_that_meets_a_wall_comes_to_rest_behind_the_bore_of_rankine_and
     speed = (behind - 1) * np.sqrt(G * (behind + 1) / (2 * behind))
     rest = f'[scheme]\nflux = "{flux}"\n[boundary]\nbank = "wall"\ninlet = "outflow"\nexit = "wall"'
     case = flood("depth = 1", mesh=CHANNEL, end=end, velocity=(speed, 0), rest=rest)
-    depth, discharge, _ = case.solve({}).values[-1]
+    values = case.solve({}).values
+    depth, discharge, _ = values[-1]
     x, bore = case.points[:, 0], 100 - end * speed / (behind - 1)
     assert depth[x > bore + 8] == pytest.approx(behind, abs=0.01)
     assert discharge[x > bore + 8] == pytest.approx(0, abs=0.03)
     assert relative_error(case, depth, np.where(x > bore, behind, 1)) < 0.01
+    # Without the wall's reaction, its nodes would still slosh when the bore is some cells away.
+    assert values[3:, 1, np.isclose(x, 100)] == pytest.approx(0, abs=0.01)
 
 
 @given(st.floats(0.1, 2), st.floats(-1, 1), st.floats(0, 2 * np.pi))
