@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.spatial.distance import cdist
 
 from rom.calibration.correction import Correction
 from rom.calibration.observations import Observations, Series
@@ -26,7 +25,7 @@ def test_a_corrections_left_out_error_is_that_of_a_fit_without_that_solve():
     mus = rng.random((12, 2))
     errors = np.sin(3 * mus) + 0.2 * rng.standard_normal((12, 2))
     correction = Correction.fit(Box(np.zeros(2), np.ones(2)), mus, mus, errors, np.ones(2))
-    kernel = np.exp(-cdist(correction.centres, correction.centres, "sqeuclidean") / 2)
+    kernel = correction.kriging.covariance(mus)
     ridge = np.mean((errors - kernel @ correction.weights) / correction.weights)
     for solve in range(12):
         others = np.arange(12) != solve
