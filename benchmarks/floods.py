@@ -72,7 +72,7 @@ def valley() -> list[Ratio]:
     model, mus = rom.train(case, max_solves=_SOLVES), samples(case, _FULL_SAMPLES)
     with use_threads():
         full = case.states_records_and_largest({}, mus, np.empty(0, np.int64))[2][:, 0]
-    ours = model.mapped_largest(mus, ["depth"])[:, 0]
+    ours = model.try_largest(mus, False)[0][:, 0]
     wet, predicted = full > _FLOODED, ours > _FLOODED
     errors = 100 * (np.abs(ours - full) * wet).sum(axis=1) / (full * wet).sum(axis=1)
     area = case.grid.volumes
@@ -80,7 +80,7 @@ def valley() -> list[Ratio]:
     probabilities = rom.monte_carlo(model, mus, time="max", quantiles=True).exceedance("depth", _FLOODED)[0]
     gaps = np.abs(probabilities - wet.mean(axis=0))
     with use_threads(1):
-        slow, fast = alternate([lambda: case.solve_many(mus[:2]), lambda: model.mapped_largest(mus, case.fields)], 10)
+        slow, fast = alternate([lambda: case.solve_many(mus[:2]), lambda: model.try_largest(mus, False)], 10)
     slow, fast, source = slow / 2, fast / len(mus), f"{model.full_solves} solves, {len(mus)} unseen"
     return [
         Ratio("`valley`: the largest depth's mean miss in % of its mean, median", np.median(errors), "≤ 2", source),

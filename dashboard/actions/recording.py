@@ -5,7 +5,7 @@ from functools import partial
 from dashboard.actions.subscriptions import JobSubscription, UpdateDispatcher
 from dashboard.serving.jobs import HEAVY, LIGHT, Job
 from dashboard.state import State
-from rom.analysis.gauges import GivenRun, Solver, gauges_among, lacks_fits, recorded_run
+from rom.analysis.gauges import GivenRun, RecordSource, gauges_among, lacks_fits, recorded_run
 from rom.analysis.runs import ReducedRun, Run
 from rom.cases.outputs import Outputs, over_time
 from rom.models.model import Model
@@ -46,13 +46,13 @@ class Recorder:
             job.drop()
         self._asked = {}
 
-    def _solver_of(self, run: Run) -> Solver | None:
+    def _solver_of(self, run: Run) -> RecordSource | None:
         state = self._state
         if not state.has_solver and self._compare.comparison.full:
             return state.model and GivenRun(state.model, run.values)
         return run.model if isinstance(run, ReducedRun) else state.case
 
-    def _ask(self, name: str, solver: Solver, outputs: Outputs, run: Run) -> None:
+    def _ask(self, name: str, solver: RecordSource, outputs: Outputs, run: Run) -> None:
         before, asked = self._asked.get(name), (solver, tuple(outputs), tuple(run.mu))
         if asked == before:
             return

@@ -13,8 +13,9 @@ from dashboard.serving import limits
 from dashboard.serving.jobs import Job
 from dashboard.state import Question
 from rom.arrays import Floats
+from rom.cases.solver import Solver
 from rom.errors import DivergedError, SettingError
-from rom.models.model import Model, Solver
+from rom.models.model import Model
 from rom.parameters.parameters import Parameters
 from rom.runtime.control import report, supervised
 from rom.runtime.limits import SAMPLES

@@ -14,12 +14,12 @@ from rom.aligned.fits import Fit, LineFit, MappedFit, MeshFit, UnmappedFit
 from rom.aligned.portable import plain_fit
 from rom.aligned.positivity import doubtful_cells
 from rom.arrays import Bools, Floats, Ints
-from rom.cases.case import Case
 from rom.cases.norm import Norm
 from rom.cases.problem import Problem
+from rom.cases.solver import Expansion
 from rom.models.archive import Archive
 from rom.models.basis import Basis
-from rom.models.capabilities import Aligning, Expanding, Expansion, Partitioned, Portable
+from rom.models.capabilities import Aligning, Partitioned, Portable
 from rom.models.greedy import StopReason
 from rom.models.model import Trajectory
 from rom.models.positivity import Positivity
@@ -37,7 +37,7 @@ _LISTED_SPANS = 4  # of times that miss the tolerance
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class AlignedModel(Aligning, Portable, Expanding, Partitioned):
+class AlignedModel(Aligning, Portable, Partitioned):
     stored: Ints  # the step of each frame
     frames: tuple[tuple[Fit, ...], ...]  # for each, fits whose boxes divide the whole one
     frame_errors: Floats  # the worst that validation found in each
@@ -100,10 +100,6 @@ class AlignedModel(Aligning, Portable, Expanding, Partitioned):
                 span = first if first == last else f"{first} to {last}"
                 spans.append(f"t = {span} (up to {scientific(self.frame_errors[frames].max())})")
         return spans
-
-    @property
-    def fits_records(self) -> bool:
-        return isinstance(self.case, Case)
 
     def caveat(self, step: int) -> str:
         frame, tol = self._frame(step), self.record.settings.tol
@@ -168,13 +164,12 @@ class AlignedModel(Aligning, Portable, Expanding, Partitioned):
             f"for {self.parameters.describe(mu)}. Keep to the trained ranges, or train with a smaller tolerance."
         )
 
-    def expands_at(self, step: int) -> bool:
-        return all(
-            isinstance(fit, UnmappedFit) and not self._doubtful(fit).any() for fit in self.frames[self._frame(step)]
-        )
-
     def expand(self, mus: Floats, step: int) -> Iterator[Expansion]:
+        """Without a map, and where no state needs mending, its states are sums of modes."""
         fits = self.frames[self._frame(step)]
+        if not all(isinstance(fit, UnmappedFit) and not self._doubtful(fit).any() for fit in fits):
+            yield from super().expand(mus, step)
+            return
         for number, samples in self._by_fit(fits, mus):
             fit, valid = fits[number], np.ones(len(samples), dtype=bool)
             assert isinstance(fit, UnmappedFit)

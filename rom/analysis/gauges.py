@@ -7,9 +7,9 @@ from importlib.resources import files
 import numpy as np
 
 from rom.arrays import Floats
-from rom.cases.case import Case
 from rom.cases.outputs import Output, Outputs
 from rom.cases.records import Records, record
+from rom.cases.solver import Solver
 from rom.errors import RomError
 from rom.models.model import Model
 
@@ -30,7 +30,7 @@ class GivenRun:
     values: Floats  # (stored steps, fields, n)
 
 
-Solver = Case | Model | GivenRun
+RecordSource = Solver | GivenRun
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,25 +52,20 @@ class RecordedRun:
         return np.nan if curve is None else curve.over_time({name: self.outputs[name]}).item()
 
 
-def recorded_run(solver: Solver, outputs: Outputs, mu: Floats) -> RecordedRun:
+def recorded_run(solver: RecordSource, outputs: Outputs, mu: Floats) -> RecordedRun:
     """A model may first have to fit these records, which takes as many full solves as its training did."""
     try:
-        if isinstance(solver, Case):
-            return RecordedRun(mu, outputs, solver.states_and_records(outputs, mu[None], np.empty(0, np.int64))[1])
         if isinstance(solver, GivenRun):
             stretch = solver.model.stored_steps, solver.values[None]
             return RecordedRun(mu, outputs, record(solver.model.case, outputs, mu[None], [stretch]))
-        solver.prepare_records(outputs)
         records, valid = solver.try_records(outputs, mu[None])
         return RecordedRun(mu, outputs, records if valid.all() else None, solver.records_caveat(outputs))
     except RomError as error:
         return RecordedRun(mu, outputs, None, str(error))
 
 
-def lacks_fits(solver: Solver, outputs: Outputs) -> bool:
-    if not isinstance(solver, Model) or not solver.fits_records:
-        return False
-    return any(output.record_key not in solver.record_fits for output in outputs.values())
+def lacks_fits(solver: RecordSource, outputs: Outputs) -> bool:
+    return isinstance(solver, Model) and solver.fits_records and solver.side_fits.lacks_records(outputs)
 
 
 def gauges_among(outputs: Outputs) -> Outputs:

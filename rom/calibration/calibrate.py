@@ -25,11 +25,9 @@ from rom.calibration.reading import read_observations
 from rom.calibration.scales import scales_of
 from rom.calibration.tempering import Particles, Target, TemperedRun, temper
 from rom.cases.recorded import Recorded
-from rom.cases.solvable import Solvable
+from rom.cases.solver import Solver, check_solver
 from rom.docstrings import with_shared_arguments
 from rom.errors import RomWarning, SettingError, StoppedError, check_count, suggest
-from rom.models.capabilities import Fitted
-from rom.models.model import Model, Solver
 from rom.runtime import limits
 from rom.runtime.control import Listener, report
 from rom.runtime.workers import distribute, on_cluster, working
@@ -71,15 +69,13 @@ def calibrate(
     `draws`: how many samples of the posterior to give, from 200 to 40,000.
     """
     began = time.perf_counter()
-    if not isinstance(model, Solver):
-        raise SettingError(f"Give a case from rom.load_case or a model from rom.train, not {model!r}.")
+    check_solver(model)
     inputs = _prior(model, distributions, correlation)
     predictor = Predictor(model, read_observations(observations, model.case))
     given_noise = _given_noise(noise, predictor.observations)
     seed, draws = check_count("The seed", seed, 0, limits.SEED), check_count("draws", draws, *_DRAWS)
     with working(stop, on_progress, threads, scheduler):
-        if isinstance(model, Model) and predictor.recorded_outputs:
-            model.prepare_records(predictor.recorded_outputs)
+        model.prepare_records(predictor.recorded_outputs)
         prior = inputs.quantiles(np.random.default_rng(seed).random((draws, len(inputs))))
         expected = predictor(prior[:_PRIOR_DRAWS])
         expected = expected[np.isfinite(expected).all(axis=1)]
@@ -167,10 +163,8 @@ class _Calibration:
 
     def __init__(self, target: Target, prior: Floats, count: int, seed: int) -> None:
         self._target, self._prior, self._count, self._seed = target, prior, count, seed
-        solver = target.predictor.solver
-        self._check: Check | None = None
-        if isinstance(solver, Model) and isinstance(solver.case, Solvable):
-            self._check = Check(target, solver.case)
+        full = target.predictor.solver.behind
+        self._check = None if full is None else Check(target, full)
         self._evaluations, self._runs_made = _PRIOR_DRAWS, 0
         self._stopped = False
 
@@ -205,11 +199,7 @@ class _Calibration:
             )
         if isinstance(model.case, Recorded):
             said.append(_between_frames(predictor))
-        if isinstance(model, Fitted):
-            said += [model.worst_caveat(), model.coverage_caveat(samples, 0.05)]
-            if predictor.recorded_outputs:
-                said.append(model.records_caveat(predictor.recorded_outputs))
-        return said
+        return said + model.caveats_of_runs(samples, predictor.recorded_outputs)
 
     def _finished(self, count: int, tasks: list[_Task]) -> list[TemperedRun]:
         runs = []

@@ -8,10 +8,8 @@ from rom.arrays import Floats
 from rom.calibration.correction import Correction
 from rom.calibration.predictions import Predictor
 from rom.calibration.tempering import Particles, Target
-from rom.cases.solvable import Solvable
+from rom.cases.solver import Solver
 from rom.errors import SettingError
-from rom.models.capabilities import Fitted
-from rom.models.model import Model
 from rom.runtime.control import report
 
 _SOLVES_BESIDES = 8  # in a check, beside two for each free parameter
@@ -22,11 +20,10 @@ _HARMLESS = 0.4
 
 def stated_error(predictor: Predictor, predictions: Floats) -> Floats:
     """For each reading, the standard deviation of the model's error, as far as its training or its runs tell."""
-    model, observations = predictor.solver, predictor.observations
+    share, observations = predictor.solver.usual_error, predictor.observations
     errors = np.zeros(len(observations.values))
-    if not isinstance(model, Model):
+    if share == 0:
         return errors
-    share = float(np.median(model.solve_errors)) if isinstance(model, Fitted) else model.record.error / 4
     for rows in observations.kinds.values():
         # Less the background, such as a pressure of 1e5 under a small wave, which the model's error does not count.
         errors[rows] = min(share, 1.0) * min(np.sqrt(np.mean(predictions[:, rows] ** 2)), np.ptp(predictions[:, rows]))
@@ -36,10 +33,10 @@ def stated_error(predictor: Predictor, predictions: Floats) -> Floats:
 class Check:
     """The full solves so far, and the model's errors at those."""
 
-    def __init__(self, target: Target, case: Solvable) -> None:
-        self._full = Predictor(case, target.predictor.observations)
+    def __init__(self, target: Target, full: Solver) -> None:
+        self._full = Predictor(full, target.predictor.observations)
         self._count = min(2 * len(target.free) + _SOLVES_BESIDES, _MOST_SOLVES)
-        self._mus = np.empty((0, len(case.parameters)))
+        self._mus = np.empty((0, len(full.parameters)))
         self._errors = np.empty((0, len(target.predictor.observations.values)))
         self.effect = np.inf  # of the model's error on the log-likelihood, in the last check
 

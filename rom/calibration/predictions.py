@@ -13,8 +13,7 @@ from rom.calibration.observations import Gauge, Observations, Profile, Single
 from rom.cases.outputs import Outputs, over_time
 from rom.cases.problem import Problem
 from rom.cases.records import Records
-from rom.cases.solvable import Solvable
-from rom.models.model import Model, Solver
+from rom.cases.solver import Solver
 from rom.runtime.control import checkpoint
 from rom.runtime.threads import slices
 
@@ -89,32 +88,24 @@ class Predictor:
 
     def step_for(self, time: float) -> Any:
         """The nearest at which the solver has a state."""
-        if isinstance(self.solver, Solvable):
-            return self.solver.step_at(time)
         return self.solver.steps_near(np.array([time])).item()
 
     @cached_property
     def _samples_at_once(self) -> int:
         solver, case = self.solver, self.solver.case
-        record_length = 0 if isinstance(solver, Model) and solver.fits_records else case.steps
-        states = len(self._instants) if isinstance(solver, Solvable) else min(len(self._instants), 1)  # held at once
-        values = case.size * states + record_length * len(self.recorded_outputs)
+        record_length = 0 if solver.fits_records else case.steps
+        values = case.size * bool(self._instants) + record_length * len(self.recorded_outputs)
         return max(_VALUES_AT_ONCE // (values + len(self.observations.values)), 8)
 
     def _fill_gauges(self, mus: Floats, out: Floats) -> None:
         gauges = self._of_type(Gauge)
         if not gauges:
             return
-        if isinstance(self.solver, Model) and self.solver.fits_records:  # each gauge then has a fit of its own
+        if self.solver.fits_records:  # each gauge then has a fit of its own
             for rows, gauge in gauges:
                 out[:, rows] = self.solver.try_series({gauge.name: gauge.output}, mus, gauge.along)[0][:, 0]
             return
-        outputs = {gauge.name: gauge.output for _, gauge in gauges}
-        if isinstance(self.solver, Solvable):
-            _, records = self.solver.states_and_records(outputs, mus, np.empty(0, np.int64))
-            valid = np.ones(len(mus), dtype=bool)
-        else:
-            records, valid = self.solver.try_records(outputs, mus)
+        records, valid = self.solver.try_records({gauge.name: gauge.output for _, gauge in gauges}, mus)
         for number, (rows, gauge) in enumerate(gauges):
             own = Records(records.times, records.values[:, number : number + 1])
             out[:, rows] = np.where(valid[:, None], own.at(gauge.along)[:, 0], np.nan)
@@ -132,27 +123,18 @@ class Predictor:
 
     def _states(self, mus: Floats) -> list[Floats]:
         """For each instant, (samples, fields, its cells)."""
-        solver, instants = self.solver, self._instants
-        if not instants:
+        if not self._instants:
             return []
-        if isinstance(solver, Solvable):
-            states = solver.states(mus, np.array([instant.step for instant in instants]))
-            return [states[:, frame][..., instant.cells] for frame, instant in enumerate(instants)]
-        found = []
-        for instant in instants:
-            states, valid = solver.try_cells(mus, instant.step, instant.cells)
-            found.append(np.where(valid[:, None, None], states, np.nan))
-        return found
+        steps, cells, _ = zip(*self._instants, strict=True)
+        found = self.solver.try_profiles(mus, steps, cells)
+        return [np.where(valid[:, None, None], states, np.nan) for states, valid in found]
 
     def _fill_singles(self, mus: Floats, out: Floats) -> None:
         singles, solver = self._of_type(Single), self.solver
         if not singles:
             return
         outputs = {single.name: single.output for _, single in singles}
-        if isinstance(solver, Solvable):
-            values = solver.outputs_at(outputs, mus, solver.steps)
-        else:
-            values, valid = solver.try_all_outputs(outputs, mus, solver.case.steps)
-            values[~valid] = np.nan
+        values, valid = solver.try_outputs(outputs, mus, solver.case.steps)
+        values[~valid] = np.nan
         for number, (rows, _) in enumerate(singles):
             out[:, rows] = values[:, number : number + 1]

@@ -10,9 +10,9 @@ from rom.calibration.predictions import Predictor
 from rom.cases.logged import Logged
 from rom.cases.outputs import instants
 from rom.cases.problem import Problem
+from rom.cases.solver import Solver
 from rom.errors import SettingError
 from rom.geometry.mesh import Mesh
-from rom.models.model import Solver
 
 
 def made_up_readings(solver: Solver, mu: Floats, count: int, noise: float, seed: int) -> Observations:

@@ -24,6 +24,8 @@ from rom.parameters.parameters import Parameters
 _DENSE_VALUES = 2_000_000
 _FRAMES = 100
 
+FieldKind = bool | str  # as the argument `primitive` chooses the fields: False, True or "derived"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
@@ -249,6 +251,17 @@ class Problem:
 
     def derived(self, states: Floats, mus: Floats) -> Floats:
         return self.reported(states, mus)
+
+    def fields_of(self, kind: FieldKind) -> tuple[str, ...]:
+        if kind == "derived":
+            return self.derived_fields
+        return self.equation.primitives if kind else self.fields
+
+    def converted(self, states: Floats, mus: Floats, kind: FieldKind) -> Floats:
+        """(samples, fields, n) conserved states, as fields of that kind."""
+        if kind == "derived":
+            return self.derived(states, mus)
+        return self.primitive(states, mus) if kind else states
 
     def wave_speeds(self, states: Floats, mus: Floats) -> Floats:
         """The fastest wave of each sample."""

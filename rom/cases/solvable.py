@@ -1,24 +1,29 @@
 """A problem with a full solver: ours, or the user's."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from rom.arrays import Floats, Ints
+from rom.arrays import Bools, Floats, Ints
 from rom.cases import records
 from rom.cases.outputs import Outputs, instants, over_time
 from rom.cases.problem import Problem
 from rom.cases.solution import Solution
+from rom.cases.solver import Solver
 from rom.runtime.threads import parallel_map, slices
 
 _VALUES_AT_ONCE = 4_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Solvable(Problem, ABC):
+class Solvable(Problem, Solver):
+    """A subclass gives `states` and `stretches`, from which all other answers follow."""
+
+    reduced = False
+
     @abstractmethod
     def states(self, mus: Floats, steps: Ints) -> Floats:
         """(samples, steps, fields, n) for checked parameters and ascending steps."""
@@ -27,18 +32,8 @@ class Solvable(Problem, ABC):
     def stretches(self, mus: Floats) -> Iterator[records.Stretch]:
         """The states at every step, a few at a time. Each stretch may overwrite the one before."""
 
-    @property
-    @abstractmethod
-    def operations(self) -> int:
-        """The instructions of one solve: a cost that does not depend on the machine."""
-
-    @property
-    @abstractmethod
-    def batch_size(self) -> int:
-        """How many solves make a worthwhile task for a thread."""
-
     def solve(self, mu: Mapping[str, float], *, times: Any = None, extrapolate: bool = False) -> Solution:
-        """The full solution, over time or at the steps nearest to `times`.
+        """The full solution for the parameter values `mu`, by name: over time, or at the steps nearest to `times`.
 
         It was not trained, so values outside the ranges need no `extrapolate`.
         """
@@ -51,21 +46,25 @@ class Solvable(Problem, ABC):
             values = self.states(mus, ascending)[0, order]
         return Solution(self.time_at(steps), values, self.parameters.named(mus[0]), self, reduced=False)
 
-    def solve_many(self, mus: Any, *, extrapolate: bool = False) -> Floats:
-        """(samples, parameters) -> (samples, fields, n) at the final time."""
-        return self.states(self.parameters.checked(mus, bounded=False), self.stored_steps[-1:])[:, 0]
+    def task_size(self, outputs: Outputs, records: bool, largest: bool) -> int:
+        return max(super().task_size(outputs, records, largest), self.batch_size)
 
-    def evaluate(self, mus: Any, *, extrapolate: bool = False) -> Floats:
-        """(samples, parameters) -> (samples, outputs): at the final time, or over all time."""
-        return self.outputs_at(self.chosen_outputs(), self.parameters.checked(mus, bounded=False), self.steps)
+    def try_states(self, mus: Floats, step: int) -> tuple[Floats, Bools]:
+        return _all_valid(self.states(mus, np.array([step]))[:, 0])
 
-    def series(self, mus: Any, times: Any, *, extrapolate: bool = False) -> Floats:
-        """(samples, parameters) -> (samples, outputs, times), of the outputs without `over`."""
-        mus = self.parameters.checked(mus, bounded=False)
-        return self.series_of(self.series_outputs(), mus, self.checked_times(times))
+    def try_stretches(self, mus: Floats, valid: Bools) -> Iterator[records.Stretch]:
+        return self.stretches(mus)
 
-    def outputs_at(self, outputs: Outputs, mus: Floats, step: int) -> Floats:
-        """For checked parameters. The step is that of the outputs without `over`."""
+    def try_profiles(self, mus: Floats, steps: Sequence[int], cells: Sequence[Ints]) -> list[tuple[Floats, Bools]]:
+        """From one solve for each sample."""
+        profiles = [np.empty((len(mus), len(self.fields), len(own))) for own in cells]
+        for part in slices(len(mus), max(_VALUES_AT_ONCE // (self.size * len(steps)), 8)):
+            states = self.states(mus[part], np.array(steps))
+            for frame, (profile, own) in enumerate(zip(profiles, cells, strict=True)):
+                profile[part] = states[:, frame][..., own]
+        return list(map(_all_valid, profiles))
+
+    def try_outputs(self, outputs: Outputs, mus: Floats, step: int) -> tuple[Floats, Bools]:
         now, later = instants(outputs), over_time(outputs)
         is_later, out = np.array([name in later for name in outputs]), np.empty((len(mus), len(outputs)))
         for part in slices(len(mus), max(_VALUES_AT_ONCE // max(self.size, len(later) * self.steps), 8)):
@@ -75,13 +74,17 @@ class Solvable(Problem, ABC):
             else:
                 states = self.states(mus[part], np.array([step]))
             out[part, ~is_later] = self.measure(now, states[:, 0], mus[part], step)
-        return out
+        return _all_valid(out)
 
-    def series_of(self, outputs: Outputs, mus: Floats, times: Floats) -> Floats:
+    def try_records(self, outputs: Outputs, mus: Floats) -> tuple[records.Records, Bools]:
+        _, found = self.states_and_records(outputs, mus, np.empty(0, np.int64))
+        return found, np.ones(len(mus), dtype=bool)
+
+    def try_series(self, outputs: Outputs, mus: Floats, times: Floats) -> tuple[Floats, Bools]:
         out = np.empty((len(mus), len(outputs), len(times)))
         for part in slices(len(mus), max(_VALUES_AT_ONCE // (len(outputs) * self.steps), 8)):
-            out[part] = self.states_and_records(outputs, mus[part], np.empty(0, np.int64))[1].at(times)
-        return records.checked(self, outputs, mus, out)
+            out[part] = self.try_records(outputs, mus[part])[0].at(times)
+        return _all_valid(records.checked(self, outputs, mus, out))
 
     def states_and_records(
         self, outputs: Outputs, mus: Floats, steps: Ints, watch: Callable[[slice, Floats], object] | None = None
@@ -100,3 +103,7 @@ class Solvable(Problem, ABC):
         batches = slices(len(mus), self.batch_size)
         parts = list(parallel_map(lambda batch: records.record(self, outputs, mus[batch], keeping(batch)), batches))
         return out, records.Records(parts[0].times, np.concatenate([part.values for part in parts]))
+
+
+def _all_valid(values: Floats) -> tuple[Floats, Bools]:
+    return values, np.ones(len(values), dtype=bool)

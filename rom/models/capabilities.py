@@ -1,15 +1,21 @@
 """What only some models offer. Code that would use one asks with `isinstance`."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
+
 from rom.arrays import Bools, Floats, Ints
+from rom.cases.outputs import Outputs, instants, over_time
+from rom.cases.records import record
 from rom.models.basis import Basis
 from rom.models.model import Model
 from rom.models.positivity import Positivity
+from rom.models.regression import Regression
 from rom.parameters.box import Box
+
+_UNCOVERED = 0.05  # a smaller share of a posterior's draws hardly moves its intervals
 
 
 class Truncatable(Model):
@@ -50,34 +56,8 @@ class Sampling(Model):
         return next(patch for patch in self.patches(mu) if step <= patch.last)
 
 
-@dataclass(frozen=True, eq=False)
-class Expansion:
-    """The coordinates of some samples in one basis. They end with a constant 1."""
-
-    basis: int
-    samples: Ints
-    coordinates: Floats
-    valid: Bools
-
-
-class Expanding(Model):
-    """Its states are sums of modes, so statistics can be gathered in the coordinates and lifted once."""
-
-    def expands_at(self, step: int) -> bool:
-        return True
-
-    @abstractmethod
-    def expand(self, mus: Floats, step: int) -> Iterator[Expansion]:
-        """Every sample once."""
-
-    @abstractmethod
-    def basis(self, number: int, step: int) -> Basis: ...
-
-
-class Aligning(Model):
+class Aligning(Regression):
     """It fits full solves, in a frame that moves with their fronts where that helps."""
-
-    solved: Floats  # (solves, parameters)
 
     @abstractmethod
     def box_at(self, mu: Floats, step: int) -> Box:
@@ -88,10 +68,9 @@ class Aligning(Model):
         """(samples, n), or in 2D (samples, n, 2): the map d for `mus` in that box. None where it has no map."""
 
 
-class Portable(Model):
+class Portable(Regression):
     """On a line, its states follow from arrays and arithmetic alone, so that another language can work them out."""
 
-    solved: Floats  # (solves, parameters)
     positivity: Positivity
 
     @abstractmethod
@@ -102,10 +81,9 @@ class Portable(Model):
         """
 
 
-class Network(Model):
+class Network(Regression):
     """A network has learned it from full solves."""
 
-    solved: Floats  # (solves, parameters)
     solve_errors: Floats  # at each, the worst over time
     held_out: Bools  # which of them it has not learned from
     cell_errors: Floats  # (n,) each cell's root-mean-square error at those, in the measure of the whole error
@@ -116,10 +94,11 @@ class Network(Model):
         """(steps, nodes): where the nodes of its polyline are, and NaN beyond the ends. None on a mesh."""
 
 
-class Fitted(Model):
+class Fitted(Regression):
     """It was fitted to given runs, and has no full solver behind it."""
 
-    solved: Floats  # (runs, parameters)
+    has_gaps = True
+
     solve_errors: Floats  # cross-validated
     labels: tuple[str, ...]
 
@@ -136,3 +115,25 @@ class Fitted(Model):
     @abstractmethod
     def blind_spots(self) -> tuple[str, ...]:
         """Why its stated error may not hold between its runs, if there is a reason."""
+
+    @property
+    def usual_error(self) -> float:
+        return float(np.median(self.solve_errors))
+
+    def outputs_left_out(self, outputs: Outputs, step: int) -> Floats:
+        return np.stack([self._outputs_of_run(outputs, step, number) for number in range(len(self.solved))], axis=1)
+
+    def _outputs_of_run(self, outputs: Outputs, step: int, number: int) -> Floats:
+        """(2, outputs): of that run, and of a fit without it."""
+        case, states, mus = self.case, np.array(self.run(number)), self.solved[[number, number]]
+        now, later = instants(outputs), over_time(outputs)
+        frame = int(np.searchsorted(self.stored_steps, step))
+        columns = dict(zip(now, case.measure(now, states[:, frame], mus, step).T, strict=True))
+        if later:
+            found = record(case, later, mus, [(self.stored_steps, states)]).over_time(later)
+            columns |= zip(later, found.T, strict=True)
+        return np.column_stack([columns[name] for name in outputs])
+
+    def caveats_of_runs(self, mus: Floats, recorded: Outputs) -> list[str]:
+        of_records = [self.records_caveat(recorded)] if recorded else []
+        return [self.worst_caveat(), self.coverage_caveat(mus, _UNCOVERED), *of_records]

@@ -21,6 +21,7 @@ from rom.models.coverage import Coverage
 from rom.models.greedy import StopReason
 from rom.models.output_fits import fit_outputs
 from rom.models.record import FitReport, Record, Settings, Step
+from rom.models.side_fits import SideFits
 from rom.notation import scientific
 from rom.parameters.designs import farthest_first
 from rom.parameters.parameters import Parameter
@@ -152,7 +153,7 @@ class CrossValidated(Fitted):
             offset=trial.offset,
             runs=(states - trial.offset[:, None]).astype(np.float32),
             left_out=left_out,
-            output_fits=fit_outputs(case, mus, steps, states_at),
+            side_fits=SideFits(outputs=fit_outputs(case, mus, steps, states_at)),
             note=" ".join(filter(None, notes)),
             held_out_together=True,
             **learned.parts,

@@ -23,11 +23,10 @@ from rom.errors import CaseError, FileError
 from rom.geometry.curve import Curve
 from rom.geometry.grid import UnevenGrid
 from rom.geometry.mesh import Mesh
-from rom.methods import METHODS, WIDE_METHOD
+from rom.methods import METHODS
 from rom.models.archive import Archive, DamageError, require, within
-from rom.models.largest_map import LargestMap
-from rom.models.output_fits import read_output_fits
 from rom.models.record import Record
+from rom.models.side_fits import SideFits
 from rom.models.stored_definitions import read_definitions, write_definitions
 from rom.models.stored_record import read_record
 from rom.parameters.box import Box
@@ -137,12 +136,7 @@ def _read(archive: Archive, version: int) -> Any:
     model_class = METHODS[record.settings.method].load("fitted" if kind == "fitted" else "model")
     model = model_class.from_archive(archive, description, case, Norm(scales, background, least), record)
     if METHODS[record.settings.method].fits_solutions:
-        model.output_fits.update(read_output_fits(archive, description, case, model.solved, model.stored_steps))
-    for number, (key, stored) in enumerate(dict(description.get("records", {})).items()):
-        fit_class = METHODS[WIDE_METHOD].load("record_fit")
-        model.record_fits[key] = fit_class.from_archive(archive, f"record{number}", stored, case)
-    if "largest" in description:
-        return replace(model, largest_map=LargestMap.from_archive(archive, description["largest"], case))
+        return replace(model, side_fits=SideFits.from_archive(archive, description, model))
     return model
 
 

@@ -11,6 +11,7 @@ from rom.arrays import Floats, Ints
 from rom.cases.case import Case
 from rom.cases.flood import FloodCase
 from rom.cases.outputs import Outputs
+from rom.cases.problem import Problem
 from rom.cases.records import Records
 from rom.errors import CaseError
 from rom.methods import METHODS, WIDE_METHOD
@@ -99,12 +100,12 @@ def _gathered(results: Iterable[tuple[Floats, OverTime]], count: int) -> Floats:
     return np.concatenate(parts)
 
 
-def predicted_records(fits: dict[str, Any], case: Case, outputs: Outputs, mus: Floats) -> Records:
+def predicted_records(fits: dict[str, Any], case: Problem, outputs: Outputs, mus: Floats) -> Records:
     own = {key: fits[key](mus) for key in _distinct(outputs)}
     return Records(record_fit_class().times(case), np.stack([own[o.record_key] for o in outputs.values()], axis=1))
 
 
-def predicted_series(fits: dict[str, Any], case: Case, outputs: Outputs, mus: Floats, times: Floats) -> Floats:
+def predicted_series(fits: dict[str, Any], case: Problem, outputs: Outputs, mus: Floats, times: Floats) -> Floats:
     """`predicted_records` at some times, as (samples, outputs, times). It draws no whole record."""
     out = np.empty((len(outputs), len(mus), len(times)))
     for own, output in zip(out, outputs.values(), strict=True):

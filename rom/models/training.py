@@ -179,11 +179,9 @@ class _Run:
         mus, over_time = kept
         if outputs and reason != StopReason.STOPPED:
             with suppress(StoppedError):  # a fit that is missing is made when it is first needed
-                model.record_fits.update(fit_records(self._case, outputs, mus, over_time.records))
+                model.side_fits.records.update(fit_records(self._case, outputs, mus, over_time.records))
         if over_time.largest.size:
-            return replace(
-                model, largest_map=LargestMap.of(self._case.parameters.box, mus, over_time.largest[: len(mus)])
-            )
+            model.side_fits.largest = LargestMap.of(self._case.parameters.box, mus, over_time.largest[: len(mus)])
         return model
 
     def _fit_outputs(self, model: Any) -> None:
@@ -194,7 +192,7 @@ class _Run:
             return search.states_at(step)[:solves], model.try_states(model.solved, step)[0]
 
         if search.shared_steps:
-            model.output_fits.update(fit_outputs(self._case, model.solved, search.shared_steps, states_at))
+            model.side_fits.outputs.update(fit_outputs(self._case, model.solved, search.shared_steps, states_at))
 
     def _start(self, settings: Settings, *given: FullSolves | None) -> None:
         self._search: Training = METHODS[settings.method].load("training")(self._case, settings, *given)

@@ -60,10 +60,6 @@ class NeuralModel(Network, Portable):
     def stop_reason(self) -> str:
         return f"{super().stop_reason} Its typical error is {scientific(self.typical_error)}."
 
-    @property
-    def fits_records(self) -> bool:
-        return isinstance(self.case, Case)
-
     def caveat(self, step: int) -> str:
         tol, error = self.record.settings.tol, self.record.error
         if error <= tol:

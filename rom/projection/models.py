@@ -12,10 +12,11 @@ from rom.cases.case import Case
 from rom.cases.norm import Norm
 from rom.cases.problem import Problem
 from rom.cases.records import Stretch
+from rom.cases.solver import Expansion
 from rom.errors import check_count
 from rom.models.archive import Archive, require
 from rom.models.basis import Basis
-from rom.models.capabilities import Expanding, Expansion, Partitioned, Patch, Sampling, Truncatable
+from rom.models.capabilities import Partitioned, Patch, Sampling, Truncatable
 from rom.models.model import Trajectory
 from rom.models.record import Record
 from rom.parameters.box import Box
@@ -30,7 +31,7 @@ _STRETCH_VALUES = 4_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ProjectionModel(Sampling, Expanding):
+class ProjectionModel(Sampling):
     case: Case
     growth: float  # the indicator's C
     initial: Interpolation  # of the initial data, shared by the fields
@@ -60,7 +61,7 @@ class ProjectionModel(Sampling, Expanding):
             return Trajectory(values, None, indicator)
         return Trajectory(values[: np.searchsorted(steps, failure)], failure, np.inf)
 
-    def stretches(self, mus: Floats, valid: Bools) -> Iterator[Stretch]:
+    def try_stretches(self, mus: Floats, valid: Bools) -> Iterator[Stretch]:
         """At every step, from one reduced solve for each sample."""
         steps, models = np.arange(self.case.steps + 1), [self.solver.box_model_of(mu) for mu in mus]
         paths = [self.solver.run(model, mu[None], steps)[0] for model, mu in zip(models, mus, strict=True)]

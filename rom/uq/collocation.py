@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from rom.arrays import Floats, Ints
+from rom.cases.solver import Solver
 from rom.docstrings import with_shared_arguments
 from rom.errors import SettingError, check_count
-from rom.models.model import Solver
 from rom.parameters.distributions import Distribution
 from rom.runtime import limits
 from rom.runtime.control import Listener

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from rom.cases.solver import Solver
 from rom.docstrings import with_shared_arguments
 from rom.errors import SettingError, check_count
-from rom.models.model import Solver
 from rom.parameters.box import Box
 from rom.runtime.control import Listener
 from rom.runtime.threads import slices
@@ -65,9 +65,7 @@ def monte_carlo(
     quantity = Quantity.of(model, time, primitive, outputs)
     inputs = Inputs.of(model.parameters, distributions, correlation)
     check_drawing(sampler, seed)
-    table = (
-        None if isinstance(samples, Real) else model.parameters.checked(samples, quantity.reduced and not extrapolate)
-    )
+    table = None if isinstance(samples, Real) else model.rows_of(samples, extrapolate)
     if table is not None and (distributions or correlation or sampler != "random"):
         raise SettingError("Given rows of samples need no sampler and no distributions. Give a count, or drop those.")
     count = check_sample_count(samples if table is None else len(table))

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from rom.arrays import Bools, Floats
+from rom.cases.solver import Solver
 from rom.docstrings import with_shared_arguments
 from rom.errors import SettingError
-from rom.models.model import Solver
 from rom.models.positivity import counting_clipped
 from rom.runtime.control import Listener
 from rom.runtime.threads import slices

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from rom.arrays import Floats
-from rom.cases.solvable import Solvable
+from rom.cases.solver import Solver
 from rom.docstrings import with_shared_arguments
 from rom.errors import SettingError
-from rom.models.model import Model
+from rom.models.model import Model, no_full_solver
 from rom.runtime.control import Listener, checkpoint
 from rom.runtime.workers import working
 from rom.uq.confidence import replicate_band, second_moments, student
@@ -65,7 +65,7 @@ class _PairSolver:
         return stream(self, draw_batches("random", count, len(self.inputs), seed, numbers), count, lambda pairs: pairs)
 
 
-def _best_pairs(model: Model, case: Solvable, quantity: Quantity, pilot: _Pairs, samples: int) -> int:
+def _best_pairs(model: Model, case: Solver, quantity: Quantity, pilot: _Pairs, samples: int) -> int:
     """The least variance for the cost: each level gets samples in proportion to √(variance / cost).
 
     Costs are the solvers' counted instructions rather than timings, so that a seed fixes the split too.
@@ -151,7 +151,9 @@ def two_level(
         raise SettingError(f"The two-level estimator needs a trained model, not {model!r}.")
     check_sample_count(samples)
     check_drawing(sampler, seed)
-    case, quantity = model.any_solver("The two-level estimator"), Quantity.of(model, time, primitive, outputs)
+    if (case := model.behind) is None:
+        raise no_full_solver("The two-level estimator")
+    quantity = Quantity.of(model, time, primitive, outputs)
     solver = _PairSolver(
         quantity, replace(quantity, solver=case), Inputs.of(model.parameters, distributions, correlation)
     )

@@ -88,7 +88,7 @@ def test_a_file_keeps_the_flow_and_the_map(method, tmp_path):
     model.save(tmp_path / "gully.h5")
     opened = rom.load_model(tmp_path / "gully.h5")
     assert np.array_equal(opened.solve_many(UNSEEN), model.solve_many(UNSEEN))
-    assert np.array_equal(opened.mapped_largest(UNSEEN, ["depth"]), model.mapped_largest(UNSEEN, ["depth"]))
+    assert np.array_equal(opened.try_largest(UNSEEN, True)[0], model.try_largest(UNSEEN, True)[0])
 
 
 def test_a_stored_flood_still_matches_its_solver():

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import rom
 from rom.models.output_fits import best_polynomial
+from rom.models.side_fits import SideFits
 from rom.parameters.box import Box
 
 X = np.linspace(0, 1, 400)
@@ -29,7 +30,7 @@ def test_an_integral_is_closer_than_the_field_gives_it_and_is_kept_in_the_file(m
     mus, energy = case.parameters.box.scale(np.random.default_rng(0).random((16, 3))), case.outputs.index("energy")
     true = case.evaluate(mus)[:, energy]
     own, from_field = (
-        abs(each.evaluate(mus)[:, energy] - true).max() for each in (model, replace(model, output_fits={}))
+        abs(each.evaluate(mus)[:, energy] - true).max() for each in (model, replace(model, side_fits=SideFits()))
     )
     assert own < from_field / 5
     model.save(file := io.BytesIO())

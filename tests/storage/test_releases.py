@@ -74,7 +74,7 @@ def test_a_logarithmic_model_of_format_3_opens_whole():
 def test_a_network_of_format_3_opens_with_its_table_its_random_field_and_its_record():
     """A ramp from x = 0.2 to 0.3 moves at the speed 1, so its middle reaches 0.5 at t = 0.25."""
     model = rom.load_model(FOLDER / "format3-neural.h5")
-    assert len(model.record_fits) == 1 and model.evaluate([[1.4, 0.0]])[0, 0] == pytest.approx(0.25, abs=3e-3)
+    assert len(model.side_fits.records) == 1 and model.evaluate([[1.4, 0.0]])[0, 0] == pytest.approx(0.25, abs=3e-3)
     assert model.error({"a": 1.4, "ripple_1": 1.0}) < model.record.settings.tol
 
 

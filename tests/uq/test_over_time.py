@@ -129,7 +129,7 @@ def test_a_model_that_steps_in_time_records_as_it_goes():
         model.series([[2]], times)[0, 0], 2 * np.exp(-(((0.205 - times) / 0.08) ** 2)), atol=0.03
     )
     assert model.evaluate([[2]])[0, 1] == pytest.approx(0.205 - 0.08 * np.log(4) ** 0.5, abs=2e-3)
-    assert not model.record_fits
+    assert not model.side_fits.records
 
 
 def test_the_largest_value_of_each_point_and_its_probability():
@@ -149,7 +149,7 @@ def test_the_fits_of_records_are_stored_and_count_no_further_solves():
     model, file = solver_of("aligned"), io.BytesIO()
     model.save(file)
     loaded = rom.load_model(file)
-    assert len(loaded.record_fits) == 3 and model.full_solves == len(model.solved)
+    assert len(loaded.side_fits.records) == 3 and model.full_solves == len(model.solved)
     np.testing.assert_array_equal(loaded.evaluate([[1.1]]), model.evaluate([[1.1]]))
 
 

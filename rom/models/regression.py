@@ -1,0 +1,79 @@
+"""A model that fits full solves, and solves no equation. A side fit answers in place of its states."""
+
+import numpy as np
+
+from rom.arrays import Bools, Floats
+from rom.cases.case import Case
+from rom.cases.outputs import Outputs
+from rom.cases.problem import FieldKind
+from rom.cases.records import Records
+from rom.models.largest_map import largest_fields
+from rom.models.model import Model
+from rom.models.record_fits import add_missing, predicted_records, predicted_series
+
+_MAPS_IN_A_TASK, _RECORDS_IN_A_TASK = 256, 1_024
+
+
+class Regression(Model):
+    solved: Floats  # (solves, parameters)
+
+    @property
+    def fits_records(self) -> bool:
+        """Given runs hold no more times than its states do."""
+        return isinstance(self.case, Case)
+
+    def prepare_records(self, outputs: Outputs) -> None:
+        if self.fits_records:
+            add_missing(self.side_fits.records, self.full_solver("A record"), outputs, self.solved)
+
+    def try_instants(self, outputs: Outputs, mus: Floats, step: int) -> tuple[Floats, Bools]:
+        fits = {name: self.side_fits.of_output(output, step) for name, output in outputs.items()}
+        columns = {name: fit(mus, step) for name, fit in fits.items() if fit}
+        if not columns:
+            return super().try_instants(outputs, mus, step)
+        valid = np.ones(len(mus), dtype=bool)
+        if others := {name: output for name, output in outputs.items() if name not in columns}:
+            values, valid = super().try_instants(others, mus, step)
+            columns |= dict(zip(others, values.T, strict=True))
+        return np.column_stack([columns[name] for name in outputs]), valid
+
+    def try_records(self, outputs: Outputs, mus: Floats) -> tuple[Records, Bools]:
+        if not self.fits_records:
+            return super().try_records(outputs, mus)
+        self.prepare_records(outputs)
+        found = predicted_records(self.side_fits.records, self.case, outputs, mus)
+        return found, _ends_finite(found.values)
+
+    def try_series(self, outputs: Outputs, mus: Floats, times: Floats) -> tuple[Floats, Bools]:
+        if not self.fits_records:
+            return super().try_series(outputs, mus, times)
+        self.prepare_records(outputs)
+        values = predicted_series(self.side_fits.records, self.case, outputs, mus, times)
+        return values, _ends_finite(values)
+
+    def try_largest(self, mus: Floats, kind: FieldKind) -> tuple[Floats, Bools]:
+        case, largest = self.case, self.side_fits.largest
+        if largest is None:
+            return super().try_largest(mus, kind)
+        fields = [largest_fields(case).index(name) for name in case.fields_of(kind)]
+        return largest(mus, fields, case.grid.cells), np.ones(len(mus), dtype=bool)
+
+    def task_size(self, outputs: Outputs, records: bool, largest: bool) -> int:
+        if largest and self.side_fits.largest:
+            return _MAPS_IN_A_TASK
+        if records and self.fits_records:
+            return _RECORDS_IN_A_TASK
+        return super().task_size(outputs, records, largest)
+
+    def records_caveat(self, outputs: Outputs) -> str:
+        if not self.fits_records:
+            return super().records_caveat(outputs)
+        self.prepare_records(outputs)
+        return self.side_fits.records_caveat(outputs, self.record.settings.tol)
+
+    def largest_caveat(self) -> str:
+        return self.side_fits.largest_caveat() if self.side_fits.largest else super().largest_caveat()
+
+
+def _ends_finite(records: Floats) -> Bools:
+    return np.asarray(np.isfinite(records[:, :, -1]).all(axis=1))
