@@ -45,12 +45,13 @@ class Rasteriser:
         triangle = np.repeat(np.arange(len(tries)), tries)
         within = np.arange(len(triangle)) - (np.cumsum(tries) - tries)[triangle]
         at = first[triangle] + np.stack(np.divmod(within, sides[triangle, 0])[::-1], axis=1)
-        offsets = (self.low + (at + 0.5) * pixel)[:, None] - mesh.points[mesh.triangles[triangle]]
-        weights = 1 + np.vecdot(offsets, mesh.normals[triangle]) / (2 * mesh.areas[triangle, None])
-        hits = np.flatnonzero(weights.min(axis=1) >= -1e-9)
+        places = self.low + (at + 0.5) * pixel
+        hits = np.flatnonzero(mesh.holds(triangle, places))
         found, chosen = np.unique(at[hits, 1] * counts[0] + at[hits, 0], return_index=True)
-        entries = np.repeat(found, 3), mesh.triangles[triangle[hits[chosen]]].ravel()
-        self._matrix = sparse.csr_array((weights[hits[chosen]].ravel(), entries), (counts.prod(), mesh.cells))
+        holders = triangle[hits[chosen]]
+        weights = mesh.weights(holders, places[hits[chosen]])
+        entries = np.repeat(found, 3), mesh.triangles[holders].ravel()
+        self._matrix = sparse.csr_array((weights.ravel(), entries), (counts.prod(), mesh.cells))
         self._outside = np.full(counts.prod(), np.nan)
         self._outside[found] = 0.0
 

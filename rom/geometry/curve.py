@@ -7,6 +7,7 @@ import numpy as np
 
 from rom.arrays import Floats, Ints
 from rom.geometry.grid import UnevenGrid
+from rom.geometry.proximity import share_along
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,7 @@ class Curve(UnevenGrid):
         ends = (starts + 1) % self.cells
         segments = self.vertices[ends] - self.vertices[starts]
         offsets = point - self.vertices[starts]
-        shares = np.clip(np.vecdot(offsets, segments) / np.vecdot(segments, segments), 0, 1)
+        shares = share_along(offsets, segments)
         distances = np.linalg.norm(offsets - shares[:, None] * segments, axis=1)
         best = distances.argmin()
         if distances[best] > np.linalg.norm(segments[best]):

@@ -8,7 +8,10 @@ from typing import Self
 
 import numpy as np
 
-from rom.arrays import Floats, Ints
+from rom.arrays import Bools, Floats, Ints
+from rom.geometry.proximity import places_in_balls
+
+_ON_EDGE = 1e-9  # a weight that is negative by no more is round-off
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,9 +140,28 @@ class Mesh:
         x, y = self.points.T.copy()
         return {"x": x, "y": y, "r": np.hypot(x, y)}
 
+    def weights(self, triangles: Ints | slice, places: Floats) -> Floats:
+        """(k, 3): the barycentric coordinates of each place in its triangle. One is negative if it lies outside."""
+        offsets = places[..., None, :] - self.points[self.triangles[triangles]]
+        return np.asarray(1 + np.vecdot(offsets, self.normals[triangles]) / (2 * self.areas[triangles, None]))
+
+    def holds(self, triangles: Ints, places: Floats) -> Bools:
+        """Whether each place lies in its triangle, or on its edge."""
+        return np.asarray(self.weights(triangles, places).min(axis=1) >= -_ON_EDGE)
+
+    def holding(self, places: Floats) -> Ints:
+        """The triangle that holds each place, or −1."""
+        found = np.full(len(places), -1)
+        centres = self.points[self.triangles].mean(axis=1)
+        reach = 0.67 * self.longest_edges  # no corner is further from the centre
+        for triangles, near in places_in_balls(places, centres, reach):
+            inside = self.holds(triangles, places[near])
+            found[near[inside]] = triangles[inside]
+        return found
+
     def locate(self, point: Floats) -> tuple[Ints, Floats] | None:
         """The corners of the triangle that holds it, and their weights. One on a curved wall may lie just outside."""
-        weights = 1 + np.vecdot(point - self.points[self.triangles], self.normals) / (2 * self.areas[:, None])
+        weights = self.weights(slice(None), point)
         best = int(weights.min(axis=1).argmax())
         inside = np.maximum(weights[best], 0.0)
         return (self.triangles[best], inside / inside.sum()) if weights[best].min() > -0.2 else None

@@ -1,22 +1,20 @@
 """Linear interpolation from one grid to another, and an estimate of its error."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from rom.arrays import Floats, Ints
 from rom.geometry.mesh import Mesh, triangulated
+from rom.geometry.proximity import places_in_balls, share_along
 from rom.geometry.tracing import trace_curve
 
 _ROUND_OFF = 1e-9  # of a weight
 _MOST_OUTSIDE = 0.15  # of the whole extent, however coarse the cells are
 _FLAT = 1.02  # two edges of a sliver are hardly longer than its third
 _MOST_LAYERS = 10  # of slivers
-_CHUNK = 10_000  # cells that are searched at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +69,11 @@ class Simplices:
         return "a line" if self.points.shape[1] == 1 else "a curve"
 
     @cached_property
+    def mesh(self) -> Mesh:
+        """Of an area."""
+        return Mesh(self.points, self.corners)
+
+    @cached_property
     def edges(self) -> Ints:
         """(k, corners, 2): from each corner to the next."""
         return np.stack([self.corners, np.roll(self.corners, -1, axis=1)], axis=-1).astype(np.int64)
@@ -86,7 +89,7 @@ class Simplices:
 
     @cached_property
     def volumes(self) -> Floats:
-        return np.abs(Mesh(self.points, self.corners).areas) if self.is_area else self.sizes
+        return np.abs(self.mesh.areas) if self.is_area else self.sizes
 
     @cached_property
     def widths(self) -> Floats:
@@ -104,8 +107,7 @@ class Simplices:
     def _slopes(self) -> Floats:
         """(k, corners, axes): the gradient of each corner's weight."""
         if self.is_area:
-            mesh = Mesh(self.points, self.corners)
-            return mesh.normals / (2 * mesh.areas[:, None, None])
+            return self.mesh.normals / (2 * self.mesh.areas[:, None, None])
         along = (self.points[self.corners[:, 1]] - self.points[self.corners[:, 0]]) / self.sizes[:, None] ** 2
         return np.stack([-along, along], axis=1)
 
@@ -117,22 +119,13 @@ class Simplices:
         mean = _matrix(self.corners, self.volumes[:, None] / totals[self.corners], count).T
         return [mean @ _matrix(self.corners, slopes, count) for slopes in np.moveaxis(self._slopes, -1, 0)]
 
-    def holding(self, places: Floats) -> Ints:
-        """The triangle that holds each place, or −1."""
-        found = np.full(len(places), -1)
-        centres = self.points[self.corners].mean(axis=1)
-        for cells, near in _pairs(places, centres, 0.67 * self.sizes):  # no corner is further from the centre
-            inside = self._weights(cells, places[near]).min(axis=1) > -_ROUND_OFF
-            found[near[inside]] = cells[inside]
-        return found
-
     def locate(self, places: Floats) -> tuple[Ints, Floats]:
         """The cell of each place, and the weights of its corners.
 
         A place up to a cell outside, as beyond the last cell centre or on a curved wall, takes the nearest point of
         the grid. One that is further outside has the cell −1.
         """
-        cells = self.holding(places) if self.is_area else np.full(len(places), -1)
+        cells = self.mesh.holding(places) if self.is_area else np.full(len(places), -1)
         outside, nearest = cells < 0, places.copy()
         if outside.any():
             cells[outside], nearest[outside] = self._on_outline(places[outside])
@@ -141,6 +134,8 @@ class Simplices:
         return cells, weights / weights.sum(axis=1, keepdims=True)
 
     def _weights(self, cells: Ints, places: Floats) -> Floats:
+        if self.is_area:
+            return self.mesh.weights(cells, places)
         return np.asarray(1 + np.vecdot(places[:, None] - self.points[self.corners[cells]], self._slopes[cells]))
 
     @cached_property
@@ -158,10 +153,9 @@ class Simplices:
         reach = np.maximum(self.sizes[owners], self.widest_gap)
         reach = np.minimum(reach, _MOST_OUTSIDE * np.linalg.norm(np.ptp(self.points, axis=0)))
         cells, nearest, least = np.full(len(places), -1), places.copy(), np.full(len(places), np.inf)
-        for segments, near in _pairs(places, (starts + ends) / 2, self.sizes[owners] / 2 + reach):
+        for segments, near in places_in_balls(places, (starts + ends) / 2, self.sizes[owners] / 2 + reach):
             along = ends[segments] - starts[segments]
-            shares = np.vecdot(places[near] - starts[segments], along) / np.vecdot(along, along)
-            feet = starts[segments] + np.clip(shares, 0, 1)[:, None] * along
+            feet = starts[segments] + share_along(places[near] - starts[segments], along)[:, None] * along
             distances = np.linalg.norm(places[near] - feet, axis=1)
             np.minimum.at(least, near, distances)
             best = (distances == least[near]) & (distances <= reach[segments])
@@ -209,15 +203,3 @@ def _matrix(columns: Ints, entries: Floats, width: int) -> Any:
     matrix = csr_array((entries.ravel(), (rows, columns.ravel())), shape=(len(columns), width))
     matrix.eliminate_zeros()  # or a NaN would spread through them
     return matrix
-
-
-def _pairs(places: Floats, centres: Floats, radii: Floats) -> Iterator[tuple[Ints, Ints]]:
-    """In chunks, the numbers of the balls and of the places that lie in them."""
-    from scipy.spatial import KDTree  # slow to import
-
-    tree = KDTree(places)
-    for start in range(0, len(centres), _CHUNK):
-        chunk = slice(start, start + _CHUNK)
-        found = tree.query_ball_point(centres[chunk], radii[chunk], return_sorted=False)
-        balls = start + np.repeat(np.arange(len(found)), [len(inside) for inside in found])
-        yield balls, np.fromiter(chain.from_iterable(found), np.int64)

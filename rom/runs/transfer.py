@@ -59,7 +59,7 @@ class _Transfer:
         _check_kind(cells, file.name, target, target_name)
         self._back = GridInterpolation(target, cells.points)
         if cells.is_cloud and not target.is_cloud:  # without the triangles that bridge its holes
-            kept = target.holding(cells.points[cells.corners].mean(axis=1)) >= 0
+            kept = target.mesh.holding(cells.points[cells.corners].mean(axis=1)) >= 0
             cells = replace(cells, corners=cells.corners[kept]) if kept.any() else cells
         self.forth = GridInterpolation(cells, target.points)
         lonely = np.vstack([cells.points[self._back.outside], target.points[self.forth.outside]])
