@@ -7,8 +7,7 @@ from dashboard.narration import duration, scientific
 from dashboard.plots.residuals import ResidualPlot
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
-from dashboard.views.compare_line import LineComparison
-from dashboard.views.compare_plane import PlaneComparison
+from dashboard.views.drawing import drawing_of
 from dashboard.views.files import ResultDownloads
 from dashboard.views.knob import knob_controls
 from dashboard.views.outputs import OutputTable
@@ -80,8 +79,7 @@ class CompareView(TabView):
 
     def build(self) -> None:
         case = self.state.case
-        plots = PlaneComparison if self.state.planar else LineComparison
-        self._plots: LineComparison | PlaneComparison = plots(self.state)
+        self._plots = drawing_of(case).comparison(self.state)
         self._knobs[:] = knob_controls(self.state)
         self._primitive.visible = case.equation.primitives != case.fields
         self._second.visible, self._player.visible = self.state.has_solver, not case.timeless

@@ -4,18 +4,18 @@ from functools import partial
 from typing import Any
 
 from dashboard.actions.visit import Visit
-from dashboard.plots.alignment import AlignmentPlots, LineAlignmentPlots, PlaneAlignmentPlots
+from dashboard.plots.alignment import AlignmentPlots
 from dashboard.plots.figures import legend
-from dashboard.plots.network import ErrorMapPlots, NodePlots
 from dashboard.serving.jobs import LIGHT, Job
 from dashboard.state import Question
 from dashboard.state.inside import MOST_MODES
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
+from dashboard.views.drawing import drawing_of
 from dashboard.views.knob import knob_controls
 from dashboard.views.player import TimeSlider
 from rom.analysis.alignment import Alignment, alignment
-from rom.analysis.network import ErrorMap, NodePaths, error_map, node_paths
+from rom.analysis.network import ErrorMap, NodePaths
 from rom.arrays import Floats
 from rom.models.capabilities import Aligning, Network, Partitioned
 
@@ -23,16 +23,13 @@ _HINTS = {
     Aligning: "Each solve is shifted by its map. Their fronts then meet, and a few modes describe them all.",
     Partitioned: "The sliders choose the local model's patch: its box, and its window of time.",
 }
-_NODES_HINT = "The network places the nodes, and straight lines join them. Nobody told it where the fronts are."
-_FIELD_HINT = "The network gives the flow at each place. The errors are those that its training measured."
 
 
 def _inspect(model: Any, mu: Floats, step: int, field: int, mode: int, _: Job) -> Any:
     if isinstance(model, Aligning):
         return alignment(model, mu, step, field)
     if isinstance(model, Network):
-        inspect = error_map if model.case.grid.dimension == 2 else node_paths
-        return inspect(model, mu, step, field)
+        return drawing_of(model.case).inspect_network(model, mu, step, field)
     from dashboard.plots.inside import Anatomy  # HoloViews is slow to import
 
     return Anatomy(model, mu, step, field, mode)
@@ -73,32 +70,25 @@ class InsideView(TabView):
             inspect = partial(_inspect, state.model, state.mu, state.step, self._own_field, state.inside.mode)
             self.visit.inspector.start_latest(LIGHT, inspect, question)
 
-    def _make_plots(self) -> AlignmentPlots:
-        case = self.state.case
-        return PlaneAlignmentPlots(case) if self.state.planar else LineAlignmentPlots(case)
-
-    def _make_network_plots(self) -> NodePlots | ErrorMapPlots:
-        state = self.state
-        return ErrorMapPlots(state.case, list(state.knobs.values())) if state.planar else NodePlots(state.case)
-
     def _draw(self) -> None:
         state, found = self.state, self.state.inside.inspection
+        drawing = drawing_of(state.case)
         root, keys = getattr(found, "root", None), getattr(found, "keys", [])
         if isinstance(found, Alignment):
-            self._plots = self._plots or self._make_plots()
+            self._plots = self._plots or drawing.alignment(state.case)
             root, keys = self._plots.root, self._plots.update(found, self._own_field, state.inside.morph)
         elif isinstance(found, NodePaths | ErrorMap):
-            self._network_plots = self._network_plots or self._make_network_plots()
+            self._network_plots = self._network_plots or drawing.network(state)
             root, keys = self._network_plots.root, self._network_plots.update(found, self._own_field)
         if self._pane.object is not root:
             self._pane.object = root
         mapped = isinstance(found, Alignment) and found.displacements is not None
-        self._morph.visible = isinstance(state.model, Aligning) and not state.planar
+        self._morph.visible = isinstance(state.model, Aligning) and drawing.morphs
         self._morph.disabled = not mapped
-        self._mode.visible = state.planar and not isinstance(state.model, Aligning | Network)
+        self._mode.visible = drawing.picks_mode and not isinstance(state.model, Aligning | Network)
         hint = next((text for kind, text in _HINTS.items() if isinstance(state.model, kind)), "")
         if isinstance(state.model, Network):
-            hint = _FIELD_HINT if state.planar else _NODES_HINT
+            hint = drawing.network_hint
         self._hint.object = f'<p class="hint">{hint}</p>' if mapped or not isinstance(state.model, Aligning) else ""
         waiting = (
             "Taking the model apart…" if state.model else "This tab shows a trained model, as soon as there is one."

@@ -6,6 +6,7 @@ from dashboard.plots.greedy import ErrorPlot
 from dashboard.plots.learning import LearningPlot, LineSettling, PlaneSettling
 from dashboard.state import State
 from dashboard.views import widgets as w
+from dashboard.views.drawing import drawing_of
 from rom.models.capabilities import Network
 
 _SOLUTIONS = [("Full", palette.FULL, "line"), ("The network", palette.REDUCED, "line")]
@@ -41,15 +42,9 @@ class LearningPanel:
             keys = by_iteration.update(tab.curve, tab.learning, tab.earlier_curves, model if is_kept else None)
         self._legend.object = legend(keys)
         self._before.visible = tab.against != "time" and bool(tab.curve.steps_before_network)
-        self._settling = self._settling or self._make_settling()
+        self._settling = self._settling or drawing_of(self._state.case).settling(self._state)
         self._settling.update(tab.learning, live=tab.activity is not None)
         panes = {self._before: by_iteration.before, self._errors: figure, self._unseen: self._settling.root}
         for pane, plot in panes.items():
             if pane.object is not plot:
                 pane.object = plot
-
-    def _make_settling(self) -> LineSettling | PlaneSettling:
-        state = self._state
-        if not state.planar:
-            return LineSettling(state.case)
-        return PlaneSettling(state.case, state.case.derived_fields[state.field if state.primitive else 0])

@@ -13,7 +13,6 @@ from rom.aligned.registration import USUAL_CELLS, Registration, grain_of
 from rom.aligned.solves import SolvesByFrame
 from rom.aligned.warp import stagger_of
 from rom.arrays import Bools, Floats, Ints
-from rom.geometry.mesh import Mesh
 from rom.models.basis import Basis
 from rom.parameters.box import Box
 from rom.parameters.polynomials import chebyshev, determined, highest_degree, term_count
@@ -214,8 +213,7 @@ def fit_on_line(
 
 def fit_on_mesh(training: TrainingSet) -> Iterator[MeshFit]:
     """The same on triangles. Finer templates gain nothing there, and higher degrees little."""
-    solves, box, mesh = training.solves, training.box, training.solves.case.grid
-    assert isinstance(mesh, Mesh)
+    solves, box, mesh = training.solves, training.box, training.solves.case.mesh
     degree = max(training.degree(_MESH), 1)
     data = training.data(training.fitted, slice(None))
     registration = MeshRegistration(mesh, box, training.mus, data, degree, used=training.determined(degree))

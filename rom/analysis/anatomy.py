@@ -46,10 +46,8 @@ def stencil_cells(case: Case, cells: Ints) -> Ints:
 
 def space_time(case: Problem, history: Floats) -> tuple[Floats, Floats]:
     """(frames, n) values as a picture: its positions, and the mean at each. In 2D the position is the radius."""
-    if case.grid.dimension == 1:
-        position, count = case.points, min(case.grid.cells, _COLUMNS)
-    else:
-        position, count = case.grid.coordinates["r"], max(int(np.sqrt(case.grid.cells) / 2), 2)
+    position, resolved = case.grid.abscissa
+    count = min(resolved, _COLUMNS)
     edges = np.linspace(position.min(), position.max(), count + 1)
     bins, centres = np.minimum(np.searchsorted(edges, position, "right") - 1, count - 1), 0.5 * (edges[1:] + edges[:-1])
     members = np.bincount(bins, minlength=count)

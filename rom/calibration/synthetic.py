@@ -12,7 +12,6 @@ from rom.cases.outputs import instants
 from rom.cases.problem import Problem
 from rom.cases.solver import Solver
 from rom.errors import SettingError
-from rom.geometry.mesh import Mesh
 
 
 def made_up_readings(solver: Solver, mu: Floats, count: int, noise: float, seed: int) -> Observations:
@@ -38,14 +37,7 @@ def _gauges(case: Problem, count: int) -> list[Series]:
 
 
 def _profiles(case: Problem, count: int) -> list[Series]:
-    """At the final time. On a mesh they lie along x, at the nodes nearest to the line through the densest part."""
-    points = case.points.reshape(case.grid.cells, -1)
-    if isinstance(case.grid, Mesh):
-        first, last = np.quantile(points[:, 0], [0.1, 0.9])
-        line = np.column_stack([np.linspace(first, last, count), np.full(count, np.median(points[:, 1]))])
-        places = points[np.unique([case.grid.nearest(place) for place in line])]
-        places = places[np.argsort(places[:, 0])]
-    else:
-        places = points[((np.arange(count) + 0.5) / count * len(points)).astype(int)]
+    """At the final time."""
+    places = case.points.reshape(case.grid.cells, -1)[case.grid.cells_along_x(count)]
     along, zeros = places[:, 0], np.zeros(len(places))
     return [Profile(name, name, along, zeros, name, case.end, places) for name in case.equation.primitives]

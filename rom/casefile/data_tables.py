@@ -36,7 +36,8 @@ def read_data(
     """What is `known` already is not read again, unless it is a terrain that was cropped for another mesh."""
     if known and not isinstance(known, Terrain):
         return known
-    if isinstance(known, Terrain) and isinstance(domain, Mesh) and serves(known, domain):
+    mesh = domain if isinstance(domain, Mesh) else None  # which alone may have a terrain
+    if isinstance(known, Terrain) and mesh and serves(known, mesh):
         return known
     table = Table(
         {"file": content} if isinstance(content, str) else content, f"[data] {name}:", ("file", "at", "values")
@@ -44,7 +45,7 @@ def read_data(
     if "file" not in table:
         return _checked_table(name, table, _inline(table, "at"), _inline(table, "values"))
     if files:
-        return _from_file(name, table, files, domain)
+        return _from_file(name, table, files, mesh)
     if known:
         raise CaseError(
             f"Of '{table.text('file')}', this case keeps only what its own mesh needs, so the mesh cannot change here. "
@@ -76,40 +77,40 @@ def _inline(table: Table, key: str) -> Floats:
     return np.array([table.as_number(key, number) for number in numbers])
 
 
-def _from_file(name: str, table: Table, files: FileFinder, domain: Domain) -> DataTable | Terrain:
+def _from_file(name: str, table: Table, files: FileFinder, mesh: Mesh | None) -> DataTable | Terrain:
     """Its first bytes tell a grid from a table, and a table's columns tell points from a curve."""
     file = table.text("file")
     source = files(file)
     wanted = [table.text(key) for key in ("at", "values") if key in table]
-    raster = _read_raster(source, file, domain, wanted)
-    if raster and isinstance(domain, Mesh):
-        return terrain_for(domain, name, raster, file)
-    may_be_points = isinstance(domain, Mesh) and not wanted
+    raster = _read_raster(source, file, mesh, wanted)
+    if raster and mesh:
+        return terrain_for(mesh, name, raster, file)
+    may_be_points = mesh is not None and not wanted
     columns = _read_columns(source, file, wanted, may_be_points)
-    if isinstance(domain, Mesh) and may_be_points:
+    if mesh and may_be_points:
         chosen = points.point_columns([_without_unit(heading) for heading in columns.headings], file)
         if chosen:
             _check_projection(source, file)
-            return terrain_for(domain, name, points.read_points(columns.values[:, chosen], file, domain), file)
+            return terrain_for(mesh, name, points.read_points(columns.values[:, chosen], file, mesh), file)
     _check_count(file, limits.DATA_VALUES, columns.values.size)
     return _checked_table(name, table, *_two_columns(columns, file, wanted))
 
 
-def _read_raster(source: bytes | Path, file: str, domain: Domain, wanted: list[str]) -> Raster | None:
+def _read_raster(source: bytes | Path, file: str, mesh: Mesh | None, wanted: list[str]) -> Raster | None:
     """None if the file is of another kind."""
     try:
         with source.open("rb") if isinstance(source, Path) else io.BytesIO(source) as stream:
             head = stream.read(HEAD)
             if not (is_tiff(head) or is_ascii_grid(head)):
                 return None
-            if not isinstance(domain, Mesh):
+            if mesh is None:
                 raise CaseError(f"'{file}' is a terrain, which needs a [mesh]. In 1D, give a table of two columns.")
             if wanted:
                 raise CaseError(f"'{file}' is a grid, and has no columns to choose. Remove at and values.")
             _check_projection(source, file)
             stream.seek(0)
             read = read_geotiff if is_tiff(head) else read_ascii_grid
-            return read(stream, file, domain)
+            return read(stream, file, mesh)
     except RomError:
         raise
     except (OSError, ValueError) as error:

@@ -3,8 +3,6 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
-import numpy as np
-
 from rom.casefile.layout import Layout
 from rom.casefile.meaning import parameter_for
 from rom.cases.formula import Formula
@@ -12,7 +10,6 @@ from rom.cases.keys import Table
 from rom.equations.equation import Equation
 from rom.equations.reservoir import DIRECTION, TOTALS
 from rom.errors import CaseError
-from rom.geometry.mesh import Mesh
 from rom.parameters.parameters import Parameters
 
 _DISCHARGES = ("discharge", "total_discharge")
@@ -145,8 +142,7 @@ def _flood_side(table: Table, layout: Layout, side: str, known: Collection[str])
         )
     formula = table.formula(discharges[0], known)
     if discharges == ["total_discharge"]:
-        assert isinstance(layout.domain, Mesh)
-        length = float(np.hypot(*layout.domain.outward(layout.domain.sides[side]).T).sum())
+        length = layout.domain.side_length(side)
         formula = Formula(f"({formula.text}) / {length!r}", known, formula.place, table.definitions)
     return {"discharge": formula} | (_state(table, equation, known, whole=False) if others else {})
 

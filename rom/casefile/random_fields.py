@@ -36,7 +36,7 @@ def read_field(name: str, content: Any, domain: Domain) -> RandomField:
     std, length = table.number("std", positive=True), table.number("length", positive=True)
     terms = table.count("terms", 1, limits.PARAMETERS)
     correlation = _CORRELATIONS[table.choice("covariance", _CORRELATIONS, "gaussian")]
-    corners, points, weights = _quadrature(domain)
+    corners, points, weights = domain.quadrature(_QUADRATURE_POINTS[domain.dimension])
 
     # Nyström's method: the eigenproblem at the points of a quadrature, and the integral equation in between.
     roots = np.sqrt(weights)
@@ -51,25 +51,6 @@ def read_field(name: str, content: Any, domain: Domain) -> RandomField:
     modes = std * (roots[:, None] * vectors / np.sqrt(eigenvalues)).T @ from_points
     modes *= np.where(modes[:, :1] < 0, -1, 1)  # a sign is arbitrary, and should be the same on every machine
     return RandomField(name, corners, modes.reshape(terms, *grid.shape[:-1]), min(float(eigenvalues.sum()), 1.0))
-
-
-def _quadrature(domain: Domain) -> tuple[Floats, Floats, Floats]:
-    """The corners of a box around the domain, and points with weights that sum to 1. Near cells are lumped."""
-    centres = domain.points.reshape(domain.cells, -1)
-    corners = np.array([centres.min(axis=0), centres.max(axis=0)])
-    count = _QUADRATURE_POINTS[domain.dimension]
-    if domain.dimension == 1:  # the same for any number of cells
-        corners += 0.5 * domain.spacing * np.array([[-1], [1]])
-        return (
-            corners,
-            corners[0] + np.ptp(corners) * (np.arange(count)[:, None] + 0.5) / count,
-            np.full(count, 1 / count),
-        )
-    squares = np.minimum(((centres - corners[0]) / np.ptp(corners, axis=0) * count).astype(int), count - 1)
-    _, lump = np.unique(squares @ [count, 1], return_inverse=True)
-    volumes = np.bincount(lump, domain.volumes)
-    points = np.column_stack([np.bincount(lump, domain.volumes * x) for x in centres.T]) / volumes[:, None]
-    return corners, points, volumes / volumes.sum()
 
 
 def term_parameters(field: RandomField) -> dict[str, Parameter]:

@@ -193,7 +193,7 @@ class Case(Solvable):
             cell = touching[[len(touching) // 2]]
         position: dict[str, Any] = {name: values[cell] for name, values in self.grid.coordinates.items()}
         if side in self.reservoirs:
-            position[OUTWARD] = self.outward(side, cell)
+            position[OUTWARD] = self.grid.unit_normals(side, cell)
         with np.errstate(all="ignore"):
             inside = list(states[:, :, cell].swapaxes(0, 1))
             values = inflow_state(self.equation, self.inflow[side], self.bed, inside, position, c)
@@ -203,13 +203,6 @@ class Case(Solvable):
     def reservoirs(self) -> list[str]:
         """The inflows that give total conditions."""
         return [side for side, formulas in self.inflow.items() if is_reservoir(formulas)]
-
-    def outward(self, side: str, cells: Ints) -> State:
-        """The components of the unit normal, in some of the cells that touch a side."""
-        if self.grid.dimension == 1:
-            return [np.where(cells == 0, -1.0, 1.0)]
-        normals = self.mesh.nodal_normals(self.mesh.sides[side])[cells].T
-        return list(normals / np.hypot(*normals))
 
     def inflow_values(self, side: str, mus: Floats) -> dict[str, Any]:
         """What its formulas give along a side, at the start."""
@@ -224,7 +217,9 @@ class Case(Solvable):
             if not np.all(given[name] > 0):
                 raise CaseError(f"[inflow.{side}] {name} must be above 0. Change it or the parameter values.")
         if DIRECTION[0] in given:
-            leaving = sum(given[name] * part for name, part in zip(DIRECTION, self.outward(side, cells), strict=True))
+            leaving = sum(
+                given[name] * part for name, part in zip(DIRECTION, self.grid.unit_normals(side, cells), strict=True)
+            )
             if not np.all(leaving < 0):
                 raise CaseError(
                     f"[inflow.{side}] direction must point into the mesh all along that side. "

@@ -6,7 +6,6 @@ from typing import Any
 
 from rom.arrays import Floats
 from rom.cases.problem import Problem
-from rom.geometry.mesh import Mesh
 from rom.version import __version__
 
 
@@ -20,13 +19,11 @@ def dataset(
     """Variables are (n,) at one time, or (times, n)."""
     import xarray  # slow to import
 
-    space, data = "x", dict[str, Any]()
-    if isinstance(case.grid, Mesh):
-        space, data = "node", {"triangles": (("triangle", "corner"), case.grid.triangles)}
-    data = {name: (("time", space)[-values.ndim :], values) for name, values in variables.items()} | data
+    space = case.grid.axis_name
+    data = {name: (("time", space)[-values.ndim :], values) for name, values in variables.items()}
     axes = {name: (space, values) for name, values in coordinates(case).items()}
     origin = {"case": case.name, "case_file": case.text, "parameters": json.dumps(parameters), "version": __version__}
     attributes = {
         key: value.replace("\0", "") if isinstance(value, str) else value for key, value in (origin | about).items()
     }
-    return xarray.Dataset(data, {**axes, "time": times}, attributes)
+    return xarray.Dataset({**data, **case.grid.connectivity}, {**axes, "time": times}, attributes)

@@ -28,9 +28,7 @@ def boundary_cautions(case: Case, state: Floats, mu: Floats) -> list[str]:
 
 def _open_sides(case: Case) -> dict[str, Collection[str]]:
     """With the names that each gives."""
-    kinds = case.sides
-    if case.grid.dimension == 1:
-        kinds = dict(zip(case.grid.side_names, case.line.boundaries, strict=True))
+    kinds = case.grid.ends or case.sides
     return {side: case.inflow.get(side, ()) for side, kind in kinds.items() if kind in ("inflow", "outflow")}
 
 
@@ -41,7 +39,7 @@ def _entering_waves(case: Case, side: str, state: Floats, mu: Floats) -> int:
     if case.grid.dimension == 1 and side in case.inflow:  # a river's inflow sets its own depth where it must
         u = case.inflow_states(side, state[None], mu[None], np.zeros(1))[0]
     with np.errstate(all="ignore"):
-        counts = case.equation.entering_waves(list(u), case.outward(side, cells), case.physics_at(mu[None]))
+        counts = case.equation.entering_waves(list(u), case.grid.unit_normals(side, cells), case.physics_at(mu[None]))
     return int(np.max(counts))
 
 
@@ -55,7 +53,7 @@ def _has_choked(case: Case, side: str, state: Floats, mu: Floats) -> bool:
         for inlet in case.inflow:
             touching = case.grid.side_cells(inlet)
             outside = case.inflow_states(inlet, state[None], mu[None], np.zeros(len(touching)))[0]
-            entering = equation.entering_waves(list(outside), case.outward(inlet, touching), physics)
+            entering = equation.entering_waves(list(outside), case.grid.unit_normals(inlet, touching), physics)
             if inlet not in case.reservoirs and np.max(entering) == len(case.fields):
                 return False  # it is fast as given
     slowed = case.primitive(state[None], mu[None])[0]

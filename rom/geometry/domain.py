@@ -1,5 +1,6 @@
 """What a grid and a mesh both answer, so that their users need not ask which of the two they have."""
 
+from collections.abc import Mapping
 from typing import Protocol, Self
 
 from rom.arrays import Floats, Ints
@@ -45,6 +46,26 @@ class Domain(Protocol):
     def identity(self) -> bytes:
         """Equal for equal domains."""
 
+    @property
+    def ends(self) -> Mapping[str, str]:
+        """The kind of each side, where the domain fixes that and not the case."""
+
+    @property
+    def abscissa(self) -> tuple[Floats, int]:
+        """The coordinate against which all its points are plotted, and how many values of that they resolve."""
+
+    @property
+    def axis_name(self) -> str:
+        """Of its points, in a dataset."""
+
+    @property
+    def connectivity(self) -> dict[str, tuple[tuple[str, ...], Ints]]:
+        """What a dataset needs besides the points: arrays by name, each with the names of its axes."""
+
+    @property
+    def map_formats(self) -> tuple[str, ...]:
+        """The endings of the files that hold a field on it as a map."""
+
     def side_cells(self, name: str) -> Ints:
         """Those that touch one side."""
 
@@ -56,3 +77,15 @@ class Domain(Protocol):
 
     def coarsened(self, cells: int) -> Self:
         """The same region with at most so many cells, where that is cheap to make. Otherwise itself."""
+
+    def side_length(self, name: str) -> float:
+        """That of an end of a line is 1."""
+
+    def unit_normals(self, name: str, cells: Ints) -> list[Floats]:
+        """The components of the outward one, in some of the cells that touch a side."""
+
+    def cells_along_x(self, count: int) -> Ints:
+        """About so many, evenly spread along x and in its order."""
+
+    def quadrature(self, count: int) -> tuple[Floats, Floats, Floats]:
+        """The corners of a box around it, and points with weights that sum to 1: at most `count` along each axis."""

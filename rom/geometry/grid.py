@@ -20,6 +20,8 @@ class Grid:
 
     dimension = 1
     side_names = SIDES
+    axis_name = "x"
+    map_formats = ()
 
     @property
     def spacing(self) -> float:
@@ -48,6 +50,33 @@ class Grid:
     @property
     def identity(self) -> bytes:
         return self.points.tobytes() + " ".join(self.boundaries).encode()
+
+    @property
+    def ends(self) -> dict[str, str]:
+        return dict(zip(SIDES, self.boundaries, strict=True))
+
+    @property
+    def abscissa(self) -> tuple[Floats, int]:
+        return self.points, self.cells
+
+    @property
+    def connectivity(self) -> dict[str, tuple[tuple[str, ...], Ints]]:
+        return {}
+
+    def side_length(self, name: str) -> float:
+        return 1.0
+
+    def unit_normals(self, name: str, cells: Ints) -> list[Floats]:
+        return [np.where(cells == 0, -1.0, 1.0)]
+
+    def cells_along_x(self, count: int) -> Ints:
+        return ((np.arange(count) + 0.5) / count * self.cells).astype(np.int64)
+
+    def quadrature(self, count: int) -> tuple[Floats, Floats, Floats]:
+        """The midpoint rule, which is the same for any number of cells."""
+        corners = np.array([[self.points.min() - 0.5 * self.spacing], [self.points.max() + 0.5 * self.spacing]])
+        midpoints = corners[0] + np.ptp(corners) * (np.arange(count)[:, None] + 0.5) / count
+        return corners, midpoints, np.full(count, 1 / count)
 
     def side_cells(self, name: str) -> Ints:
         return np.array([0 if name == "left" else self.cells - 1])

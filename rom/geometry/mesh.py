@@ -23,6 +23,8 @@ class Mesh:
     dimension = 2
     period = None
     extent_in_words = "the mesh"
+    axis_name = "node"
+    map_formats = (".vtu", ".asc")
 
     @property
     def cells(self) -> int:
@@ -37,6 +39,43 @@ class Mesh:
     def identity(self) -> bytes:
         arrays = [self.points, self.triangles, *(self.sides[name] for name in sorted(self.sides))]
         return b"".join(array.tobytes() for array in arrays)
+
+    @property
+    def ends(self) -> dict[str, str]:
+        return {}
+
+    @property
+    def abscissa(self) -> tuple[Floats, int]:
+        """The radius."""
+        return self.coordinates["r"], max(int(np.sqrt(self.cells) / 2), 2)
+
+    @property
+    def connectivity(self) -> dict[str, tuple[tuple[str, ...], Ints]]:
+        return {"triangles": (("triangle", "corner"), self.triangles)}
+
+    def side_length(self, name: str) -> float:
+        return float(np.hypot(*self.outward(self.sides[name]).T).sum())
+
+    def unit_normals(self, name: str, cells: Ints) -> list[Floats]:
+        normals = self.nodal_normals(self.sides[name])[cells].T
+        return list(normals / np.hypot(*normals))
+
+    def cells_along_x(self, count: int) -> Ints:
+        """The nodes nearest to the line through the densest part."""
+        x, y = self.points.T
+        first, last = np.quantile(x, [0.1, 0.9])
+        line = np.column_stack([np.linspace(first, last, count), np.full(count, np.median(y))])
+        nodes = np.unique([self.nearest(place) for place in line])
+        return nodes[np.argsort(x[nodes])]
+
+    def quadrature(self, count: int) -> tuple[Floats, Floats, Floats]:
+        """The nodes in each square of an even grid are lumped at their centre of mass."""
+        corners = np.array([self.points.min(axis=0), self.points.max(axis=0)])
+        squares = np.minimum(((self.points - corners[0]) / np.ptp(corners, axis=0) * count).astype(int), count - 1)
+        _, lump = np.unique(squares @ [count, 1], return_inverse=True)
+        volumes = np.bincount(lump, self.volumes)
+        centres = np.column_stack([np.bincount(lump, self.volumes * x) for x in self.points.T]) / volumes[:, None]
+        return corners, centres, volumes / volumes.sum()
 
     def side_cells(self, name: str) -> Ints:
         return np.unique(self.sides[name])

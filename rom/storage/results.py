@@ -40,7 +40,7 @@ class TabulatedOutputs(Protocol):
 
 
 def formats(case: Problem) -> tuple[str, ...]:
-    return (".csv", ".nc", ".vtu", ".asc") if case.grid.dimension == 2 else (".csv", ".nc")
+    return ".csv", ".nc", *case.grid.map_formats
 
 
 def format_of(path: str | os.PathLike[str], case: Problem) -> str:
