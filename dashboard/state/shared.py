@@ -323,7 +323,7 @@ class State(Composite):
     @property
     def has_laboratory(self) -> bool:
         """Whether the Schemes tab has plots for it."""
-        return self.has_solver and not (self.planar or self.case.timeless)
+        return self.case.fixed_step is not None and not self.planar
 
     @property
     def outputs(self) -> bool | dict[str, Any]:

@@ -78,7 +78,7 @@ def read_outputs(
         kind = table.choice("kind", _KINDS)
         if extra := [key for key in _KEYS if key in table and key not in _KINDS[kind]]:
             raise CaseError(f"{table.place(extra[0])} does not go with the kind '{kind}'. Remove it.")
-        if kind == "front" and grid.dimension > 1:
+        if kind not in kinds_on(grid):
             raise CaseError(f"{table.place('a front')} has a position only in 1D. Use a value, a max or an integral.")
         if kind == "force":
             output = _force(entry, table, grid, names, fields)
@@ -102,6 +102,11 @@ def _with_over(output: Output, table: Table) -> Output:
 
 def instants(outputs: Outputs) -> Outputs:
     return {name: output for name, output in outputs.items() if not output.over}
+
+
+def kinds_on(grid: Domain) -> list[str]:
+    """A front has a position only on a line."""
+    return [kind for kind in _KINDS if kind != "front" or grid.dimension == 1]
 
 
 def over_time(outputs: Outputs) -> Outputs:

@@ -8,6 +8,7 @@ import tomlkit
 
 from rom.arrays import Floats
 from rom.cases.formula import is_name
+from rom.cases.outputs import kinds_on
 from rom.cases.problem import Problem
 from rom.cases.time import Instants
 from rom.equations.equation import Equation
@@ -71,7 +72,7 @@ def _usual_outputs(fields: Sequence[str], grid: Domain) -> dict[str, Any]:
     named = [field for field in fields if is_name(field)][:_FIELDS_WITH_OUTPUTS]
     for field in named:
         kinds = ["max", "integral"]
-        if field == named[0] and grid.dimension == 1:
+        if field == named[0] and "front" in kinds_on(grid):
             kinds.append("front")
         outputs |= {f"{field}_{kind}": {"kind": kind, "of": field} for kind in kinds}
     return outputs
