@@ -17,7 +17,7 @@ from rom.models.positivity import Positivity
 from rom.models.record import Record
 from rom.neural.learning import train_network
 from rom.neural.model import NeuralModel, read_parts
-from rom.neural.predictor import LEARNERS, Predictor
+from rom.neural.predictor import LEARNERS, NetworkPredictor
 from rom.neural.snapshots import Snapshots
 from rom.runtime.control import report
 from rom.runtime.threads import parallel_map
@@ -39,11 +39,11 @@ def _outer_fold(trial: Trial) -> list[Ints]:
     return [np.sort(np.argsort(np.linalg.norm(unit - 0.5, axis=1), kind="stable")[-count:])]
 
 
-def _trained(trial: Trial, snapshots: Snapshots, positivity: Positivity, iterations: int) -> Predictor:
+def _trained(trial: Trial, snapshots: Snapshots, positivity: Positivity, iterations: int) -> NetworkPredictor:
     learner = LEARNERS[trial.case.grid.dimension](trial.case, snapshots, np.random.default_rng(trial.seed))
 
-    def predictor() -> Predictor:
-        return Predictor(trial.case, learner.surrogate(trial.norm), positivity)
+    def predictor() -> NetworkPredictor:
+        return NetworkPredictor(trial.case, learner.surrogate(trial.norm), positivity)
 
     def is_too_small() -> bool:
         errors, _ = predictor().errors(snapshots, trial.norm)
@@ -69,7 +69,7 @@ class FittedNetwork(CrossValidated, NeuralModel):
         runs = enumerate(zip(trial.mus, trial.states, strict=True))
         snapshots = Snapshots.joined([Snapshots.of_solve(case, trial.norm, n, mu, steps, u) for n, (mu, u) in runs])
 
-        def train(held_out: Ints) -> Predictor:
+        def train(held_out: Ints) -> NetworkPredictor:
             others = snapshots[np.flatnonzero(~np.isin(snapshots.solves, held_out))]
             return _trained(trial, others, positivity, _FOLD_ITERATIONS if len(held_out) else _LAST_ITERATIONS)
 

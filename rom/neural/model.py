@@ -19,7 +19,7 @@ from rom.models.positivity import Positivity
 from rom.models.record import Record
 from rom.neural.polyline import Polyline
 from rom.neural.portable import plain_polyline, shown_steps
-from rom.neural.predictor import SURROGATES, Predictor
+from rom.neural.predictor import SURROGATES, NetworkPredictor
 from rom.neural.snapshots import network_inputs
 from rom.neural.surrogate import Surrogate
 from rom.notation import scientific
@@ -41,8 +41,8 @@ class NeuralModel(Network, Portable):
     typical_error: float
 
     @cached_property
-    def _predictor(self) -> Predictor:
-        return Predictor(self.case, self.surrogate, self.positivity)
+    def _predictor(self) -> NetworkPredictor:
+        return NetworkPredictor(self.case, self.surrogate, self.positivity)
 
     @property
     def operations(self) -> int:

@@ -22,7 +22,7 @@ _MEASURED_VALUES = 200_000  # at a time, so that they stay in the processor's ca
 
 
 @dataclass(frozen=True, eq=False)
-class Predictor:
+class NetworkPredictor:
     case: Problem
     surrogate: Surrogate
     positivity: Positivity

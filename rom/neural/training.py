@@ -17,7 +17,7 @@ from rom.models.record import LearningPoint, LearningReport, LearningView, Setti
 from rom.models.record_fits import OverTime
 from rom.neural.learning import train_network
 from rom.neural.model import NeuralModel
-from rom.neural.predictor import LEARNERS, Predictor
+from rom.neural.predictor import LEARNERS, NetworkPredictor
 from rom.neural.snapshots import Snapshots
 from rom.neural.solves import Solves
 from rom.runtime.control import report, without_stop
@@ -120,10 +120,10 @@ class Neural(Training):
         with without_stop():
             self._validate()
 
-    def _predictor(self) -> Predictor:
-        return Predictor(self._case, self._learner.surrogate(self._solves.norm), self._solves.positivity)
+    def _predictor(self) -> NetworkPredictor:
+        return NetworkPredictor(self._case, self._learner.surrogate(self._solves.norm), self._solves.positivity)
 
-    def _watched(self, predictor: Predictor, validation: Snapshots) -> Snapshots:
+    def _watched(self, predictor: NetworkPredictor, validation: Snapshots) -> Snapshots:
         """A few, evenly spread. The last is the final state of a solve."""
         operations = predictor.surrogate.operations(self._case.grid.cells)
         count = np.clip(_WATCHED_OPERATIONS // operations, *_WATCHED)
