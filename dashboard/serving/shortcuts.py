@@ -32,6 +32,7 @@ _plain_resources: Any = getattr(Resources, "extra_resources", None)
 _plain_modifiers: Any = getattr(MaterialDesign, "_get_modifiers", None)
 _plain_bundle_url: Any = getattr(MaterialComponent, "_component_resource_path", None)
 
+_known_overrides: Any = cache(lambda kind: _plain_overrides.__func__(kind))
 _constant_defaults: dict[tuple[type, str], object] = {}
 _known_modifiers: dict[tuple[object, ...], tuple[dict[str, Any], dict[str, Any]]] = {}
 
@@ -85,11 +86,6 @@ def _made_at_once(kind: Any) -> list[Any]:
         if not is_unsent and kind.lookup(name).has_unstable_default(blank):
             found.append(kind.lookup(name))
     return found
-
-
-@cache
-def _known_overrides(kind: type) -> dict[str, Any]:
-    return _plain_overrides.__func__(kind)
 
 
 def _themed_values(model: Any) -> dict[str, Any] | None:
