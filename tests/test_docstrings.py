@@ -9,14 +9,17 @@ import rom
 from rom.calibration.posterior import Posterior
 from rom.cases.case import Case
 from rom.models.capabilities import Fitted, Truncatable
+from rom.models.model import Model
 from rom.models.training import make_settings
 from rom.uq.convergence import convergence
 from rom.uq.output_statistics import OutputStatistics
 from rom.uq.statistics import Statistics
 
+OF_SOLVERS = ("solve", "solve_many", "evaluate", "series")
 OF_STATISTICS = ("quantile", "quantile_interval", "histogram", "exceedance")
 METHODS = {
-    Case: ("with_scheme",),
+    Case: (*OF_SOLVERS, "with_scheme"),
+    Model: (*OF_SOLVERS, "error", "indicator", "truncated", "save"),
     Truncatable: ("truncated",),
     Fitted: ("run",),
     Statistics: OF_STATISTICS,
