@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from rom.cases.averages import cell_averages
 from rom.cases.data import Data, inflow_state, source_rates
 from rom.cases.first_look import FirstLook
 from rom.cases.formula import Formula
+from rom.cases.outputs import Outputs
 from rom.cases.solvable import Solvable
 from rom.cases.soundness import StabilityCheck
 from rom.cases.time import Steps
@@ -47,6 +48,8 @@ class ModelDefaults:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Case(Solvable):
+    mapped_fields: ClassVar[int] = 0  # how many have a map of their largest values, which a model fits by itself
+
     scheme: Scheme
     step_is_given: bool
     physics: Mapping[str, Formula]
@@ -87,6 +90,12 @@ class Case(Solvable):
             steps = np.arange(part.start, part.stop)
             self.advance(states, mus, max(part.start - 1, 0), steps, out)
             yield steps, out[:, : len(steps)]
+
+    def states_records_and_largest(
+        self, outputs: Outputs, mus: Floats, steps: Ints
+    ) -> tuple[Floats, records.Records, Floats]:
+        """The last are (samples, `mapped_fields`, n), and empty without any such field."""
+        return *self.states_and_records(outputs, mus, steps), np.empty((len(mus), 0, 0))
 
     def with_scheme(
         self,

@@ -29,6 +29,7 @@ _OPERATIONS_PER_NODE_STEP = 1_500
 @dataclass(frozen=True, eq=False, repr=False)
 class FloodCase(Case):
     water_field = "depth"
+    mapped_fields = 5
 
     @property
     def fixed_step(self) -> None:
@@ -59,7 +60,7 @@ class FloodCase(Case):
 
     def states_records_and_largest(self, outputs: Outputs, mus: Floats, steps: Ints) -> tuple[Floats, Records, Floats]:
         """The last are each point's largest depth, discharges and velocities, as (samples, 5, n)."""
-        largest = np.full((len(mus), 5, self.grid.cells), -np.inf, np.float32)
+        largest = np.full((len(mus), self.mapped_fields, self.grid.cells), -np.inf, np.float32)
 
         def watch(samples: slice, states: Floats) -> None:
             _, *velocities = self.equation.to_primitive(list(np.moveaxis(states, 2, 0)), {})

@@ -9,7 +9,6 @@ import numpy as np
 
 from rom.arrays import Floats, Ints
 from rom.cases.case import Case
-from rom.cases.flood import FloodCase
 from rom.cases.outputs import Outputs
 from rom.cases.problem import Problem
 from rom.cases.records import Records
@@ -49,13 +48,10 @@ class OverTime(NamedTuple):
 
 def solve_and_record(case: Case, outputs: Outputs, mus: Floats, steps: Ints) -> tuple[Floats, OverTime]:
     """The states at these steps, and the rest from the same solves."""
-    nothing = np.empty((len(mus), 0, 0))
-    if isinstance(case, FloodCase):
-        states, records, largest = case.states_records_and_largest(outputs, mus, steps)
-    elif outputs:
-        (states, records), largest = case.states_and_records(outputs, mus, steps), nothing
-    else:
+    if not outputs and not case.mapped_fields:
+        nothing = np.empty((len(mus), 0, 0))
         return case.states(mus, steps), OverTime(nothing, nothing)
+    states, records, largest = case.states_records_and_largest(outputs, mus, steps)
     return states, OverTime(records.at(record_fit_class().times(case)), largest)
 
 
