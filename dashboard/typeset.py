@@ -3,8 +3,9 @@
 import ast
 import re
 
+from rom.casefile.polygon_files import OF_MESH
 from rom.cases.case import Case
-from rom.cases.definitions import DataTable, Definition, Terrain
+from rom.cases.definitions import DataTable, Definition, Polygons, Terrain
 from rom.cases.flood import FloodCase
 from rom.cases.formula import Formula
 
@@ -122,6 +123,8 @@ def _source(formula: Formula) -> str:
 def _definition(defined: Definition) -> str:
     if isinstance(defined, Terrain):
         return rf"{_function(defined.name)} \text{{: a terrain, linear between its values}}"
+    if isinstance(defined, Polygons):
+        return rf"{_function(defined.name)} \text{{: 1 inside its polygons, and 0 outside}}"
     if isinstance(defined, DataTable):
         reach = f"{len(defined.at)} rows, from {defined.at[0]:.4g} to {defined.at[-1]:.4g}"
         return rf"{_function(defined.name)} \text{{: a table of {reach}}}"
@@ -166,4 +169,5 @@ def typeset(case: Case) -> list[str]:
     sources = [rf"\text{{source of }} {symbol(name)} = {_source(f)}" for name, f in case.source.items()]
     equation = case.equation.latex.split("\n")
     equation[-1] = r",\quad ".join([equation[-1], *physics])
-    return [*equation, *_ground(case), *sources, *_initial_data(case), *map(_definition, case.definitions.values())]
+    called = [defined for name, defined in case.definitions.items() if not name.startswith(OF_MESH)]
+    return [*equation, *_ground(case), *sources, *_initial_data(case), *map(_definition, called)]

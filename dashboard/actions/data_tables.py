@@ -7,8 +7,9 @@ from typing import Any
 from dashboard.serving import limits
 from rom.casefile.loading import builtin_mesh
 from rom.casefile.parsing import parse_toml
+from rom.casefile.polygon_files import OF_MESH
 from rom.cases.case import Case
-from rom.cases.definitions import DataTable, Terrain
+from rom.cases.definitions import DataTable, Definition, Polygons, Terrain
 from rom.cases.formula import canonical
 from rom.cases.problem import Problem
 from rom.errors import CaseError, FileError
@@ -43,7 +44,7 @@ def with_upload(uploads: Uploads, content: bytes, name: str) -> Uploads:
 
 def uploaded(uploads: Uploads, path: str) -> bytes:
     if _base_name(path) not in uploads:
-        raise CaseError(f"[data] names the file '{path}', which is not at hand. Upload that table too.")
+        raise CaseError(f"The case names the file '{path}', which is not at hand. Upload that table too.")
     return uploads[_base_name(path)]
 
 
@@ -62,19 +63,31 @@ def _mesh_file(text: str) -> str:
     return str(_lower_keys(section).get("file", "")).strip()
 
 
-def kept_tables(case: Problem, text: str, uploads: Uploads) -> dict[str, DataTable | Terrain]:
+def kept_tables(case: Problem, text: str, uploads: Uploads) -> dict[str, Definition]:
     """Those of the case that the edited text still takes from the same file, unless that file was uploaded anew."""
     if not isinstance(case, Case):
         return {}
-    kept: dict[str, DataTable | Terrain] = {}
+    kept: dict[str, Definition] = {}
+    for file in _polygon_files(text):
+        if OF_MESH + file in case.definitions and _base_name(file) not in uploads:
+            kept[OF_MESH + file] = case.definitions[OF_MESH + file]
     former = _file_entries(case.text)
     for name, entry in _file_entries(text).items():
         for former_name, former_entry in former.items():
             table = case.definitions.get(former_name)
             is_same_file = entry == former_entry and _base_name(entry["file"]) not in uploads
-            if is_same_file and isinstance(table, DataTable | Terrain):
+            if is_same_file and isinstance(table, DataTable | Terrain | Polygons):
                 kept[name] = replace(table, name=name)
     return kept
+
+
+def _polygon_files(text: str) -> list[str]:
+    """Those that [mesh] names, for its holes and its finer zones."""
+    section = _lower_keys(parse_toml(text)).get("mesh")
+    mesh = _lower_keys(section) if isinstance(section, dict) else {}
+    zones = mesh["refine"] if isinstance(mesh.get("refine"), list) else [mesh.get("refine")]
+    given = [mesh.get("holes"), *(_lower_keys(zone).get("polygon") for zone in zones if isinstance(zone, dict))]
+    return [file.strip() for file in given if isinstance(file, str)]
 
 
 def _file_entries(text: str) -> dict[str, dict[str, Any]]:

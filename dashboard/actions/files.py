@@ -17,6 +17,7 @@ from dashboard.state import State
 from dashboard.state.editor import RunColumns, RunsPreview
 from dashboard.state.shared import Notice
 from dashboard.state.shelf import Brought
+from rom.casefile.geojson import is_geojson
 from rom.casefile.parsing import parse_case
 from rom.cases.case import Case
 from rom.cases.problem import Problem
@@ -88,9 +89,12 @@ class Importer:
     def upload_data(self, content: bytes, name: str) -> None:
         def keep(uploads: Uploads) -> None:
             self._data_files = uploads
-            self._editor.note = (
-                f"The table '{name}' is at hand. Name it in [data], as in survey = \"{name}\", and apply."
+            place = (
+                f'[mesh], as in holes = "{name}", or in [data]'
+                if is_geojson(name)
+                else f'[data], as in survey = "{name}"'
             )
+            self._editor.note = f"The table '{name}' is at hand. Name it in {place}, and apply."
 
         self._read(content, lambda: with_table(self._data_files, content, name), keep)
 

@@ -15,7 +15,7 @@ from dashboard.views.files import download
 from dashboard.views.uploads import EVEN, upload
 from rom.runtime import limits
 
-_TABLES = ".csv,.tsv,.txt,.dat,.asc,.tif,.tiff,.xyz"
+_TABLES = ".csv,.tsv,.txt,.dat,.asc,.tif,.tiff,.xyz,.geojson,.json"
 
 
 class TomlEditor(JSComponent):
@@ -54,7 +54,7 @@ class CaseEditor(Viewer):
             download(self._visit.state, "Save the text", "The text above, as a case file.", self._file),
             file("Upload a case", ".toml,.txt", "A case file in TOML.", importer.upload_case),
             file("Upload a mesh", ".msh,.su2", "A Gmsh or SU2 file, for [mesh] file.", importer.upload_mesh),
-            file("Upload a table", _TABLES, "Columns of numbers or a terrain, for [data].", importer.upload_data),
+            file("Upload a table", _TABLES, "Columns of numbers, a terrain or polygons.", importer.upload_data),
             styles={"flex-wrap": "wrap"},
         )
         return w.stack(self._text, self._message, buttons)

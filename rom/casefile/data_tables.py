@@ -2,7 +2,6 @@
 
 import io
 import re
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from rom.arrays import Floats
+from rom.casefile.geojson import is_geojson
+from rom.casefile.polygon_files import FileFinder, read_polygons
 from rom.casefile.terrain import points
 from rom.casefile.terrain.ascii_grid import HEAD, is_ascii_grid, read_ascii_grid
 from rom.casefile.terrain.cropping import serves, terrain_for
@@ -25,7 +26,6 @@ from rom.runtime import limits
 from rom.tables.columns import Columns, read_columns
 from rom.tables.text import read_bytes
 
-FileFinder = Callable[[str], bytes | Path]  # a file's content, or its path: a terrain is too large to read at once
 _PLACES = ("x", "t", "time", "distance", "station", "chainage")
 _USUAL_HEADINGS = (*_PLACES, "z", "h", "q")
 
@@ -44,6 +44,10 @@ def read_data(
     )
     if "file" not in table:
         return _checked_table(name, table, _inline(table, "at"), _inline(table, "values"))
+    if files and is_geojson(file := table.text("file")):
+        if "at" in table or "values" in table:
+            raise CaseError(f"'{file}' holds polygons, and has no columns to choose. Remove at and values.")
+        return read_polygons(name, files(file), file, domain)
     if files:
         return _from_file(name, table, files, mesh)
     if known:

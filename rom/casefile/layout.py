@@ -8,18 +8,23 @@ from typing import Any
 import numpy as np
 
 from rom.arrays import Floats
+from rom.casefile.polygon_files import MeshPolygons
 from rom.cases.keys import Table, side_named
 from rom.equations import PLANAR_EQUATIONS
 from rom.equations.equation import Equation
 from rom.errors import CaseError
 from rom.geometry.domain import Domain
+from rom.geometry.grading import Zone
 from rom.geometry.grid import SIDES, Grid
 from rom.geometry.mesh import Mesh, disc
+from rom.geometry.obstacles import HOLES
 from rom.geometry.polygon import OUTER, hole_names, polygon_mesh
+from rom.geometry.polygon_corners import check_corners
+from rom.geometry.regions import Shape
 from rom.runtime import limits
 
 GRID_KEYS = ("domain", "cells", "boundary", "order", "sampling")
-MESH_KEYS = ("file", "radius", "nodes", "polygon", "holes", "sides", "boundary", "order")
+MESH_KEYS = ("file", "radius", "nodes", "polygon", "holes", "refine", "sides", "boundary", "order")
 _ENDS = {"outflow": "outflow", "periodic": "periodic", "wall": "wall", "inflow": "inflow", "symmetry": "wall"}
 _SIDES = {"wall": "wall", "outflow": "outflow", "inflow": "inflow", "farfield": "inflow", "symmetry": "wall"}
 _MOST_CORNERS = 2_000
@@ -38,7 +43,9 @@ class Layout:
     inflow: Any  # the [inflow] table, with each side spelled as in the domain
 
 
-def read_layout(root: Table, equation: Equation, meshes: MeshFinder | None, stored_mesh: Mesh | None) -> Layout:
+def read_layout(
+    root: Table, equation: Equation, meshes: MeshFinder | None, stored_mesh: Mesh | None, polygons: MeshPolygons
+) -> Layout:
     inflow = root.get("inflow", {})
     if "mesh" not in root:
         if "boundary" in root:
@@ -53,8 +60,8 @@ def read_layout(root: Table, equation: Equation, meshes: MeshFinder | None, stor
         raise CaseError(f"A [mesh] goes with equation = {names}, and takes the place of [grid].{own}")
     table = root.table("mesh", MESH_KEYS)
     table.choice("boundary", ("wall", "symmetry"), "wall")
-    mesh = stored_mesh or read_mesh(table, meshes)
-    sides = read_sides(root.get("boundary"), mesh, _usual_walls(table)) if "boundary" in root else {}
+    mesh = stored_mesh or read_mesh(table, meshes, polygons)
+    sides = read_sides(root.get("boundary"), mesh, _usual_walls(table, mesh)) if "boundary" in root else {}
     if isinstance(inflow, Mapping):
         inflow = {side_named(mesh, name, "[inflow]"): state for name, state in inflow.items()}
     planar = PLANAR_EQUATIONS[equation.name]
@@ -75,7 +82,7 @@ def read_grid(table: Table, equation: Equation) -> Grid:
     return Grid(low, high, table.count("cells", 4, limits.CELLS), (left, right))
 
 
-def read_mesh(table: Table, meshes: MeshFinder | None) -> Mesh:
+def read_mesh(table: Table, meshes: MeshFinder | None, polygons: MeshPolygons) -> Mesh:
     given = [key for key in ("file", "polygon", "radius") if key in table]
     if len(given) > 1 or ("file" in table and "nodes" in table) or ("sides" in table and "polygon" not in table):
         raise CaseError(
@@ -84,6 +91,8 @@ def read_mesh(table: Table, meshes: MeshFinder | None) -> Mesh:
         )
     if "holes" in table and "polygon" not in table:
         raise CaseError("[mesh] holes go with a polygon. Give one, or remove the holes.")
+    if "refine" in table and "polygon" not in table:
+        raise CaseError("[mesh] refine goes with a polygon. Give one, or remove refine.")
     if "file" in table:
         if meshes is None:
             raise CaseError(f"[mesh] file = '{table.text('file')}' is not at hand. Upload the mesh too.")
@@ -96,7 +105,42 @@ def read_mesh(table: Table, meshes: MeshFinder | None) -> Mesh:
         raise CaseError(f"[mesh] polygon must list at most {_MOST_CORNERS:,} corners, as in [[0, 0], [1, 0], [0, 1]].")
     if not (isinstance(names, list) and all(isinstance(name, str) for name in names)):
         raise CaseError('[mesh] sides must list a name for each side, as in ["floor", "exit", "inlet"].')
-    return polygon_mesh(_points(table, "polygon", corners), nodes, names or None, _holes(table))
+    outline = _points(table, "polygon", corners)
+    check_corners(outline)
+    zones = _zones(table, outline, polygons)
+    if _has_file_of_holes(table):
+        obstacles = polygons.shape(table.text("holes"), outline)
+        return polygon_mesh(outline, nodes, names or None, obstacles=obstacles, zones=zones)
+    return polygon_mesh(outline, nodes, names or None, _holes(table), zones=zones)
+
+
+def _zones(table: Table, outline: Floats, polygons: MeshPolygons) -> list[Zone]:
+    given = table.get("refine", [])
+    entries = given if isinstance(given, list) else [given]
+    if len(entries) > limits.ZONES:
+        raise CaseError(f"[mesh] refine may list {limits.ZONES} zones. Put those of one size into one GeoJSON file.")
+    zones = []
+    for number, entry in enumerate(entries, 1):
+        zone = Table(entry, f"[mesh] refine {number}:", ("polygon", "size"))
+        zones.append(Zone(_zone_shape(zone, outline, polygons), zone.number("size", positive=True)))
+    return zones
+
+
+def _zone_shape(zone: Table, outline: Floats, polygons: MeshPolygons) -> Shape:
+    import shapely
+
+    given = zone.get("polygon")
+    if isinstance(given, str):
+        return polygons.shape(zone.text("polygon"), outline)
+    if not _are_corners(given):
+        raise CaseError(f"{zone.place('polygon')} must list corners, as in [[0, 0], [1, 0], [0, 1]], or name a file.")
+    corners = _points(zone, "polygon", given)
+    check_corners(corners, zone.place("polygon"))
+    return shapely.Polygon(corners)
+
+
+def _has_file_of_holes(table: Table) -> bool:
+    return isinstance(table.get("holes", []), str)
 
 
 def _are_corners(content: Any) -> bool:
@@ -110,16 +154,19 @@ def _points(table: Table, key: str, corners: list[list[Any]]) -> Floats:
 def _holes(table: Table) -> list[Floats]:
     holes = table.get("holes", [])
     if not (isinstance(holes, list) and all(map(_are_corners, holes))):
-        raise CaseError("[mesh] holes must list the corners of each hole, as in [[[4, 1], [5, 1], [5, 2]]] for one.")
+        raise CaseError(
+            "[mesh] holes must list the corners of each hole, as in [[[4, 1], [5, 1], [5, 2]]] for one, "
+            "or name a GeoJSON file."
+        )
     return [_points(table, "holes", hole) for hole in holes]
 
 
-def _usual_walls(table: Table) -> list[str]:
+def _usual_walls(table: Table, mesh: Mesh) -> list[str]:
     """The sides that the file did not name itself, and which [boundary] therefore need not list."""
-    walls = hole_names(len(_holes(table)))
+    walls = [HOLES] if _has_file_of_holes(table) else hole_names(len(_holes(table)))
     if walls and not table.get("sides", []):
         walls.append(OUTER)
-    return walls
+    return [name for name in walls if name in mesh.sides]
 
 
 def read_sides(content: Any, mesh: Mesh, walls: Sequence[str] = ()) -> dict[str, str]:

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from rom.casefile.data_tables import FileFinder, read_data
+from rom.casefile.data_tables import read_data
 from rom.casefile.formulas import Formulas, read_formulas
 from rom.casefile.layout import Layout, MeshFinder, read_layout
 from rom.casefile.meaning import cautions
+from rom.casefile.polygon_files import FileFinder, MeshPolygons
 from rom.casefile.random_fields import read_field, term_parameters
 from rom.casefile.variants import text_with_scheme
 from rom.cases.case import Case, ModelDefaults
@@ -86,7 +87,8 @@ def parse_case(
     Tables and random fields that are `known` already, as from a model file, are not worked out again.
     """
     root = Table(parse_toml(text), "", ("name", "description", "equation", *_SECTIONS))
-    layout = read_layout(root, _equation(root), meshes, stored.mesh if stored else None)
+    polygons = MeshPolygons(files, known or {})
+    layout = read_layout(root, _equation(root), meshes, stored.mesh if stored else None, polygons)
     equation, domain = layout.equation, layout.domain
     state_names = (*equation.fields, *equation.primitives)
     reserved = (*domain.coordinates, "t", "pi", *state_names)
@@ -118,7 +120,7 @@ def parse_case(
         grid=domain,
         time=Steady() if steady else Steps(time.number("end", positive=True), 1),  # until the step is known
         measures=measures,
-        definitions=root.definitions,
+        definitions={**root.definitions, **polygons.kept},
         scheme=scheme,
         step_is_given="step" in time,
         physics=physics,

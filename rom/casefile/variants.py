@@ -7,7 +7,9 @@ from typing import Any
 
 import tomlkit
 
+from rom.casefile.layout import MESH_KEYS
 from rom.cases.case import Case
+from rom.cases.keys import Table
 from rom.errors import CaseError
 from rom.schemes.scheme import LAX_WENDROFF
 
@@ -55,10 +57,22 @@ def text_with_scheme(case: Case, changes: Mapping[str, Any]) -> str:
     return tomlkit.dumps(document)
 
 
+def _scale_zones(layout: Any, factor: float) -> None:
+    """All edges shrink alike, so that the mesh has about `factor` times its nodes."""
+    given = Table(layout.unwrap(), "[mesh]", MESH_KEYS)
+    _set(layout, "nodes", round(factor * given.number("nodes")))
+    zones = layout[_key(layout, "refine")]
+    for zone in zones if isinstance(zones, list) else [zones]:
+        size = given.as_number("refine", zone.unwrap()[_key(zone, "size")])
+        _set(zone, "size", float(f"{size / math.sqrt(factor):.4g}"))
+
+
 def _change_cells(case: Case, layout: Any, time: Any, cells: Any) -> None:
     """A given time step keeps its Courant number. A mesh's is not known ahead, nor what a source needs."""
     step = None
-    if _key(layout, "nodes") in layout:
+    if layout.get(_key(layout, "refine")) and isinstance(cells, int) and cells > 0:
+        _scale_zones(layout, cells / case.grid.cells)
+    elif _key(layout, "nodes") in layout:
         _set(layout, "nodes", cells)
     elif _key(layout, "cells") in layout:
         _set(layout, "cells", cells)

@@ -1,4 +1,4 @@
-"""What a case file defines for its formulas: tables and terrains, which they call, and random fields, which they name.
+"""What a case file defines for its formulas: tables, terrains and polygons to call, and random fields to name.
 
 All work on arrays, and within a compiled stage.
 """
@@ -13,6 +13,7 @@ from rom.arrays import Floats
 from rom.compiled.tracing import Symbol, entry
 from rom.errors import CaseError
 from rom.geometry.raster import Raster
+from rom.geometry.regions import Regions
 
 _SLACK = 1e-9  # of a table's range: its ends may have been rounded
 
@@ -98,6 +99,22 @@ class Terrain:
 
 
 @dataclass(frozen=True, eq=False)
+class Polygons:
+    """1 inside them, and 0 outside."""
+
+    name: str
+    regions: Regions
+
+    @property
+    def arrays(self) -> list[Floats]:
+        regions = self.regions
+        return [np.vstack([regions.corners.T, regions.rings]), regions.polygons[None].astype(np.float64)]
+
+    def __call__(self, x: Any, y: Any, formula: str) -> Any:
+        return self.regions(x, y)
+
+
+@dataclass(frozen=True, eq=False)
 class RandomField:
     """Σ_k ξ_k φ_k(x), where the terms ξ_k are parameters. The modes φ_k are given on an even grid."""
 
@@ -136,5 +153,5 @@ class RandomField:
         return found
 
 
-Definition = DataTable | Terrain | RandomField
+Definition = DataTable | Terrain | Polygons | RandomField
 Definitions = Mapping[str, Definition]

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from rom.cases.definitions import DataTable, Definitions, RandomField, Terrain
+from rom.cases.definitions import DataTable, Definitions, Polygons, RandomField, Terrain
 from rom.errors import CaseError, suggest
 from rom.runtime import limits
 
@@ -120,6 +120,10 @@ def _parse(text: str, variables: Collection[str]) -> ast.expr:
     return root.body
 
 
+def _kind(table: Terrain | Polygons) -> str:
+    return "terrain" if isinstance(table, Terrain) else "polygons"
+
+
 class Formula:
     """An expression in `variables`. `place` says where it stands, for messages."""
 
@@ -192,9 +196,9 @@ class Formula:
                 return truth(apply(chain, node.left, *node.comparators))
             case ast.Call(func=ast.Name(id=called), keywords=[]) if called in self._definitions:
                 table = self._definitions[called]
-                if isinstance(table, Terrain):
+                if isinstance(table, Terrain | Polygons):
                     if len(node.args) != 2:
-                        raise self._refusal(f"must give the terrain {called} 2 arguments, as in {called}(x, y)")
+                        raise self._refusal(f"must give the {_kind(table)} {called} 2 arguments, as in {called}(x, y)")
                     return apply(lambda x, y: table(x, y, self.place), *node.args)
                 if not isinstance(table, DataTable):
                     raise self._refusal(f"calls the random field {called}. Write its name alone")
@@ -233,8 +237,8 @@ class Formula:
 
     def _random_field(self, name: str) -> Evaluator:
         field = self._definitions[name]
-        if isinstance(field, Terrain):
-            raise self._refusal(f"names the terrain {name}. Call it, as in {name}(x, y)")
+        if isinstance(field, Terrain | Polygons):
+            raise self._refusal(f"names the {_kind(field)} {name}. Call it, as in {name}(x, y)")
         if not isinstance(field, RandomField):
             raise self._refusal(f"names the table {name}. Call it, as in {name}(x)")
         needed = {*field.coordinates, *field.terms}

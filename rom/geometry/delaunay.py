@@ -32,8 +32,10 @@ def next_corners(rings: Rings) -> Floats:
 
 def contains(rings: Rings, points: Floats) -> Bools:
     inside = np.zeros(len(points), bool)
+    upwards = np.argsort(points[:, 1])
+    heights = points[upwards, 1]
     for start, end in zip(np.vstack(rings), next_corners(rings), strict=True):
-        level = np.flatnonzero((start[1] > points[:, 1]) != (end[1] > points[:, 1]))
+        level = upwards[slice(*np.searchsorted(heights, sorted([start[1], end[1]])))]
         inside[level] ^= (cross(end - start, points[level] - start) > 0) == (end[1] > start[1])
     return inside
 

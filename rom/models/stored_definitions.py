@@ -1,10 +1,11 @@
-"""The tables, the terrains and the random fields of a case, in its model's file."""
+"""The tables, the terrains, the polygons and the random fields of a case, in its model's file."""
 
 import numpy as np
 
 from rom.arrays import Floats
-from rom.cases.definitions import DataTable, Definition, Definitions, RandomField, Terrain
+from rom.cases.definitions import DataTable, Definition, Definitions, Polygons, RandomField, Terrain
 from rom.geometry.raster import Raster
+from rom.geometry.regions import Regions
 from rom.models.archive import Archive, require, within
 
 
@@ -25,6 +26,9 @@ def read_definitions(archive: Archive) -> Definitions:
             require(len(at) > 1 and np.all(np.diff(at) >= 0), "a table is wrong")
             found[name] = DataTable(name, at, values)
             continue
+        if count == 2:
+            found[name] = _polygons(name, *own)
+            continue
         if count == 4:
             found[name] = _terrain(name, *own)
             continue
@@ -34,6 +38,16 @@ def read_definitions(archive: Archive) -> Definitions:
         require(side > 1, "a random field is wrong")
         found[name] = RandomField(name, corners, modes.reshape(len(modes), *[side] * corners.shape[1]), share.item())
     return found
+
+
+def _polygons(name: str, corners: Floats, owners: Floats) -> Polygons:
+    require(len(corners) == 3 and corners.size and len(owners) == 1, "its polygons are wrong")
+    rings, polygons = corners[2], owners[0]
+    for numbers in (rings, polygons):
+        require(numbers.size and numbers[0] == 0 and np.isin(np.diff(numbers), (0, 1)).all(), "its polygons are wrong")
+    regions = Regions(corners[:2].T, rings.astype(np.int64), polygons.astype(np.int64))
+    require(rings[-1] + 1 == len(polygons) and np.bincount(regions.rings).min() > 3, "its polygons are wrong")
+    return Polygons(name, regions)
 
 
 def _terrain(name: str, frame: Floats, values: Floats, gaps: Floats, nodes: Floats) -> Terrain:
