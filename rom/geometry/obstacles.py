@@ -18,6 +18,7 @@ _SHORTEST_SIDE = 0.4
 _STRAIGHT = 0.02  # a corner so near the line between its neighbours is none
 _ON_OUTLINE = 1e-5
 
+_MOST_ROUNDS = 5  # of plugging necks, as a plug may make another
 _LARGEST_POCKET = 0.05  # of the domain's area
 _LARGEST_CUT = 0.1  # of a hole's area, when one of its corners is dropped
 
@@ -32,8 +33,7 @@ def without_obstacles(corners: Floats, names: Sequence[str], obstacles: Shape, s
     radii = shapely.minimum_bounding_radius(parts)
     visible = [part for part, radius in zip(parts, radii, strict=True) if 2 * radius > gap]
     free = outline.difference(shapely.MultiPolygon(visible))
-    for distance in (-gap / 2, gap / 2):  # what is narrower than a gap vanishes, and does not grow back
-        free = free.buffer(distance, join_style="mitre", mitre_limit=10)
+    free = _without_gaps(free, gap)
     free = _main_part(free.intersection(outline.buffer(near / 10, join_style="mitre", mitre_limit=1e3)), outline, near)
     rings = Regions.of(free.simplify(near)).open_rings
     rings[0] = _with_corners(rings[0], corners, 3 * near)
@@ -43,6 +43,39 @@ def without_obstacles(corners: Floats, names: Sequence[str], obstacles: Shape, s
     for name in sorted(set(names) - set(found)):
         raise CaseError(f"The holes cover all of the side '{name}', or shut it off. Move that side, or those holes.")
     return rings, found + [HOLES] * sum(map(len, rings[1:]))
+
+
+def _without_gaps(free: Shape, gap: float) -> Shape:
+    """A narrow lane vanishes as the shape shrinks, and does not grow back. A neck does, and is plugged."""
+    import shapely
+
+    for _ in range(_MOST_ROUNDS):
+        for distance in (-gap / 2, gap / 2):
+            free = free.buffer(distance, join_style="mitre", mitre_limit=10)
+        necks = [] if free.is_empty else _necks(free, gap)
+        if not len(necks):
+            break
+        free = free.difference(shapely.union_all(shapely.buffer(necks, 0.8 * gap, cap_style="square")))
+    return free
+
+
+def _necks(free: Shape, gap: float) -> np.ndarray:
+    """The middles of the narrow passages between a corner and a side that is far from it along the boundary."""
+    import shapely
+
+    regions = Regions.of(free)
+    starts = np.flatnonzero(np.diff(regions.rings) == 0)
+    ends = regions.corners[np.column_stack([starts, starts + 1])]
+    corners, sides, rings = shapely.points(ends[:, 0]), shapely.linestrings(ends), regions.rings[starts]
+    corner, side = shapely.STRtree(sides).query(corners, "dwithin", 0.9 * gap)
+    lengths = shapely.length(sides)
+    arcs = np.cumsum(lengths) - lengths
+    apart = np.abs(arcs[side] + shapely.line_locate_point(sides[side], corners[corner]) - arcs[corner])
+    apart = np.minimum(apart, np.bincount(rings, lengths)[rings[side]] - apart)
+    is_far = (rings[corner] != rings[side]) | (apart > 10 * gap)
+    middles = shapely.centroid(shapely.shortest_line(corners[corner[is_far]], sides[side[is_far]]))
+    shapely.prepare(free)
+    return middles[shapely.dwithin(free, middles, _ON_OUTLINE * gap)]  # the others lie within a thin wall
 
 
 def _main_part(free: Shape, outline: Shape, near: float) -> Shape:

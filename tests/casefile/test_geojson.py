@@ -61,6 +61,8 @@ HOUSE = box(20, 20, 30, 30)
         ([HOUSE, box(25, 25, 35, 35)], 175),
         ([HOUSE, box(30.01, 20, 40, 30)], 200),
         ([HOUSE, box(30, 30, 40, 40)], 200),
+        ([HOUSE, box(30.01, 30.01, 40, 40)], 200),
+        ([(ORIGIN + np.array([[50, 0], [60, 10], [50, 20], [40, 10]])).tolist()], 200),
         ([box(90, 20, 110, 30)], 100),
         ([box(90, 40, 110, 60)], 100),
         ([box(20, 0.01, 30, 10)], 100),
@@ -180,7 +182,7 @@ ALL = ', holes = "p.geojson", refine = [{ polygon = "p.geojson", size = 2 }]', '
 def test_a_model_needs_no_files_even_for_another_mesh(tmp_path):
     case = case_with(layer(HOUSE), *ALL, nodes=200)
     rom.train(case, "aligned", tol=0.5, max_solves=8).save(tmp_path / "model.h5")
-    stored = rom.load(tmp_path / "model.h5").case
+    stored = rom.load_model(tmp_path / "model.h5").case
     assert stored.identity == case.identity
     assert stored.with_scheme(order=1).mesh.identity == case.mesh.identity
     finer = stored.with_scheme(cells=4 * case.mesh.cells).mesh
