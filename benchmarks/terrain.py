@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-import tifffile
+import rasterio
 
 from benchmarks.common import Ratio
 
@@ -31,9 +31,11 @@ def _write_terrains(folder: Path) -> None:
     with (folder / "bed.asc").open("w") as file:
         file.write(f"ncols {_SIDE}\nnrows {_SIDE}\nxllcorner {_WEST}\nyllcorner {_SOUTH}\ncellsize 1\n")
         file.writelines([line] * _SIDE)
-    scale, tie_point = (33550, "d", 3, (1, 1, 0)), (33922, "d", 6, (0, 0, 0, _WEST, _SOUTH + _SIDE, 0))
-    heights = np.tile(row, (_SIDE, 1))
-    tifffile.imwrite(folder / "bed.tif", heights, tile=(256, 256), compression="zlib", extratags=[scale, tie_point])
+    place = {"width": _SIDE, "height": _SIDE, "transform": rasterio.Affine(1, 0, _WEST, 0, -1, _SOUTH + _SIDE)}
+    with rasterio.open(
+        folder / "bed.tif", "w", count=1, dtype="float32", tiled=True, compress="deflate", **place
+    ) as tiff:
+        tiff.write(np.tile(row, (_SIDE, 1)), 1)
 
 
 def terrain_rows() -> list[Ratio]:

@@ -1,6 +1,7 @@
 """The result on screen, as files. Each study saves what it shows."""
 
 import io
+import zipfile
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -11,7 +12,7 @@ import numpy as np
 from dashboard.actions import library
 from dashboard.actions.sampling import chosen_event, chosen_level
 from dashboard.actions.studies import Findings
-from dashboard.file_names import model_ending
+from dashboard.file_names import file_stem, model_ending
 from dashboard.plots.quantiles import LEVELS
 from dashboard.state import State
 from rom.arrays import Floats
@@ -20,7 +21,8 @@ from rom.cases.problem import Problem
 from rom.cases.solution import Solution
 from rom.errors import SettingError
 from rom.models.model import Model
-from rom.storage.results import csv_table, encode, formats, netcdf
+from rom.storage.projection import projection_file
+from rom.storage.results import Result, csv_table, encode, formats, netcdf
 from rom.uq.exceedance_map import ExceedanceMap
 from rom.uq.sensitivity import Sensitivities
 
@@ -81,6 +83,18 @@ def model_file(model: Model | None, is_second: bool = False) -> File:
     return model_ending(model, is_second), file.getvalue()
 
 
+def _result_file(state: State, ending: str, result: Result, suffix: str, column: str | None = None) -> File:
+    """An ASCII grid that has a coordinate system comes in a zip, with its .prj file."""
+    content, crs = encode(result, suffix, column), result.case.crs
+    if suffix != ".asc" or not crs:
+        return ending + suffix, content
+    packed, stem = io.BytesIO(), file_stem(state) + ending
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr(f"{stem}.asc", content)
+        archive.writestr(f"{stem}.prj", projection_file(crs))
+    return f"{ending}.zip", packed.getvalue()
+
+
 def _at_hand(result: Any) -> Any:
     if not result:
         raise SettingError(_NOT_YET)
@@ -88,7 +102,7 @@ def _at_hand(result: Any) -> Any:
 
 
 def _field_shown(state: State, fields: tuple[str, ...]) -> str:
-    """The one that an ASCII grid holds."""
+    """The one that an ASCII grid holds, and a GeoTIFF holds first."""
     return fields[state.field if state.field < len(fields) else 0]
 
 
@@ -105,13 +119,15 @@ def _solution(state: State, name: str, suffix: str) -> File:
         with np.errstate(all="ignore"):  # a vacuum has no velocity
             derived = case.derived(values, run.mu[None])
         more = {field: derived[:, i] for i, field in enumerate(state.fields) if field not in case.fields}
-    return f"-{name}-solution{suffix}", encode(_Widened.of(solution, more), suffix, _field_shown(state, state.fields))
+    return _result_file(
+        state, f"-{name}-solution", _Widened.of(solution, more), suffix, _field_shown(state, state.fields)
+    )
 
 
 def _moments(state: State, found: Findings, suffix: str, name: str = "reduced") -> File:
     statistics = _at_hand(getattr(found, name))
     column = f"{_field_shown(state, statistics.fields)}_mean"
-    return f"-{name}-statistics{suffix}", encode(statistics, suffix, column)
+    return _result_file(state, f"-{name}-statistics", statistics, suffix, column)
 
 
 def _quantiles(state: State, found: Findings, suffix: str) -> File:
@@ -122,10 +138,10 @@ def _quantiles(state: State, found: Findings, suffix: str) -> File:
         level = chosen_level(state.uncertainty, statistics, statistics.fields.index(field))
         result = ExceedanceMap(statistics, [(field, level, False)])
     if state.uncertainty.shows_map:
-        return f"-reduced-statistics{suffix}", encode(result, suffix)
+        return _result_file(state, "-reduced-statistics", result, suffix)
     quantiles = {name: statistics.quantile(level) for name, level in LEVELS.items()}
     more = {f"{own}_{name}": quantiles[name][i] for i, own in enumerate(statistics.fields) for name in LEVELS}
-    return f"-reduced-quantiles{suffix}", encode(_Widened.of(result, more), suffix, f"{field}_median")
+    return _result_file(state, "-reduced-quantiles", _Widened.of(result, more), suffix, f"{field}_median")
 
 
 def _indices(found: Sensitivities) -> dict[str, Floats]:
@@ -143,7 +159,7 @@ def _sensitivity(state: State, found: Findings, suffix: str) -> File:
     more = {f"{field}_{name}": rows[i] for i, field in enumerate(result.fields) for name, rows in indices.items()}
     about = partial(_empty_dataset, found, result.time, samples=result.samples)
     column = f"{_field_shown(state, result.fields)}_first_{result.parameters[0]}"
-    return f"-reduced-sensitivity{suffix}", encode(_Widened(state.case, {}, more, about), suffix, column)
+    return _result_file(state, "-reduced-sensitivity", _Widened(state.case, {}, more, about), suffix, column)
 
 
 def _empty_dataset(found: Findings, time: Any, **about: Any) -> Any:

@@ -19,6 +19,7 @@ from dashboard.state.shared import Notice
 from dashboard.state.shelf import Brought
 from rom.casefile.geojson import is_geojson
 from rom.casefile.parsing import parse_case
+from rom.casefile.terrain.sidecars import MASK, PROJECTION, SETTINGS
 from rom.cases.case import Case
 from rom.cases.problem import Problem
 from rom.errors import ParameterError, RomError, SettingError
@@ -95,6 +96,8 @@ class Importer:
                 else f'[data], as in survey = "{name}"'
             )
             self._editor.note = f"The table '{name}' is at hand. Name it in {place}, and apply."
+            if name.lower().endswith((PROJECTION, SETTINGS, MASK)):
+                self._editor.note = f"'{name}' is at hand, and is read with the terrain of that name when you apply."
 
         self._read(content, lambda: with_table(self._data_files, content, name), keep)
 

@@ -42,9 +42,12 @@ app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_mar
 Source = Annotated[str, Argument(metavar="CASE_OR_MODEL", help="A built-in case, a case file, or a model file.")]
 Out = Annotated[
     Path | None,
-    Option(metavar="FILE", help="A .csv, .nc or (in 2D) .vtu or .asc file. Default: CSV to standard output."),
+    Option(metavar="FILE", help="A .csv, .nc or (in 2D) .vtu, .tif or .asc file. Default: CSV to standard output."),
 ]
-Column = Annotated[str | None, Option(metavar="NAME", help="The one that an .asc file holds. Default: the first.")]
+Column = Annotated[
+    str | None,
+    Option(metavar="NAME", help="The one that an .asc file holds, or a .tif holds first. Default: the first."),
+]
 Force = Annotated[bool, Option("--force", help="Replace the output file if it exists.")]
 Extrapolate = Annotated[bool, Option("--extrapolate", help="Allow values outside the parameter ranges.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to send the work to.")]

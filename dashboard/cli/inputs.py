@@ -21,7 +21,8 @@ from rom.errors import check_choice
 from rom.models.model import Model
 from rom.runtime import control, limits
 from rom.runtime.atomic import replacing
-from rom.storage.results import Result, encode, format_of
+from rom.storage.projection import projection_file
+from rom.storage.results import RASTERS, Result, encode, format_of
 from rom.tables.text import decode_case, read_bytes
 
 _MOST_TIMES = 10_000
@@ -94,8 +95,8 @@ def check_output(path: Path | None, force: bool, case: Problem | None = None) ->
     """Before any long work, and again before writing. With a `case`, the name must give a format of its results."""
     if path is None:
         return
-    if case:
-        format_of(path, case)
+    if case and format_of(path, case) == ".asc" and case.crs:
+        check_output(path.with_suffix(".prj"), force)
     if os.path.isdir(path) or not os.access(path.parent, os.W_OK):  # noqa: PTH112 (never raises)
         raise rom.FileError(f"Cannot write '{path}'. Name a file in a folder that exists and may be written to.")
     if os.path.lexists(path) and not force:
@@ -105,8 +106,11 @@ def check_output(path: Path | None, force: bool, case: Problem | None = None) ->
 def check_column(column: str | None, path: Path | None, names: Collection[str]) -> None:
     if column is None:
         return
-    if path is None or path.suffix.lower() != ".asc":
-        raise rom.SettingError("--column chooses the field of an ASCII grid. Add --out FILE.asc, or leave it out.")
+    if path is None or path.suffix.lower() not in (*RASTERS, ".tiff"):
+        raise rom.SettingError(
+            "--column chooses the field of an ASCII grid, or the first band of a GeoTIFF. "
+            "Add --out FILE.asc or FILE.tif, or leave it out."
+        )
     check_choice("column", column, names)
 
 
@@ -114,11 +118,15 @@ def deliver(result: Result, path: Path | None, force: bool, column: str | None =
     if path is None:
         sys.stdout.write(encode(result, ".csv").decode())
         return
-    content = encode(result, format_of(path, result.case), column)
-    check_output(path, force)
-    with replacing(path) as scratch:
-        scratch.write_bytes(content)
-    messages.print(f"Wrote {path}.")
+    suffix = format_of(path, result.case)
+    contents = {path: encode(result, suffix, column)}
+    if suffix == ".asc" and result.case.crs:
+        contents[path.with_suffix(".prj")] = projection_file(result.case.crs)
+    check_output(path, force, result.case)
+    for target, content in contents.items():
+        with replacing(target) as scratch:
+            scratch.write_bytes(content)
+    messages.print(f"Wrote {' and '.join(map(str, contents))}.")
 
 
 @contextmanager

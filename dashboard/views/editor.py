@@ -15,7 +15,7 @@ from dashboard.views.files import download
 from dashboard.views.uploads import EVEN, upload
 from rom.runtime import limits
 
-_TABLES = ".csv,.tsv,.txt,.dat,.asc,.tif,.tiff,.xyz,.geojson,.json"
+_TABLES = ".csv,.tsv,.txt,.dat,.asc,.tif,.tiff,.xyz,.prj,.xml,.msk,.geojson,.json"
 
 
 class TomlEditor(JSComponent):

@@ -17,7 +17,7 @@ from dashboard.views.uploads import EVEN
 from rom.errors import RomError, SettingError
 
 _LOOK = {"variant": "outlined", "size": "small", "sx": EVEN, **w.WIDE}
-_FORMAT_NAMES = {".csv": "CSV", ".nc": "NetCDF", ".vtu": "VTU", ".asc": "ASCII grid"}
+_FORMAT_NAMES = {".csv": "CSV", ".nc": "NetCDF", ".vtu": "VTU", ".tif": "GeoTIFF", ".asc": "ASCII grid"}
 _TIPS = {
     "Reduced": "What the plots show of the reduced model.",
     "Full": "What the plots show of the full model.",

@@ -1,7 +1,6 @@
 """The [data] of a case file: tables of two columns, inline or from a file, and terrains."""
 
-import io
-import re
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,14 +13,15 @@ from rom.casefile.polygon_files import FileFinder, read_polygons
 from rom.casefile.terrain import points
 from rom.casefile.terrain.ascii_grid import HEAD, is_ascii_grid, read_ascii_grid
 from rom.casefile.terrain.cropping import serves, terrain_for
-from rom.casefile.terrain.frame import degrees_error
-from rom.casefile.terrain.geotiff import is_tiff, read_geotiff
-from rom.cases.definitions import DataTable, Definition, Terrain
+from rom.casefile.terrain.cut_files import cut_cautions
+from rom.casefile.terrain.reference import reference_of_text
+from rom.casefile.terrain.sidecars import Source, find_sidecars, is_tiff, open_source
+from rom.casefile.terrain.tiff import read_tiff
+from rom.cases.definitions import DataTable, Definition, Definitions, Terrain
 from rom.cases.keys import Table
 from rom.errors import CaseError, FileError, RomError, suggest
 from rom.geometry.domain import Domain
 from rom.geometry.mesh import Mesh
-from rom.geometry.raster import Raster
 from rom.runtime import limits
 from rom.tables.columns import Columns, read_columns
 from rom.tables.text import read_bytes
@@ -58,6 +58,10 @@ def read_data(
     raise CaseError(f"{table.place('file')} '{table.text('file')}' is not at hand. Upload that table too.")
 
 
+def terrain_cautions(definitions: Definitions) -> tuple[str, ...]:
+    return tuple(caution for own in definitions.values() if isinstance(own, Terrain) for caution in own.cautions)
+
+
 def _checked_table(name: str, table: Table, at: Floats, values: Floats) -> DataTable:
     if len(at) != len(values):
         raise CaseError(
@@ -86,50 +90,52 @@ def _from_file(name: str, table: Table, files: FileFinder, mesh: Mesh | None) ->
     file = table.text("file")
     source = files(file)
     wanted = [table.text(key) for key in ("at", "values") if key in table]
-    raster = _read_raster(source, file, mesh, wanted)
-    if raster and mesh:
-        return terrain_for(mesh, name, raster, file)
+    if terrain := _from_raster(name, file, files, mesh, wanted):
+        return terrain
     may_be_points = mesh is not None and not wanted
     columns = _read_columns(source, file, wanted, may_be_points)
     if mesh and may_be_points:
         chosen = points.point_columns([_without_unit(heading) for heading in columns.headings], file)
         if chosen:
-            _check_projection(source, file)
-            return terrain_for(mesh, name, points.read_points(columns.values[:, chosen], file, mesh), file)
+            return _from_points(name, file, files, mesh, columns.values[:, chosen])
     _check_count(file, limits.DATA_VALUES, columns.values.size)
     return _checked_table(name, table, *_two_columns(columns, file, wanted))
 
 
-def _read_raster(source: bytes | Path, file: str, mesh: Mesh | None, wanted: list[str]) -> Raster | None:
+def _from_raster(name: str, file: str, files: FileFinder, mesh: Mesh | None, wanted: list[str]) -> Terrain | None:
     """None if the file is of another kind."""
+    source = files(file)
     try:
-        with source.open("rb") if isinstance(source, Path) else io.BytesIO(source) as stream:
+        with open_source(source) as stream:
             head = stream.read(HEAD)
-            if not (is_tiff(head) or is_ascii_grid(head)):
-                return None
-            if mesh is None:
-                raise CaseError(f"'{file}' is a terrain, which needs a [mesh]. In 1D, give a table of two columns.")
-            if wanted:
-                raise CaseError(f"'{file}' is a grid, and has no columns to choose. Remove at and values.")
-            _check_projection(source, file)
-            stream.seek(0)
-            read = read_geotiff if is_tiff(head) else read_ascii_grid
-            return read(stream, file, mesh)
+        if not (is_tiff(head) or is_ascii_grid(head)):
+            return None
+        if mesh is None:
+            raise CaseError(f"'{file}' is a terrain, which needs a [mesh]. In 1D, give a table of two columns.")
+        if wanted:
+            raise CaseError(f"'{file}' is a grid, and has no columns to choose. Remove at and values.")
+        sidecars = find_sidecars(file, files)
+        if is_tiff(head):
+            raster, reference = read_tiff(source, sidecars, file, mesh)
+            cautions = reference.cautions
+        else:
+            reference = reference_of_text(sidecars, file, mesh)
+            raster = read_ascii_grid(open_source(source), file, mesh)
+            reference.rescale(raster.values)
+            cautions = reference.cautions + cut_cautions(source, file, by_lines=False)
     except RomError:
         raise
     except (OSError, ValueError) as error:
         path = source if isinstance(source, Path) else file
         raise FileError(f"Cannot read '{path}': {getattr(error, 'strerror', error)}. Check the path.") from None
+    return replace(terrain_for(mesh, name, raster, file), crs=reference.crs, cautions=cautions)
 
 
-def _check_projection(source: bytes | Path, file: str) -> None:
-    """A GIS may write it into a .prj file beside the terrain."""
-    if isinstance(source, Path) and source.with_suffix(".prj").is_file():
-        projection = read_bytes(source.with_suffix(".prj"), limits.CASE_FILE_BYTES)
-        if re.search(rb"GEOGCS|GEOGCRS|Projection\s+GEOGRAPHIC", projection) and not re.search(
-            rb"PROJCR?S", projection
-        ):
-            raise degrees_error(file)
+def _from_points(name: str, file: str, files: FileFinder, mesh: Mesh, rows: Floats) -> Terrain:
+    reference = reference_of_text(find_sidecars(file, files), file, mesh)
+    surface = points.read_points(rows, reference, file, mesh)
+    cautions = reference.cautions + cut_cautions(files(file), file, by_lines=True)
+    return replace(terrain_for(mesh, name, surface, file), crs=reference.crs, cautions=cautions)
 
 
 def _check_count(file: str, most: int, count: int) -> None:
@@ -137,7 +143,7 @@ def _check_count(file: str, most: int, count: int) -> None:
         raise CaseError(f"'{file}' has more than {most:,} numbers. Thin it out.")
 
 
-def _read_columns(source: bytes | Path, file: str, wanted: list[str], may_be_points: bool) -> Columns:
+def _read_columns(source: Source, file: str, wanted: list[str], may_be_points: bool) -> Columns:
     known = {heading.lower() for heading in (*wanted, *_USUAL_HEADINGS)}
     most_bytes, most_values = limits.DATA_FILE_BYTES, limits.DATA_VALUES
     if may_be_points:

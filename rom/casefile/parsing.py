@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rom.casefile.data_tables import read_data
+from rom.casefile.data_tables import read_data, terrain_cautions
 from rom.casefile.formulas import Formulas, read_formulas
 from rom.casefile.layout import Layout, MeshFinder, read_layout
 from rom.casefile.meaning import cautions
@@ -136,7 +136,7 @@ def parse_case(
         ),
         rewritten=_with_scheme,
         exact_names=exact_names,
-        cautions=cautions(equation, parameters, used, formulas.given_source),
+        cautions=cautions(equation, parameters, used, formulas.given_source) + terrain_cautions(root.definitions),
     )
     over_bed = equation.over_bed()
     if over_bed and (scheme.balanced or (not stored and _needs_balance(case))):

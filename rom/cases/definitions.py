@@ -4,7 +4,7 @@ All work on arrays, and within a compiled stage.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -64,6 +64,8 @@ class Terrain:
     raster: Raster
     nodes: Floats  # (x, y or value; nodes), sorted by x and then by y. There may be none
     region: Floats  # (low or high, x or y) of the mesh that it was cropped for
+    crs: str | None = field(default=None, kw_only=True)  # the file's coordinate system, as well-known text
+    cautions: tuple[str, ...] = field(default=(), kw_only=True)  # about its file
 
     @property
     def arrays(self) -> list[Floats]:

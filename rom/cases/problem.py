@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from rom.arrays import Floats, Ints
-from rom.cases.definitions import Definitions
+from rom.cases.definitions import Definitions, Terrain
 from rom.cases.first_look import FirstLook
 from rom.cases.outputs import Outputs, instants, over_time, read_outputs
 from rom.cases.time import Time
@@ -74,6 +74,11 @@ class Problem:
         """Its grid, for code that serves 2D alone."""
         assert isinstance(self.grid, Mesh)
         return self.grid
+
+    @property
+    def crs(self) -> str | None:
+        """The coordinate system of its first terrain that has one, as well-known text."""
+        return next((own.crs for own in self.definitions.values() if isinstance(own, Terrain) and own.crs), None)
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -24,7 +24,7 @@ class Mesh:
     period = None
     extent_in_words = "the mesh"
     axis_name = "node"
-    map_formats = (".vtu", ".asc")
+    map_formats = (".vtu", ".tif", ".asc")
 
     @property
     def cells(self) -> int:

@@ -1,18 +1,23 @@
 """The tables, the terrains, the polygons and the random fields of a case, in its model's file."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rom.arrays import Floats
 from rom.cases.definitions import DataTable, Definition, Definitions, Polygons, RandomField, Terrain
 from rom.geometry.raster import Raster
 from rom.geometry.regions import Regions
-from rom.models.archive import Archive, require, within
+from rom.models.archive import Archive, DamageError, require, within
 
 
 def write_definitions(archive: Archive, definitions: Definitions) -> None:
     if definitions:
         archive.write_json("definitions", {name: len(definition.arrays) for name, definition in definitions.items()})
         archive.write_many("definitions.arrays", [array for own in definitions.values() for array in own.arrays])
+    systems = {name: own.crs for name, own in definitions.items() if isinstance(own, Terrain) and own.crs}
+    if systems:
+        archive.write_json("definitions.crs", systems)
 
 
 def read_definitions(archive: Archive) -> Definitions:
@@ -37,6 +42,12 @@ def read_definitions(archive: Archive) -> Definitions:
         side = round(modes.shape[1] ** (1 / corners.shape[1]))
         require(side > 1, "a random field is wrong")
         found[name] = RandomField(name, corners, modes.reshape(len(modes), *[side] * corners.shape[1]), share.item())
+    systems = archive.read_json("definitions.crs") if "definitions.crs" in archive else {}
+    for name, crs in dict(systems).items():
+        terrain = found.get(name)
+        if not (isinstance(terrain, Terrain) and isinstance(crs, str)):
+            raise DamageError("a coordinate system is wrong")
+        found[name] = replace(terrain, crs=crs)
     return found
 
 

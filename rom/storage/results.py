@@ -1,4 +1,4 @@
-"""Result files: CSV, NetCDF, VTU for ParaView, and ASCII grids for a GIS. docs/file-formats.md describes them."""
+"""Result files: CSV, NetCDF, VTU for ParaView, GeoTIFF and ASCII grids. docs/file-formats.md describes them."""
 
 import csv
 import io
@@ -12,10 +12,14 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from rom.arrays import Floats
-from rom.cases.datasets import coordinates
+from rom.cases.datasets import as_ugrid, coordinates
 from rom.cases.problem import Problem
 from rom.errors import FileError, check_choice
 from rom.storage.ascii_grid import ascii_grid
+from rom.storage.geotiff import geotiff
+
+RASTERS = (".tif", ".asc")
+_MAP_NAMES = {".vtu": "VTU", ".tif": "GeoTIFF", ".asc": "An ASCII grid"}
 
 
 class Result(Protocol):
@@ -44,17 +48,17 @@ def formats(case: Problem) -> tuple[str, ...]:
 
 
 def format_of(path: str | os.PathLike[str], case: Problem) -> str:
-    suffix = Path(path).suffix.lower()
+    suffix = Path(path).suffix.lower().replace(".tiff", ".tif")
     if suffix not in formats(case):
-        planar = {".vtu": " VTU is for 2D cases.", ".asc": " An ASCII grid is for 2D cases."}.get(suffix, "")
+        planar = f" {_MAP_NAMES[suffix]} is for 2D cases." if suffix in _MAP_NAMES else ""
         raise FileError(f"The name '{path}' must end in {' or '.join(formats(case))}, which sets the format.{planar}")
     return suffix
 
 
 def check_holds_outputs(suffix: str) -> None:
-    for_fields = {".vtu": "VTU", ".asc": "an ASCII grid"}
-    if suffix in for_fields:
-        raise FileError(f"Outputs are single numbers, and {for_fields[suffix]} holds fields. Choose CSV or NetCDF.")
+    if suffix in _MAP_NAMES:
+        name = _MAP_NAMES[suffix].replace("An ", "an ")
+        raise FileError(f"Outputs are single numbers, and {name} holds fields. Choose CSV or NetCDF.")
 
 
 def csv_table(columns: dict[str, Floats]) -> bytes:
@@ -67,7 +71,10 @@ def csv_table(columns: dict[str, Floats]) -> bytes:
 
 
 def encode(result: Result, suffix: str, column: str | None = None) -> bytes:
-    """NetCDF holds all times of a solution, and the others its last. An ASCII grid holds one `column`, or the first."""
+    """NetCDF holds all times of a solution, and the others its last.
+
+    The `column`, by default the first, is the first band of a GeoTIFF, and all that an ASCII grid holds.
+    """
     outputs = result if isinstance(result, TabulatedOutputs) else None
     if suffix == ".csv":
         columns = (
@@ -76,13 +83,15 @@ def encode(result: Result, suffix: str, column: str | None = None) -> bytes:
         return csv_table(columns)
     if outputs:
         check_holds_outputs(suffix)
-    if suffix == ".asc":
+    if suffix in RASTERS:
         fields = result.columns()
         column = column or next(iter(fields))
         check_choice("column", column, fields)
+        if suffix == ".tif":
+            return geotiff(result.case, {column: fields[column]} | fields)
         return ascii_grid(result.case.mesh, fields[column])
     if suffix == ".nc":
-        return netcdf(result.to_xarray())
+        return netcdf(as_ugrid(result.case, result.to_xarray()))  # with the columns that were added to it
     import meshio  # slow to import
 
     mesh = result.case.mesh
@@ -91,6 +100,10 @@ def encode(result: Result, suffix: str, column: str | None = None) -> bytes:
 
 
 def netcdf(dataset: Any) -> bytes:
+    dataset = dataset.copy()
+    for variable in dataset.variables.values():  # as characters, which every reader of NetCDF takes, and not strings
+        texts = {key: text for key, text in variable.attrs.items() if isinstance(text, str) and text.isascii()}
+        variable.attrs.update({key: np.bytes_(text) for key, text in texts.items()})
     return _written(".nc", lambda path: dataset.to_netcdf(path, engine="h5netcdf"))
 
 

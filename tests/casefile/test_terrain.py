@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import tifffile
+import rasterio
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -116,8 +116,9 @@ def test_any_cell_may_tie_a_geotiff_to_the_map(tmp_path, column, row):
 
 def test_a_transformation_places_a_geotiff_unless_it_is_rotated(tmp_path):
     def written(turn):
-        matrix = (2, turn, 0, WEST, turn, 2, 0, SOUTH, 0, 0, 0, 0, 0, 0, 0, 1)
-        tifffile.imwrite(tmp_path / "bed.tif", plane(X, Y)[::-1], extratags=[(34264, "d", 16, matrix)])
+        place = {"width": 20, "height": 16, "transform": rasterio.Affine(2, turn, WEST, turn, 2, SOUTH)}
+        with rasterio.open(tmp_path / "bed.tif", "w", count=1, dtype="float64", **place) as tiff:
+            tiff.write(plane(X, Y)[::-1], 1)
         return (tmp_path / "bed.tif").read_bytes()
 
     assert_plane(load(written(0)))

@@ -127,7 +127,7 @@ def test_each_study_of_a_map_saves_in_each_format(visit, study):
     settle(visit)
     files = {suffix: offers(state)["Reduced"](suffix)[1] for suffix in formats_of(state)}
     assert files[".asc"].startswith(b"ncols") and b"nan" not in files[".asc"] + files[".csv"]
-    assert state.fields[1].encode() in files[".vtu"]
+    assert state.fields[1].encode() in files[".vtu"] and state.fields[1].encode() in files[".tif"]
 
 
 def test_a_new_control_is_linked_and_scripted_by_its_declaration_alone(monkeypatch):

@@ -43,7 +43,7 @@ def test_our_exports_read_back_exactly(name):
         columns=lambda: dict(zip(case.fields, values[-1], strict=True)),
         to_xarray=lambda: dataset(case, dict(zip(case.fields, values.swapaxes(0, 1), strict=True)), [0.0, 1.0], {}),
     )
-    for suffix in set(formats(case)) - {".asc"}:  # that one is resampled, and reads back as a terrain
+    for suffix in set(formats(case)) - {".asc", ".tif"}:  # those are resampled, and read back as a terrain
         runs = read(encode(result, suffix))
         assert runs.fields == tuple(case.fields)
         assert np.array_equal(runs.values[1], values if suffix == ".nc" else values[-1:])

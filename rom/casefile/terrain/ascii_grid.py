@@ -1,4 +1,7 @@
-"""ESRI ASCII grids. They are read in blocks, and only the cells around the mesh are kept."""
+"""ESRI ASCII grids. They are read in blocks, and only the cells around the mesh are kept.
+
+GDAL's reader would take a word among the values for 0, and knows neither UTF-16 nor every spelling of the header.
+"""
 
 import codecs
 import io
@@ -10,7 +13,7 @@ from typing import BinaryIO, TextIO
 import numpy as np
 
 from rom.arrays import Floats
-from rom.casefile.terrain.frame import USUAL_NO_DATA, Frame, mark_no_data
+from rom.casefile.terrain.frame import Frame, mark_no_data
 from rom.errors import FileError
 from rom.geometry.mesh import Mesh
 from rom.geometry.raster import Raster
@@ -45,7 +48,7 @@ def read_ascii_grid(stream: BinaryIO, file: str, mesh: Mesh) -> Raster:
         window = frame.window(mesh)
         blocks = number_blocks(_pieces(text, rest), lambda word: _number(word, file))
         values = _within(window, frame, blocks)
-    mark_no_data(values, header.get("nodata", USUAL_NO_DATA))
+    mark_no_data(values, header.get("nodata"))
     return frame.raster(window, values)
 
 

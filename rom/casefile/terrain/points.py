@@ -3,7 +3,8 @@
 import numpy as np
 
 from rom.arrays import Floats
-from rom.casefile.terrain.frame import USUAL_NO_DATA, Frame, degrees_error, mark_no_data, outside_error
+from rom.casefile.terrain.frame import Frame, degrees_error, mark_no_data, outside_error
+from rom.casefile.terrain.reference import Reference
 from rom.errors import FileError
 from rom.geometry.mesh import Mesh
 from rom.geometry.raster import Raster
@@ -56,13 +57,14 @@ class Survey:
         return values
 
 
-def read_points(points: Floats, file: str, mesh: Mesh) -> Raster | Survey:
+def read_points(points: Floats, reference: Reference, file: str, mesh: Mesh) -> Raster | Survey:
     """`points` is (count, 3)."""
     if not np.isfinite(points[:, :2]).all():
         row = np.isfinite(points[:, :2]).all(axis=1).argmin() + 1
         raise FileError(f"'{file}' has no finite x and y in row {row} of its numbers. Correct it, or remove it.")
     places, values = _without_repeats(points, file)
-    mark_no_data(values, USUAL_NO_DATA)
+    mark_no_data(values)
+    reference.rescale(values)
     frame = _even_frame(places, file)
     if frame is None:
         survey = Survey(places, values, file)
