@@ -4,7 +4,7 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.casefile.terrain.frame import Frame, degrees_error, mark_no_data, outside_error
-from rom.casefile.terrain.reference import Reference
+from rom.casefile.terrain.reference import Georeference
 from rom.errors import FileError
 from rom.geometry.mesh import Mesh
 from rom.geometry.raster import Raster
@@ -57,7 +57,7 @@ class Survey:
         return values
 
 
-def read_points(points: Floats, reference: Reference, file: str, mesh: Mesh) -> Raster | Survey:
+def read_points(points: Floats, reference: Georeference, file: str, mesh: Mesh) -> Raster | Survey:
     """`points` is (count, 3)."""
     if not np.isfinite(points[:, :2]).all():
         row = np.isfinite(points[:, :2]).all(axis=1).argmin() + 1

@@ -32,7 +32,7 @@ _TO_UTM = "gdalwarp -t_srs EPSG:326NN for the northern UTM zone NN, and give the
 
 
 @dataclass(frozen=True)
-class Reference:
+class Georeference:
     crs: str | None = None  # as well-known text
     scale: float = 1.0  # a value is scale × the stored number + offset
     offset: float = 0.0
@@ -43,16 +43,16 @@ class Reference:
         stored += self.offset
 
 
-def reference_of_text(sidecars: Sidecars, file: str, mesh: Mesh) -> Reference:
+def reference_of_text(sidecars: Sidecars, file: str, mesh: Mesh) -> Georeference:
     """Of an ASCII grid or of points, which only their sidecars describe."""
     if not sidecars:
-        return Reference()
+        return Georeference()
     settings = _text(sidecars[SETTINGS]) if SETTINGS in sidecars else "<PAMDataset/>"
     with _grid_beside(f"grid.asc{SETTINGS}", settings) as dataset:
         return reference_of(dataset, sidecars, file, mesh)
 
 
-def reference_of(dataset: Any, sidecars: Sidecars, file: str, mesh: Mesh) -> Reference:
+def reference_of(dataset: Any, sidecars: Sidecars, file: str, mesh: Mesh) -> Georeference:
     """Of a dataset of rasterio's. Its own coordinate system goes before that of a .prj file."""
     crs, cautions = dataset.crs, []
     if SETTINGS in sidecars and not re.search(r"</PAMDataset>|<PAMDataset\s*/>", _text(sidecars[SETTINGS])):
@@ -73,7 +73,7 @@ def reference_of(dataset: Any, sidecars: Sidecars, file: str, mesh: Mesh) -> Ref
     scale, offset = dataset.scales[0], dataset.offsets[0]
     if not (np.isfinite([scale, offset]).all() and scale):
         raise FileError(f"'{file}' has the scale {scale:g} and the offset {offset:g}. Correct them, as with gdal_edit.")
-    return Reference(crs.to_wkt(version="WKT2_2019") if crs else None, scale, offset, tuple(cautions))
+    return Georeference(crs.to_wkt(version="WKT2_2019") if crs else None, scale, offset, tuple(cautions))
 
 
 @contextmanager

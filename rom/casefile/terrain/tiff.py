@@ -10,7 +10,7 @@ import numpy as np
 from rom.arrays import Floats
 from rom.casefile.terrain.cut_files import check_whole_tiff
 from rom.casefile.terrain.frame import Frame, check_cell_count, mark_no_data
-from rom.casefile.terrain.reference import Reference, reference_of
+from rom.casefile.terrain.reference import Georeference, reference_of
 from rom.casefile.terrain.sidecars import MASK, Sidecars, Source, is_tiff, open_source
 from rom.errors import FileError, RomError
 from rom.geometry.mesh import Mesh
@@ -24,7 +24,7 @@ _GDAL_OPTIONS = {
 }
 
 
-def read_tiff(source: Source, sidecars: Sidecars, file: str, mesh: Mesh) -> tuple[Raster, Reference]:
+def read_tiff(source: Source, sidecars: Sidecars, file: str, mesh: Mesh) -> tuple[Raster, Georeference]:
     try:
         with _opened(source, sidecars, file) as dataset:
             _check_bands(dataset, file)
