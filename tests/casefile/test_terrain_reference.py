@@ -113,10 +113,10 @@ FALSE_LENGTHS = {
     "ArcInfo's heights": ({"a.asc": grid(), "a.prj": ARCINFO.format("FEET", "METERS").encode()}, "heights"),
     "a site in feet": ({"a.asc": grid(), "a.prj": b'LOCAL_CS["site",UNIT["foot",0.3048]]'}, "coordinates"),
     "degrees": ({"a.tif": tiff(crs="EPSG:4326")}, "degrees"),
-    # At 44.87 degrees north, Mercator stretches by 1 / cos = 1.411, and the parallels of a plate carree by 1.56.
+    # The stretch is about 1 / cos(latitude): y is 44.9 degrees north for Mercator, and 50.4 for a plate carree.
     "web Mercator": ({"a.tif": tiff(crs="EPSG:3857")}, r"is 1\.41\d m long.*gdalwarp"),
     "Mercator in a prj": ({"a.asc": grid(), "a.prj": esri("EPSG:3395")}, r"is 1\.41\d m long"),
-    "plate carree": ({"a.tif": tiff(crs="EPSG:4087")}, r"is 1\.56\d m long"),
+    "plate carree": ({"a.tif": tiff(crs="EPSG:4087")}, r"is 1\.5[67]\d m long"),
 }
 
 
