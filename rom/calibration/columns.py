@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rom.arrays import Floats
+from rom.cases.formula import is_name
 from rom.cases.logged import Logged
 from rom.cases.problem import Problem
 from rom.errors import FileError, ParameterError, RomError, SettingError, suggest
@@ -51,13 +52,17 @@ class Names:
 
     def __init__(self, case: Problem) -> None:
         self.places = _coordinates(case)
-        self.fields = tuple(dict.fromkeys([*case.fields, *case.derived_fields]))
+        self.fields = tuple(dict.fromkeys([*case.fields, *case.derived_fields, *case.gauged_fields]))
         self.outputs = case.outputs
-        self.all = tuple(dict.fromkeys(["t", *self.places, *self.fields, *self.outputs]))
+        self.peaks = _peaks(case, taken=(*self.fields, *self.outputs)) if self.places else {}
+        self.all = tuple(dict.fromkeys(["t", *self.places, *self.fields, *self.peaks, *self.outputs]))
         self._alike: dict[str, list[str]] = {}
         for name in self.all:
             self._alike.setdefault(plain_name(name), []).append(name)
         self._alike.setdefault("time", ["t"])
+        for peak, field in self.peaks.items():
+            for word in ("peak", "largest"):
+                self._alike.setdefault(plain_name(f"{word}_{field}"), [peak])
 
     def of(self, heading: str) -> str | None:
         """Names that are alike, as t and T are, must be spelled exactly."""
@@ -78,6 +83,13 @@ class Names:
         return (
             f"Head its columns with t (unless steady or final), {place} and some of: {', '.join(self.fields)}.{outputs}"
         )
+
+
+def _peaks(case: Problem, taken: Sequence[str]) -> dict[str, str]:
+    """The field of each column that holds a place's largest value over time, as a flood's mark does."""
+    others = {plain_name(name) for name in taken}
+    peaks = {f"max_{field}": field for field in case.gauged_fields if is_name(field) and not case.timeless}
+    return {peak: field for peak, field in peaks.items() if plain_name(peak) not in others}
 
 
 def _without_unit(heading: str) -> str:
@@ -109,7 +121,9 @@ class _Headed:
         if not self._whole:
             return bool(named)
         is_placed = bool(named.intersection(names.places or "t"))
-        return bool(named.intersection(names.outputs)) or (is_placed and bool(named.intersection(names.fields)))
+        return bool(named.intersection(names.outputs)) or (
+            is_placed and bool(named.intersection([*names.fields, *names.peaks]))
+        )
 
     def columns(self, headings: Sequence[str]) -> list[int]:
         self.headings = list(headings)

@@ -10,7 +10,7 @@ import numpy as np
 from rom.arrays import Floats, Ints
 from rom.calibration.correction import Correction
 from rom.calibration.observations import Gauge, Observations, Profile, Single
-from rom.cases.outputs import Outputs, over_time
+from rom.cases.outputs import LEVEL, Outputs, over_time
 from rom.cases.problem import Problem
 from rom.cases.records import Records
 from rom.cases.solver import Solver
@@ -114,6 +114,8 @@ class Predictor:
         case = self.solver.case
         for instant, states in zip(self._instants, self._states(mus), strict=True):
             fields = dict(zip(case.fields, states.swapaxes(0, 1), strict=True))
+            if LEVEL in case.gauged_fields and LEVEL not in fields:
+                fields[LEVEL] = fields["depth"] + case.bed_in(instant.cells, mus)
             if any(name not in fields for _, name, _, _ in instant.profiles):
                 with np.errstate(all="ignore"):
                     derived = case.derived(states, mus).swapaxes(0, 1)

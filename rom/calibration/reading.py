@@ -21,6 +21,7 @@ from rom.runtime import limits
 from rom.tables.text import read_bytes
 
 _MOST_GAUGES = 64  # of one field
+_MOST_PEAKS = 256  # of one field: each needs a record of its own
 _ROUNDING = 1e-6  # of the case's time: a printed time may pass its end by so much
 
 
@@ -70,7 +71,12 @@ class _Readings:
             rows = np.flatnonzero(~np.isnan(values))
             if column in ("t", *self._names.places) or not len(rows):
                 continue
-            groups += self._field_groups(column, rows) if self._is_field(column) else [self._output_group(column, rows)]
+            if column in self._names.peaks:
+                groups += self._peak_groups(column, rows)
+            elif self._is_field(column):
+                groups += self._field_groups(column, rows)
+            else:
+                groups.append(self._output_group(column, rows))
         if not groups:
             raise self._origin.refusal(f"has no readings. {self._names.advice} Then add a row for each reading.")
         series = [self._series(group) for group in self._thinned(groups)]
@@ -88,6 +94,13 @@ class _Readings:
         self._check_times(column, rows)
         return _Group(column, self._by_time(rows), Gauge if self._is_timed else Single)
 
+    def _peak_groups(self, column: str, rows: Ints) -> list[_Group]:
+        self._check_places(column, rows)
+        place = _ranks(self._places(rows))
+        if place.max() >= _MOST_PEAKS:
+            raise self._origin.refusal(f"has '{column}' at more than {_MOST_PEAKS} places. Keep fewer.")
+        return [_Group(column, part, Single) for part in _split(rows, by=place, then=rows)]
+
     def _field_groups(self, column: str, rows: Ints) -> list[_Group]:
         self._check_times(column, rows)
         if self._is_logged:
@@ -97,7 +110,7 @@ class _Readings:
         self._check_places(column, rows)
         place = _ranks(self._places(rows))
         time = _ranks(self._times[rows, None])
-        may_be_output = is_name(column) and column in (*self._case.fields, *self._case.equation.primitives)
+        may_be_output = is_name(column) and column in self._case.gauged_fields
         if may_be_output and place.max() < min(_MOST_GAUGES, time.max()):
             return [_Group(column, part, Gauge) for part in _split(rows, by=place, then=time)]
         return [_Group(column, part, Profile) for part in _split(rows, by=time, then=place)]
@@ -186,6 +199,9 @@ class _Readings:
         values = self._values[column][rows]
         if form is Profile:
             return self._profile(column, rows)
+        if column in self._names.peaks:
+            name, output = self._gauge(self._names.peaks[column], rows[0], over="max")
+            return Single(name, column, np.zeros(len(rows)), values, output)
         if self._is_field(column):
             name, output = self._gauge(column, rows[0])
             return Gauge(name, column, self._times[rows], values, output)
@@ -195,13 +211,13 @@ class _Readings:
             return Gauge(column, kind, self._times[rows], values, output)
         return Single(column, kind, np.zeros(len(rows)), values, output)
 
-    def _gauge(self, field: str, row: int) -> tuple[str, Output]:
+    def _gauge(self, field: str, row: int, over: str = "") -> tuple[str, Output]:
         """The case's own if it has one there, as a model has fitted that record already."""
         if self._is_logged:
             return field, self._case.chosen_outputs({"gauge": {"of": field}})["gauge"]
         cells, weights = self._locate(row)
         for name, output in self._case.measures.items():
-            if output.kind != "value" or output.over or output.of.text != field:
+            if output.kind != "value" or output.over != over or output.of.text != field:
                 continue
             assert output.cells is not None
             assert output.weights is not None
@@ -209,7 +225,10 @@ class _Readings:
                 return name, output
         place = self._places(row).tolist()
         definition = {"kind": "value", "of": field, "at": place if len(place) > 1 else place[0]}
-        return f"{field} at {self._place_in_words(row)}", self._case.chosen_outputs({"gauge": definition})["gauge"]
+        if over:
+            definition["over"] = over
+        name = f"{over} {field} at {self._place_in_words(row)}".strip()
+        return name, self._case.chosen_outputs({"gauge": definition})["gauge"]
 
     def _profile(self, field: str, rows: Ints) -> Profile:
         if self._is_logged:  # its points are the times

@@ -14,7 +14,7 @@ from rom.cases.averages import cell_averages
 from rom.cases.data import Data, inflow_state, source_rates
 from rom.cases.first_look import FirstLook
 from rom.cases.formula import Formula
-from rom.cases.outputs import Outputs
+from rom.cases.outputs import LEVEL, Outputs
 from rom.cases.solvable import Solvable
 from rom.cases.soundness import StabilityCheck
 from rom.cases.time import Steps
@@ -260,6 +260,11 @@ class Case(Solvable):
 
     def bed_at(self, mu: Floats) -> Floats:
         return self._data(mu[None]).bed(self.grid.coordinates)[0]
+
+    @property
+    def gauged_fields(self) -> tuple[str, ...]:
+        is_taken = LEVEL in {name.lower() for name in (*self.parameters, *self.definitions)}
+        return (*self._state_names, LEVEL) if self.bed and not is_taken else self._state_names
 
     def with_level(self, states: Floats, mu: Floats) -> Floats:
         """(..., fields, n) states as they are drawn over the bed."""

@@ -24,6 +24,7 @@ _KINDS = {"value": ("of", "at"), "max": ("of",), "min": ("of",), "integral": ("o
 _KINDS["force"] = ("on", "direction", "scale", "reference", "of")
 _KEYS = tuple(dict.fromkeys(key for keys in _KINDS.values() for key in keys))
 _OVER = ("max", "min", "integral", "arrival")
+LEVEL = "level"  # of water: its depth plus the bed
 _NORMALS = ("NORMAL_X", "NORMAL_Y")
 _PRESSURE_NAMES = ("pressure", "p", "staticpressure", "pstatic", "pres", "press")  # in lower case, without "_"
 
@@ -70,6 +71,7 @@ def read_outputs(
     """`names` are those that a formula may use. The `fields`, conserved and primitive, are among them."""
     if not isinstance(content, Mapping) or len(content) > limits.OUTPUTS:
         raise CaseError(f"[outputs] must be a table of at most {limits.OUTPUTS} outputs.")
+    names = _with_level(names, definitions)
     outputs = {}
     for name, entry in content.items():
         if not is_label(name):
@@ -89,6 +91,12 @@ def read_outputs(
             output = Output(entry, kind, table.formula("of", dict.fromkeys(names)), weights=weights)
         outputs[name] = _with_over(output, table)
     return outputs
+
+
+def _with_level(names: Collection[str], definitions: Definitions) -> Collection[str]:
+    """Water over a bed has a level, unless the case has given that name to something else."""
+    is_taken = LEVEL in {name.lower() for name in (*names, *definitions)}
+    return [*names, LEVEL] if {"depth", "bed"} <= set(names) and not is_taken else names
 
 
 def _with_over(output: Output, table: Table) -> Output:

@@ -11,7 +11,7 @@ import numpy as np
 from rom.arrays import Floats, Ints
 from rom.cases.definitions import Definitions, Terrain
 from rom.cases.first_look import FirstLook
-from rom.cases.outputs import Outputs, instants, over_time, read_outputs
+from rom.cases.outputs import LEVEL, Outputs, instants, over_time, read_outputs
 from rom.cases.time import Time
 from rom.equations.equation import Equation
 from rom.errors import CaseError, SettingError
@@ -213,6 +213,8 @@ class Problem:
             own: Any = slice(None) if output.cells is None else output.cells
             u = list(states[:, :, own if cells is None else np.searchsorted(cells, own)].swapaxes(0, 1))
             known = self._known(mus, own, step) | dict(output.normals) | dict(zip(self.fields, u, strict=True))
+            if LEVEL in output.of.names - set(known):
+                known[LEVEL] = known["depth"] + known["bed"]
             # Depth and discharge together make a velocity too. A gauge sees too few cells to tell a film.
             needs_primitives = bool(output.of.names - set(known))
             uses_velocity = needs_primitives or set(self.fields) <= output.of.names
@@ -226,6 +228,11 @@ class Problem:
         return out
 
     @property
+    def gauged_fields(self) -> tuple[str, ...]:
+        """Those that an output's formula may name."""
+        return self._state_names
+
+    @property
     def _state_names(self) -> tuple[str, ...]:
         return *self.fields, *self.equation.primitives
 
@@ -234,6 +241,10 @@ class Problem:
         columns = {name: mus[:, i : i + 1] for i, name in enumerate(self.parameters)}
         position = {name: values[cells] for name, values in self.grid.coordinates.items()}
         return {**position, "t": self.time_at(step), **columns, **self.physics_at(mus)}
+
+    def bed_in(self, cells: Ints, mus: Floats) -> Floats:
+        """(samples, cells), or what broadcasts to it. For a case that has a bed."""
+        return self._known(mus, cells, 0)["bed"]
 
     def physics_at(self, mus: Floats) -> dict[str, Any]:
         """The equation's coefficients: numbers, or columns with one entry per sample."""
