@@ -1,7 +1,9 @@
 """What the author of a case file most likely meant, and where the file may not do that."""
 
-from collections.abc import Collection, Mapping
+import ast
+from collections.abc import Collection, Iterable, Mapping
 
+from rom.cases.definitions import Definitions, Terrain
 from rom.cases.formula import Formula, spelled_out
 from rom.equations.equation import Equation
 from rom.parameters.parameters import Parameters
@@ -26,3 +28,23 @@ def cautions(
         if name not in used and parameter.low < parameter.high
     ]
     return *said, *equation.source_cautions({field: formula.names for field, formula in source.items()})
+
+
+def blend_cautions(formulas: Iterable[Formula], definitions: Definitions) -> tuple[str, ...]:
+    """Between cells of the classes 1 and 3, a blend equals neither, and somewhere it is 2."""
+    compared = {name for formula in formulas for name in _called_in_equalities(formula.tree)}
+    return tuple(
+        f"A formula compares {name}(x, y) by == or !=, but its values are blended between the cells. If they are "
+        f'classes, write {name} = {{ file = "...", classes = true }} in [data].'
+        for name, table in definitions.items()
+        if name in compared and isinstance(table, Terrain) and not table.raster.classes
+    )
+
+
+def _called_in_equalities(tree: ast.expr) -> set[str]:
+    called = set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Compare) and any(isinstance(op, ast.Eq | ast.NotEq) for op in node.ops):
+            calls = [side for side in (node.left, *node.comparators) if isinstance(side, ast.Call)]
+            called |= {call.func.id for call in calls if isinstance(call.func, ast.Name)}
+    return called

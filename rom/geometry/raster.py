@@ -20,6 +20,7 @@ class Raster:
     first: Floats  # (x, y) of the centre of the south-western cell
     spacing: Floats  # (dx, dy), both positive
     values: Floats  # (rows, columns), from south to north. NaN where there are no data
+    classes: bool = False  # whether the values name kinds of land, and so must not be blended
 
     @property
     def extent(self) -> Floats:
@@ -28,7 +29,9 @@ class Raster:
         return np.array([low, low + self.spacing * self.values.shape[::-1]])
 
     def __call__(self, x: Any, y: Any) -> Any:
-        """Bilinear between the centres that have data, and NaN in a cell that has none. It can be compiled."""
+        """Bilinear between the centres that have data, or the cell's class. NaN without data. It can be compiled."""
+        if self.classes:
+            return self._nearest(x, y)
         rows, columns = self.values.shape
         flat = self.values.ravel()
         along_x, outside_x = _neighbours((x - self.first[0]) / self.spacing[0], columns)
@@ -37,6 +40,8 @@ class Raster:
         weights: Any = 0.0
         nearest: Any = 0.0  # the largest weight, which is that of the point's own cell
         nearest_with_data: Any = 0.0
+        least: Any = np.inf
+        most: Any = -np.inf
         for row, row_weight in along_y:
             for column, column_weight in along_x:
                 value = entry(flat, row * columns + column)
@@ -44,10 +49,28 @@ class Raster:
                 weight = np.where(has_data, row_weight * column_weight, 0.0)
                 total = total + weight * np.where(has_data, value, 0.0)
                 weights = weights + weight
+                least = np.where((weight > 0) & (value < least), value, least)
+                most = np.where((weight > 0) & (value > most), value, most)
                 nearest = np.maximum(nearest, row_weight * column_weight)
                 nearest_with_data = np.maximum(nearest_with_data, weight)
         missing = outside_x | outside_y | (nearest_with_data < nearest - _SLACK)
-        return total / np.where(missing, np.nan, weights)
+        blend = total / np.where(missing, np.nan, weights)
+        # Round-off must not take it beyond its cells' values: between equal cells it is then exact.
+        return np.where(blend < least, least, np.where(blend > most, most, blend))
+
+    def _nearest(self, x: Any, y: Any) -> Any:
+        rows, columns = self.values.shape
+        ((west, _), (east, share_east)), outside_x = _neighbours((x - self.first[0]) / self.spacing[0], columns)
+        ((south, _), (north, share_north)), outside_y = _neighbours((y - self.first[1]) / self.spacing[1], rows)
+        flat = self.values.ravel()
+        value: Any = np.nan
+        # On the border between two cells, one that has data counts.
+        for slack_x, slack_y in ((1, 1), (1, -1), (-1, 1), (-1, -1)):
+            column = np.where(share_east > 0.5 + slack_x * _SLACK, east, west)
+            row = np.where(share_north > 0.5 + slack_y * _SLACK, north, south)
+            own = entry(flat, row * columns + column)
+            value = np.where(np.abs(own) < np.inf, own, value)
+        return np.where(outside_x | outside_y, np.nan, value)
 
 
 def _neighbours(place: Any, count: int) -> tuple[list[tuple[Any, Any]], Any]:
