@@ -12,7 +12,7 @@ from rom.casefile.geojson import is_geojson
 from rom.casefile.polygon_files import FileFinder, read_polygons
 from rom.casefile.terrain import points
 from rom.casefile.terrain.ascii_grid import HEAD, is_ascii_grid, read_ascii_grid
-from rom.casefile.terrain.cropping import serves, terrain_for
+from rom.casefile.terrain.cropping import classes_error, serves, terrain_for
 from rom.casefile.terrain.cut_files import cut_cautions
 from rom.casefile.terrain.reference import reference_of_text
 from rom.casefile.terrain.sidecars import Source, find_sidecars, is_tiff, open_source
@@ -26,6 +26,7 @@ from rom.runtime import limits
 from rom.tables.columns import Columns, read_columns
 from rom.tables.text import read_bytes
 
+_KEYS = ("file", "at", "values", "classes")
 _PLACES = ("x", "t", "time", "distance", "station", "chainage")
 _USUAL_HEADINGS = (*_PLACES, "z", "h", "q")
 
@@ -37,11 +38,12 @@ def read_data(
     if known and not isinstance(known, Terrain):
         return known
     mesh = domain if isinstance(domain, Mesh) else None  # which alone may have a terrain
+    table = Table({"file": content} if isinstance(content, str) else content, f"[data] {name}:", _KEYS)
+    classes = _holds_classes(table)
     if isinstance(known, Terrain) and mesh and serves(known, mesh):
-        return known
-    table = Table(
-        {"file": content} if isinstance(content, str) else content, f"[data] {name}:", ("file", "at", "values")
-    )
+        return replace(known, raster=replace(known.raster, classes=classes))  # a model's file has that in its text
+    if classes and (mesh is None or "at" in table or "values" in table):
+        raise classes_error(name)
     if "file" not in table:
         return _checked_table(name, table, _inline(table, "at"), _inline(table, "values"))
     if files and is_geojson(file := table.text("file")):
@@ -49,7 +51,7 @@ def read_data(
             raise CaseError(f"'{file}' holds polygons, and has no columns to choose. Remove at and values.")
         return read_polygons(name, files(file), file, domain)
     if files:
-        return _from_file(name, table, files, mesh)
+        return _from_file(name, table, files, mesh, classes)
     if known:
         raise CaseError(
             f"Of '{table.text('file')}', this case keeps only what its own mesh needs, so the mesh cannot change here. "
@@ -60,6 +62,12 @@ def read_data(
 
 def terrain_cautions(definitions: Definitions) -> tuple[str, ...]:
     return tuple(caution for own in definitions.values() if isinstance(own, Terrain) for caution in own.cautions)
+
+
+def _holds_classes(table: Table) -> bool:
+    if not isinstance(classes := table.get("classes", False), bool):
+        raise CaseError(f"{table.place('classes')} must be true or false, without quotes, not {classes!r}.")
+    return classes
 
 
 def _checked_table(name: str, table: Table, at: Floats, values: Floats) -> DataTable:
@@ -85,24 +93,28 @@ def _inline(table: Table, key: str) -> Floats:
     return np.array([table.as_number(key, number) for number in numbers])
 
 
-def _from_file(name: str, table: Table, files: FileFinder, mesh: Mesh | None) -> DataTable | Terrain:
+def _from_file(name: str, table: Table, files: FileFinder, mesh: Mesh | None, classes: bool) -> DataTable | Terrain:
     """Its first bytes tell a grid from a table, and a table's columns tell points from a curve."""
     file = table.text("file")
     source = files(file)
     wanted = [table.text(key) for key in ("at", "values") if key in table]
-    if terrain := _from_raster(name, file, files, mesh, wanted):
+    if terrain := _from_raster(name, file, files, mesh, wanted, classes):
         return terrain
     may_be_points = mesh is not None and not wanted
     columns = _read_columns(source, file, wanted, may_be_points)
     if mesh and may_be_points:
         chosen = points.point_columns([_without_unit(heading) for heading in columns.headings], file)
         if chosen:
-            return _from_points(name, file, files, mesh, columns.values[:, chosen])
+            return _from_points(name, file, files, mesh, columns.values[:, chosen], classes)
+    if classes:
+        raise classes_error(name)
     _check_count(file, limits.DATA_VALUES, columns.values.size)
     return _checked_table(name, table, *_two_columns(columns, file, wanted))
 
 
-def _from_raster(name: str, file: str, files: FileFinder, mesh: Mesh | None, wanted: list[str]) -> Terrain | None:
+def _from_raster(
+    name: str, file: str, files: FileFinder, mesh: Mesh | None, wanted: list[str], classes: bool
+) -> Terrain | None:
     """None if the file is of another kind."""
     source = files(file)
     try:
@@ -128,14 +140,14 @@ def _from_raster(name: str, file: str, files: FileFinder, mesh: Mesh | None, wan
     except (OSError, ValueError) as error:
         path = source if isinstance(source, Path) else file
         raise FileError(f"Cannot read '{path}': {getattr(error, 'strerror', error)}. Check the path.") from None
-    return replace(terrain_for(mesh, name, raster, file), crs=reference.crs, cautions=cautions)
+    return replace(terrain_for(mesh, name, raster, file, classes), crs=reference.crs, cautions=cautions)
 
 
-def _from_points(name: str, file: str, files: FileFinder, mesh: Mesh, rows: Floats) -> Terrain:
+def _from_points(name: str, file: str, files: FileFinder, mesh: Mesh, rows: Floats, classes: bool) -> Terrain:
     reference = reference_of_text(find_sidecars(file, files), file, mesh)
     surface = points.read_points(rows, reference, file, mesh)
     cautions = reference.cautions + cut_cautions(files(file), file, by_lines=True)
-    return replace(terrain_for(mesh, name, surface, file), crs=reference.crs, cautions=cautions)
+    return replace(terrain_for(mesh, name, surface, file, classes), crs=reference.crs, cautions=cautions)
 
 
 def _check_count(file: str, most: int, count: int) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from rom.casefile.data_tables import read_data, terrain_cautions
 from rom.casefile.formulas import Formulas, read_formulas
 from rom.casefile.layout import Layout, MeshFinder, read_layout
-from rom.casefile.meaning import cautions
+from rom.casefile.meaning import blend_cautions, cautions
 from rom.casefile.polygon_files import FileFinder, MeshPolygons
 from rom.casefile.random_fields import read_field, term_parameters
 from rom.casefile.variants import text_with_scheme
@@ -136,7 +136,9 @@ def parse_case(
         ),
         rewritten=_with_scheme,
         exact_names=exact_names,
-        cautions=cautions(equation, parameters, used, formulas.given_source) + terrain_cautions(root.definitions),
+        cautions=cautions(equation, parameters, used, formulas.given_source)
+        + blend_cautions([*formulas.all, *(output.of for output in measures.values())], root.definitions)
+        + terrain_cautions(root.definitions),
     )
     over_bed = equation.over_bed()
     if over_bed and (scheme.balanced or (not stored and _needs_balance(case))):

@@ -52,8 +52,7 @@ def _without_gaps(free: Shape, gap: float) -> Shape:
     for _ in range(_MOST_ROUNDS):
         for distance in (-gap / 2, gap / 2):
             free = free.buffer(distance, join_style="mitre", mitre_limit=10)
-        necks = [] if free.is_empty else _necks(free, gap)
-        if not len(necks):
+        if free.is_empty or not len(necks := _necks(free, gap)):
             break
         free = free.difference(shapely.union_all(shapely.buffer(necks, 0.8 * gap, cap_style="square")))
     return free
@@ -115,7 +114,7 @@ def _side_names(ring: Floats, corners: Floats, names: Sequence[str], near: float
     found, next_corners = [], np.roll(corners, -1, axis=0)
     for start, end in zip(ring, np.roll(ring, -1, axis=0), strict=True):
         distances = np.maximum(_distances(start, corners, next_corners), _distances(end, corners, next_corners))
-        found.append(names[distances.argmin()] if distances.min() < near else HOLES)
+        found.append(names[int(distances.argmin())] if distances.min() < near else HOLES)
     return found
 
 

@@ -1,6 +1,7 @@
 """What a case keeps of a terrain: the part that its mesh needs."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,8 +16,12 @@ from rom.geometry.raster import Raster
 KEPT_CELLS = 250_000  # every model file holds them, and so does a compiled stage that calls the terrain
 
 
-def terrain_for(mesh: Mesh, name: str, surface: Raster | Survey, file: str) -> Terrain:
+def terrain_for(mesh: Mesh, name: str, surface: Raster | Survey, file: str, classes: bool = False) -> Terrain:
     """The file's own cells if they are few. Otherwise its values at the nodes, and on a coarser grid between them."""
+    if classes:
+        if not isinstance(surface, Raster):
+            raise classes_error(name)
+        surface = replace(surface, classes=True)
     heights = surface(*mesh.points.T)
     missing = np.isnan(heights)
     if missing.any():
@@ -33,10 +38,14 @@ def terrain_for(mesh: Mesh, name: str, surface: Raster | Survey, file: str) -> T
         )
     region = np.array([mesh.points.min(axis=0), mesh.points.max(axis=0)])
     if isinstance(surface, Raster) and surface.values.size <= KEPT_CELLS:
-        own_cells = Raster(surface.first, surface.spacing, surface.values.copy())  # a view would keep the whole file
+        own_cells = replace(surface, values=surface.values.copy())  # a view would keep the whole file
         return Terrain(name, own_cells, nodes=np.empty((3, 0)), region=region)
     nodes = np.vstack([mesh.points.T, heights])[:, _in_order(mesh)]
-    return Terrain(name, _resampled(surface, region), nodes=nodes, region=region)
+    return Terrain(name, replace(_resampled(surface, region), classes=classes), nodes=nodes, region=region)
+
+
+def classes_error(name: str) -> CaseError:
+    return CaseError(f"[data] {name}: classes = true needs a grid of cells over a [mesh]. Give a raster, or remove it.")
 
 
 def serves(terrain: Terrain, mesh: Mesh) -> bool:
