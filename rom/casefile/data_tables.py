@@ -128,7 +128,7 @@ def _from_raster(
             raise CaseError(f"'{file}' is a grid, and has no columns to choose. Remove at and values.")
         sidecars = find_sidecars(file, files)
         if is_tiff(head):
-            raster, reference = read_tiff(source, sidecars, file, mesh)
+            raster, reference = read_tiff(source, sidecars, file, mesh, classes)
             cautions = reference.cautions
         else:
             reference = reference_of_text(sidecars, file, mesh)

@@ -212,6 +212,16 @@ def test_a_cut_geotiff_is_refused_and_never_loses_its_mask():
             parse_case(case_text("a.tif"), files=partial(uploaded, {"a.tif": whole[:length]}))
 
 
+def test_a_table_of_colours_is_for_classes_alone(tmp_path):
+    (tmp_path / "a.tif").write_bytes(tiff(np.where(GAP, 41, 11), "uint8", photometric="palette"))
+    with rasterio.open(tmp_path / "a.tif", "r+") as dataset:
+        dataset.write_colormap(1, {11: (0, 0, 255), 41: (0, 255, 0)})
+    with pytest.raises(rom.FileError, match="classes = true"):
+        parse_case(case_text("a.tif"), files=tmp_path.joinpath)
+    text = case_text("a.tif").replace('"a.tif"', '{ file = "a.tif", classes = true }')
+    assert set(parse_case(text, files=tmp_path.joinpath).bed_at(np.array([130.0]))) == {11, 41}
+
+
 def test_a_terrain_may_not_name_further_files(load):
     with pytest.raises(rom.FileError, match="names another file"):
         load({"a.tif": tiff(tags={"ns": "OVERVIEWS", "OVERVIEW_FILE": "other.tif"})})

@@ -24,10 +24,10 @@ _GDAL_OPTIONS = {
 }
 
 
-def read_tiff(source: Source, sidecars: Sidecars, file: str, mesh: Mesh) -> tuple[Raster, Georeference]:
+def read_tiff(source: Source, sidecars: Sidecars, file: str, mesh: Mesh, classes: bool) -> tuple[Raster, Georeference]:
     try:
         with _opened(source, sidecars, file) as dataset:
-            _check_bands(dataset, file)
+            _check_bands(dataset, file, classes)
             frame = _frame(dataset, file)
             reference = reference_of(dataset, sidecars, file, mesh)
             window = frame.window(mesh)
@@ -73,9 +73,14 @@ def _check_mask(source: Source, file: str) -> None:
     check_whole_tiff(source, file)
 
 
-def _check_bands(dataset: Any, file: str) -> None:
+def _check_bands(dataset: Any, file: str, classes: bool) -> None:
     first, *others = (meaning.name for meaning in dataset.colorinterp)
-    if first == "palette" or others not in ([], ["alpha"]) or dataset.dtypes[0].startswith("complex"):
+    if first == "palette" and not classes:
+        raise FileError(
+            f"'{file}' is a picture, with a table of colours. Give one band of heights, "
+            f'or if it holds land classes, write {{ file = "{file}", classes = true }}.'
+        )
+    if others not in ([], ["alpha"]) or dataset.dtypes[0].startswith("complex"):
         raise FileError(
             f"'{file}' is a picture, or has several bands. Give one band of heights, as with gdal_translate -b 1."
         )
