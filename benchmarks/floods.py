@@ -71,7 +71,7 @@ def valley() -> list[Ratio]:
     assert isinstance(case, FloodCase)
     model, mus = rom.train(case, max_solves=_SOLVES), samples(case, _FULL_SAMPLES)
     with use_threads():
-        full = case.states_records_and_largest({}, mus, np.empty(0, np.int64))[2][:, 0]
+        full = case.try_largest(mus, False)[0][:, 0]
     ours = model.try_largest(mus, False)[0][:, 0]
     wet, predicted = full > _FLOODED, ours > _FLOODED
     errors = 100 * (np.abs(ours - full) * wet).sum(axis=1) / (full * wet).sum(axis=1)

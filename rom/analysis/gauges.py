@@ -8,7 +8,7 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.cases.outputs import Output, Outputs
-from rom.cases.records import Records, record
+from rom.cases.records import Records, one_by_one, record
 from rom.cases.solver import Solver
 from rom.errors import RomError
 from rom.models.model import Model
@@ -59,7 +59,7 @@ def recorded_run(solver: RecordSource, outputs: Outputs, mu: Floats) -> Recorded
             stretch = solver.model.stored_steps, solver.values[None]
             return RecordedRun(mu, outputs, record(solver.model.case, outputs, mu[None], [stretch]))
         records, valid = solver.try_records(outputs, mu[None])
-        return RecordedRun(mu, outputs, records if valid.all() else None, solver.records_caveat(outputs))
+        return RecordedRun(mu, outputs, one_by_one(records)[0] if valid.all() else None, solver.records_caveat(outputs))
     except RomError as error:
         return RecordedRun(mu, outputs, None, str(error))
 

@@ -12,7 +12,6 @@ from rom.calibration.correction import Correction
 from rom.calibration.observations import Gauge, Observations, Profile, Single
 from rom.cases.outputs import LEVEL, Outputs, over_time
 from rom.cases.problem import Problem
-from rom.cases.records import Records
 from rom.cases.solver import Solver
 from rom.runtime.control import checkpoint
 from rom.runtime.threads import slices
@@ -107,8 +106,7 @@ class Predictor:
             return
         records, valid = self.solver.try_records({gauge.name: gauge.output for _, gauge in gauges}, mus)
         for number, (rows, gauge) in enumerate(gauges):
-            own = Records(records.times, records.values[:, number : number + 1])
-            out[:, rows] = np.where(valid[:, None], own.at(gauge.along)[:, 0], np.nan)
+            out[:, rows] = np.where(valid[:, None], records.at(gauge.along)[:, number], np.nan)
 
     def _fill_profiles(self, mus: Floats, out: Floats) -> None:
         case = self.solver.case
@@ -118,7 +116,7 @@ class Predictor:
                 fields[LEVEL] = fields["depth"] + case.bed_in(instant.cells, mus)
             if any(name not in fields for _, name, _, _ in instant.profiles):
                 with np.errstate(all="ignore"):
-                    derived = case.derived(states, mus).swapaxes(0, 1)
+                    derived = case.derived(states, mus, instant.cells).swapaxes(0, 1)
                 fields = dict(zip(case.derived_fields, derived, strict=True)) | fields
             for rows, name, columns, weights in instant.profiles:
                 out[:, rows] = np.einsum("srk,rk->sr", fields[name][:, columns], weights)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from rom.casefile.layout import Layout
 from rom.casefile.meaning import parameter_for
+from rom.casefile.waterways import read_inlets, read_slopes
+from rom.cases.flood import InletAt
 from rom.cases.formula import Formula
 from rom.cases.keys import Table
 from rom.equations.equation import Equation
@@ -24,6 +26,8 @@ class Formulas:
     source: dict[str, Formula]  # with the friction of [physics]
     given_source: dict[str, Formula]
     inflow: dict[str, dict[str, Formula]]
+    inlets: dict[str, InletAt]
+    slopes: dict[str, Formula]  # of [outflow]
     state_variables: Collection[str]  # all that a formula of the state may use, as a source or an output is
 
     @property
@@ -31,6 +35,7 @@ class Formulas:
         formulas = [*self.physics.values(), *self.initial.values(), *self.source.values()]
         for state in self.inflow.values():
             formulas += state.values()
+        formulas += [*self.slopes.values(), *(inlet.discharge for inlet in self.inlets.values())]
         return [*formulas, *filter(None, [self.bed, self.manning])]
 
     @property
@@ -72,6 +77,8 @@ def read_formulas(root: Table, layout: Layout, parameters: Parameters) -> Formul
         source=rates,
         given_source=given_source,
         inflow=_inflow(root, layout, dict.fromkeys((*known, "t")), initial),
+        inlets=read_inlets(root, layout, [*parameters, *equation.coefficients]),
+        slopes=read_slopes(root, layout, known, has_friction=manning is not None),
         physics={key: physics.formula(key, parameters) for key in equation.coefficients if key in physics},
         bed=bed,
         manning=manning,

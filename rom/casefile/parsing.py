@@ -18,6 +18,7 @@ from rom.casefile.variants import text_with_scheme
 from rom.cases.case import Case, ModelDefaults
 from rom.cases.definitions import Definition, Definitions, RandomField
 from rom.cases.flood import REPORTS, FloodCase
+from rom.cases.flood_cautions import flood_cautions
 from rom.cases.formula import CONSTANTS, FUNCTIONS
 from rom.cases.keys import Table
 from rom.cases.outputs import read_outputs
@@ -59,6 +60,8 @@ _SECTIONS = (
     "initial",
     "source",
     "inflow",
+    "inlets",
+    "outflow",
     "outputs",
     "model",
 )
@@ -148,7 +151,7 @@ def parse_case(
         _check_without_time(formulas, case)
         case = SteadyCase.of(case)
     elif equation.floods:
-        case = _flood(case, time, stored)
+        case = _flood(case, formulas, time, stored)
     else:
         case = case.with_steps(_step_count(case, time, stored))
     case.with_time_for(measures)
@@ -276,12 +279,15 @@ def _defaults(table: Table, parameters: Parameters, only_fits: bool) -> ModelDef
     )
 
 
-def _flood(case: Case, time: Table, stored: Stored | None) -> Case:
+def _flood(case: Case, formulas: Formulas, time: Table, stored: Stored | None) -> Case:
     steps = _step_count(case, time, stored) if stored or "step" in time else REPORTS
-    flood = FloodCase(**case.with_steps(steps).__getstate__())
+    flood = FloodCase(**case.with_steps(steps).__getstate__(), inlets=formulas.inlets, slopes=formulas.slopes)
     check_case(flood)
+    if stored:  # a model opens as it was accepted
+        return flood
     flood.check_size()
-    return flood
+    said = flood_cautions(flood)
+    return replace(flood, cautions=(*flood.cautions, *said)) if said else flood
 
 
 def _step_count(case: Case, time: Table, stored: Stored | None) -> int:

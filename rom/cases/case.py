@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -48,8 +48,6 @@ class ModelDefaults:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Case(Solvable):
-    mapped_fields: ClassVar[int] = 0  # how many have a map of their largest values, which a model fits by itself
-
     scheme: Scheme
     step_is_given: bool
     physics: Mapping[str, Formula]
@@ -91,11 +89,15 @@ class Case(Solvable):
             self.advance(states, mus, max(part.start - 1, 0), steps, out)
             yield steps, out[:, : len(steps)]
 
-    def states_records_and_largest(
-        self, outputs: Outputs, mus: Floats, steps: Ints
-    ) -> tuple[Floats, records.Records, Floats]:
-        """The last are (samples, `mapped_fields`, n), and empty without any such field."""
-        return *self.states_and_records(outputs, mus, steps), np.empty((len(mus), 0, 0))
+    def states_records_and_maps(
+        self, outputs: Outputs, mus: Floats, steps: Ints, levels: Floats | None = None
+    ) -> tuple[Floats, list[records.Records], Floats]:
+        """What a model learns from. The maps are (samples, maps, n), and only a flood has any."""
+        no_maps = np.empty((len(mus), 0, 0))
+        if not outputs:
+            return self.states(mus, steps), [], no_maps
+        states, found = self.states_and_records(outputs, mus, steps)
+        return states, records.one_by_one(found), no_maps
 
     def with_scheme(
         self,
@@ -250,7 +252,7 @@ class Case(Solvable):
     def derived_fields(self) -> tuple[str, ...]:
         return self.equation.derived_names(self.free_stream(self.parameters.box.corners()))
 
-    def derived(self, states: Floats, mus: Floats) -> Floats:
+    def derived(self, states: Floats, mus: Floats, cells: Ints | None = None) -> Floats:
         w = self.reported(states, mus)
         if self.derived_fields == self.equation.primitives:
             return w

@@ -31,13 +31,13 @@ class DataTable:
         return [np.array([self.at, self.values])]
 
     def __call__(self, place: Any, formula: str) -> Any:
-        """Outside the table, it raises. Compiled code gives NaN there, and the solver then comes here to explain."""
+        """Outside the table, it raises for a named `formula`. Compiled code gives NaN, and comes here to explain."""
         first, last = self.at[0], self.at[-1]
         slack = _SLACK * (last - first)
         outside = (place < first - slack) | (place > last + slack)
         if isinstance(place, Symbol):
             return np.where(outside, np.nan, self._interpolated(place))
-        if np.any(outside):
+        if formula and np.any(outside):
             beyond = np.asarray(place)[outside]
             raise CaseError(
                 f"{formula} calls {self.name} at {beyond[np.abs(beyond - first).argmax()]:.6g}, and that table reaches "
@@ -81,7 +81,7 @@ class Terrain:
             node = self._last_node_up_to(x, y)
             node_x, node_y, node_value = (entry(row, node) for row in self.nodes)
             values = np.where((x == node_x) & (y == node_y), node_value, values)
-        if not isinstance(values, Symbol) and np.isnan(values).any():
+        if formula and not isinstance(values, Symbol) and np.isnan(values).any():
             x, y = (np.broadcast_to(own, np.shape(values))[np.isnan(values)][0] for own in (x, y))
             raise CaseError(
                 f"{formula} calls {self.name} at ({x:.10g}, {y:.10g}), where it has no data. Only its part around the "

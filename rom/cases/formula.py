@@ -155,6 +155,20 @@ class Formula:
         with np.errstate(all="ignore"):
             return self._evaluate(values)
 
+    @property
+    def definitions(self) -> Definitions:
+        """Those that it calls or names."""
+        typed = {node.id for node in ast.walk(self.tree) if isinstance(node, ast.Name)}
+        return {name: own for name, own in self._definitions.items() if name in typed}
+
+    def part(self, node: ast.expr) -> Evaluator:
+        """One of the expressions in its tree, or one that is made of those."""
+        return self._build(node, 0)
+
+    def lenient(self) -> "Formula":
+        """The same, for a search: where a table has no value, it does not raise."""
+        return Formula(self.text, self._variables, "", self._definitions)
+
     def _refusal(self, problem: str) -> CaseError:
         shown = self.text if len(self.text) <= 80 else f"{self.text[:77]}..."
         return CaseError(f'{self.place} = "{shown}" {problem.rstrip(".")}.')

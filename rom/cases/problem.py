@@ -265,7 +265,8 @@ class Problem:
         """The primitive ones, and what else people look at."""
         return self.equation.primitives
 
-    def derived(self, states: Floats, mus: Floats) -> Floats:
+    def derived(self, states: Floats, mus: Floats, cells: Ints | None = None) -> Floats:
+        """Of whole states, or of their values in these `cells`."""
         return self.reported(states, mus)
 
     def fields_of(self, kind: FieldKind) -> tuple[str, ...]:

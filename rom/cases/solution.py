@@ -6,6 +6,7 @@ from typing import Any
 from rom.arrays import Floats
 from rom.cases.datasets import dataset
 from rom.cases.problem import Problem
+from rom.schemes.flood.marching import WaterBalance
 from rom.steady.convergence import ConvergenceMonitor
 
 
@@ -17,6 +18,7 @@ class Solution:
     case: Problem = field(repr=False)
     reduced: bool
     settling: ConvergenceMonitor | None = field(default=None, repr=False)  # of a steady solve
+    balance: WaterBalance | None = field(default=None, repr=False)  # of a flood's full solve, up to its latest time
 
     def columns(self) -> dict[str, Floats]:
         """Each field at the last time."""

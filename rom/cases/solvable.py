@@ -1,7 +1,7 @@
 """A problem with a full solver: ours, or the user's."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -67,7 +67,9 @@ class Solvable(Problem, Solver):
     def try_outputs(self, outputs: Outputs, mus: Floats, step: int) -> tuple[Floats, Bools]:
         now, later = instants(outputs), over_time(outputs)
         is_later, out = np.array([name in later for name in outputs]), np.empty((len(mus), len(outputs)))
-        for part in slices(len(mus), max(_VALUES_AT_ONCE // max(self.size, len(later) * self.steps), 8)):
+        for part in slices(
+            len(mus), max(_VALUES_AT_ONCE // max(self.size, len(later) * self.cell_steps // self.grid.cells), 8)
+        ):
             if later:
                 states, found = self.states_and_records(later, mus[part], np.array([step]))
                 out[part, is_later] = records.checked(self, later, mus[part], found.over_time(later))
@@ -76,28 +78,24 @@ class Solvable(Problem, Solver):
             out[part, ~is_later] = self.measure(now, states[:, 0], mus[part], step)
         return _all_valid(out)
 
-    def try_records(self, outputs: Outputs, mus: Floats) -> tuple[records.Records, Bools]:
+    def try_records(self, outputs: Outputs, mus: Floats) -> tuple[records.AnyRecords, Bools]:
         _, found = self.states_and_records(outputs, mus, np.empty(0, np.int64))
         return found, np.ones(len(mus), dtype=bool)
 
     def try_series(self, outputs: Outputs, mus: Floats, times: Floats) -> tuple[Floats, Bools]:
         out = np.empty((len(mus), len(outputs), len(times)))
-        for part in slices(len(mus), max(_VALUES_AT_ONCE // (len(outputs) * self.steps), 8)):
+        for part in slices(len(mus), max(_VALUES_AT_ONCE // (len(outputs) * self.cell_steps // self.grid.cells), 8)):
             out[part] = self.try_records(outputs, mus[part])[0].at(times)
         return _all_valid(records.checked(self, outputs, mus, out))
 
-    def states_and_records(
-        self, outputs: Outputs, mus: Floats, steps: Ints, watch: Callable[[slice, Floats], object] | None = None
-    ) -> tuple[Floats, records.Records]:
-        """`states`, and from the same solves the outputs at every step. `watch` sees some samples' stretch."""
+    def states_and_records(self, outputs: Outputs, mus: Floats, steps: Ints) -> tuple[Floats, records.AnyRecords]:
+        """`states`, and from the same solves the outputs at every step."""
         out = np.empty((len(mus), len(steps), *self.shape))
 
         def keeping(batch: slice) -> Iterator[records.Stretch]:
             for passing, states in self.stretches(mus[batch]):
                 wanted = np.flatnonzero((steps >= passing[0]) & (steps <= passing[-1]))
                 out[batch, wanted] = states[:, steps[wanted] - passing[0]]
-                if watch:
-                    watch(batch, states)
                 yield passing, states
 
         batches = slices(len(mus), self.batch_size)

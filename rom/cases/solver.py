@@ -16,7 +16,7 @@ import numpy as np
 from rom.arrays import Bools, Floats, Ints
 from rom.cases.outputs import Outputs, over_time
 from rom.cases.problem import FieldKind, Problem
-from rom.cases.records import Records, Stretch
+from rom.cases.records import AnyRecords, Stretch
 from rom.errors import DivergedError, RomWarning, SettingError
 from rom.parameters.parameters import Parameters
 from rom.runtime.threads import slices
@@ -73,7 +73,7 @@ class Solver(ABC):
         """(samples, outputs). The step is that of the outputs without `over`."""
 
     @abstractmethod
-    def try_records(self, outputs: Outputs, mus: Floats) -> tuple[Records, Bools]:
+    def try_records(self, outputs: Outputs, mus: Floats) -> tuple[AnyRecords, Bools]:
         """The outputs at all the times that it knows."""
 
     @abstractmethod
@@ -99,6 +99,10 @@ class Solver(ABC):
             by_step = values.reshape(len(mus), len(steps), *largest.shape[1:])
             np.maximum(largest, by_step.max(axis=1), out=largest)
         return largest, valid
+
+    def try_arrivals(self, mus: Floats, above: float) -> tuple[Floats, Bools]:
+        """(samples, 1, n): when a flood's depth first passes that level. It is infinite where it never does."""
+        raise NotImplementedError
 
     def expand(self, mus: Floats, step: int) -> Iterator[Expansion]:
         """The states of every sample once, in the most compact form that it has."""
@@ -129,6 +133,9 @@ class Solver(ABC):
     def prepare_records(self, outputs: Outputs) -> None:  # noqa: B027 (most need nothing)
         """Makes the fits that it lacks for these outputs. That takes as many full solves as its training did."""
 
+    def prepare_maps(self, kind: FieldKind, above: float | None = None) -> None:  # noqa: B027 (likewise)
+        """The same, for the largest values of those fields, or for the arrivals at that level."""
+
     # How far it can be trusted.
 
     @property
@@ -158,7 +165,7 @@ class Solver(ABC):
         return ""
 
     def largest_caveat(self) -> str:
-        """What a user of the largest values over time should know."""
+        """What a user of the largest values over time, or of a map of arrivals, should know."""
         return ""
 
     def coverage_caveat(self, mus: Floats, allowed: float = 0.0) -> str:

@@ -13,7 +13,7 @@ from rom.cases.case import Case
 from rom.cases.norm import Norm
 from rom.cases.outputs import Outputs, cells_of, instants, over_time
 from rom.cases.problem import Problem
-from rom.cases.records import Records, Stretch, checked, record
+from rom.cases.records import AnyRecords, Stretch, checked, record
 from rom.cases.solution import Solution
 from rom.cases.solvable import Solvable
 from rom.cases.solver import Solver
@@ -205,7 +205,7 @@ class Model(Solver):
             out[part][chosen] = self.case.measure(outputs, states[chosen], mus[part][chosen], step, cells)
         return out, valid
 
-    def try_records(self, outputs: Outputs, mus: Floats) -> tuple[Records, Bools]:
+    def try_records(self, outputs: Outputs, mus: Floats) -> tuple[AnyRecords, Bools]:
         valid = np.ones(len(mus), dtype=bool)
         return record(self.case, outputs, mus, self.try_stretches(mus, valid)), valid
 
@@ -280,7 +280,7 @@ def no_full_solver(purpose: str) -> SettingError:
 
 
 def _from_records(
-    model: Model, outputs: Outputs, mus: Floats, take: Callable[[Records], Floats]
+    model: Model, outputs: Outputs, mus: Floats, take: Callable[[AnyRecords], Floats]
 ) -> tuple[Floats, Bools]:
     """What `take` makes of the records, a few samples at a time."""
     parts, valid = [], np.empty(len(mus), dtype=bool)

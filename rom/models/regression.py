@@ -4,12 +4,13 @@ import numpy as np
 
 from rom.arrays import Bools, Floats
 from rom.cases.case import Case
+from rom.cases.flood import FloodCase
 from rom.cases.outputs import Outputs
 from rom.cases.problem import FieldKind
-from rom.cases.records import Records
-from rom.models.largest_map import largest_fields
+from rom.cases.records import AnyRecords
 from rom.models.model import Model
-from rom.models.record_fits import add_missing, predicted_records, predicted_series
+from rom.models.record_fits import add_missing, fitting, predicted_records, predicted_series, solve_again
+from rom.runtime.threads import use_threads
 
 _MAPS_IN_A_TASK, _RECORDS_IN_A_TASK = 256, 1_024
 
@@ -37,26 +38,55 @@ class Regression(Model):
             columns |= dict(zip(others, values.T, strict=True))
         return np.column_stack([columns[name] for name in outputs]), valid
 
-    def try_records(self, outputs: Outputs, mus: Floats) -> tuple[Records, Bools]:
+    def try_records(self, outputs: Outputs, mus: Floats) -> tuple[AnyRecords, Bools]:
         if not self.fits_records:
             return super().try_records(outputs, mus)
         self.prepare_records(outputs)
-        found = predicted_records(self.side_fits.records, self.case, outputs, mus)
+        found = predicted_records(self.side_fits.records, outputs, mus)
         return found, _ends_finite(found.values)
 
     def try_series(self, outputs: Outputs, mus: Floats, times: Floats) -> tuple[Floats, Bools]:
         if not self.fits_records:
             return super().try_series(outputs, mus, times)
         self.prepare_records(outputs)
-        values = predicted_series(self.side_fits.records, self.case, outputs, mus, times)
+        values = predicted_series(self.side_fits.records, outputs, mus, times)
         return values, _ends_finite(values)
 
+    def prepare_maps(self, kind: FieldKind, above: float | None = None) -> None:
+        """A model that is still in training has no map yet, and reads its largest values from its states."""
+        case, fits = self.case, self.side_fits
+        if not isinstance(case, FloodCase):
+            return
+
+        def is_ready() -> bool:
+            if above is not None:
+                return above in fits.arrivals
+            return fits.largest is None or fits.largest.has(case.peak_rows(kind))
+
+        if is_ready():
+            return
+        with fitting, use_threads():
+            if not is_ready():
+                mus, levels = (
+                    fits.largest.mus if fits.largest else self.solved,
+                    np.array([] if above is None else [above]),
+                )
+                fits.add_maps(self.parameters.box, mus, solve_again(case, {}, mus, levels).maps, levels)
+
     def try_largest(self, mus: Floats, kind: FieldKind) -> tuple[Floats, Bools]:
+        self.prepare_maps(kind)
         case, largest = self.case, self.side_fits.largest
-        if largest is None:
+        if largest is None or not isinstance(case, FloodCase):
             return super().try_largest(mus, kind)
-        fields = [largest_fields(case).index(name) for name in case.fields_of(kind)]
-        return largest(mus, fields, case.grid.cells), np.ones(len(mus), dtype=bool)
+        peaks = largest(mus, case.peak_rows(kind), case.grid.cells)
+        return case.largest_of(peaks, mus, kind), np.ones(len(mus), dtype=bool)
+
+    def try_arrivals(self, mus: Floats, above: float) -> tuple[Floats, Bools]:
+        self.prepare_maps(False, above)
+        fits, case = self.side_fits, self.case
+        assert fits.largest
+        times = fits.largest.arrivals(mus, fits.arrivals[above], above, case.grid.cells, case.end)
+        return times[:, None], np.ones(len(mus), dtype=bool)
 
     def task_size(self, outputs: Outputs, records: bool, largest: bool) -> int:
         if largest and self.side_fits.largest:

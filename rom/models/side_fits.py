@@ -6,12 +6,15 @@ from typing import Any, Self
 
 import numpy as np
 
+from rom.arrays import Floats
 from rom.cases.outputs import Output, Outputs
-from rom.models.archive import Archive
+from rom.models.archive import Archive, require
 from rom.models.largest_map import LargestMap
 from rom.models.output_fits import OutputFit, read_output_fits, write_output_fits
 from rom.models.record_fits import record_fit_class
 from rom.notation import scientific
+from rom.parameters.box import Box
+from rom.schemes.flood.watching import PEAKS
 
 _TOLERANCE = 5e-2  # as for a network's fields: a front that is a little early makes nearly that much
 
@@ -23,11 +26,21 @@ class SideFits:
     records: dict[str, Any] = field(default_factory=dict)  # by `Output.record_key`
     outputs: dict[str, OutputFit] = field(default_factory=dict)  # likewise
     largest: LargestMap | None = None  # of a flood
+    arrivals: dict[float, Floats] = field(default_factory=dict)  # by the level, on the cells and solves of `largest`
 
     def of_output(self, output: Output, step: Any) -> OutputFit | None:
         """Its polynomial, if it has one at that one step."""
         fit = self.outputs.get(output.record_key)
         return fit if fit and np.ndim(step) == 0 and step in fit.values else None
+
+    def add_maps(self, box: Box, mus: Floats, maps: Floats, levels: Floats) -> None:
+        """From the solves' `PEAKS`, and their arrivals at the `levels`. What it has stays as it is."""
+        if self.largest is None:
+            self.largest = LargestMap.of(box, mus, maps[:, : len(PEAKS)])
+        elif not self.largest.has([len(PEAKS) - 1]):
+            self.largest = self.largest.with_speeds(maps)
+        for level, times in zip(levels.tolist(), maps[:, len(PEAKS) :].swapaxes(0, 1), strict=True):
+            self.arrivals[level] = self.largest.fit_arrivals(times)
 
     def lacks_records(self, outputs: Outputs) -> bool:
         return any(output.record_key not in self.records for output in outputs.values())
@@ -56,7 +69,10 @@ class SideFits:
         numbered = enumerate(list(self.records.items()))  # a copy, since another thread may add one
         described = {"records": {key: fit.to_archive(archive, f"record{number}") for number, (key, fit) in numbered}}
         if self.largest:
-            described["largest"] = self.largest.to_archive(archive)
+            arrivals = dict(self.arrivals)
+            described["largest"] = self.largest.to_archive(archive) | {"levels": list(arrivals)}
+            for number, times in enumerate(arrivals.values()):
+                archive.write(f"arrivals{number}", times)
         return described | write_output_fits(archive, self.outputs)
 
     @classmethod
@@ -68,4 +84,7 @@ class SideFits:
             fits.records[key] = record_fit_class().from_archive(archive, f"record{number}", stored, case)
         if "largest" in description:
             fits.largest = LargestMap.from_archive(archive, description["largest"], case)
+            for number, level in enumerate(description["largest"].get("levels", [])):
+                times = fits.arrivals[float(level)] = archive.read(f"arrivals{number}", "f").astype(np.float32)
+                require(times.shape == fits.largest.values[:, 0].shape, "its map of arrivals is wrong")
         return fits

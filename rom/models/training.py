@@ -11,13 +11,13 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.cases.case import Case
+from rom.cases.flood import FloodCase
 from rom.compiled.clock import working_time
 from rom.docstrings import with_shared_arguments
 from rom.errors import SettingError, StoppedError, check_choice, check_count, check_tolerance
 from rom.methods import AUTO, BASES, CRITERIA, METHODS, QUICK_METHOD, WIDE_METHOD
 from rom.models import auto
 from rom.models.greedy import StopReason, greedy
-from rom.models.largest_map import LargestMap
 from rom.models.loop import train_external
 from rom.models.model import FullSolves, Model, Training
 from rom.models.output_fits import fit_outputs
@@ -180,8 +180,10 @@ class _Run:
         if outputs and reason != StopReason.STOPPED:
             with suppress(StoppedError):  # a fit that is missing is made when it is first needed
                 model.side_fits.records.update(fit_records(self._case, outputs, mus, over_time.records))
-        if over_time.largest.size:
-            model.side_fits.largest = LargestMap.of(self._case.parameters.box, mus, over_time.largest[: len(mus)])
+        if isinstance(self._case, FloodCase):
+            model.side_fits.add_maps(
+                self._case.parameters.box, mus, over_time.maps[: len(mus)], self._case.arrival_levels
+            )
         return model
 
     def _fit_outputs(self, model: Any) -> None:

@@ -30,26 +30,27 @@ def record_times(case: Problem) -> Floats:
     return np.linspace(0, case.end, min(case.steps + 1, _MOST_TIMES))
 
 
-def _line_of(case: Problem) -> Problem:
-    """The problem whose one state is a whole record."""
-    grid = Grid(0.0, 1.0, len(record_times(case)), ("outflow", "outflow"))
+def _line_of(case: Problem, times: Floats) -> Problem:
+    """The problem whose one state is a whole record. Its cells are equal, however the times crowd."""
+    grid = Grid(0.0, 1.0, len(times), ("outflow", "outflow"))
     return Recorded.of(case.name, case.parameters, ["record"], grid, np.zeros(1), {})
 
 
 @dataclass(frozen=True, eq=False)
 class RecordFit:
+    times: Floats
     line: Problem
     polyline: Polyline
     least: float  # zero if no record was below that, as for a depth
     error: float  # the worst and the median, at solves that it had not seen
     typical_error: float
 
-    times = staticmethod(record_times)
+    even_times = staticmethod(record_times)
 
     @classmethod
-    def of(cls, case: Problem, mus: Floats, records: Floats) -> Self:
+    def of(cls, case: Problem, mus: Floats, times: Floats, records: Floats) -> Self:
         """`records` are (solves, times). The last quarter measure the error, and are then learned too."""
-        line, states = _line_of(case), records[:, None, None]
+        line, states = _line_of(case, times), records[:, None, None]
         norm, steps = Norm.of(states, trickle=case.equation.trickle), line.stored_steps
         snapshots = Snapshots.joined(
             [Snapshots.of_solve(line, norm, n, mus[n], steps, u) for n, u in enumerate(states)]
@@ -71,7 +72,9 @@ class RecordFit:
         errors = measure()
         train_network(learner, snapshots, first=_LAST_ITERATIONS)
         least = 0.0 if records.min() >= 0 else -np.finfo(float).max
-        return cls(line, learner.surrogate(norm), least, float(errors[seen:].max()), float(np.median(errors[seen:])))
+        return cls(
+            times, line, learner.surrogate(norm), least, float(errors[seen:].max()), float(np.median(errors[seen:]))
+        )
 
     def __call__(self, mus: Floats) -> Floats:
         """(samples, times)."""
@@ -80,9 +83,9 @@ class RecordFit:
         return np.maximum(out, self.least, out=out)[:, 0]
 
     def at(self, mus: Floats, times: Floats, out: Floats) -> None:
-        """Fills `out` (samples, times), without the whole records. The times are shares of the case's."""
+        """Fills `out` (samples, times), without the whole records."""
         polyline, inputs = self.polyline, network_inputs(self.line, mus, 1)
-        places = np.clip(times, 0, 1) * (polyline.cells - 1)
+        places = np.interp(times, self.times, np.arange(polyline.cells))
         before = np.minimum(places.astype(np.int64), polyline.cells - 2)
         scratch, shares = ramps.scratch_for(polyline.size, polyline.cells), places - before
         for part in slices(len(mus), _ROWS_AT_ONCE):
@@ -91,11 +94,15 @@ class RecordFit:
 
     def to_archive(self, archive: Archive, name: str) -> dict[str, Any]:
         self.polyline.to_archive(archive, name)
+        archive.write(f"{name}.times", self.times)
         return {"least": self.least, "error": self.error, "typical_error": self.typical_error}
 
     @classmethod
     def from_archive(cls, archive: Archive, name: str, stored: dict[str, Any], case: Problem) -> Self:
-        line = _line_of(case)
+        # Before format 4, they were always even.
+        times = archive.read(f"{name}.times", "f") if f"{name}.times" in archive else record_times(case)
+        require(times.ndim == 1 and len(times) > 1 and np.all(np.diff(times) > 0), "the times of a record are wrong")
+        line = _line_of(case, times)
         numbers = [float(stored[key]) for key in ("least", "error", "typical_error")]
         require(not np.isnan(numbers).any(), "the fit of a record is wrong")
-        return cls(line, Polyline.from_archive(archive, line, case.parameters.box.dimension, name), *numbers)
+        return cls(times, line, Polyline.from_archive(archive, line, case.parameters.box.dimension, name), *numbers)

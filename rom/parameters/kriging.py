@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from rom.arrays import Floats
+from rom.arrays import Bools, Floats
 
 
 def gaussian(distance: Floats) -> Floats:
@@ -27,13 +27,18 @@ class Kriging:
     def __init__(self, kernel: Callable[[Floats], Floats], solves: Floats, lengths: Floats, ridge: float) -> None:
         """The `kernel` takes distances in the `lengths`, of which each parameter has one."""
         self._kernel, self._solves, self._lengths = kernel, solves, lengths
-        covariance = self.covariance(solves) + ridge * np.eye(len(solves))
+        self._among_solves = covariance = self.covariance(solves) + ridge * np.eye(len(solves))
         self.whitening = np.linalg.inv(np.linalg.cholesky(covariance))  # W, with WᵀW the inverse
         self.inverse = self.whitening.T @ self.whitening
 
     def covariance(self, places: Floats) -> Floats:
         """(places, solves)"""
         return self._kernel(cdist(places / self._lengths, self._solves / self._lengths))
+
+    def of_others(self, known: Bools) -> Floats:
+        """(the other solves, the known ones): the weights by which those predict these."""
+        matrix = self._among_solves
+        return np.linalg.solve(matrix[np.ix_(known, known)], matrix[np.ix_(known, ~known)]).T
 
     def left_out(self, values: Floats) -> Floats:
         """By how much each solve's row of values exceeds what the other solves predict (Dubrule's formula)."""

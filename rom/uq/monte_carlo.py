@@ -43,6 +43,7 @@ def monte_carlo(
     primitive: bool | str = False,
     outputs: bool | Mapping[str, Any] = False,
     quantiles: bool = False,
+    above: float | None = None,
     extrapolate: bool = False,
     batch_size: int | None = None,
     on_update: Callable[[Statistics], object] | None = None,
@@ -58,18 +59,20 @@ def monte_carlo(
 
     `samples`: their count, or a table of them in the shape (samples, parameters).
     `quantiles`: whether to keep what the quantiles and the probabilities of fields need. Outputs always have them.
+    `above`: with time="arrival", the depth that a flood must pass. The one field is then `arrival`: the time at which
+        it first does. The result's `.never` is the share of the samples in which it does not.
     `extrapolate`: whether a table may hold values outside the model's ranges.
     `batch_size`: how many samples are solved at once. It changes the result only by round-off.
     """
     began = clock.perf_counter()
-    quantity = Quantity.of(model, time, primitive, outputs)
+    quantity = Quantity.of(model, time, primitive, outputs, above)
     inputs = Inputs.of(model.parameters, distributions, correlation)
     check_drawing(sampler, seed)
     table = None if isinstance(samples, Real) else model.rows_of(samples, extrapolate)
     if table is not None and (distributions or correlation or sampler != "random"):
         raise SettingError("Given rows of samples need no sampler and no distributions. Give a count, or drop those.")
     count = check_sample_count(samples if table is None else len(table))
-    quantiles = quantiles or bool(quantity.outputs)
+    quantiles = quantiles or bool(quantity.outputs) or above is not None
     if table is None:
         warn(inputs.truncation_caveat())
     if not extrapolate:

@@ -10,7 +10,7 @@ import numpy as np
 from rom.arrays import Floats, Ints
 from rom.cases.datasets import dataset
 from rom.errors import SettingError, check_choice
-from rom.uq.confidence import binomial_interval, corrected_probability, student
+from rom.uq.confidence import binomial_interval, corrected_probability
 from rom.uq.order_statistics import OrderStatistics
 from rom.uq.series_statistics import LEVELS
 from rom.uq.statistics import Statistics, checked_level
@@ -50,17 +50,12 @@ class OutputStatistics(Statistics):
         if not shares.any():
             return self
         assert self.mean_band is not None and self.variance_band is not None
-        mean, variance, mean_band, variance_band = map(
-            np.copy, (self.mean, self.variance, self.mean_band, self.variance_band)
-        )
-        for i in np.flatnonzero(shares):
-            mean[i], variance[i] = self._quantity.never.moments_of_the_rest(
-                shares[i], mean[i], variance[i], self.samples
-            )
-            arrived = (self.full_samples or self.samples) * (1 - shares[i])  # two levels rest on their pairs
-            reach = student(arrived) / np.sqrt(arrived) if arrived >= 2 else np.inf
-            mean_band[i] = reach * np.sqrt(variance[i]) if arrived >= 2 else np.inf
-            variance_band[i] = reach * np.sqrt(2) * variance[i] if arrived >= 2 else np.inf  # as if they were normal
+        never = self._quantity.never
+        moments = never.moments_of_the_rest(shares, self.mean, self.variance, self.samples)
+        arrived = (self.full_samples or self.samples) * (1 - shares)  # two levels rest on their pairs
+        of_the_rest = *moments, *never.bands_of_the_rest(arrived, moments[1])
+        of_all = self.mean, self.variance, self.mean_band, self.variance_band
+        mean, variance, mean_band, variance_band = np.where(shares > 0, of_the_rest, of_all)
         return replace(
             self, mean=mean, variance=variance, mean_band=mean_band, variance_band=variance_band, _with_never=self
         )
@@ -129,12 +124,7 @@ class OutputStatistics(Statistics):
         """
         edges, counts = self._counted().histograms.at(index := self._index(field))
         never = self._quantity.never
-        if not never.columns[index]:
-            return edges, counts
-        arrived = np.flatnonzero((counts > 0) & (edges[:-1] < never.threshold))
-        if not len(arrived):
-            return np.array([self.case.start, never.end]), np.zeros(1, np.int64)
-        return np.minimum(edges[: arrived[-1] + 2], never.end), counts[: arrived[-1] + 1]
+        return never.of_arrivals(edges, counts, self.case.start) if never.columns[index] else (edges, counts)
 
     @property
     def row_names(self) -> Floats:

@@ -19,6 +19,7 @@ from rom.cases.solver import Expansion, Solver, check_solver
 from rom.errors import DivergedError, RomWarning, SettingError
 from rom.models.basis import Basis
 from rom.runtime.threads import slices
+from rom.uq.arrival_statistics import ArrivalStatistics
 from rom.uq.arrivals import Never
 from rom.uq.output_statistics import OutputStatistics
 from rom.uq.sampling import Inputs
@@ -48,6 +49,18 @@ def _time_caveat(case: Problem, asked: float, nearest: float) -> str:
     )
 
 
+def _check_arrival(case: Problem, time: Any, above: Any, wants_outputs: bool) -> None:
+    if case.water_field is None or wants_outputs:
+        raise SettingError(
+            'time="arrival" maps a flood. For a single place, give an output over = "arrival" and its level above.'
+        )
+    is_level = isinstance(above, Real) and not isinstance(above, bool) and 0 < float(above) < math.inf
+    if not (isinstance(time, str) and time == "arrival" and is_level):
+        raise SettingError(
+            'A map of arrivals needs monte_carlo with time="arrival" and a depth above 0, as in above=0.1.'
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Solved:
     """Some samples of a batch: their coordinates in one of a model's bases, or without one their states."""
@@ -66,20 +79,27 @@ class Quantity:
     outputs: Outputs | None = None  # each then stands as a field of one cell
     times: Floats | None = None  # or else of a cell for each of these
     largest: bool = False  # each cell's largest value over time, in place of that at the step
+    above: float | None = None  # or else the time at which a flood's depth first passes this level
     refuses_never: bool = False  # an arrival that never comes
 
     @classmethod
-    def of(cls, solver: Any, time: Any, primitive: bool | str, outputs: Any = False) -> "Quantity":
+    def of(cls, solver: Any, time: Any, primitive: bool | str, outputs: Any = False, above: Any = None) -> "Quantity":
         """At the step nearest to `time`, or at the last. Outputs may take a list of times, and fields "max"."""
         check_solver(solver)
         case, wants_outputs = solver.case, outputs is not False and outputs is not None
         primitive = primitive if primitive == "derived" else bool(primitive)
         if isinstance(case, Logged):
             case.check_time(time)
+        if above is not None or (isinstance(time, str) and time == "arrival"):
+            _check_arrival(case, time, above, wants_outputs)
+            solver.prepare_maps(False, float(above))
+            warn(solver.largest_caveat(), depth=2)
+            return cls(solver, case.steps, False, largest=True, above=float(above))
         if isinstance(time, str) and time == "max":
             if wants_outputs:
                 raise SettingError('time="max" is for fields. Give an output over = "max" instead.')
             if not case.timeless:
+                solver.prepare_maps(primitive)
                 warn(solver.largest_caveat(), depth=2)
             return cls(solver, case.steps, primitive, largest=not case.timeless)
         if wants_outputs and time is not None and not np.isscalar(time):
@@ -159,6 +179,8 @@ class Quantity:
 
     @property
     def fields(self) -> tuple[str, ...]:
+        if self.above is not None:
+            return ("arrival",)
         return tuple(self.outputs) if self.outputs else self.case.fields_of(self.primitive)
 
     @property
@@ -166,6 +188,8 @@ class Quantity:
         """As an estimator takes it."""
         if self.times is not None:
             return self.times
+        if self.above is not None:
+            return "arrival"
         return "max" if self.largest else float(self.case.time_at(self.step))
 
     def batch_size(self) -> int:
@@ -185,6 +209,8 @@ class Quantity:
         """`estimates` are the flat mean, the variance and their bands."""
         shape = self.size if self.is_scalar else self.shape
         kind: Any = SeriesStatistics if self.outputs else Statistics
+        if self.above is not None:
+            kind = partial(ArrivalStatistics, above=self.above)
         if self.is_scalar:
             kind = partial(OutputStatistics, _quantity=self)
         shaped: list[Any] = [None if values is None else values.reshape(shape) for values in estimates]
@@ -232,6 +258,9 @@ class Quantity:
             yield Expansion(None, everyone, *solver.try_series(self.outputs, mus, self.times))
         elif self.outputs:
             yield Expansion(None, everyone, *solver.try_outputs(self.outputs, mus, self.step))
+        elif self.above is not None:
+            times, valid = solver.try_arrivals(mus, self.above)
+            yield Expansion(None, everyone, self.never.replaced(times), valid)
         elif self.largest:
             for part in slices(len(mus), 4 * solver.batch_size):
                 yield Expansion(None, everyone[part], *solver.try_largest(mus[part], self.primitive))

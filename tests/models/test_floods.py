@@ -108,3 +108,41 @@ def test_the_building_matches_its_measured_gauges():
     measured = np.loadtxt((files("rom.casefile") / "builtin" / "building.csv").open(), delimiter=",", skiprows=1)
     (records,) = rom.load_case("building").series([[0.4, 0.01]], measured[:, 0])
     assert np.sqrt(np.mean((records.T - measured[:, 1:]) ** 2)) < 0.021
+
+
+def test_the_hazard_maps_are_those_of_the_full_solver():
+    model, mus = model_of("neural"), UNSEEN[:12]
+    ours, full = (solver.try_largest(mus, "derived")[0] for solver in (model, gully()))
+    is_wet = full[:, 0] > 0.1
+    for field in ("speed", "depth_times_speed"):
+        column = gully().derived_fields.index(field)
+        assert np.abs(ours - full)[:, column][is_wet].mean() < 0.03 * full[:, column][is_wet].mean()
+    assert ours[:, 3] == pytest.approx(ours[:, 0] + gully().bed_at(mus[0]))
+
+
+@pytest.mark.parametrize("above", [0.1, 0.37])
+def test_so_are_its_arrivals_also_at_a_level_that_its_training_did_not_know(above, tmp_path):
+    model = model_of("neural")
+    ours, full = (rom.monte_carlo(solver, UNSEEN, time="arrival", above=above) for solver in (model, gully()))
+    times = gully().try_arrivals(UNSEEN, above)[0][:, 0]
+    sometimes = np.isfinite(times).any(axis=0)
+    assert full.never[0] == pytest.approx(np.isinf(times).mean(axis=0)) and 0 < full.never.mean() < 1
+    assert full.mean[0, sometimes] == pytest.approx(np.ma.masked_invalid(times).mean(axis=0)[sometimes].data, abs=1e-9)
+    assert np.isinf(full.mean[0, ~sometimes]).all() and np.isinf(full.quantile(0.5)[full.never > 0.5]).all()
+    assert full.exceedance("arrival", 8, below=True)[0] == pytest.approx((times < 8).mean(axis=0))
+    assert full.exceedance("arrival", 1e9)[0] == pytest.approx(full.never[0])
+    always = (full.never == 0) & (ours.never == 0)
+    assert np.abs(ours.mean[always] - full.mean[always]).mean() < 0.02 * full.mean[always].mean()
+    assert np.abs(ours.never - full.never).mean() < 0.01
+    model.save(tmp_path / "gully.h5")
+    assert np.array_equal(
+        rom.load_model(tmp_path / "gully.h5").side_fits.arrivals[above], model.side_fits.arrivals[above]
+    )
+
+
+def test_a_stored_flood_keeps_its_maps_when_it_gains_those_of_speed():
+    model = rom.load_model(ROOT / "tests" / "storage" / "format3-flood.h5")
+    before = model.try_largest(UNSEEN, True)[0]
+    ours, full = (solver.try_largest(UNSEEN[:4], "derived")[0][:, 4] for solver in (model, model.case))
+    assert np.abs(ours - full).mean() < 0.1 * full.mean()
+    assert np.array_equal(model.try_largest(UNSEEN, True)[0], before)

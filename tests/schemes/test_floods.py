@@ -8,9 +8,8 @@ from scipy.integrate import quad
 
 import rom
 from rom.casefile.parsing import parse_case
-from rom.schemes.flood.faces import Water, crossing
+from rom.schemes.flood.faces import Water, crossing, cube_root
 from rom.schemes.flood.sides import outside_water
-from rom.schemes.flood.stages import cube_root
 
 G = 9.81
 SQUARE = "polygon = [[0, 0], [1, 0], [1, 1], [0, 1]]"
@@ -123,7 +122,7 @@ def test_a_stream_that_meets_a_wall_comes_to_rest_behind_the_bore_of_rankine_and
     """Water of depth 1 stops behind a bore of depth h, if it came with the speed (h − 1) √(g (h + 1) / 2h)."""
     behind, end = 1.5, 10
     speed = (behind - 1) * np.sqrt(G * (behind + 1) / (2 * behind))
-    rest = f'[scheme]\nflux = "{flux}"\n[boundary]\nbank = "wall"\ninlet = "outflow"\nexit = "wall"'
+    rest = f'[scheme]\nflux = "{flux}"\n[boundary]\nbank = "wall"\ninlet = "inflow"\nexit = "wall"'
     case = flood("depth = 1", mesh=CHANNEL, end=end, velocity=(speed, 0), rest=rest)
     values = case.solve({}).values
     depth, discharge, _ = values[-1]
@@ -214,20 +213,24 @@ def test_a_tide_fills_a_dry_beach_to_its_level_and_leaves_it():
     assert values[10, 0] == pytest.approx(np.maximum(0.5 - case.points[:, 0] / 50, 0), abs=0.02)
 
 
-@pytest.mark.parametrize("order", [1, 2])
-def test_the_compiled_march_that_skips_dry_land_agrees_with_plain_steps(order):
+@pytest.mark.parametrize(("order", "dike"), [(1, 0), (2, 0), (2, 0.5)])
+def test_the_compiled_march_that_skips_dry_land_agrees_with_plain_steps(order, dike):
     rest = f'[scheme]\norder = {order}\n[boundary]\nbank = "wall"\ninlet = "inflow"\nexit = "outflow"'
-    physics = 'bed = "0.3 * sin(x/5) * cos(y/3)"\nmanning = 0.02'
+    physics = f'bed = "0.3 * sin(x/5) * cos(y/3) + {dike} * (abs(x - 24) < 0.01)"\nmanning = 0.02'
     case = flood('level = "where(x < 20, 1, -1)"', mesh=CHANNEL, physics=physics, rest=rest)
-    mu, solver = np.empty(0), case.flood_solver
-    (state,), run = case.checked_initial_states(mu[None]), case.start_run(mu)
-    ground, state, step = np.array(case.ground(mu, state))[:, solver.order], state[:, solver.order], 2**-5
+    mu, step = np.empty(0), 2**-5
+    (state,), run, ridges = case.checked_initial_states(mu[None]), case.start_run(mu), case.ridges(mu)
+    solver = run.solver
+    given = {"ground": np.array(case.ground(mu, state, ridges))[:, solver.order]}
+    if ridges:
+        given["ridge"] = np.array(ridges)[:, solver.edge_order]
+    state = np.pad(state[:, solver.order], ((0, 2), (0, 0)))  # with what has entered and left
     for number in range(150):
-        state = state + solver.pipeline.increment(state, case.symbols.holding([0, step, 0, G]), ground=ground)
+        state = state + solver.pipeline.increment(state, case.symbols.holding([0, step, 0, G]), **given)
         assert run.advance((number + 1) * step, 0)
-    run.read(compiled := np.empty_like(state))
+    run.read(compiled := np.empty(case.shape))
     assert run.steps == 150 and 0.2 < run.awake.mean() < 0.8
-    assert compiled[:, solver.order] == pytest.approx(state, abs=1e-10)
+    assert compiled[:, solver.order] == pytest.approx(state[:3], abs=1e-10)
 
 
 def test_a_state_does_not_depend_on_which_others_are_asked_for():

@@ -2,6 +2,7 @@
 
 Both depths are first cut to what stands above a common bed z*. That is the hydrostatic reconstruction of Audusse,
 Bouchut, Bristeau, Klein and Perthame, with Chen and Noelle's z*, which also drives a thin sheet down a slope.
+Where a ridge passes between the two, its crest is that bed, and water falls over it as over a broad-crested weir.
 """
 
 from typing import Any, NamedTuple
@@ -38,9 +39,19 @@ class Crossing(NamedTuple):
     right_pressure: Any
 
 
-def crossing(flux: str, left: Water, right: Water, unit: State, g: Any) -> Crossing:
-    common_bed = np.minimum(np.maximum(left.bed, right.bed), np.minimum(left.level, right.level))
-    h_left, h_right = (np.minimum(side.level - common_bed, side.depth) for side in (left, right))
+class Ridge(NamedTuple):
+    crest: Any
+    length: Any  # of the crest, over that of the face
+
+
+def crossing(flux: str, left: Water, right: Water, unit: State, g: Any, ridge: Ridge | None = None) -> Crossing:
+    higher_bed = np.maximum(left.bed, right.bed)
+    z_left = z_right = np.minimum(higher_bed, np.minimum(left.level, right.level))
+    if ridge:  # water below the crest leans on it, whatever stands beyond
+        z_left, z_right = (
+            np.where(ridge.crest > higher_bed, np.minimum(ridge.crest, s.level), z_left) for s in (left, right)
+        )
+    h_left, h_right = np.minimum(left.level - z_left, left.depth), np.minimum(right.level - z_right, right.depth)
     u_left, u_right = left.along(unit), right.along(unit)
     c_left, c_right = np.sqrt(g * np.maximum(h_left, 0.0)), np.sqrt(g * np.maximum(h_right, 0.0))
     slow = np.minimum(np.minimum(u_left - c_left, u_right - c_right), 0.0)
@@ -65,15 +76,43 @@ def crossing(flux: str, left: Water, right: Water, unit: State, g: Any) -> Cross
     else:
         tangential = from_left * v_left + from_right * v_right
 
-    return Crossing(
+    found = Crossing(
         mass=mass,
         momentum_x=normal * unit[0] + tangential * tangent[0],
         momentum_y=normal * unit[1] + tangential * tangent[1],
-        left_pressure=slope_pressure(left, h_left, h_left + common_bed, g) + half_jump,
-        right_pressure=slope_pressure(right, h_right, h_right + common_bed, g) - half_jump,
+        left_pressure=slope_pressure(left, h_left, h_left + z_left, g) + half_jump,
+        right_pressure=slope_pressure(right, h_right, h_right + z_right, g) - half_jump,
+    )
+    return _over_weir(found, (left, right), (h_left, h_right), ridge, g) if ridge else found
+
+
+def _over_weir(found: Crossing, waters: tuple[Water, Water], heads: State, ridge: Ridge, g: Any) -> Crossing:
+    """A free overflow of the head H is q = √g (2H/3)^(3/2). A low or a drowned ridge is only a step in the bed."""
+    is_from_left = heads[0] > heads[1]
+    upstream = Water(*(np.where(is_from_left, *pair) for pair in zip(*waters, strict=True)))
+    head = np.maximum(np.maximum(*heads), THIN)
+    is_free = np.abs(heads[0] - heads[1]) / head
+    rise = np.maximum(ridge.crest - upstream.bed, 0.0)
+    is_high = np.minimum(2 * rise / head, 1.0)
+    critical_depth = 2 / 3 * head
+    overflow = np.where(is_from_left, 1.0, -1.0) * ridge.length * critical_depth * np.sqrt(g * critical_depth)
+    more = np.where(head > THIN, is_free * is_high * (overflow - found.mass), 0.0)
+    return found._replace(
+        mass=found.mass + more,
+        momentum_x=found.momentum_x + more * upstream.velocity_x,
+        momentum_y=found.momentum_y + more * upstream.velocity_y,
     )
 
 
 def slope_pressure(water: Water, depth: Any, level: Any, g: Any) -> Any:
     """∫ g h dη from this water to one of that depth and level."""
     return 0.5 * g * (water.depth + depth) * (level - water.level)
+
+
+def cube_root(x: Any) -> Any:
+    """To 3e-6 for depths, by two of Halley's steps from x^(5/16). Vector units have no such root."""
+    fourth_root = np.sqrt(np.sqrt(x))
+    root = fourth_root * np.sqrt(np.sqrt(fourth_root))
+    for _ in range(2):
+        root = root * (root**3 + 2 * x) / (2 * root**3 + x)
+    return root

@@ -4,7 +4,7 @@ The nodes are numbered so that neighbours lie together, and nodes and edges are 
 water reaches a node that it touches, and then stays awake. `Pipeline.increment` is the plain version of a step.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,11 +20,11 @@ from rom.geometry.mesh import Mesh
 from rom.runtime import limits
 from rom.runtime.control import checkpoint
 from rom.schemes.flood.faces import Water
-from rom.schemes.flood.stages import AHEAD, GROUND, SUMS, WATER, FloodScheme, Ground, Inflow
-from rom.schemes.pipeline import CHANGE, STATE, Coefficients, Local, Pipeline, Stage
+from rom.schemes.flood.stages import AHEAD, FIELDS, GROUND, RIDGE, SUMS, WATER, Drivers, FloodScheme, Ground, Ridges
+from rom.schemes.flood.watching import CHUNK, Watch, note
+from rom.schemes.pipeline import CHANGE, STATE, Coefficients, Pipeline, Stage
 from rom.schemes.scheme import Scheme
 
-CHUNK = 64
 _COURANT = 0.9
 _NODE_STEPS_PER_CALL = 1_000_000  # some tens of milliseconds: the longest before Stop is looked at
 _ALWAYS = -1
@@ -43,20 +43,32 @@ class _FloodTables(NamedTuple):
     watched_from: Ints
     nodes: int
     stride: int
-    pace_at: int  # in the work array
+    water_at: int  # in the work array
+    pace_at: int
     first_sum_row: int
     sum_rows: int
     courant: float
 
 
+class Timetable(NamedTuple):
+    stops: Floats  # ascending, up to the end
+    paces: (
+        Floats  # before each, that of the water which is fed in. Dry land sets no step, and a long one would heap it up
+    )
+
+
+class WaterBalance(NamedTuple):
+    """Volumes. The first two add up to the last two."""
+
+    initial: float
+    entered: float  # by rain, inflows and inlets
+    left: float  # through the sides, and by losses
+    remaining: float
+
+
 class FloodSolver:
     def __init__(
-        self,
-        mesh: Mesh,
-        scheme: Scheme,
-        coefficients: Coefficients,
-        source: Local | None,
-        openings: Mapping[str, Inflow | None],
+        self, mesh: Mesh, scheme: Scheme, coefficients: Coefficients, drivers: Drivers, has_ridges: bool
     ) -> None:
         self.order = _neighbours_together(mesh)  # the user's number of each of our nodes
         self.rank = np.argsort(self.order)
@@ -65,61 +77,102 @@ class FloodSolver:
             self.rank[mesh.triangles],
             {name: self.rank[edges] for name, edges in mesh.sides.items()},
         )
-        flood = FloodScheme(self.mesh, scheme, source, openings)
+        users_ends = np.sort(self.order[self.mesh.edges[0]])
+        self.edge_order = np.searchsorted(mesh.edges[0] @ [mesh.cells, 1], users_ends @ [mesh.cells, 1])
+        inlets = [inlet._replace(nodes=self.rank[inlet.nodes]) for inlet in drivers.inlets]
+        flood = FloodScheme(self.mesh, scheme, drivers._replace(inlets=inlets), has_ridges)
         self.pipeline = flood.pipeline(coefficients)
         self.tables = _tables(self.pipeline, self.mesh, len(flood.stages_for_pace), scheme.cfl or _COURANT)
         # Rain may fall anywhere, and an inflow may begin at any time.
-        self.may_be_fed = np.full(mesh.cells, source is not None)
-        for side, inflow in openings.items():
+        self.may_be_fed = np.full(mesh.cells, drivers.source is not None)
+        for side, inflow in drivers.openings.items():
             self.may_be_fed[self.mesh.side_cells(side)] |= inflow is not None
+        for inlet in inlets:
+            self.may_be_fed[inlet.nodes] = True
 
 
 class FloodRun:
     """One solve. It takes and gives states in the user's order of the nodes."""
 
     def __init__(
-        self, solver: FloodSolver, state: Floats, ground: Ground, coefficients: Floats, least_pace: float
+        self,
+        solver: FloodSolver,
+        state: Floats,
+        ground: Ground,
+        ridges: Ridges | None,
+        coefficients: Floats,
+        timetable: Timetable,
     ) -> None:
-        self._least_pace = least_pace
-        self._solver, tables, rows = solver, solver.tables, solver.pipeline.rows
+        self.solver, self._timetable = solver, timetable
+        tables, rows = solver.tables, solver.pipeline.rows
         self._work = aligned_zeros(tables.stride * rows[CHANGE])
-        self._rows = self._work.reshape(-1, tables.stride)[:, : tables.nodes]
-        self._rows[: len(state)] = state[:, solver.order]
+        all_rows = self._work.reshape(-1, tables.stride)
+        self._rows = all_rows[:, : tables.nodes]
+        self._rows[:FIELDS] = state[:, solver.order]
         self._rows[rows[GROUND] : rows[GROUND] + len(ground)] = np.array(ground)[:, solver.order]
+        if ridges:
+            all_rows[rows[RIDGE] : rows[RIDGE] + len(ridges), : len(solver.edge_order)] = np.array(ridges)[
+                :, solver.edge_order
+            ]
         level_of_dry_land = ground.bed[solver.order]
         for water in (WATER, AHEAD):  # no stage writes the level where the land sleeps
             self._rows[rows[water] + _LEVEL] = level_of_dry_land
         self._coefficients = np.repeat(coefficients, LANES)
+        self._initial_volume = self._volume(0)
         self.awake = np.logical_or.reduceat(solver.may_be_fed[tables.watched], tables.watched_from[:-1])
         self.time, self.steps = 0.0, 0
+        self.watch = Watch.of(self._rows[:FIELDS], stride=tables.stride)
 
-    def advance(self, end: float, shortest_step: float) -> bool:
-        """To exactly that time. False if the state is no longer finite, or needs a shorter step."""
-        tables, is_sound = self._solver.tables, True
+    def keep_watch(self, has_peaks: bool, levels: Floats, logged: Ints) -> None:
+        """From the start on, after every step: see `Watch`. The `logged` nodes have the user's numbers."""
+        self.watch = Watch.of(
+            self._rows[:FIELDS], self.solver.tables.stride, has_peaks, levels, self.solver.rank[logged]
+        )
+
+    def advance(
+        self, end: float, shortest_step: float, read_log: Callable[[Floats, Floats], object] | None = None
+    ) -> bool:
+        """To exactly that time. False if the state is no longer finite, or needs a shorter step.
+
+        `read_log` gets the times of some steps, and the states of the logged nodes at those.
+        """
+        tables, watch, is_sound = self.solver.tables, self.watch, True
+        most_steps = min(max(_NODE_STEPS_PER_CALL // tables.nodes, 1), len(watch.log))
         while is_sound and self.time < end:
             checkpoint()
-            most_steps = max(_NODE_STEPS_PER_CALL // tables.nodes, 1)
             self.time, steps, is_sound = _advance(
                 tables,
                 self._work,
                 self._coefficients,
                 self.awake,
+                self._timetable,
+                watch,
                 self.time,
                 float(end),
-                self._least_pace,
                 float(shortest_step),
                 most_steps,
             )
             self.steps += steps
-        return is_sound and self.steps <= limits.STEPS
+            is_sound &= self.steps <= limits.STEPS
+            if read_log and steps:
+                read_log(watch.log_times[:steps], watch.log[:steps])
+        return is_sound
+
+    @property
+    def balance(self) -> WaterBalance:
+        tallies = [self._volume(row) for row in range(FIELDS, self.solver.pipeline.fields)]
+        return WaterBalance(self._initial_volume, sum(tallies[::2], 0.0), sum(tallies[1::2], 0.0), self._volume(0))
+
+    def _volume(self, row: int) -> float:
+        return float(self._rows[row] @ self.solver.mesh.volumes)
 
     def read(self, out: Floats) -> None:
-        _read(self._work, self._solver.tables.stride, self._solver.rank, out)
+        _read(self._work, self.solver.tables.stride, self.solver.rank, out)
 
     @property
     def paces(self) -> Floats:
-        tables = self._solver.tables
-        return self._work[tables.pace_at + self._solver.rank]
+        tables = self.solver.tables
+        return self._work[tables.pace_at + self.solver.rank]
 
 
 def _neighbours_together(mesh: Mesh) -> Ints:
@@ -162,6 +215,7 @@ def _tables(pipeline: Pipeline, mesh: Mesh, pace_stages: int, courant: float) ->
         watched_from=np.searchsorted(watchers, np.arange(watchers[-1] + 2)),
         nodes=mesh.cells,
         stride=stride,
+        water_at=rows[WATER] * stride,
         pace_at=(rows[WATER] + _PACE) * stride,
         first_sum_row=rows[SUMS[0]],
         sum_rows=sum(pipeline.buffers[name] for name in SUMS),
@@ -233,31 +287,47 @@ def _advance(
     work: Floats,
     coefficients: Floats,
     awake: Bools,
+    timetable: Timetable,
+    watch: Watch,
     time: float,
     end: float,
-    least_pace: float,
     shortest_step: float,
     most_steps: int,
 ) -> tuple[float, int, bool]:
     """The time that it reached, its steps, and whether it may go on."""
+    piece = _piece_at(timetable.stops, time)
     for taken in range(most_steps):
         for lane in range(LANES):
             coefficients[TIME * LANES + lane] = time
         _wake(tables, work, awake)
         _run_stages(tables, 0, tables.pace_stages, work, coefficients, awake)
-        longest_step = tables.courant / max(_largest_pace(tables, work, awake), least_pace)
+        longest_step = tables.courant / max(_largest_pace(tables, work, awake), timetable.paces[piece])
         if not longest_step >= shortest_step:
             return time, taken, False
-        steps_left = max(np.ceil((end - time) / longest_step), 1.0)
-        step = (end - time) / steps_left
+        is_last_piece = piece == len(timetable.stops) - 1
+        stop = end if is_last_piece else min(timetable.stops[piece], end)
+        steps_left = max(np.ceil((stop - time) / longest_step), 1.0)
+        step = (stop - time) / steps_left
         for lane in range(LANES):
             coefficients[STEP * LANES + lane] = step
         _clear_sums(tables, work, awake)
         _run_stages(tables, tables.pace_stages, len(tables.stages), work, coefficients, awake)
-        if steps_left == 1:
+        time = stop if steps_left == 1 else time + step
+        note(watch, work, work[tables.water_at :], awake, taken, time, step)
+        if time >= end:
             return end, taken + 1, True
-        time += step
+        piece += steps_left == 1
     return time, most_steps, True
+
+
+@kernel
+def _piece_at(stops: Floats, time: float) -> int:
+    """The first stop after that time, or the last."""
+    low, high = 0, len(stops) - 1
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if stops[middle] > time else (middle + 1, high)
+    return low
 
 
 @kernel

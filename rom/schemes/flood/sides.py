@@ -7,7 +7,7 @@ import numpy as np
 
 from rom.equations.equation import State
 from rom.equations.shallow_water2d import THIN
-from rom.schemes.flood.faces import Water, crossing
+from rom.schemes.flood.faces import Water, crossing, cube_root
 
 Given = Mapping[str, Any]  # what an inflow gives. Its "discharge" is normal to the side, per unit of its length
 
@@ -63,6 +63,25 @@ def inflow(inside: Water, given: Given, flux: str, unit: State, g: Any) -> Throu
         found = crossing(flux, inside, outside, unit, g)
         mass, pressure, momentum = found.mass, found.left_pressure, [found.momentum_x, found.momentum_y]
     return _through(mass, -momentum[0] - pressure * unit[0], -momentum[1] - pressure * unit[1])
+
+
+def open_side(inside: Water, given: Given, flux: str, unit: State, g: Any, gone: Any) -> Through:
+    """It gives back no more than the volume that has `gone` through it, and is a wall where it would."""
+    found = inflow(inside, given, flux, unit, g)
+    would_feed = (found.entering > 0) & (gone <= 0)
+    return Through(*(np.where(would_feed, *pair) for pair in zip(wall(inside, unit, g), found, strict=True)))
+
+
+def normal_outflow(inside: Water, slope: Any, friction: Any, unit: State, g: Any) -> Through:
+    """Manning's law on that slope, u = h^(2/3) √S / n. Past the speed of its waves, a river leaves as it comes."""
+    depth = np.maximum(inside.depth, THIN)
+    normal_speed = cube_root(depth) ** 2 * np.sqrt(g * slope / np.maximum(friction, 1e-300))
+    return leaving(inside, inside.depth * np.minimum(normal_speed, np.maximum(np.sqrt(g * depth), inside.along(unit))))
+
+
+def leaving(inside: Water, discharge: Any) -> Through:
+    """It takes its momentum along."""
+    return Through(discharge, 0.0, -discharge * inside.velocity_x, -discharge * inside.velocity_y)
 
 
 def _is_discharge(given: Given) -> bool:

@@ -5,6 +5,7 @@ volume is kept. Friction is implicit, since in a thin sheet it would otherwise s
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from rom.equations.equation import State, advanced, difference
 from rom.equations.shallow_water2d import THIN, ShallowWater2D
 from rom.geometry.mesh import Mesh
 from rom.schemes.flood import sides
-from rom.schemes.flood.faces import Crossing, Water, crossing, slope_pressure
+from rom.schemes.flood.faces import Crossing, Ridge, Water, crossing, cube_root, slope_pressure
 from rom.schemes.flood.sides import Given, Through
 from rom.schemes.limiters import LIMITERS
 from rom.schemes.mesh_boundaries import half_edges, wall_edges
@@ -26,7 +27,11 @@ from rom.schemes.scheme import Scheme
 
 AHEAD = "ahead"  # the water half a step later, and then its slopes
 GROUND, WATER = "ground", "water"  # the first is given for a whole solve; the second ends with the `pace`
+RIDGE = "ridge"  # on the edges, and given for a whole solve too
 SUMS = ("leaving", "sides", "gain")  # the buffers that start each step at zero
+FIELDS = 3  # the first rows of the state. Further ones add up the depths that have entered and left
+GAUSS_POINTS = 0.5 - 12**-0.5, 0.5 + 12**-0.5  # shares of a step
+NO_CREST = -1e300
 _NEIGHBOURS = 6  # the nearest, from which a node takes its gradient
 
 Inflow = Callable[[Mapping[str, Any], Coefficients], Given]  # of the position
@@ -36,16 +41,54 @@ Values = list[list[Any]]
 class Ground(NamedTuple):
     bed: Any
     friction: Any  # g n²
-    first_depth: Any  # the water at the start, which stays as it is beyond an open side
-    first_velocity_x: Any
-    first_velocity_y: Any
+    outside_depth: Any  # the water that stays as it is beyond an open side
+    outside_velocity_x: Any
+    outside_velocity_y: Any
+    crest: Any  # the highest on the node's edges
+
+
+class Ridges(NamedTuple):
+    """For each edge of a mesh."""
+
+    crests: Floats  # NO_CREST where there is none
+    lengths: Floats  # as in a `Ridge`
+
+
+class Inlet(NamedTuple):
+    nodes: Ints
+    shares: Floats  # of the water, which add up to 1
+    discharge: Callable[[Coefficients], Any]
+
+
+class Drivers(NamedTuple):
+    """All that brings water or takes it."""
+
+    source: Local | None
+    openings: Mapping[str, Inflow | None]  # the sides that are no walls, with their inflows or slopes
+    inlets: Sequence[Inlet] = ()
+
+    @property
+    def has_passages(self) -> bool:
+        return bool(self.openings or self.inlets)
+
+    @property
+    def tallies(self) -> int:
+        """Pairs of what has entered and what has left: through sides and inlets, and by the source."""
+        return self.has_passages + (self.source is not None)
+
+
+def _over_the_step(rate: Callable[[Coefficients], Any], c: Coefficients) -> Any:
+    """Its mean, by Gauss's rule."""
+    early, late = (rate(replace(c, time=c.time + share * c.step)) for share in GAUSS_POINTS)
+    if isinstance(early, Mapping):
+        return {name: 0.5 * (early[name] + late[name]) for name in early}
+    return 0.5 * (early + late)
 
 
 class FloodScheme:
-    """`openings` are the sides that are no walls, each with its inflow if it has one."""
-
-    def __init__(self, mesh: Mesh, scheme: Scheme, source: Local | None, openings: Mapping[str, Inflow | None]) -> None:
-        self._mesh, self._scheme, self._source, self._openings = mesh, scheme, source, openings
+    def __init__(self, mesh: Mesh, scheme: Scheme, drivers: Drivers, has_ridges: bool) -> None:
+        self._mesh, self._scheme, self._drivers, self._has_ridges = mesh, scheme, drivers, has_ridges
+        self._source, self._openings = drivers.source, drivers.openings
         self._equation = ShallowWater2D()
         self.stages_for_pace = [self._water_stage(), *self._inflow_pace_stages()]
 
@@ -67,10 +110,12 @@ class FloodScheme:
             neighbours, weights = _gradient_stencils(mesh)
             reads = [(GROUND, nodes), (WATER, nodes), *((WATER, column) for column in neighbours.T)]
             stages.append(Stage(self._predict, reads, [(AHEAD, nodes)], [*columns(weights), *position]))
+        ridges = [(RIDGE, edges)] if self._has_ridges else []
         stages += [
-            Stage(self._flux, both_ends(self._middle), [("flux", edges)], [*units, lengths, *offsets]),
+            Stage(self._flux, [*both_ends(self._middle), *ridges], [("flux", edges)], [*units, lengths, *offsets]),
             Stage(_leaving, [("flux", edges)], both_ends("leaving")),
             *self._side_stages(),
+            *map(self._inlet_stage, self._drivers.inlets),
             over_nodes(mesh, _supply, [STATE, "leaving", "sides"], "supply", [mesh.volumes]),
             Stage(_exchange, [("flux", edges), *both_ends("supply")], both_ends("gain"), units),
             over_nodes(
@@ -81,15 +126,17 @@ class FloodScheme:
                 geometry=[1 / mesh.volumes, *position],
             ),
         ]
+        state_rows = FIELDS + 2 * self._drivers.tallies
         buffers = {
-            STATE: 3,
+            STATE: state_rows,
             GROUND: len(Ground._fields),
+            RIDGE: len(Ridge._fields) * self._has_ridges,
             WATER: 5,
             AHEAD: 12,
             "flux": len(Crossing._fields),
             "supply": 1,
         }
-        buffers |= dict(zip(SUMS, (1, len(Through._fields), 3), strict=True)) | {CHANGE: 3}
+        buffers |= dict(zip(SUMS, (1, len(Through._fields), 3), strict=True)) | {CHANGE: state_rows}
         return Pipeline(mesh.cells, buffers, stages, coefficients)
 
     @property
@@ -106,7 +153,7 @@ class FloodScheme:
         )
 
         def water(values: Values, geometry: list[Any], c: Coefficients) -> list[State]:
-            u, ground = values[0], Ground(*values[1])
+            u, ground = values[0][:FIELDS], Ground(*values[1])
             depth = np.where(u[0] > THIN, u[0], 0.0)
             _, vx, vy = self._equation.to_primitive(u, c.physics)
             own = Water(depth, vx, vy, ground.bed + depth)
@@ -126,6 +173,8 @@ class FloodScheme:
             ) -> State:
                 inside, volume = Water(*values[:4]), place["volume"]
                 given = inflow({**place, "bed": inside.bed}, c)
+                if "slope" in given:  # nothing enters there
+                    return [0.0] * 5
                 outside = sides.outside_water(inside, given, unit, c.physics["gravity"])
                 return [0.0, 0.0, 0.0, 0.0, _speed(outside, c) / volume + _nan_if_any_is(list(given.values()))]
 
@@ -138,6 +187,9 @@ class FloodScheme:
         own, *neighbours = (Water(*node[:4]) for node in values[1:])
         weights, position = geometry[: 2 * _NEIGHBOURS], geometry[2 * _NEIGHBOURS :]
         along_x, along_y = _gradient(own, neighbours, groups(weights, _NEIGHBOURS))
+        if self._has_ridges:  # the water beyond a ridge tells nothing of the slope here, unless that is drowned
+            is_drowned = own.level - ground.crest > 0.5 * own.depth
+            along_x, along_y = (Water(*(np.where(is_drowned, d, 0.0) for d in slope)) for slope in (along_x, along_y))
         g = c.physics["gravity"]
         change = Water(*(-half * own.along(slope) for slope in zip(along_x, along_y, strict=True)))
         rise = change.depth - half * own.depth * (along_x.velocity_x + along_y.velocity_y)
@@ -148,7 +200,7 @@ class FloodScheme:
             inverse_depth = 1 / np.maximum(own.depth, THIN)
             rise = rise + half * rain
             vx, vy = (
-                (v + half * (p - rain * v) * inverse_depth) / (1 + half * damping)
+                (v + half * (p - np.maximum(rain, 0.0) * v) * inverse_depth) / (1 + half * damping)
                 for v, p in zip((vx, vy), push, strict=True)
             )
         kept = _kept_by_friction(own.depth, vx, vy, ground.friction * half)
@@ -168,7 +220,8 @@ class FloodScheme:
                 Water(*(np.where(is_wet, a, b) for a, b in zip(face, own, strict=True)))
                 for face, own in zip(faces, (first, second), strict=True)
             )
-        found = crossing(self._scheme.flux, left, right, (normal_x, normal_y), g)
+        ridge = Ridge(*values[2]) if self._has_ridges else None
+        found = crossing(self._scheme.flux, left, right, (normal_x, normal_y), g, ridge)
         found = found._replace(
             left_pressure=found.left_pressure + slope_pressure(first, left.depth, left.level, g),
             right_pressure=found.right_pressure + slope_pressure(second, right.depth, right.level, g),
@@ -177,39 +230,63 @@ class FloodScheme:
 
     def _side_stages(self) -> list[Stage]:
         def through(side: str | None, values: State, unit: State, place: Mapping[str, Any], c: Coefficients) -> State:
-            ground, inside, g = Ground(*values[:5]), Water(*values[5:9]), c.physics["gravity"]
+            entered, left = values[FIELDS : FIELDS + 2] if self._openings else (0.0, 0.0)
+            ground, inside = Ground(*values[ground_at:water_at]), Water(*values[water_at : water_at + 4])
+            flux, g = self._scheme.flux, c.physics["gravity"]
             if side is None:
                 return sides.wall(inside, unit, g)
             inflow = self._openings[side]
             if inflow is None:
-                given: Given = dict(zip(self._equation.primitives, ground[2:], strict=True))
-            else:
-                given = inflow({**place, "bed": ground.bed}, c.half_a_step_on())
-            return sides.inflow(inside, given, self._scheme.flux, unit, g)
+                outside = ground.outside_depth, ground.outside_velocity_x, ground.outside_velocity_y
+                beyond = dict(zip(self._equation.primitives, outside, strict=True))
+                return sides.open_side(inside, beyond, flux, unit, g, gone=left - entered)
+            given = _over_the_step(partial(inflow, {**place, "bed": ground.bed}), c)
+            if "slope" in given:
+                return sides.normal_outflow(inside, given["slope"], ground.friction, unit, g)
+            return sides.inflow(inside, given, flux, unit, g)
 
+        ground_at = FIELDS + 2 * self._drivers.tallies
+        water_at = ground_at + len(Ground._fields)
         mesh = self._mesh
         edges: dict[str | None, Ints] = {None: wall_edges(mesh, self._openings)}
         edges.update({side: mesh.sides[side] for side in self._openings})
         return [
-            half_edges(mesh, own, partial(through, side), [GROUND, self._middle], "sides")
+            half_edges(mesh, own, partial(through, side), [STATE, GROUND, self._middle], "sides")
             for side, own in edges.items()
             if len(own)
         ]
 
+    def _inlet_stage(self, inlet: Inlet) -> Stage:
+        """Its water comes to rest where it enters. A stage adds to a buffer through two links, of which one is idle."""
+
+        def through(values: Values, share: list[Any], c: Coefficients) -> list[State]:
+            discharge = share[0] * _over_the_step(inlet.discharge, c)
+            drawn = sides.leaving(Water(*values[0][:4]), np.maximum(-discharge, 0.0))
+            return [drawn._replace(entering=np.maximum(discharge, 0.0)), [0.0] * len(drawn)]
+
+        return Stage(through, [(self._middle, inlet.nodes)], [("sides", inlet.nodes)] * 2, [inlet.shares], adds_on=True)
+
     def _balance(self, values: Values, geometry: list[Any], c: Coefficients) -> list[State]:
-        (depth, *discharge), middle, ground = values[0], Water(*values[1][:4]), Ground(*values[2])
+        (depth, *discharge), middle, ground = values[0][:FIELDS], Water(*values[1][:4]), Ground(*values[2])
         (mass, *gain), through, (supply,) = values[3], Through(*values[4]), values[5]
         inverse_volume, *position = geometry
         ratio = c.step * inverse_volume
-        rise = ratio * (mass + through.entering - supply * through.leaving)
+        rise = flowed = ratio * (mass + through.entering - supply * through.leaving)
         gains = [ratio * (gain[0] + through.gain_x), ratio * (gain[1] + through.gain_y)]
+        tallies = [ratio * through.entering, ratio * supply * through.leaving] if self._drivers.has_passages else []
         if self._source:
-            rain, push, damping = self._forcing(middle, ground, position, c.half_a_step_on())
+            _, push, damping = self._forcing(middle, ground, position, c.half_a_step_on())
+            rain = _over_the_step(lambda at: self._forcing(middle, ground, position, at)[0], c)
             rise, damped = rise + c.step * rain, c.step * damping
             # The trapezoidal rule while the damping is weak, and ever nearer to backward Euler as it grows.
             divisor = 1 + damped * (1 + damped) / (2 + damped)
             gains = [(a + c.step * p - damped * q) / divisor for a, p, q in zip(gains, push, discharge, strict=True)]
         rise = np.maximum(-depth, rise)
+        if self._source:  # water that seeps away takes its momentum along
+            rained, lost = np.maximum(rise - flowed, 0.0), np.maximum(flowed - rise, 0.0)
+            share_lost = lost / np.maximum(depth + flowed, 1e-300)
+            gains = [gain - share_lost * (q + gain) for gain, q in zip(gains, discharge, strict=True)]
+            tallies += [rained, lost]
 
         later = [depth + rise, discharge[0] + gains[0], discharge[1] + gains[1]]
         _, vx, vy = self._equation.to_primitive(later, c.physics)
@@ -218,7 +295,7 @@ class FloodScheme:
         held = np.where(rise < -0.5 * depth, np.minimum(1.0, most / np.maximum(np.hypot(vx, vy), 1e-300)), 1.0)
         kept = held * _kept_by_friction(later[0], held * vx, held * vy, ground.friction * c.step)
         kept = np.where(later[0] > THIN, kept, 0.0)
-        return [[rise, kept * later[1] - discharge[0], kept * later[2] - discharge[1]]]
+        return [[rise, kept * later[1] - discharge[0], kept * later[2] - discharge[1], *tallies]]
 
     def _forcing(
         self, water: Water, ground: Ground, position: Sequence[Any], c: Coefficients
@@ -299,12 +376,3 @@ def _kept_by_friction(depth: Any, vx: Any, vy: Any, strength: Any) -> Any:
     """The share s of a velocity u that backward Euler leaves:  s = 1 − strength · s² |u| / h^(4/3)."""
     depth = np.maximum(depth, THIN)
     return 2 / (1 + np.sqrt(1 + 4 * strength * np.hypot(vx, vy) / (depth * cube_root(depth))))
-
-
-def cube_root(x: Any) -> Any:
-    """To 3e-6 for depths, by two of Halley's steps from x^(5/16). Vector units have no such root."""
-    fourth_root = np.sqrt(np.sqrt(x))
-    root = fourth_root * np.sqrt(np.sqrt(fourth_root))
-    for _ in range(2):
-        root = root * (root**3 + 2 * x) / (2 * root**3 + x)
-    return root
