@@ -58,7 +58,7 @@ class DataTable:
 
 @dataclass(frozen=True, eq=False)
 class Terrain:
-    """Values over the plane, around a mesh. Where the raster is not the file's own, the nodes keep their values."""
+    """Values over the plane, around a mesh. Where the raster is not the file's own, nodes and crests keep their values."""
 
     name: str
     raster: Raster
@@ -66,6 +66,7 @@ class Terrain:
     region: Floats  # (low or high, x or y) of the mesh that it was cropped for
     crs: str | None = field(default=None, kw_only=True)  # the file's coordinate system, as well-known text
     cautions: tuple[str, ...] = field(default=(), kw_only=True)  # about its file
+    gap: str = field(default="", kw_only=True)  # a word on a gap in one of its ridges, if only the file shows that
 
     @property
     def arrays(self) -> list[Floats]:

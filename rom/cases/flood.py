@@ -220,7 +220,8 @@ class FloodCase(Case):
         crests = np.full(self.grid.cells, NO_CREST)
         if ridges:
             np.maximum.at(crests, self.mesh.edges[0], ridges.crests[:, None])
-        return Ground(bed, friction, *outside, crests)
+        depth, velocity_x, velocity_y = outside
+        return Ground(bed, friction, depth, velocity_x, velocity_y, crests)
 
     def discharges(self, mu: Floats) -> list[float]:
         """The largest of each of its rivers and inlets, in a unit of time."""
@@ -389,7 +390,7 @@ def _is_sheet(mesh: Mesh, bed: Floats, water: Floats) -> Bools:
     depth, edges = water[0], mesh.edges[0]
     edges = edges[(depth[edges] > 0).all(axis=1)]
 
-    def roughness(values: Floats) -> Floats:
+    def roughness(values: Floats) -> Any:
         return np.bincount(edges.ravel(), np.repeat(np.abs(np.diff(values[edges])), 2), mesh.cells)
 
     is_still = ~water[1:].any(axis=0)

@@ -5,11 +5,12 @@ import ast
 import numpy as np
 
 from rom.arrays import Floats
+from rom.cases.definitions import Terrain
 from rom.cases.flood import FloodCase
 from rom.cases.formula import Formula
 from rom.cases.ridges import Relief, gap_caution
 from rom.geometry.mesh import Mesh
-from rom.schemes.flood.stages import Ground
+from rom.schemes.flood.stages import Ground, Ridges
 
 _FELT_SHARE = 0.1  # of the mesh's length. A shorter drawdown is left to the user
 _FEWEST_NODES, _MISSED_SHARE = 10, 0.02  # of the place where a source acts, and of its volume
@@ -24,7 +25,7 @@ def flood_cautions(case: FloodCase) -> list[str]:
     mu, said = case.parameters.box.centre, []
     (state,), ridges = case.initial_states(mu[None]), case.ridges(mu)
     if ridges and case.bed:
-        said.append(gap_caution(case.mesh, case.bed_at(mu), ridges, Relief(case.bed, case.parameters.named(mu))))
+        said.append(_gap_caution(case, case.bed, mu, ridges))
     free = [side for side, kind in case.sides.items() if kind == "outflow" and side not in case.slopes]
     if free and case.manning and (discharge := sum(case.discharges(mu))) > 0:
         ground, g = case.ground(mu, state, None), np.ravel(case.physics_at(mu[None])["gravity"])[0]
@@ -32,6 +33,13 @@ def flood_cautions(case: FloodCase) -> list[str]:
     if "depth" in case.source:
         said.append(_source_caution(case, case.source["depth"], mu, state))
     return list(filter(None, said))
+
+
+def _gap_caution(case: FloodCase, bed: Formula, mu: Floats, ridges: Ridges) -> str:
+    resampled = [own for own in bed.definitions.values() if isinstance(own, Terrain) and own.nodes.size]
+    if resampled:  # its cells are too coarse to tell
+        return next(filter(None, (own.gap for own in resampled)), "")
+    return gap_caution(case.mesh, case.bed_at(mu), ridges, Relief(bed, case.parameters.named(mu)).tops)
 
 
 def _source_caution(case: FloodCase, source: Formula, mu: Floats, state: Floats) -> str:

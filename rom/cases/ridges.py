@@ -15,13 +15,15 @@ from rom.cases.definitions import DataTable, RandomField, Terrain
 from rom.cases.formula import Formula
 from rom.cases.switches import Points, switch_points
 from rom.geometry.mesh import Mesh
+from rom.geometry.proximity import places_in_balls
 from rom.runtime.threads import slices
 from rom.schemes.flood.stages import NO_CREST, Ridges
 
 _LEAST_RISE = 1e-4  # of an edge's length. Less is no ridge
 _HALVINGS, _ZOOMS = 16, 5
 _FEWEST_SAMPLES, _UNKNOWN_SAMPLES, _MOST_SAMPLES = 2, 64, 4_096  # along a segment
-_SEGMENTS_AT_ONCE = 20_000
+_SEGMENTS_AT_ONCE, _SAMPLES_AT_ONCE = 20_000, 1_000_000
+_ON_SEGMENT = 1e-6  # of its length
 _RAYS = 32  # across a triangle, in search of a gap
 _DEEP_GAP = 0.02  # of an edge's length: a shallower one is a wrinkle of the ground
 
@@ -31,6 +33,9 @@ class Tops(NamedTuple):
 
     heights: Floats
     points: Floats  # (segments, 2)
+
+
+TopsOf = Callable[[Floats, Floats], Tops]  # from the starts and the ends of segments
 
 
 class Relief:
@@ -57,7 +62,24 @@ class Relief:
         samples = even_samples(self._sample_counts(np.hypot(*(ends - starts).T)))
         switches = switch_points(self._bed, ("x", "y", "r"), known, samples, _HALVINGS)
         between = Points(switches.paths[1:], 0.5 * (switches.places[1:] + switches.places[:-1]))  # a wall's flat top
-        return highest(self, starts, ends, samples.joined(switches.joined(between)))
+        tops = highest(self, starts, ends, samples.joined(switches.joined(between)))
+        for own in self._bed.definitions.values():
+            if isinstance(own, Terrain) and own.nodes.size:
+                self._raise_to(own.nodes[:2].T, tops, starts, ends)
+        return tops
+
+    def _raise_to(self, kept: Floats, tops: Tops, starts: Floats, ends: Floats) -> None:
+        """A terrain that was resampled has kept its file's values where the segments are highest."""
+        offsets = ends - starts
+        lengths = np.hypot(*offsets.T)
+        for segments, near in places_in_balls(kept, (starts + ends) / 2, lengths / 2):
+            (dx, dy), (px, py) = offsets[segments].T, (kept[near] - starts[segments]).T
+            is_on = np.abs(dx * py - dy * px) < _ON_SEGMENT * lengths[segments] ** 2
+            segments, points = segments[is_on], kept[near[is_on]]
+            heights = self(points)
+            np.fmax.at(tops.heights, segments, heights)
+            is_top = heights == tops.heights[segments]
+            tops.points[segments[is_top]] = points[is_top]
 
     def _sample_counts(self, lengths: Floats) -> Ints:
         """Two to a terrain's cell. The formula's own features are found without samples."""
@@ -103,14 +125,33 @@ def highest(ground: Callable[[Floats], Floats], starts: Floats, ends: Floats, sa
     return Tops(top, _along(starts, ends, np.arange(len(starts)), place))
 
 
+def ridges_of_surface(mesh: Mesh, surface: Callable[[Any, Any], Floats], cell: float) -> tuple[Floats, str]:
+    """The points (k, 2) that decide the crests of a terrain with cells of that size, and any word on a gap."""
+    found: list[Floats] = []
+
+    def tops_of(starts: Floats, ends: Floats) -> Tops:
+        counts = np.clip(np.ceil(2 * np.hypot(*(ends - starts).T) / cell), _FEWEST_SAMPLES, _MOST_SAMPLES).astype(int)
+        parts = [
+            highest(lambda points: surface(*points.T), starts[part], ends[part], even_samples(counts[part]))
+            for part in slices(len(starts), max(_SAMPLES_AT_ONCE // counts.max(), 1))
+        ]
+        tops = Tops(*map(np.concatenate, zip(*parts, strict=True)))
+        found.append(tops.points[tops.heights > np.fmax(surface(*starts.T), surface(*ends.T))])
+        return tops
+
+    bed = surface(*mesh.points.T)
+    ridges = find_ridges(mesh, bed, tops_of)
+    return np.concatenate(found), gap_caution(mesh, bed, ridges, tops_of) if ridges else ""
+
+
 def _rises_clearly(mesh: Mesh, bed: Floats, crests: Floats) -> Any:
     first, second = mesh.edges[0].T
     lengths = np.hypot(*(mesh.points[second] - mesh.points[first]).T)
     return crests - np.maximum(bed[first], bed[second]) > _LEAST_RISE * lengths
 
 
-def find_ridges(mesh: Mesh, bed: Floats, tops_of: Callable[[Floats, Floats], Tops]) -> Ridges | None:
-    """`bed` is the ground at the nodes, and `tops_of` takes the starts and the ends of segments."""
+def find_ridges(mesh: Mesh, bed: Floats, tops_of: TopsOf) -> Ridges | None:
+    """`bed` is the ground at the nodes."""
     edges = mesh.edges[0]
     straight = tops_of(*mesh.points[edges.T])
     is_ridge = _rises_clearly(mesh, bed, straight.heights)
@@ -147,7 +188,7 @@ def _lengths_of_crest(mesh: Mesh, is_ridge: Any, tops: Floats) -> Floats:
     return np.bincount(mesh.edge_numbers.ravel(), halves.ravel()) / np.hypot(*mesh.dual_normals.T)
 
 
-def gap_caution(mesh: Mesh, bed: Floats, ridges: Ridges, relief: Relief) -> str:
+def gap_caution(mesh: Mesh, bed: Floats, ridges: Ridges, tops_of: TopsOf) -> str:
     """If a ridge is open for less than an edge's length somewhere. Rays from a corner look for a way through it."""
     triangles, open_sides = _crossed(mesh, ridges.crests > NO_CREST)
     if not len(triangles):
@@ -155,7 +196,7 @@ def gap_caution(mesh: Mesh, bed: Floats, ridges: Ridges, relief: Relief) -> str:
     first, second, apex = (mesh.triangles[triangles, (open_sides + turn) % 3] for turn in range(3))
     shares = np.linspace(0, 1, _RAYS + 2)[1:-1, None, None]
     ends = (1 - shares) * mesh.points[first] + shares * mesh.points[second]
-    rays = relief.tops(np.tile(mesh.points[apex], (_RAYS, 1)), ends.reshape(-1, 2))
+    rays = tops_of(np.tile(mesh.points[apex], (_RAYS, 1)), ends.reshape(-1, 2))
     lowest = rays.heights.reshape(_RAYS, -1).min(axis=0)
     crests = np.minimum(*(ridges.crests[mesh.edge_numbers[triangles, (open_sides + turn) % 3]] for turn in (1, 2)))
     foot = np.max([bed[first], bed[second], bed[apex]], axis=0)

@@ -31,7 +31,7 @@ class Points(NamedTuple):
     places: Floats
 
     def joined(self, other: "Points") -> "Points":
-        paths, places = map(np.concatenate, zip(self, other, strict=True))
+        paths, places = np.append(self.paths, other.paths), np.append(self.places, other.places)
         order = np.lexsort((places, paths))
         return Points(paths[order], places[order])
 

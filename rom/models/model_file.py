@@ -35,7 +35,7 @@ from rom.runtime.atomic import replacing
 from rom.schemes.scheme import Scheme
 from rom.version import __version__
 
-FORMAT = 3
+FORMAT = 4
 _MARK = "shockrom_model_format"
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 

@@ -30,6 +30,7 @@ class ArrivalStatistics(Statistics):
         return np.round([counts]) / self.samples
 
     def without_never(self) -> "ArrivalStatistics":
+        assert self.mean_band is not None and self.variance_band is not None
         shares = self.never
         mean, variance = self._never.moments_of_the_rest(shares, self.mean, self.variance, self.samples)
         mean_band, variance_band = self._never.bands_of_the_rest(self.samples * (1 - shares), variance)

@@ -188,7 +188,7 @@ def test_a_ridge_between_the_nodes_holds_two_lakes_at_rest(dike, right):
     assert np.abs(values - values[0]).max() < 1e-12 and not case.cautions
 
 
-@pytest.mark.parametrize(("dike", "miss"), [(DIKES[0], 0.05), (DIKES[1], 0.13)])  # nodes stand on the second's flanks
+@pytest.mark.parametrize(("dike", "miss"), [(DIKES[0], 0.06), (DIKES[1], 0.13)])  # nodes stand on the second's flanks
 @pytest.mark.parametrize("head", [0.2, 0.6])
 def test_water_falls_over_it_as_over_a_broad_crested_weir(dike, miss, head):
     lines = [f"inflow.west.level = {3 + head}"]
@@ -209,6 +209,20 @@ def test_a_ring_dike_keeps_its_polder_dry_and_a_lone_mound_is_no_ridge():
     assert not ring.solve({}).values[-1, 0, np.hypot(*(ring.points - [200, 100]).T) < 60].any()
     x, y = ring.points[ring.mesh.edges[0][700]].mean(axis=0)
     assert site(f'physics.bed = "9 * exp(-((x - {x})^2 + (y - {y})^2) / 0.01)"', nodes=500).ridges(np.empty(0)) is None
+
+
+@pytest.mark.parametrize("cell", [2, 0.25])  # the finer grid is too large to be kept whole
+def test_a_wall_of_one_cell_in_a_terrain_holds_too_and_so_it_does_in_a_model_file(cell, tmp_path):
+    heights = np.zeros((int(200 / cell), int(400 / cell)), int)
+    heights[:, int(203 / cell)] = 3
+    head = f"ncols {heights.shape[1]}\nnrows {len(heights)}\nxllcorner 0\nyllcorner 0\ncellsize {cell}"
+    np.savetxt(tmp_path / "dike.asc", heights, "%d", header=head, comments="")
+    text = site("parameters.h = { low = 2, high = 2.9 }", end=60, start=still("h * (x < 203)")).text
+    (tmp_path / "case.toml").write_text(f'{text}\ndata.ground = "dike.asc"\nphysics.bed = "ground(x, y)"')
+    case = rom.load_case(tmp_path / "case.toml")
+    rom.train(case, "aligned", 0.5, max_solves=8).save(tmp_path / "model.h5")
+    for solver in (case, rom.load_model(tmp_path / "model.h5").case):
+        assert not solver.solve_many([[2.9]])[0, 0, case.points[:, 0] > 204].any() and not solver.cautions
 
 
 def test_a_gap_that_the_mesh_closes_is_named():

@@ -5,19 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from rom.arrays import Floats, Ints
+from rom.arrays import Floats
 from rom.casefile.terrain.frame import could_be_degrees, degrees_error
 from rom.casefile.terrain.points import Survey
 from rom.cases.definitions import Terrain
+from rom.cases.ridges import ridges_of_surface
 from rom.errors import CaseError, FileError
 from rom.geometry.mesh import Mesh
 from rom.geometry.raster import Raster
 
 KEPT_CELLS = 250_000  # every model file holds them, and so does a compiled stage that calls the terrain
+_CELLS_OF_A_SURVEY = 4  # along an edge, in the search for ridges among scattered points
 
 
 def terrain_for(mesh: Mesh, name: str, surface: Raster | Survey, file: str, classes: bool = False) -> Terrain:
-    """The file's own cells if they are few. Otherwise its values at the nodes, and on a coarser grid between them."""
+    """The file's own cells if they are few. Otherwise its values at the nodes and the crests, and a coarser grid."""
     if classes:
         if not isinstance(surface, Raster):
             raise classes_error(name)
@@ -40,8 +42,11 @@ def terrain_for(mesh: Mesh, name: str, surface: Raster | Survey, file: str, clas
     if isinstance(surface, Raster) and surface.values.size <= KEPT_CELLS:
         own_cells = replace(surface, values=surface.values.copy())  # a view would keep the whole file
         return Terrain(name, own_cells, nodes=np.empty((3, 0)), region=region)
-    nodes = np.vstack([mesh.points.T, heights])[:, _in_order(mesh)]
-    return Terrain(name, replace(_resampled(surface, region), classes=classes), nodes=nodes, region=region)
+    cell = surface.spacing.min() if isinstance(surface, Raster) else np.median(mesh.longest_edges) / _CELLS_OF_A_SURVEY
+    crests, gap = (mesh.points[:0], "") if classes else ridges_of_surface(mesh, surface, cell)
+    points = np.unique(np.vstack([mesh.points, crests]), axis=0)
+    nodes = np.vstack([points.T, surface(*points.T)])
+    return Terrain(name, replace(_resampled(surface, region), classes=classes), nodes=nodes, region=region, gap=gap)
 
 
 def classes_error(name: str) -> CaseError:
@@ -51,14 +56,10 @@ def classes_error(name: str) -> CaseError:
 def serves(terrain: Terrain, mesh: Mesh) -> bool:
     """Whether it gives this mesh's nodes what its file would."""
     if terrain.nodes.size:
-        return np.array_equal(terrain.nodes[:2].T, mesh.points[_in_order(mesh)])
+        return bool(np.isin(mesh.points @ [1, 1j], [1, 1j] @ terrain.nodes[:2]).all())
     beyond = np.abs(mesh.points - np.clip(mesh.points, *terrain.region))
     is_covered = (beyond <= terrain.raster.spacing).all()  # it was cropped with a cell to spare
     return bool(is_covered and np.isfinite(terrain.raster(*mesh.points.T)).all())
-
-
-def _in_order(mesh: Mesh) -> Ints:
-    return np.lexsort(mesh.points.T[::-1])
 
 
 def _resampled(surface: Raster | Survey, region: Floats) -> Raster:
