@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rom.arrays import Floats, Ints
+from rom.arrays import Bools, Floats, Ints
 from rom.errors import CaseError
 from rom.geometry.delaunay import Rings
 from rom.geometry.outline import cross, place
-from rom.geometry.regions import Regions, Shape, polygons_in
+from rom.geometry.regions import Regions, Shape, mended, polygons_in
 
 HOLES = "holes"  # the name of all their sides
 
@@ -37,8 +37,7 @@ def without_obstacles(corners: Floats, names: Sequence[str], obstacles: Shape, s
     free = _main_part(free.intersection(outline.buffer(near / 10, join_style="mitre", mitre_limit=1e3)), outline, near)
     rings = Regions.of(free.simplify(near)).open_rings
     rings[0] = _with_corners(rings[0], corners, 3 * near)
-    is_fixed = shapely.dwithin(outline.exterior, shapely.points(np.vstack(rings)), 3 * near)
-    rings = _Thinning(rings, is_fixed, size).rings()
+    rings = _Thinning(rings, outline.exterior, size).rings()
     found = _side_names(rings[0], corners, names, 3 * near)
     for name in sorted(set(names) - set(found)):
         raise CaseError(f"The holes cover all of the side '{name}', or shut it off. Move that side, or those holes.")
@@ -51,7 +50,7 @@ def _without_gaps(free: Shape, gap: float) -> Shape:
 
     for _ in range(_MOST_ROUNDS):
         for distance in (-gap / 2, gap / 2):
-            free = free.buffer(distance, join_style="mitre", mitre_limit=10)
+            free = mended(free.buffer(distance, join_style="mitre", mitre_limit=10))
         if free.is_empty or not len(necks := _necks(free, gap)):
             break
         free = free.difference(shapely.union_all(shapely.buffer(necks, 0.8 * gap, cap_style="square")))
@@ -121,10 +120,13 @@ def _side_names(ring: Floats, corners: Floats, names: Sequence[str], near: float
 class _Thinning:
     """Drops corners that end a short side or hardly turn, those first that change the area least."""
 
-    def __init__(self, rings: Rings, is_fixed: np.ndarray, size: float) -> None:
+    def __init__(self, rings: Rings, outline: Shape, size: float) -> None:
+        import shapely
         from scipy.spatial import KDTree  # slow to import
 
-        self._points, self._is_fixed, self._size = np.vstack(rings), is_fixed, size
+        self._points, self._outline, self._size = np.vstack(rings), outline, size
+        self._is_on_outline = self._lie_on_outline(self._points)
+        self._is_own_corner = KDTree(shapely.get_coordinates(outline)).query(self._points)[0] == 0
         self._tree = KDTree(self._points)
         self._is_kept = np.ones(len(self._points), bool)
         self._members = np.split(np.arange(len(self._points)), np.cumsum([len(ring) for ring in rings])[:-1])
@@ -140,7 +142,7 @@ class _Thinning:
             area = abs(cross(ring, ahead).sum()) / 2
             is_short = np.minimum(np.hypot(*back.T), np.hypot(*ahead.T)) < _SHORTEST_SIDE * self._size
             is_straight = 2 * cuts < _STRAIGHT * self._size * np.hypot(*(ahead - back).T)
-            may_go = (is_short | is_straight) & ~self._is_fixed[members] & (cuts < _LARGEST_CUT * area)
+            may_go = (is_short | is_straight) & ~self._are_fixed(members) & (cuts < _LARGEST_CUT * area)
             candidates = np.flatnonzero(may_go)[np.argsort(cuts[may_go], kind="stable")]
             trios = (members.take([k - 1, k, k + 1], mode="wrap") for k in candidates)
             dropped = next((trio[1] for trio in trios if self._has_room(trio)), None)
@@ -149,6 +151,20 @@ class _Thinning:
             self._is_kept[dropped] = False
             members = members[members != dropped]
         return members
+
+    def _are_fixed(self, members: Ints) -> Bools:
+        """The outline keeps its course. Where a hole meets it, a corner goes only to remove a short piece of it."""
+        ring = self._points[members]
+        following = np.roll(ring, -1, axis=0)
+        starts_piece = np.hypot(*(following - ring).T) < _SHORTEST_SIDE * self._size
+        starts_piece[starts_piece] = self._lie_on_outline((ring + following)[starts_piece] / 2)
+        bounds_piece = starts_piece | np.roll(starts_piece, 1)
+        return self._is_own_corner[members] | (self._is_on_outline[members] & ~bounds_piece)
+
+    def _lie_on_outline(self, points: Floats) -> Bools:
+        import shapely
+
+        return shapely.dwithin(self._outline, shapely.points(points), 3 * _ON_OUTLINE * self._size)
 
     def _has_room(self, trio: Ints) -> bool:
         """Whether the short cut past the middle one of three corners neither passes another nor narrows a gap much."""

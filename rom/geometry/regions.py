@@ -41,7 +41,7 @@ class Regions:
         import shapely
 
         polygons = shapely.polygons(shapely.linearrings(self.corners, indices=self.rings), indices=self.polygons)
-        return shapely.union_all(shapely.make_valid(polygons, method="structure", keep_collapsed=False))
+        return shapely.union_all(mended(polygons))
 
     @property
     def open_rings(self) -> list[Floats]:
@@ -93,6 +93,13 @@ class Regions:
         order = np.lexsort((halfway, bands))
         firsts = np.searchsorted(bands[order], np.arange(len(bottoms) + 1))
         return _Bands(bottoms, firsts.astype(np.float64), sides[order].astype(np.float64), lines)
+
+
+def mended(shape: Shape) -> Shape:
+    """Without rings that cross themselves or each other."""
+    import shapely
+
+    return shapely.make_valid(shape, method="structure", keep_collapsed=False)
 
 
 def polygons_in(shape: Shape) -> list[Shape]:

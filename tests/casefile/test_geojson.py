@@ -65,6 +65,7 @@ PLUG = 4.5  # half a square of one edge, which closes the neck where a corner to
         ([HOUSE, box(30.01, 30.01, 40, 40)], 200 + PLUG),
         ([(ORIGIN + np.array([[50, 0], [60, 10], [50, 20], [40, 10]])).tolist()], 200 + PLUG),
         ([box(90, 20, 110, 30)], 100),
+        ([(ORIGIN + np.array([[0.02, 0], [20, -1], [20, 10], [10, 10]])).tolist()], 150),
         ([box(90, 40, 110, 60)], 100),
         ([box(20, 0.01, 30, 10)], 100),
         ([HOUSE, box(200, 20, 210, 30)], 100),
