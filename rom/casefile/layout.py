@@ -14,7 +14,7 @@ from rom.equations import PLANAR_EQUATIONS
 from rom.equations.equation import Equation
 from rom.errors import CaseError
 from rom.geometry.domain import Domain
-from rom.geometry.grading import Zone
+from rom.geometry.grading import SizedZone
 from rom.geometry.grid import SIDES, Grid
 from rom.geometry.mesh import Mesh, disc
 from rom.geometry.obstacles import HOLES
@@ -114,7 +114,7 @@ def read_mesh(table: Table, meshes: MeshFinder | None, polygons: MeshPolygons) -
     return polygon_mesh(outline, nodes, names or None, _holes(table), zones=zones)
 
 
-def _zones(table: Table, outline: Floats, polygons: MeshPolygons) -> list[Zone]:
+def _zones(table: Table, outline: Floats, polygons: MeshPolygons) -> list[SizedZone]:
     given = table.get("refine", [])
     entries = given if isinstance(given, list) else [given]
     if len(entries) > limits.ZONES:
@@ -122,7 +122,7 @@ def _zones(table: Table, outline: Floats, polygons: MeshPolygons) -> list[Zone]:
     zones = []
     for number, entry in enumerate(entries, 1):
         zone = Table(entry, f"[mesh] refine {number}:", ("polygon", "size"))
-        zones.append(Zone(_zone_shape(zone, outline, polygons), zone.number("size", positive=True)))
+        zones.append(SizedZone(_zone_shape(zone, outline, polygons), zone.number("size", positive=True)))
     return zones
 
 

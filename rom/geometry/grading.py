@@ -17,7 +17,7 @@ _GROWTH = 0.2  # of an edge's length, from one edge to the next
 _APART = 0.65  # the least distance between the nodes of two belts, or from the boundary, in edges
 
 
-class Zone(NamedTuple):
+class SizedZone(NamedTuple):
     shape: Shape
     size: float  # of the edges in it
 
@@ -26,14 +26,14 @@ class Zone(NamedTuple):
 
         return self.shape.intersection(shapely.Polygon(corners)).area > 0
 
-    def moved(self, move: Callable[[Floats], Floats], scale: float) -> "Zone":
+    def moved(self, move: Callable[[Floats], Floats], scale: float) -> "SizedZone":
         import shapely
 
-        return Zone(shapely.transform(self.shape, move), scale * self.size)
+        return SizedZone(shapely.transform(self.shape, move), scale * self.size)
 
 
 class Grading(NamedTuple):
-    zones: Sequence[Zone]
+    zones: Sequence[SizedZone]
     coarsest: float
 
     def sizes(self, points: Floats) -> Floats:
@@ -62,7 +62,7 @@ class Grading(NamedTuple):
                 return marks, np.append(0.0, np.cumsum(edges))
             marks = np.union1d(marks, middles[edges >= 1])
 
-    def belts(self, rings: Rings) -> list[Zone]:
+    def belts(self, rings: Rings) -> list[SizedZone]:
         """The domain in parts of one size each, from the finest. It raises if they would hold too many nodes."""
         import shapely
 
@@ -73,9 +73,9 @@ class Grading(NamedTuple):
             following = min((1 + _GROWTH) * size, self.coarsest, *larger)
             reached = [zone for zone in self.zones if zone.size <= size]
             reach = shapely.union_all([zone.shape.buffer((following - zone.size) / _GROWTH) for zone in reached])
-            belts.append(Zone(left.intersection(reach), size))
+            belts.append(SizedZone(left.intersection(reach), size))
             left, size = shapely.MultiPolygon(polygons_in(left.difference(reach))), following
-        belts.append(Zone(left, self.coarsest))
+        belts.append(SizedZone(left, self.coarsest))
         nodes = sum(belt.shape.area / (HEIGHT * belt.size**2) for belt in belts)
         if nodes > limits.CELLS:
             raise CaseError(
@@ -85,7 +85,7 @@ class Grading(NamedTuple):
         return [belt for belt in belts if belt.shape.area > 0]
 
 
-def inner_nodes(belts: Sequence[Zone], boundary: Floats) -> tuple[Floats, Floats]:
+def inner_nodes(belts: Sequence[SizedZone], boundary: Floats) -> tuple[Floats, Floats]:
     """A lattice in each belt, clear of the finer ones and of the points on the `boundary`, and each node's size."""
     from scipy.spatial import KDTree  # slow to import
 

@@ -9,7 +9,7 @@ import numpy as np
 from rom.arrays import Floats, Ints
 from rom.errors import CaseError
 from rom.geometry.delaunay import Rings, contains, next_corners, triangles_within
-from rom.geometry.grading import Grading, Zone, inner_nodes
+from rom.geometry.grading import Grading, SizedZone, inner_nodes
 from rom.geometry.lattice import HEIGHT, lattice_within
 from rom.geometry.mesh import Mesh
 from rom.geometry.obstacles import HOLES, without_obstacles
@@ -33,7 +33,7 @@ def polygon_mesh(
     names: Sequence[str] | None,
     holes: Sequence[Floats] = (),
     obstacles: Shape | None = None,
-    zones: Sequence[Zone] = (),
+    zones: Sequence[SizedZone] = (),
 ) -> Mesh:
     """With `nodes` nodes, within 10%, and those that `zones` add. Side k runs from corner k to the next.
 
@@ -92,7 +92,7 @@ def _even_seeds(rings: Rings, nodes: int) -> _Seeds:
     return _Seeds(counts, _even_shares(counts), _divided(rings, 8 * counts), inner, sizes)
 
 
-def _graded_seeds(rings: Rings, nodes: int, zones: Sequence[Zone]) -> _Seeds:
+def _graded_seeds(rings: Rings, nodes: int, zones: Sequence[SizedZone]) -> _Seeds:
     grading = Grading(zones, _edge_length(rings, nodes))
     belts = grading.belts(rings)
     counts, shares = grading.rim(rings)
@@ -116,7 +116,7 @@ def _relaxed(rings: Rings, seeds: _Seeds, edges: Ints) -> tuple[Floats, Ints]:
     return inner, triangles_within(np.vstack([rim, inner]), edges, rings)
 
 
-def _check_zones(zones: Sequence[Zone], corners: Floats) -> None:
+def _check_zones(zones: Sequence[SizedZone], corners: Floats) -> None:
     least = _FINEST * np.ptp(corners, axis=0).max()
     for number, zone in enumerate(zones, 1):
         if zone.size < least:
