@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rom
+from dashboard import typeset
 from dashboard.actions.data_tables import kept_tables, uploaded
 from rom.casefile.parsing import parse_case
 from rom.geometry.regions import Regions
@@ -231,3 +232,9 @@ def test_a_zone_has_its_size_and_the_mesh_grows_smoothly_from_it(zone, size):
 def test_a_wrong_zone_is_refused(zone, message):
     with pytest.raises(rom.CaseError, match=message):
         parse_case(text(f", refine = [{{ {zone} }}]"))
+
+
+def test_the_page_typesets_the_polygons_that_formulas_call():
+    lines = " ".join(typeset.typeset(case_with(layer(HOUSE), *ALL)))
+    assert "1 inside its polygons" in lines
+    assert "geojson" not in lines
