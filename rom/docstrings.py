@@ -17,7 +17,7 @@ _SHARED = {
     each point's largest value over time. For outputs, a list of times takes their records.""",
     "primitive": """whether each sample is converted to primitive fields, such as velocity and pressure. For a gas in
     2D, "derived" adds the Mach number and the pressure coefficient, and for a flood the level, the speed and
-    the depth times the speed.""",
+    the depth times the speed. "all" gives the conserved fields, and then those.""",
     "outputs": "True takes the case's outputs in place of its fields. A mapping defines others, as a case file does.",
     "on_update": "is called with the estimate as it grows.",
     "on_progress": "is called with an object that has `.stage`, `.done` and `.total`.",

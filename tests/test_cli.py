@@ -283,3 +283,77 @@ def test_a_map_of_probabilities(shockrom, tmp_path):
     for name in ("map.nc", "map.vtu"):
         shockrom(*asked, "--out", name)
         assert b"rho_above_1.5_low" in (tmp_path / name).read_bytes()
+
+
+POND = """
+equation = "shallow-water"
+[parameters]
+rate = { low = 0.01, high = 0.04 }
+[physics]
+bed = 5
+[source]
+depth = "rate"
+[mesh]
+polygon = [[0, 0], [10, 0], [10, 10], [0, 10]]
+nodes = 40
+[time]
+end = 10
+[initial]
+depth = 0.05
+velocity_x = 0
+velocity_y = 0
+[outputs]
+arrival = { kind = "value", of = "depth", at = [5, 5], over = "arrival", above = 0.1 }
+"""
+
+
+@pytest.fixture
+def pond(tmp_path):
+    """Its depth is 0.05 + rate * t everywhere."""
+    (tmp_path / "pond.toml").write_text(POND)
+    (tmp_path / "rates.csv").write_text("rate\n0.01\n0.025\n0.04\n")
+    return "uq", "pond.toml", "--samples-file", "rates.csv"
+
+
+def test_a_flood_tells_its_water_balance(shockrom, pond):
+    said = shockrom("solve", "pond.toml", "--set", "rate=0.02").err
+    volumes = re.search(r"(\S+) at the start, (\S+) entered, (\S+) left, (\S+) remains", said).groups()
+    assert list(map(float, volumes)) == pytest.approx([5, 20, 0, 25], abs=1e-5)
+
+
+def test_the_peaks_of_a_flood_follow_its_conserved_fields(shockrom, pond):
+    found = columns(shockrom(*pond, "--time", "max").out)
+    assert found.dtype.names[2:8:2] == ("depth_mean", "discharge_x_mean", "discharge_y_mean")
+    np.testing.assert_allclose(found["level_mean"], 5.3, atol=1e-5)
+    np.testing.assert_allclose([found["speed_mean"], found["depth_times_speed_mean"]], 0, atol=1e-5)
+    for time in ("max", "10"):
+        found = columns(shockrom(*pond, "--time", time, "--exceed", "level=5.4").out)
+        np.testing.assert_allclose(found["level_above_54"], 1 / 3)
+        np.testing.assert_allclose(found["level_median"], 5.3, atol=0.02)
+    shockrom(*pond, "--time", "max", "--column", "level_median", "--out", "map.asc")
+    np.testing.assert_allclose(np.loadtxt("map.asc", skiprows=6).max(), 5.3, atol=0.02)
+
+
+def test_a_map_of_arrivals(shockrom, pond):
+    asked = *pond, "--time", "arrival", "--above", "0.25"  # after 20, 8 and 5 seconds
+    found = columns(shockrom(*asked, "--below", "arrival=6").out)
+    np.testing.assert_allclose([found["arrival_below_6"], found["arrival_never"]], 1 / 3)
+    np.testing.assert_allclose(found["arrival_mean"], 6.5, atol=0.05)
+    assert np.isinf(found["arrival_q95"]).all()
+    for name in ("map.tif", "map.nc"):
+        shockrom(*asked, "--out", name)
+    np.testing.assert_allclose(xarray.load_dataset("map.nc")["arrival_median"], 8, atol=0.5)
+
+
+@pytest.mark.parametrize(
+    ("flags", "remedy"),
+    [
+        ("--above 0.1", "Add --time arrival"),
+        ("--time arrival", "--above 0.1"),
+        ("--time arrival --above nan", "--above 0.1"),
+        ("--time arrival --above 0.1 --outputs", "no --outputs"),
+        ("--time arrival --above 0.1 --exceed depth=1", "another run"),
+    ],
+)
+def test_a_map_of_arrivals_that_is_asked_for_wrongly(shockrom, pond, flags, remedy):
+    assert remedy in shockrom(*pond, *flags.split(), code=2).err

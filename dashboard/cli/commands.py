@@ -19,12 +19,12 @@ from dashboard.cli.inputs import (
     progress_bar,
     read_time,
 )
+from dashboard.cli.maps import MapRequest, check_arrival
 from dashboard.cli.running import plan, run
 from dashboard.narration import counted, duration, event, gaps_seen, probability, scientific, unanimity
 from dashboard.serving import server
 from rom.casefile.loading import BUILTIN, builtin_names, builtin_text
-from rom.cases.problem import Problem
-from rom.errors import check_choice, suggest
+from rom.errors import check_choice
 from rom.methods import METHODS
 from rom.models.model import Model
 from rom.models.record import Step
@@ -34,7 +34,7 @@ from rom.schemes.scheme import FLUX_NAMES
 from rom.storage import cache as model_cache
 from rom.storage.results import check_holds_outputs
 from rom.tables.samples import read_samples
-from rom.uq.exceedance_map import Event, ExceedanceMap, column_names
+from rom.uq.exceedance_map import Event, ExceedanceMap
 from rom.uq.output_statistics import OutputStatistics
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -201,6 +201,11 @@ def solve(
         messages.print(
             f"Settled after {counted(len(solution.settling.residuals) - 1, 'round')}: {solution.settling.rule}."
         )
+    if water := solution.balance:
+        messages.print(
+            f"Water in m3: {water.initial:,.7g} at the start, {water.entered:,.7g} entered, "
+            f"{water.left:,.7g} left, {water.remaining:,.7g} remains."
+        )
     deliver(solution, out, force, column)
 
 
@@ -212,18 +217,6 @@ def _never_in_words(name: str, share: float, found: OutputStatistics) -> str:
         f"{late} {round(share * found.samples):,} of the {found.samples:,} samples. "
         "Its mean and std are those of the others, and a quantile of inf means no arrival."
     )
-
-
-def _are_of_fields(events: list[Event], case: Problem) -> bool:
-    """A name that is both an output's and a field's means the output."""
-    names = [name for name, _, _ in events]
-    for name in names:
-        if name not in case.outputs and name not in case.fields:
-            raise rom.SettingError(f"Unknown output or field '{name}'. {suggest(name, [*case.outputs, *case.fields])}")
-    fields = [name for name in names if name not in case.outputs]
-    if fields and len(fields) < len(names):
-        raise rom.SettingError(f"'{fields[0]}' is a field, which gives a map. Ask about the outputs in another run.")
-    return bool(fields)
 
 
 def _print_outputs(found: OutputStatistics, events: list[Event]) -> None:
@@ -238,7 +231,11 @@ def _print_outputs(found: OutputStatistics, events: list[Event]) -> None:
 
 
 @app.command(
-    epilog=_examples("uq sod.h5 --samples 10000 --seed 1 --out stats.nc", "uq sod.h5 --samples-file measured.xlsx")
+    epilog=_examples(
+        "uq sod.h5 --samples 10000 --seed 1 --out stats.nc",
+        "uq sod.h5 --samples-file measured.xlsx",
+        "uq valley.h5 --samples 1000 --time arrival --above 0.1 --below arrival=300 --out map.tif",
+    )
 )
 def uq(
     source: Source,
@@ -254,7 +251,10 @@ def uq(
     ] = None,
     below: Annotated[list[str] | None, Option(metavar="NAME=LEVEL", help="How likely it is to be less.")] = None,
     time: Annotated[
-        str | None, Option(metavar="T", help="A time, or max; for outputs also 1,2,5 or FIRST:LAST:COUNT.")
+        str | None, Option(metavar="T", help="A time, max or arrival; for outputs also 1,2,5 or FIRST:LAST:COUNT.")
+    ] = None,
+    above: Annotated[
+        float | None, Option(metavar="DEPTH", help="With --time arrival, the depth that a flood must pass.")
     ] = None,
     out: Out = None,
     column: Column = None,
@@ -281,17 +281,19 @@ def uq(
         check_output(out, force, solver.case)
         events = [(name, level, False) for name, level in assignments(exceed or [], "--exceed").items()]
         events += [(name, level, True) for name, level in assignments(below or [], "--below").items()]
-        is_map = not outputs and _are_of_fields(events, solver.case)
+        check_arrival(solver.case, when, above, outputs)
+        request = MapRequest(solver.case, when, events, column)
+        is_map = not outputs and (request.has_events_of_fields() or (not events and bool(request.ranked)))
         if events and not is_map:
             outputs = True
             for name, _, _ in events:
                 check_choice("output", name, solver.case.chosen_outputs())
         if outputs and out:
             check_holds_outputs(out.suffix.lower())
-        moments = [f"{field}_{moment}" for field in solver.case.fields for moment in ("mean", "variance")]
-        check_column(column, out, [name for asked in events for name in column_names(asked)] + moments)
+        check_column(column, out, request.columns)
         mus = read_samples(samples_file, solver.parameters, not extrapolate) if samples_file else samples
         options: dict[str, Any] = {"sampler": sampler, "time": when, "scheduler": scheduler, "threads": threads}
+        options |= {"above": above, "primitive": not outputs and request.kind}
         found = rom.monte_carlo(
             solver, mus, seed, extrapolate=extrapolate, outputs=outputs, quantiles=is_map, **options
         )
@@ -300,7 +302,7 @@ def uq(
     taken_over = f" {found.fallbacks:,} diverged and were solved in full." if found.fallbacks else ""
     clipped = f" {found.clipped:,} had thin states that were clipped." if found.clipped else ""
     messages.print(f"{counted(found.samples, 'sample')} in {duration(found.seconds)}.{taken_over}{clipped}")
-    deliver(ExceedanceMap(found, events) if is_map else found, out, force, column)
+    deliver(ExceedanceMap(found, events, request.ranked) if is_map else found, out, force, column)
 
 
 app.command(

@@ -66,7 +66,7 @@ def assignments(given: list[str], flag: str = "--set") -> dict[str, float]:
 
 def read_time(given: str | None) -> float | list[float] | str | None:
     """`--time`, as an estimator takes it."""
-    if given is None or given == "max":
+    if given is None or given in ("max", "arrival"):
         return given
     try:
         if ":" in given:
@@ -79,7 +79,7 @@ def read_time(given: str | None) -> float | list[float] | str | None:
         return float(given)
     except ValueError:
         raise rom.SettingError(
-            f"--time {given} is not understood. Give a number such as 0.5, max, a list such as 1,2,5, "
+            f"--time {given} is not understood. Give a number such as 0.5, max, arrival, a list such as 1,2,5, "
             f"or FIRST:LAST:COUNT for 2 to {_MOST_TIMES:,} evenly spaced times."
         ) from None
 

@@ -24,7 +24,7 @@ from rom.parameters.parameters import Parameters
 _DENSE_VALUES = 2_000_000
 _FRAMES = 100
 
-FieldKind = bool | str  # as the argument `primitive` chooses the fields: False, True or "derived"
+FieldKind = bool | str  # as the argument `primitive` chooses the fields: False, True, "derived" or "all"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -272,12 +272,17 @@ class Problem:
     def fields_of(self, kind: FieldKind) -> tuple[str, ...]:
         if kind == "derived":
             return self.derived_fields
+        if kind == "all":
+            return tuple(dict.fromkeys((*self.fields, *self.derived_fields)))
         return self.equation.primitives if kind else self.fields
 
     def converted(self, states: Floats, mus: Floats, kind: FieldKind) -> Floats:
         """(samples, fields, n) conserved states, as fields of that kind."""
         if kind == "derived":
             return self.derived(states, mus)
+        if kind == "all":
+            is_further = [name not in self.fields for name in self.derived_fields]
+            return np.concatenate([states, self.derived(states, mus)[:, is_further]], axis=1)
         return self.primitive(states, mus) if kind else states
 
     def wave_speeds(self, states: Floats, mus: Floats) -> Floats:

@@ -12,7 +12,7 @@ _FLOOD_UNITS = {  # of each field, and of its square
     "arrival|time": ("s", "s2"),
     "froude": ("1", "1"),
 }
-_SHARE = r"(above|below|first|total)_.*"  # a probability, or a Sobol index
+_SHARE = r"(above|below|first|total)_.*|never"  # a probability, or a Sobol index
 _SQUARED = r"variance(_band)?"
 _PLAIN = r"|mean(_band)?|std|median|q\d+"
 

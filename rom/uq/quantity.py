@@ -87,7 +87,7 @@ class Quantity:
         """At the step nearest to `time`, or at the last. Outputs may take a list of times, and fields "max"."""
         check_solver(solver)
         case, wants_outputs = solver.case, outputs is not False and outputs is not None
-        primitive = primitive if primitive == "derived" else bool(primitive)
+        primitive = primitive if primitive in ("derived", "all") else bool(primitive)
         if isinstance(case, Logged):
             case.check_time(time)
         if above is not None or (isinstance(time, str) and time == "arrival"):

@@ -114,6 +114,8 @@ def checked_level(level: Any) -> float:
 
 def relative_difference(values: Floats, reference: Floats) -> float:
     """Between two (fields, n) statistics: the relative L2 norm of the field in which they differ most."""
+    is_known = np.isfinite(values) & np.isfinite(reference)  # an arrival may never come
+    values, reference = np.where(is_known, values, 0.0), np.where(is_known, reference, 0.0)
     norms = np.linalg.norm(reference, axis=1)
     gaps = np.linalg.norm(values - reference, axis=1)
     return float(np.max(gaps[norms > 0] / norms[norms > 0], initial=0.0))
