@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 
 from dashboard.actions import library
-from dashboard.actions.sampling import chosen_event, chosen_level
+from dashboard.actions.sampling import chosen_event, mapped_event
 from dashboard.actions.studies import Findings
 from dashboard.file_names import file_stem, model_ending
-from dashboard.plots.quantiles import LEVELS
 from dashboard.state import State
 from rom.arrays import Floats
 from rom.cases.datasets import dataset
@@ -103,7 +102,7 @@ def _at_hand(result: Any) -> Any:
 
 def _field_shown(state: State, fields: tuple[str, ...]) -> str:
     """The one that an ASCII grid holds, and a GeoTIFF holds first."""
-    return fields[state.field if state.field < len(fields) else 0]
+    return fields[state.field_among(fields)]
 
 
 def _solution(state: State, name: str, suffix: str) -> File:
@@ -132,16 +131,13 @@ def _moments(state: State, found: Findings, suffix: str, name: str = "reduced") 
 
 def _quantiles(state: State, found: Findings, suffix: str) -> File:
     """In 2D the page maps the probability of passing a level too, or that alone."""
-    result = statistics = _at_hand(found.reduced)
-    field = _field_shown(state, statistics.fields)
-    if state.planar:
-        level = chosen_level(state.uncertainty, statistics, statistics.fields.index(field))
-        result = ExceedanceMap(statistics, [(field, level, False)])
+    statistics = _at_hand(found.reduced)
+    field = state.field_among(statistics.fields)
+    events = [mapped_event(state.uncertainty, statistics, field)] if state.planar else []
     if state.uncertainty.shows_map:
-        return _result_file(state, "-reduced-statistics", result, suffix)
-    quantiles = {name: statistics.quantile(level) for name, level in LEVELS.items()}
-    more = {f"{own}_{name}": quantiles[name][i] for i, own in enumerate(statistics.fields) for name in LEVELS}
-    return _result_file(state, "-reduced-quantiles", _Widened.of(result, more), suffix, f"{field}_median")
+        return _result_file(state, "-reduced-statistics", ExceedanceMap(statistics, events), suffix)
+    result = ExceedanceMap(statistics, events, ranked=statistics.fields)
+    return _result_file(state, "-reduced-quantiles", result, suffix, f"{statistics.fields[field]}_median")
 
 
 def _indices(found: Sensitivities) -> dict[str, Floats]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dashboard.actions import library, studies
-from dashboard.actions.sampling import chosen_event, chosen_level
+from dashboard.actions.sampling import chosen_event, mapped_event
 from dashboard.actions.studies import Call, Findings
 from dashboard.control import STUDY_SUBJECTS
 from dashboard.file_names import file_stem, model_ending
@@ -226,10 +226,9 @@ def _printed(state: State, found: Findings) -> str:
         return "result.table()" + (f", result.exceedance({event[0]!r}, {event[1]!r}{side})" if is_chosen else "")
     if study == "quantiles":
         printed = "result.quantile(0.05), result.quantile(0.5), result.quantile(0.95)"
-        if state.planar and reduced and state.field < len(reduced.fields):
-            printed += (
-                f", result.exceedance({reduced.fields[state.field]!r}, {chosen_level(tab, reduced, state.field)!r})"
-            )
+        if state.planar and reduced:
+            field, level, below = mapped_event(tab, reduced, state.field_among(reduced.fields))
+            printed += f", result.exceedance({field!r}, {level!r}{', below=True' if below else ''})"
         return printed
     return "result.mean, result.variance" if study == "moments" else "result.first, result.total"
 

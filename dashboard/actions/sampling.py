@@ -11,8 +11,10 @@ from dashboard.narration import Activity
 from dashboard.serving.jobs import HEAVY, Job
 from dashboard.state import Question, State
 from dashboard.state.uncertainty import UncertaintyState
-from rom.analysis.relief import flooding_depth
-from rom.arrays import Floats
+from rom.analysis.relief import flooding_depth, is_wet
+from rom.arrays import Bools, Floats
+from rom.uq.arrival_statistics import ArrivalStatistics
+from rom.uq.exceedance_map import Event
 from rom.uq.output_statistics import OutputStatistics
 from rom.uq.statistics import Statistics
 
@@ -39,9 +41,20 @@ def chosen_event(tab: UncertaintyState, found: OutputStatistics) -> tuple[str, f
     return name, float(f"{round(level / step) * step:.9g}")
 
 
+def _places_that_matter(found: Statistics) -> Bools | slice:
+    """Of a flood, those under water."""
+    if found.case.water_field is None:
+        return slice(None)
+    wet = is_wet(found.mean[0])
+    return wet if wet.any() else slice(None)
+
+
 def level_range(found: Statistics, field: int) -> tuple[float, float, float]:
     """The start, the end and the step of a slider for a field's level. A flood's keeps to the depths that matter."""
-    ends = np.array([found.quantile(0.0)[field].min(), found.quantile(1.0)[field].max()])
+    if isinstance(found, ArrivalStatistics):
+        return 0.0, found.case.end, threshold_step(np.array([0.0, found.case.end]))
+    places = _places_that_matter(found)
+    ends = np.array([found.quantile(0.0)[field, places].min(), found.quantile(1.0)[field, places].max()])
     if found.fields[field] == found.case.water_field:
         ends[1] = min(ends[1], _FLOOD_LEVELS * flooding_depth(found.mean[field]))
         return 0.0, float(ends[1]), threshold_step(ends)
@@ -50,13 +63,21 @@ def level_range(found: Statistics, field: int) -> tuple[float, float, float]:
 
 
 def chosen_level(tab: UncertaintyState, found: Statistics, field: int) -> float:
-    """For the map of probabilities. By default it is a depth that counts as flooded, or the middle of the range."""
+    """For the map of probabilities. By default it is a depth that counts as flooded, or else a middling value."""
     start, end, step = level_range(found, field)
     if tab.level is not None:
         return tab.level
     if found.fields[field] == found.case.water_field:
         return flooding_depth(found.mean[field])
-    return float(f"{round((start + end) / 2 / step) * step:.9g}")
+    middle = (start + end) / 2
+    if found.case.water_field and not isinstance(found, ArrivalStatistics):  # a breach is far faster than the rest
+        middle = float(np.median(found.mean[field, _places_that_matter(found)]))
+    return float(f"{round(middle / step) * step:.9g}")
+
+
+def mapped_event(tab: UncertaintyState, found: Statistics, field: int) -> Event:
+    """A field is feared above its level, and an arrival before its time."""
+    return found.fields[field], chosen_level(tab, found, field), isinstance(found, ArrivalStatistics)
 
 
 class Sampler:

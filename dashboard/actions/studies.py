@@ -66,7 +66,7 @@ def main_call(question: Question) -> Call:
         return Call("monte_carlo", options | {"quantiles": True})
     if "nodes" in options:
         return Call("collocation", options)
-    is_two_level = question.settings.get("uncertainty.estimator") == "two-level"
+    is_two_level = question.settings.get("uncertainty.estimator") == "two-level" and "above" not in options
     return Call("two_level" if is_two_level else "monte_carlo", options)
 
 
@@ -154,6 +154,8 @@ def run_study(model: Model, question: Question, job: Job) -> Findings:
 
 def _check(question: Question, call: Call) -> None:
     inputs, table = _inputs_of(question), _table_of(question)
+    if call.options.get("above", 1) <= 0:
+        raise SettingError("The depth at which the water arrives must be above 0. Type one such as 0.1.")
     if call.function == "sobol_indices":
         _require_independence(inputs, "Sobol indices divide the variance among", "look at the other studies")
     if call.function == "collocation":

@@ -6,7 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from dashboard.plots import palette
-from dashboard.plots.figures import field_label, fill, follow, line, make_figure, set_range, single, source
+from dashboard.plots.figures import (
+    field_label,
+    field_symbol,
+    fill,
+    follow,
+    line,
+    make_figure,
+    set_range,
+    single,
+    source,
+)
 from dashboard.plots.profiles import STYLES
 from rom.analysis.cuts import Cut
 from rom.arrays import Floats
@@ -35,10 +45,14 @@ class CutPlot:
         """Along a wall it is the pressure coefficient, whatever the pictures show."""
         return fields.index(_PRESSURE) if self._cut.kind == "wall" and _PRESSURE in fields else chosen
 
+    def _along(self, values: Floats) -> Floats:
+        """With a gap where the water never arrives."""
+        return self._cut(np.where(np.isinf(values), np.nan, values))
+
     def update(self, field: str, curves: Mapping[str, Floats], std: Floats | None = None, what: str = "") -> None:
         """With the `std` of the reduced curve, as a band. Suction points up, as is the custom."""
         sign = -1 if field == _PRESSURE and what != "variance" else 1
-        shown = {curve: single(sign * self._cut(values)) for curve, values in curves.items()}
+        shown = {curve: single(sign * self._along(values)) for curve, values in curves.items()}
         title = f"{field_label(field)} {self._cut.where}"
         self.figure.title.text = f"{title}: {what}" if what else title
         if what == "variance":
@@ -46,13 +60,13 @@ class CutPlot:
         elif field == _PRESSURE:
             self.figure.yaxis.axis_label = "−Cp"
         else:
-            self.figure.yaxis.axis_label = field_label(field).split()[-1]
+            self.figure.yaxis.axis_label = field_symbol(field)
         for curve, drawn in self._curves.items():
             drawn.visible = curve in curves
         self._source.data.update(shown)
         reached = list(shown.values())
         if std is not None and self._cut.kind != "radius":
-            x, edges = self._cut.abscissa, [shown["reduced"] + way * self._cut(std) for way in (-1, 1)]
+            x, edges = self._cut.abscissa, [shown["reduced"] + way * self._along(std) for way in (-1, 1)]
             spans = np.flatnonzero(np.isfinite(edges[0][1:] + edges[0][:-1]))[:, None] + [0, 1]  # a wall doubles back
             ys = np.hstack([edges[0][spans], edges[1][spans[:, ::-1]]])
             fill(self._band, {"xs": x[np.hstack([spans, spans[:, ::-1]])].tolist(), "ys": ys.tolist()})

@@ -2,8 +2,18 @@
 
 from dashboard.plots import palette
 from dashboard.plots.figures import Key, field_label
-from dashboard.plots.pictures import Picture, arranged, colour_scale, colours_of, is_thin, set_scale
+from dashboard.plots.pictures import (
+    Picture,
+    arranged,
+    colour_scale,
+    colours_of,
+    fit_scale,
+    flooded_part,
+    is_thin,
+    water_of,
+)
 from rom.cases.problem import Problem
+from rom.uq.arrival_statistics import ArrivalStatistics
 from rom.uq.statistics import Statistics
 
 
@@ -19,9 +29,14 @@ class ExceedancePicture(Picture):
         if self._mapped == (found, field, level):
             return
         self._mapped, name = (found, field, level), found.fields[field]
-        share, _, _ = found.exceedance(name, level)
-        when = ", at some time" if found.time == "max" else ""
-        self.update(f"P({field_label(name)} > {level:g}){when}", share)
+        if isinstance(found, ArrivalStatistics):
+            share, _, _ = found.exceedance(name, level, below=True)
+            self.update(f"P(deeper than {found.above:g} m by t = {level:g})", share)
+        else:
+            share, _, _ = found.exceedance(name, level)
+            share = flooded_part(found.case, name, share, found.mean[0])
+            when = ", at some time" if found.time == "max" else ""
+            self.update(f"P({field_label(name)} > {level:g}){when}", share)
         self.read_gauges()
 
 
@@ -38,12 +53,13 @@ class ExceedancePlots:
 
     def update(self, found: Statistics, field: int, level: float) -> list[Key]:
         self._chance.show(found, field, level)
-        name = found.fields[field]
+        name, water = found.fields[field], water_of(found, found.mean)
         for moment, picture in self._moments.items():
-            values = getattr(found, moment)[field]
+            values = flooded_part(self._case, name, getattr(found, moment)[field], water)
             self._scales[moment].palette = colours_of(self._case, name) if moment == "mean" else palette.SPREAD
-            set_scale(self._scales[moment], values.min(), values.max())
-            picture.update(f"{field_label(name)}: {moment}", values, water=found.mean[0])
+            fit_scale(self._scales[moment], values)
+            picture.update(f"{field_label(name)}: {moment}", values, water=water)
         if self._chance.land:
-            return [("Bare land: hardly any sample passes the level", palette.BED, "band")]
+            event = "has arrived by then" if isinstance(found, ArrivalStatistics) else "passes the level"
+            return [(f"Bare land: hardly any sample {event}", palette.BED, "band")]
         return []

@@ -45,6 +45,9 @@ _FIELD_LABELS = {
     "pressure_coefficient": "Pressure coefficient Cp",
     "depth": "Depth h",
     "level": "Water level h + z",
+    "speed": "Speed |u|",
+    "depth_times_speed": "Depth × speed h|u|",
+    "arrival": "Time of arrival t",
     "discharge": "Discharge hu",
     "discharge_x": "Discharge hu",
     "discharge_y": "Discharge hv",
@@ -85,6 +88,11 @@ _LOG_LABELS = """
 
 def field_label(name: str) -> str:
     return _FIELD_LABELS.get(name, name.replace("_", " ").capitalize() if name.islower() and len(name) > 3 else name)
+
+
+def field_symbol(name: str) -> str:
+    """The end of its label."""
+    return "h + z" if name == "level" else field_label(name).split()[-1]
 
 
 def position_label(grid: Domain) -> str:

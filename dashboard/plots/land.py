@@ -81,7 +81,8 @@ class GaugeMarks:
         self._values, x, y = values, self._marks.data["x"], self._marks.data["y"]
         if len(values):
             there = [values[self._mesh.nearest(place)] for place in np.column_stack([x, y])]
-            fill(self._readings, {"x": x, "y": y, "value": [f"{value:z.2f}" for value in there]})
+            texts = [f"{value:z.2f}" if np.isfinite(value) else "dry" for value in there]
+            fill(self._readings, {"x": x, "y": y, "value": texts})
 
 
 def fill_gauges(marks: Any, outputs: Outputs) -> None:

@@ -24,7 +24,7 @@ from dashboard.plots.figures import (
     source,
     stroke,
 )
-from dashboard.plots.pictures import Picture, colour_scale, colours_of, set_scale
+from dashboard.plots.pictures import Picture, colour_scale, colours_of, fit_scale, flooded_part
 from dashboard.state import TrainingCurve
 from rom.analysis.cuts import cut_of
 from rom.cases.problem import Problem
@@ -212,6 +212,7 @@ class PlaneSettling:
         self._cut.update(fields[along], {"full": full[along], "reduced": reduced[along]})
         if not live or time.monotonic() > self._painted + _PICTURE_SECONDS:
             self._painted = time.monotonic()
-            set_scale(self._scale, full[self._field].min(), full[self._field].max())
+            shown = [flooded_part(self._case, fields[self._field], own[self._field], own[0]) for own in (full, reduced)]
+            fit_scale(self._scale, shown[0])
             self._picture.show_land(view.mu)
-            self._picture.update(self._title, reduced[self._field], water=reduced[0])
+            self._picture.update(self._title, shown[1], water=reduced[0])

@@ -3,7 +3,7 @@
 from dashboard.plots import palette
 from dashboard.plots.cuts import CutPlot
 from dashboard.plots.figures import Key, field_label
-from dashboard.plots.pictures import Picture, arranged, colour_scale, colours_of, set_scale
+from dashboard.plots.pictures import Picture, arranged, colour_scale, colours_of, fit_scale, flooded_part, water_of
 from rom.analysis.cuts import cut_of
 from rom.cases.problem import Problem
 from rom.uq.statistics import Statistics
@@ -22,15 +22,15 @@ class PlaneMomentPlots:
     def update(self, reduced: Statistics | None, full: Statistics | None, field: int) -> list[Key]:
         if reduced is None:
             return []
-        self._scales["mean"].palette = colours_of(self._case, reduced.fields[field])
+        name, water = reduced.fields[field], water_of(reduced, reduced.mean)
+        self._scales["mean"].palette = colours_of(self._case, name)
         models = {"reduced": reduced, **({"full": full} if full else {})}
         for moment, profile in self._profiles.items():
             values, along = getattr(reduced, moment)[field], profile.field(reduced.fields, field)
-            self._pictures[moment].update(
-                f"{field_label(reduced.fields[field])}: {moment}", values, water=reduced.mean[0]
-            )
-            set_scale(self._scales[moment], values.min(), values.max())
-            curves = {name: getattr(found, moment)[along] for name, found in models.items()}
+            values = flooded_part(self._case, name, values, water)
+            self._pictures[moment].update(f"{field_label(name)}: {moment}", values, water=water)
+            fit_scale(self._scales[moment], values)
+            curves = {curve: getattr(found, moment)[along] for curve, found in models.items()}
             std = reduced.std[along] if moment == "mean" else None
             profile.update(reduced.fields[along], curves, std, "mean ± std" if moment == "mean" else moment)
         self._pictures["mean"].read_gauges()

@@ -11,15 +11,16 @@ from dashboard.plots.columns import grid
 from dashboard.plots.figures import fill, make_figure, short_ticks, single, source
 from dashboard.plots.land import GAUGES, GaugeMarks, Land, fill_gauges, placement
 from rom.analysis.pictures import Window, clipped, focus_of, raster_of
-from rom.analysis.relief import gauge_places
+from rom.analysis.relief import TRACE, gauge_places, is_wet
 from rom.arrays import Floats, Ints
 from rom.cases.outputs import Outputs
 from rom.cases.problem import Problem
 from rom.geometry.mesh import Mesh
+from rom.uq.arrival_statistics import ArrivalStatistics
+from rom.uq.statistics import Statistics
 
 _THIN = 5  # times as wide as high
 _MOST_STRIPS = 4
-_TRACE = 1e-3  # of the most water in a picture: less is not drawn
 
 
 def is_thin(case: Problem) -> bool:
@@ -60,6 +61,25 @@ def colour_scale(colours: tuple[str, ...]) -> Any:
 
 def set_scale(scale: Any, low: float, high: float) -> None:
     scale.update(low=float(low), high=float(high if high > low else low + (abs(low) or 1.0)))
+
+
+def fit_scale(scale: Any, *maps: Floats) -> None:
+    """To all the values that they have."""
+    values = np.concatenate(maps)
+    values = values[np.isfinite(values)]
+    set_scale(scale, *((values.min(), values.max()) if len(values) else (0, 1)))
+
+
+def flooded_part(case: Problem, field: str, values: Floats, water: Floats) -> Floats:
+    """Dry land has no level and no arrival."""
+    if case.water_field is None or field not in ("level", "arrival"):
+        return values
+    return np.where(is_wet(water), values, np.nan)
+
+
+def water_of(found: Statistics, values: Floats) -> Floats:
+    """What tells the flooded land in (fields, n) `values` of those statistics: the depth, or that it arrives."""
+    return np.isfinite(values[0]).astype(float) if isinstance(found, ArrivalStatistics) else values[0]
 
 
 def _polyline(mesh: Mesh, edges: Ints) -> Floats:
@@ -146,11 +166,19 @@ class Picture:
         if not len(self._shown):
             fill(self._source, None)
             return
-        image = self._raster(self._shown)
+        image = self._raster(self._shown) if not self.land else self._image_of_the_finite()
         if self.land:
             water = np.nan_to_num(self._water)
-            image[self._raster(water) <= _TRACE * water.max()] = np.nan
+            image[self._raster(water) <= TRACE * water.max()] = np.nan
         fill(self._source, {"image": [single(image)], **placement(self._raster)})
+
+    def _image_of_the_finite(self) -> Floats:
+        """A node without a value has no part in its neighbours' colour, and is bare half-way to them."""
+        has_value = np.isfinite(self._shown)
+        if has_value.all():
+            return self._raster(self._shown)
+        weight = self._raster(has_value.astype(float))
+        return self._raster(np.where(has_value, self._shown, 0.0)) / np.where(weight >= 0.5, weight, np.nan)
 
     def _zoom(self, event: Any) -> None:
         left, bottom, right, top = window = clipped(self._mesh, (event.x0, event.y0, event.x1, event.y1))

@@ -24,14 +24,14 @@ from dashboard.plots.figures import (
     source,
     stroke,
 )
-from dashboard.plots.pictures import Picture, arranged, colour_scale, colours_of, set_scale
+from dashboard.plots.pictures import Picture, arranged, colour_scale, colours_of, fit_scale, flooded_part, water_of
 from rom.arrays import Floats, Ints
 from rom.cases.outputs import Output
 from rom.cases.problem import Problem
 from rom.geometry.domain import Domain
+from rom.uq.exceedance_map import LEVELS
 from rom.uq.statistics import Statistics
 
-LEVELS = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 _BARS = 32
 _MEDIAN = replace(palette.TRUE_ERROR, width=1.5)
 _STD = replace(palette.SECOND, width=1.5)
@@ -66,13 +66,14 @@ class HistogramPlot:
         plot.xaxis.ticker.desired_num_ticks = 3
 
     def update(self, found: Statistics | None, field: int, cell: int) -> None:
-        self._mean.visible = found is not None
-        if found is None:
+        self._mean.visible = has_values = found is not None and bool(np.isfinite(found.mean[field, cell]))
+        if found is None or not has_values:
+            self.figure.title.text = f"Never reached: {place_label(found.case.grid, cell)}" if found else " "
             fill(self._bars, None)
             fill(self._marks, None)
             return
         edges, counts = bars(*found.histogram(found.fields[field], cell), _BARS)
-        marks = found.mean[field, cell] + np.array([-1, 1]) * found.std[field, cell]
+        marks = found.mean[field, cell] + np.array([-1, 1]) * np.nan_to_num(found.std[field, cell], posinf=0)
         fill(self._bars, {"left": edges[:-1], "right": edges[1:], "count": counts.astype(float)})
         fill(self._marks, {"x": marks})
         self._mean.location = found.mean[field, cell]
@@ -177,13 +178,17 @@ class PlaneQuantilePlots:
         self.root = arranged(case, list(self._pictures.values()), [self.chance, self._histogram.figure])
 
     def update(self, found: Statistics | None, field: int, cell: int) -> list[Key]:
-        values = {level: found.quantile(level)[field] for level in self._pictures} if found else {}
+        maps = []
         for level, picture in self._pictures.items():
-            water = found.quantile(level)[0] if found else None
-            picture.update(f"{level:.0%} quantile", values.get(level), water=water)
+            values = water = None
+            if found:
+                quantiles = found.quantile(level)
+                water = water_of(found, quantiles)
+                maps.append(values := flooded_part(self._case, found.fields[field], quantiles[field], water))
+            picture.update(f"{level:.0%} quantile", values, water=water)
         if found:
             self._scale.palette = colours_of(self._case, found.fields[field])
-            set_scale(self._scale, values[0.05].min(), values[0.95].max())
+            fit_scale(self._scale, *maps)
         fill(self._probe, {"x": self._mesh.points[cell, :1], "y": self._mesh.points[cell, 1:]})
         self._histogram.update(found, field, cell)
         return [("Mean ± std", _STD, "line"), ("Click a position for its histogram", palette.ALARM, "ring")]

@@ -3,10 +3,17 @@
 from typing import Any
 
 from dashboard.control import Form, choice_in, number_in
+from rom.cases.outputs import LEVEL
+from rom.cases.problem import Problem
 
 Gauge = tuple[str, tuple[float, ...]]
 
 _MOST_READ = 9
+
+
+def gauged_fields(case: Problem) -> tuple[str, ...]:
+    """Those that an output knows."""
+    return *case.fields, *case.equation.primitives, *([LEVEL] if case.water_field else [])
 
 
 def gauge_name(field: str, place: tuple[float, ...]) -> str:
@@ -21,7 +28,7 @@ def gauge_output(field: str, place: tuple[float, ...]) -> dict[str, Any]:
 
 def _read(text: str, state: Any) -> list[Gauge]:
     case, gauges = state.case, []
-    fields = {name.lower(): name for name in (*case.fields, *case.equation.primitives)}
+    fields = {name.lower(): name for name in gauged_fields(case)}
     for field, *place in (gauge.split(",") for gauge in text.split(";")[:_MOST_READ]):
         if len(place) != case.grid.dimension:
             raise ValueError("write each gauge as its field and its place, as in pressure,0.2.")

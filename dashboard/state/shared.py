@@ -21,7 +21,7 @@ from dashboard.state.inside import InsideState
 from dashboard.state.knob import SHAPES, Knob, draw_terms
 from dashboard.state.question import Question
 from dashboard.state.train import TrainState
-from dashboard.state.uncertainty import UncertaintyState, takes_table
+from dashboard.state.uncertainty import UncertaintyState, takes_arrival, takes_table
 from rom.analysis.gauges import CREDITS
 from rom.analysis.runs import Comparison, frame_steps
 from rom.arrays import Floats
@@ -68,8 +68,9 @@ def _fields_in_view(state: "State") -> dict[str, bool | str]:
     return {"primitive": "derived" if is_derived else state.primitive}
 
 
-def _takes_largest(state: "State", subject: str) -> bool:
-    return state.uncertainty.largest and subject in STUDY_SUBJECTS and subject != "outputs"
+def _is_over_time(state: "State", subject: str) -> bool:
+    takes_largest = state.uncertainty.largest and subject in STUDY_SUBJECTS and subject != "outputs"
+    return takes_largest or takes_arrival(state, subject)
 
 
 def _read_time(text: str, state: "State") -> float:
@@ -125,7 +126,7 @@ class State(Composite):
             "time",
             Form(_read_time, "{:.9g}".format),
             bears_on=(*STUDY_SUBJECTS, "inside"),
-            unless=_takes_largest,
+            unless=_is_over_time,
             argument="time",
             value=lambda state: state.time,
             assign=lambda state, time: state.go_to(time),
@@ -139,7 +140,7 @@ class State(Composite):
             "fields",
             choice({"conserved": False, "primitive": True}),
             bears_on=STUDY_SUBJECTS,
-            unless=lambda _, subject: subject == "outputs",
+            unless=lambda state, subject: subject == "outputs" or takes_arrival(state, subject),
             argument=_fields_in_view,
         ),
     )
@@ -366,6 +367,10 @@ class State(Composite):
     @property
     def fields(self) -> tuple[str, ...]:
         return self.case.derived_fields if self.primitive else self.case.fields
+
+    def field_among(self, fields: tuple[str, ...]) -> int:
+        """The one in view, of a result that may have fewer: a map of arrivals has one."""
+        return self.field if self.field < len(fields) else 0
 
     @property
     def global_model(self) -> Truncatable | None:

@@ -8,6 +8,7 @@ import param
 from dashboard.control import ESTIMATES, STUDY_SUBJECTS, Form, control, count, number, number_in, written, yes_or_no
 from dashboard.narration import ESTIMATOR_NAMES
 from dashboard.state.shelf import brought_form
+from rom.cases.flood import USUAL_LEVEL
 from rom.parameters.correlation import Correlation, checked_correlation
 from rom.uq.sampling import SAMPLERS
 
@@ -18,6 +19,11 @@ STUDIES = {
     "Convergence": "convergence",
     "Sensitivity": "sensitivity",
 }
+ARRIVAL_STUDIES = ("moments", "quantiles")  # the others cannot count the samples in which the water never comes
+
+
+def takes_arrival(state: Any, subject: str) -> bool:
+    return state.uncertainty.arrival and subject in ARRIVAL_STUDIES
 
 
 def takes_table(state: Any, subject: str) -> bool:
@@ -26,7 +32,8 @@ def takes_table(state: Any, subject: str) -> bool:
 
 
 def _collocates(state: Any, subject: str) -> bool:
-    return subject == "moments" and state.uncertainty.estimator == "collocation" and not takes_table(state, subject)
+    is_chosen = subject == "moments" and state.uncertainty.estimator == "collocation"
+    return is_chosen and not takes_table(state, subject) and not takes_arrival(state, subject)
 
 
 def _draws_nothing(state: Any, subject: str) -> bool:
@@ -130,8 +137,30 @@ class UncertaintyState(param.Parameterized):
             "largest",
             yes_or_no(lambda state: not state.case.timeless),
             bears_on=STUDY_SUBJECTS,
-            unless=lambda _, subject: subject == "outputs",  # each has its own way of being taken over time
+            # Each output has its own way of being taken over time.
+            unless=lambda state, subject: subject == "outputs" or takes_arrival(state, subject),
             argument=lambda state: {"time": "max"} if state.uncertainty.largest else {},
+        ),
+    )
+    arrival = param.Boolean(
+        doc="Whether a flood's maps are of its time of arrival, in place of the field.",
+        metadata=control(
+            "arrival",
+            yes_or_no(lambda state: state.case.water_field is not None),
+            bears_on=ARRIVAL_STUDIES,
+            argument=lambda state: {"time": "arrival"} if state.uncertainty.arrival else {},
+        ),
+    )
+    above = param.Number(
+        USUAL_LEVEL,
+        label="Arrives at a depth of, in m",
+        doc="The water has arrived once it is deeper than this. For a new depth, the training solves are made again.",
+        metadata=control(
+            "above",
+            number(0),
+            bears_on=ARRIVAL_STUDIES,
+            unless=lambda state, subject: not takes_arrival(state, subject),
+            argument="above",
         ),
     )
     mapped = param.Selector(
@@ -181,6 +210,10 @@ class UncertaintyState(param.Parameterized):
         return "quantiles" if self.shows_map else self.study
 
     @property
+    def shows_arrival(self) -> bool:
+        return self.arrival and self.sampled in ARRIVAL_STUDIES
+
+    @property
     def takes_largest(self) -> bool:
         """An output has its own way of being taken over time."""
-        return self.largest and self.sampled != "outputs"
+        return self.largest and self.sampled != "outputs" and not self.shows_arrival

@@ -7,10 +7,11 @@ import numpy as np
 from dashboard.plots import palette
 from dashboard.plots.columns import grid
 from dashboard.plots.cuts import CutPlot
-from dashboard.plots.figures import field_label, fill, legend, source
-from dashboard.plots.pictures import Picture, colour_scale, colours_of, is_thin, mark_gauges, set_scale
+from dashboard.plots.figures import field_label, field_symbol, fill, legend, source
+from dashboard.plots.pictures import Picture, colour_scale, colours_of, flooded_part, is_thin, mark_gauges, set_scale
 from dashboard.plots.profiles import STYLES
 from dashboard.state import State
+from dashboard.state.gauges import gauged_fields
 from dashboard.views import widgets as w
 from dashboard.views.compare_records import RecordsPanel
 from dashboard.views.moment import Moment, curve_labels
@@ -84,7 +85,9 @@ class PlaneComparison:
         moment, stale, name = Moment.of(state), self._tab.comparison.stale, field_label(state.fields[state.field])
         shown, along = moment.shown(state), self._profile.field(state.fields, state.field)
         curves = {curve: values[state.field] for curve, values in shown.items()}
-        limits, shaded = self._tab.ranges[int(state.primitive), state.field], curves
+        depths = {curve: values[0] for curve, values in shown.items()}
+        limits, field = self._tab.ranges[int(state.primitive), state.field], state.fields[state.field]
+        shaded = {curve: flooded_part(state.case, field, values, depths[curve]) for curve, values in curves.items()}
         self._profile.update(
             state.fields[along], {curve: u[along] for curve, u in shown.items() if curve == "reduced" or not stale}
         )
@@ -93,8 +96,8 @@ class PlaneComparison:
             slopes = {curve: steepness(state.case.grid, values) for curve, values in curves.items()}
             strongest = next(iter(slopes.values())).max()
             shaded, limits = {curve: schlieren(values, strongest) for curve, values in slopes.items()}, (0, 1)
-            name = f"schlieren of {name.split()[-1]}"
-        colours = colours_of(state.case, state.fields[state.field])
+            name = f"schlieren of {field_symbol(field)}"
+        colours = colours_of(state.case, field)
         self._scale.palette = palette.GREYS if self._tab.shading == "schlieren" else colours
         set_scale(self._scale, *limits)
         if not stale:
@@ -103,7 +106,6 @@ class PlaneComparison:
             title = "Full: stale, catching up…"
         else:
             title = "No run here"
-        depths = {curve: values[0] for curve, values in shown.items()}
         self._full.update(title, shaded.get("full"), stale, depths.get("full"))
         self._reduced.update(f"Reduced: {name}", shaded.get("reduced"), water=depths.get("reduced"))
         self._draw_gap(curves, depths, stale)
@@ -124,9 +126,12 @@ class PlaneComparison:
         self._legend.object = legend(keys)
 
     def _add_gauge(self, event: Any) -> None:
-        """An output knows no field beyond the primitive ones, so the last of those stands in for it."""
-        state = self._state
-        state.add_gauge(state.fields[min(state.field, len(state.case.fields) - 1)], event.x, event.y)
+        """For a field that no output knows, a flood's depth stands in, or else the last primitive field."""
+        state, case = self._state, self._state.case
+        field = state.fields[state.field]
+        if field not in gauged_fields(case):
+            field = case.water_field or case.equation.primitives[-1]
+        state.add_gauge(field, event.x, event.y)
 
     def _draw_shock(self, exact: ObliqueShock | None) -> None:
         if exact is None:

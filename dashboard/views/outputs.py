@@ -118,14 +118,15 @@ class LevelControl:
     """The level of a field, for the map of the probability of passing it."""
 
     def __init__(self, state: State) -> None:
-        self._tab, self._setting = state.uncertainty, False
+        self._state, self._tab, self._setting = state, state.uncertainty, False
         self.slider = w.slider(self._tab.param.level, 0, 1, 0.01, linked=False)
         self.slider.param.watch(self._drag, "value_throttled")
         state.param.watch(self._forget_level, ["field", "primitive"])
+        self._tab.param.watch(self._forget_level, "arrival")
 
-    def _forget_level(self, *events: Any) -> None:
+    def _forget_level(self, *_: object) -> None:
         """It belonged to the former field, unless a link sets both."""
-        if not events[0].obj.arranging:
+        if not self._state.arranging:
             self._tab.level = None
 
     def _drag(self, event: Any) -> None:
@@ -137,7 +138,8 @@ class LevelControl:
         start, end, step = level_range(found, field)
         level = chosen_level(self._tab, found, field)
         self._setting = True
-        self.slider.param.update(start=min(start, level), end=max(end, level), step=step, value=level)
+        label = "Arrived by time t" if found.time == "arrival" else self._tab.param.level.label
+        self.slider.param.update(start=min(start, level), end=max(end, level), step=step, value=level, label=label)
         w.show_value(self.slider, f"{level:g}")
         self._setting = False
         return level

@@ -22,11 +22,13 @@ from dashboard.state import STUDIES
 from dashboard.views import widgets as w
 from dashboard.views.base import TabView
 from dashboard.views.distribution import CorrelationEditor, input_rows
+from dashboard.views.field_choice import FieldChoice
 from dashboard.views.files import ResultDownloads
 from dashboard.views.findings import describe, describe_clipping
 from dashboard.views.outputs import LevelControl, OutputControls, describe_held, describe_output
 from dashboard.views.player import TimeSlider
 from dashboard.views.uploads import upload
+from rom.uq.arrival_statistics import ArrivalStatistics
 from rom.uq.output_statistics import OutputStatistics
 
 
@@ -43,7 +45,7 @@ class UncertaintyView(TabView):
         self._with_full, self._primitive, self._field = (
             w.switch(known.with_full),
             w.choice(self.state.param.primitive),
-            w.select(self.state.param.field),
+            FieldChoice(self.state),
         )
         self._probe = w.place_slider(known.probe, lambda: self.state.case.grid)
         self._readout, self._legend, self._pane = w.text_pane(min_height=42), w.text_pane(min_height=42), w.plot_pane()
@@ -65,11 +67,12 @@ class UncertaintyView(TabView):
         self.controls[:] = [
             self._mapped,
             self._outputs.panel,
+            self._field.panel,
             self._level.slider,
             self._table,
             self._distributions,
             *(self._estimator, self._counts, self._nodes, w.beside(self._run, self._stop), self._with_full),
-            *(self._probe, self._field, self._largest, self._time, self._primitive),
+            *(self._probe, self._largest, self._time, self._primitive),
             upload(
                 "Samples from a table",
                 ".csv,.tsv,.txt,.xlsx",
@@ -81,8 +84,10 @@ class UncertaintyView(TabView):
         ]
         head = w.beside(self._study, self._legend)
         self.layout[:] = [head, self._readout, self._pane]
-        subject = "uncertainty.study", "uncertainty.mapped", "primitive", "uncertainty.table", "uncertainty.largest"
+        subject = ["primitive"]
+        subject += [f"uncertainty.{name}" for name in ("study", "mapped", "table", "largest", "arrival", "above")]
         self.react(self._arrange, *subject, "uncertainty.estimator")
+        self.react(self._field.show, *subject, "field")
         self.react(self._correlations.show, "uncertainty.correlation")
         self.react(sampler.run_if_needed, *subject, "model", "frame")
         results = [f"uncertainty.{name}" for name in ("findings", "study", "mapped", "output", "threshold", "side")]
@@ -106,14 +111,14 @@ class UncertaintyView(TabView):
     def _arrange(self) -> None:
         """Only the controls that bear on the study are shown."""
         state, study = self.state, self._tab.sampled
-        collocating = study == "moments" and self._tab.estimator == "collocation"
-        excluded = []
-        if study in ("quantiles", "outputs"):
+        arrival, excluded = self._tab.shows_arrival, []
+        if study in ("quantiles", "outputs") or arrival:
             excluded.append("collocation")
-        if study == "quantiles" or not state.has_solver:
+        if study == "quantiles" or arrival or not state.has_solver:
             excluded.append("two-level")
         if self._tab.estimator in excluded:
             self._tab.estimator = "random"
+        collocating = study == "moments" and self._tab.estimator == "collocation"
         estimating = study in ESTIMATES
         drawing = not (self._tab.table and estimating)
         self._estimator.param.update(visible=drawing and estimating, disabled_options=excluded)
@@ -127,12 +132,11 @@ class UncertaintyView(TabView):
         self._mapped.visible = self._tab.study == "outputs" and state.planar
         self._probe.visible = self._tab.study == "quantiles"
         self._level.slider.visible = study == "quantiles" and state.planar
-        self._largest.visible = study != "outputs" and not state.case.timeless
-        self._time.visible = not self._tab.takes_largest
+        self._largest.visible = study != "outputs" and not state.case.timeless and not arrival
+        self._time.visible = not (self._tab.takes_largest or arrival)
         self._outputs.panel.visible = study == "outputs" and bool(state.measures)
-        self._primitive.visible = state.case.fields != state.case.equation.primitives and study != "outputs"
-        pictured = state.planar and study not in ("convergence", "outputs")
-        w.offer_fields(self._field, state.fields, state.field, pictured)
+        has_two_kinds = state.case.fields != state.case.equation.primitives
+        self._primitive.visible = has_two_kinds and study != "outputs" and not arrival
 
     def _make_plots(self, study: str) -> Any:
         titles = {name: knob.title for name, knob in self.state.knobs.items()}
@@ -183,28 +187,34 @@ class UncertaintyView(TabView):
         """Statistics of the conserved fields may linger while those of a derived one are on their way."""
         found = self._tab.findings.get(self._tab.sampled)
         result = found and (found.reduced or found.sensitivities)
-        return not result or self._tab.sampled == "outputs" or self.state.field < len(result.fields)
+        if not result or self._tab.sampled == "outputs":
+            return True
+        if isinstance(result, ArrivalStatistics) or self._tab.shows_arrival:
+            return isinstance(result, ArrivalStatistics) and self._tab.shows_arrival
+        return self.state.field < len(result.fields)
 
     def _update(self, plots: Any) -> list[Key]:
         state, study = self.state, self._tab.sampled
         found = self._tab.findings.get(study)
         reduced = found and found.reduced
+        field = 0 if self._tab.shows_arrival else state.field
         if study == "moments":
-            return plots.update(reduced, found and found.full, state.field)
+            return plots.update(reduced, found and found.full, field)
         if study == "outputs":
             return self._update_outputs(plots, found) if reduced else []
         if study == "sensitivity":
-            return plots.update(found and found.sensitivities, state.field)
+            return plots.update(found and found.sensitivities, field)
         if study == "convergence":
             return plots.update(found.points if found else ())
         if self._tab.shows_map:
-            return plots.update(reduced, state.field, self._level.show(reduced, state.field)) if reduced else []
+            return plots.update(reduced, field, self._level.show(reduced, field)) if reduced else []
         if reduced and not self._probed:
-            self._probed, self._tab.probe = True, self._tab.probe or int(np.argmax(reduced.variance[state.field]))
+            spread = np.nan_to_num(reduced.variance[field], posinf=0)
+            self._probed, self._tab.probe = True, self._tab.probe or int(np.argmax(spread))
         w.show_value(self._probe, place_label(state.case.grid, self._tab.probe))
         if reduced and state.planar:
-            plots.chance.show(reduced, state.field, self._level.show(reduced, state.field))
-        return plots.update(reduced, state.field, self._tab.probe)
+            plots.chance.show(reduced, field, self._level.show(reduced, field))
+        return plots.update(reduced, field, self._tab.probe)
 
     def _update_outputs(self, plots: Any, found: Findings) -> list[Key]:
         assert isinstance(found.reduced, OutputStatistics)
@@ -226,6 +236,12 @@ class UncertaintyView(TabView):
         if found and state.model and found.question.arguments["time"] == "max":
             said.insert(0, "<span>Of each point's <b>largest value over time</b>.</span>")
             caveat = state.model.largest_caveat()
+        if found and state.model and (above := found.question.arguments.get("above")):
+            counted = ", over the samples in which it comes" if study == "moments" else ""
+            said.insert(0, f"<span>Of the <b>time at which the depth passes {above:g} m</b>{counted}.</span>")
+            caveat = state.model.largest_caveat()
+        elif self._tab.arrival and study in ("convergence", "sensitivity"):
+            said.append("<span>This study cannot take the time of arrival, which may never come.</span>")
         if study == "outputs" and found and found.reduced:
             chosen = chosen_event(self._tab, found.reduced)
             said = describe_output(found.reduced, *chosen, below=self._tab.below, checked=bool(found.response))

@@ -4,6 +4,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from rom.analysis.relief import is_wet
 from rom.arrays import Floats
 from rom.cases.case import Case
 from rom.models.capabilities import Fitted
@@ -26,9 +27,13 @@ def value_ranges(case: Case | Fitted) -> Floats:
         for mu in _far_flung(case):
             states = case.states(mu[None], steps)[0]
             derived = case.derived(states, mu[None])
-            kinds = [np.pad(states, ((0, 0), (0, derived.shape[1] - states.shape[1]), (0, 0))), derived]
+            if case.water_field and (wet := is_wet(states[:, 0])).any():
+                level = derived[:, case.derived_fields.index("level")]
+                level[~wet] = level[wet].min()  # on dry land it is the bed's, up to the hilltops
+            kinds = [states, derived]
             if case.bed:
                 kinds.append(case.with_level(np.concatenate([states, 0 * states]), mu))
+            kinds = [np.pad(kind, ((0, 0), (0, derived.shape[1] - kind.shape[1]), (0, 0))) for kind in kinds]
             spans.append(busy_span(states))
             extremes += [[extreme(kind, axis=(0, 2)) for kind in kinds] for extreme in (np.min, np.max)]
         _spans[case] = slice(min(span.start for span in spans), max(span.stop for span in spans))

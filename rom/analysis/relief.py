@@ -4,13 +4,14 @@ import numpy as np
 
 from rom.analysis.gauges import place_of
 from rom.analysis.pictures import gradient
-from rom.arrays import Floats
+from rom.arrays import Bools, Floats
 from rom.cases.outputs import Outputs
 from rom.geometry.mesh import Mesh
 
 _SUN = np.array([-0.5, 0.5, np.sqrt(0.5)])  # in the north-west, half-way up, as on printed maps
 _STEEP = 0.7  # the slope at which the land's steep parts are drawn, so that flat country shows its shape too
 _SHALLOW = 0.01  # of the deepest water
+TRACE = 1e-3  # of the most water in a picture: less is not drawn
 
 
 def hill_shade(mesh: Mesh, bed: Floats) -> Floats:
@@ -30,6 +31,10 @@ def gauge_places(outputs: Outputs) -> dict[str, tuple[float, ...]]:
         if len(place_of(output)) == 2:
             names.setdefault(tuple(place_of(output).tolist()), name)
     return {name: place for place, name in names.items()}
+
+
+def is_wet(depths: Floats) -> Bools:
+    return depths > TRACE * depths.max()
 
 
 def flooding_depth(depths: Floats) -> float:

@@ -1,25 +1,31 @@
 """Floods on the page: their land, their gauges, and the map of probabilities."""
 
+from types import SimpleNamespace
 from urllib.parse import parse_qsl
 
 import numpy as np
 import pytest
+import rasterio
 from bokeh.models import ColumnDataSource
 
 import rom
 from dashboard.actions import links
 from dashboard.app import Workbench
+from dashboard.downloads import formats_of, offers
 from dashboard.laboratory import arguments_of, faces_of, fluxes_of, scheme_of
 from dashboard.plots import palette
+from dashboard.plots.learning import PlaneSettling
 from dashboard.plots.pictures import Picture, colour_scale
 from dashboard.script import script_of
 from dashboard.typeset import typeset
 from rom.analysis.cuts import cut_of
 from rom.analysis.gauges import gauges_among, measured_at
+from rom.analysis.ranges import value_ranges
 from rom.analysis.relief import flooding_depth, gauge_places, hill_shade
 from rom.errors import SettingError
 from rom.methods import METHODS
 from rom.models.training import make_settings
+from tests.dashboard.results import settle
 from tests.support import trained, variant
 
 ON_A_MAP = """
@@ -215,3 +221,75 @@ def test_the_lens_and_the_methods_come_back_with_a_line(visit):
     state.open_case(coarse_valley(), "")
     state.tab = "train"
     assert state.train.method == "neural"
+
+
+def test_a_node_without_a_value_is_bare_and_tints_no_neighbour():
+    case = coarse_valley()
+    picture = Picture("map", case, colour_scale(palette.FIELD))
+    picture.update("", np.where(case.points[:, 0] < 1200, 7.0, np.inf), water=np.ones(case.grid.cells))
+    image = data(picture.figure, "map")["image"][0]
+    x = np.linspace(0, 2400, image.shape[1])
+    np.testing.assert_allclose(image[np.isfinite(image)], 7, rtol=1e-5)
+    assert np.isfinite(image[:, x < 1100]).all() and np.isnan(image[:, x > 1300]).all()
+
+
+def test_the_scale_of_the_level_keeps_to_the_water():
+    case = coarse_valley()
+    _, highest = value_ranges(case)[1, case.derived_fields.index("level")]
+    assert highest == pytest.approx(case.parameters["reservoir"].high, abs=1)  # the hills are twice as high
+
+
+@pytest.mark.filterwarnings("ignore::rom.errors.RomWarning")
+def test_the_arrival_takes_plain_samples_and_a_depth_above_zero(visit):
+    visit.open_model(trained(coarse_valley(), "aligned", tol=0.5))
+    state, tab = visit.state, visit.state.uncertainty
+    page = Workbench(visit).main.get_root()
+    tab.param.update(samples=16, with_full=False, study="moments", estimator="collocation", arrival=True)
+    state.arrange({"field": 4, "tab": "uncertainty"})
+    visit.wait(lambda: tab.findings and not tab.activity)
+    assert (tab.estimator, tab.findings["moments"].reduced.fields) == ("random", ("arrival",))
+    image = data(page, "mean-reduced")["image"][0]
+    assert np.isnan(image[0]).all() and 0 == np.nanmin(image) < np.nanmax(image) <= state.case.end
+    tab.above = 0
+    visit.wait(lambda: state.notice)
+    assert "above 0" in state.notice.text
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::rom.errors.RomWarning")
+def test_the_derived_fields_work_on_every_tab_and_in_every_format(visit):
+    visit.open_model(trained(coarse_valley(), "aligned", tol=0.5))
+    state, tab = visit.state, visit.state.uncertainty
+    page = Workbench(visit).main.get_root()
+    state.arrange({"field": state.fields.index("level"), "tab": "compare", "uncertainty.samples": 16})
+    visit.wait(lambda: state.compare.comparison.reduced and state.compare.ranges is not None)
+    state.add_gauge("level", 1200, 495)
+    assert state.gauges == (("level", (1200, 495)),)
+    assert np.nanmax(data(page, "reduced")["image"][0]) < 30
+
+    def first_band():
+        files = {suffix: offers(state)["Reduced"](suffix)[1] for suffix in formats_of(state)}
+        with rasterio.MemoryFile(files[".tif"]) as file, file.open() as raster:
+            return raster.descriptions[0]
+
+    assert first_band() == "level"
+    state.arrange({"tab": "uncertainty", "uncertainty.arrival": True})
+    for study, band in (("outputs", "arrival_below_360"), ("quantiles", "arrival_median"), ("moments", "arrival_mean")):
+        tab.study = study
+        settle(visit)
+        assert first_band() == band
+    state.tab = "inside"
+    visit.wait(lambda: state.inside.inspection)
+    state.tab = "calibrate"
+    visit.wait(lambda: state.calibrate.result and not state.calibrate.activity)
+    assert state.notice is None
+
+
+def test_a_network_s_picture_of_the_level_leaves_dry_land_bare():
+    case = coarse_valley()
+    mu = case.parameters.box.centre
+    (state,) = case.checked_initial_states(mu[None])
+    plots = PlaneSettling(case, "level")
+    plots.update(SimpleNamespace(full=state, reduced=state, mu=mu), live=False)
+    image = data(plots.root, "unseen")["image"][0]
+    np.testing.assert_allclose(image[np.isfinite(image)], 24, rtol=1e-5)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import rom
 from dashboard.actions import links
-from dashboard.actions.sampling import chosen_event, chosen_level
+from dashboard.actions.sampling import chosen_event, mapped_event
 from dashboard.app import Workbench
 from dashboard.state import STUDIES
 from rom.casefile.parsing import parse_case
@@ -89,6 +89,10 @@ ACTIONS = {
     "seed": setter("uncertainty.seed", [0, 1, 2]),
     "estimator": setter("uncertainty.estimator", ["random", "lhs", "sobol"]),
     "map": lambda visit, share: visit.state.arrange({"uncertainty.mapped": visit.state.planar and share > 0.5}),
+    "arrival": lambda visit, share: visit.state.arrange(
+        {"uncertainty.arrival": bool(visit.state.case.water_field) and share > 0.3}
+    ),
+    "above": setter("uncertainty.above", [0.1, 0.5]),
     "side": setter("uncertainty.side", ["above", "below"]),
     "gauge": lambda visit, share: visit.state.add_gauge(
         visit.state.case.fields[0], *np.atleast_1d(pick(visit.state.case.points, share)).tolist()
@@ -128,9 +132,12 @@ def on_screen(state):
         columns = {"probability": column(result), "probability_high": column(result, 2), "mean": result.mean}
         return columns, lambda made: column(made["result"])
     if tab.shows_map:
-        level = chosen_level(tab, result, 0)
-        name = f"{first}_above_{level:g}"
-        return {name: result.exceedance(first, level)[0]}, lambda made: made["result"].exceedance(first, level)[0]
+        _, level, below = mapped_event(tab, result, 0)
+
+        def share(statistics):
+            return statistics.exceedance(first, level, below=below)[0]
+
+        return {f"{first}_{'below' if below else 'above'}_{level:g}": share(result)}, lambda made: share(made["result"])
     if state.subject == "quantiles":
         return {f"{first}_q95": result.quantile(0.95)[0]}, lambda made: made["result"].quantile(0.95)[0]
     return {f"{first}_variance": result.variance[0]}, lambda made: made["result"].variance[0]
@@ -165,7 +172,7 @@ def check(visit, script_folder):
         np.testing.assert_array_equal(saved[name], values, name)
     if script_folder:
         expected = np.asarray(next(iter(columns.values())), dtype=float)
-        atol = 1e-5 * np.nanmax(np.abs(expected), initial=0.0)
+        atol = 1e-5 * np.abs(expected[np.isfinite(expected)]).max(initial=0.0)
         np.testing.assert_allclose(from_script(run_script(state, script_folder)), expected, rtol=1e-4, atol=atol)
 
 
@@ -187,6 +194,12 @@ def walk(start, steps, folder):
             check(visit, folder if number == len(steps) and not has_stopped else None)
     finally:
         visit.close()
+
+
+@pytest.mark.parametrize("study", ["outputs", "moments", "quantiles", "sensitivity"])
+def test_the_time_of_arrival_is_one_result(tmp_path, study):
+    share = (list(STUDIES.values()).index(study) - (study == "sensitivity") + 0.5) / 4  # a mesh has four studies here
+    walk("flood", [("arrival", 0.9), ("study", share), ("above", 0.9)], tmp_path)
 
 
 STEPS = st.lists(st.tuples(st.sampled_from(list(ACTIONS)), st.floats(0.05, 0.95)), min_size=4, max_size=9)
