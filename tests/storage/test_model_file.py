@@ -43,7 +43,7 @@ def test_format_1_opens_whole():
 
 def newer(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["shockrom_model_format"] = 4
+        file.attrs["shockrom_model_format"] = model_file.FORMAT + 1
 
 
 def foreign(path):
@@ -80,7 +80,7 @@ def with_code(description):
         (lambda path: path.write_text("x,u\n"), "not a ShockROM model file"),
         (lambda path: path.write_text(""), "not a ShockROM model file"),
         (foreign, "not a ShockROM model file"),
-        (newer, "has model format 4.*Upgrade"),
+        (newer, f"has model format {model_file.FORMAT + 1}.*Upgrade"),
         (Path.unlink, "Cannot read.*No such file"),
         (huge, "declares more data than the file holds"),
         (rewritten("patch.cells", lambda cells: cells + 10**6), "cells that do not exist"),

@@ -82,3 +82,17 @@ def test_a_neural_field_and_a_fitted_network_of_format_3_open_whole():
     field, fitted = (rom.load_model(FOLDER / f"{name}.h5") for name in ("format3-field", "runs-neural-format3"))
     assert field.error(field.parameters.named(probe(field))) < field.record.settings.tol
     np.testing.assert_allclose(fitted.solve_many([[0.47]])[0, 0], np.tanh((fitted.points - 0.47) / 0.05), atol=0.02)
+
+
+def test_a_flood_of_format_4_opens_with_its_site_and_its_hazard_maps():
+    """An inlet of q m³/s feeds a street for 60 s. It has a house, a road and land classes, in UTM zone 32 north."""
+    model, mus = rom.load_model(FOLDER / "format4-flood.h5"), np.array([[4.2]])
+    case = model.case
+    assert "UTM zone 32N" in case.crs and case.grid.volumes.sum() == pytest.approx(60 * 20 - 6 * 6)
+    assert case.solve({"q": 4.2}).balance.entered == pytest.approx(4.2 * 60)
+    assert list(model.side_fits.arrivals) == [0.1] and len(model.side_fits.records) == 1
+    assert model.evaluate(mus) == pytest.approx(case.evaluate(mus), abs=0.01)
+    np.testing.assert_allclose(model.try_largest(mus, "derived")[0], case.try_largest(mus, "derived")[0], atol=0.1)
+    ours, full = model.try_arrivals(mus, 0.1)[0], case.try_arrivals(mus, 0.1)[0]
+    both = np.isfinite(ours) & np.isfinite(full)
+    assert both.sum() > 0.9 * np.isfinite(full).sum() and np.abs(ours[both] - full[both]).mean() < 1
