@@ -1,4 +1,4 @@
-"""Floods: the measured gauges, ANUGA on the same mesh, the map of the largest depth, and large meshes."""
+"""Floods: the measured gauges, ANUGA on the same mesh, the hazard maps, and large meshes."""
 
 import importlib.util
 import time
@@ -15,10 +15,11 @@ from rom.arrays import Floats
 from rom.cases.case import Case
 from rom.cases.flood import FloodCase
 from rom.runtime.threads import use_threads
+from rom.schemes.flood.watching import PEAKS
 
 _MEASURED_AT = np.array([0.4, 0.01])  # the reservoir and Manning's n of the experiment
 _FLOODED = 0.1  # metres
-_SOLVES, _FULL_SAMPLES = 64, 500
+_SOLVES, _FULL_SAMPLES = 48, 500
 
 
 def _gauges() -> Floats:
@@ -57,12 +58,12 @@ def building() -> list[Ratio]:
     (records,) = case.series([_MEASURED_AT], times)
     ours = time.process_time() - began
     rows = [
-        Ratio("`building`: the six gauges' miss, in mm", 1e3 * _miss(records), "≤ 21", f"{case.grid.cells:,} nodes")
+        Ratio("`building`: the six gauges' miss, in mm", 1e3 * _miss(records), "≤ 18", f"{case.grid.cells:,} nodes")
     ]
     if importlib.util.find_spec("anuga"):
         theirs, records = _anuga(case, times)
         detail = f"{over(theirs, ours)}; ANUGA misses by {1e3 * _miss(records):.0f} mm"
-        rows.append(Ratio("ANUGA over our solver, on the same mesh", theirs / ours, "≥ 5", detail))
+        rows.append(Ratio("ANUGA over our solver, on the same mesh", theirs / ours, "≥ 10", detail))
     return rows
 
 
@@ -71,10 +72,18 @@ def valley() -> list[Ratio]:
     assert isinstance(case, FloodCase)
     model, mus = rom.train(case, max_solves=_SOLVES), samples(case, _FULL_SAMPLES)
     with use_threads():
-        full = case.try_largest(mus, False)[0][:, 0]
-    ours = model.try_largest(mus, False)[0][:, 0]
-    wet, predicted = full > _FLOODED, ours > _FLOODED
-    errors = 100 * (np.abs(ours - full) * wet).sum(axis=1) / (full * wet).sum(axis=1)
+        *_, maps = case.states_records_and_maps({}, mus, np.empty(0, np.int64), np.array([_FLOODED]))
+    full = dict(zip([*PEAKS, "arrival"], maps.swapaxes(0, 1), strict=True))
+    ours = dict(zip(case.derived_fields, model.try_largest(mus, "derived")[0].swapaxes(0, 1), strict=True))
+    ours["arrival"] = model.try_arrivals(mus, _FLOODED)[0][:, 0]
+    wet, predicted = full["depth"] > _FLOODED, ours["depth"] > _FLOODED
+
+    def misses(name: str) -> Floats:
+        """In % of each solve's mean over its flooded land. Water that never comes counts as coming at the end."""
+        true, found = (np.where(np.isinf(own[name]), case.end, own[name]) * wet for own in (full, ours))
+        return np.asarray(100 * np.abs(found - true).sum(axis=1) / true.sum(axis=1))
+
+    errors = misses("depth")
     area = case.grid.volumes
     success = (wet & predicted) @ area / ((wet | predicted) @ area)
     probabilities = rom.monte_carlo(model, mus, time="max", quantiles=True).exceedance("depth", _FLOODED)[0]
@@ -85,6 +94,10 @@ def valley() -> list[Ratio]:
     return [
         Ratio("`valley`: the largest depth's mean miss in % of its mean, median", np.median(errors), "≤ 2", source),
         Ratio("the same, at worst", errors.max(), "≤ 2", f"{np.mean(errors <= 2):.0%} are within 2"),
+        *(
+            Ratio(f"the same for `{name}`, median", np.median(misses(name)), goal, f"at worst {misses(name).max():.1f}")
+            for name, goal in {"speed": "≤ 5", "depth_times_speed": "≤ 5", "arrival": "≤ 3"}.items()
+        ),
         Ratio("critical success index, at worst", success.min(), "≥ 0.95", f"median {np.median(success):.3f}"),
         Ratio("a solve over that map, in a batch", slow / fast, "≥ 2,000", over(slow, fast)),
         Ratio(

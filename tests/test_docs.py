@@ -104,7 +104,8 @@ def test_the_example_of_a_flood_runs(tmp_path):
     x, y = np.meshgrid(np.arange(0, 801, 20), np.arange(400, -1, -20))
     header = "ncols 41\nnrows 21\nxllcenter 0\nyllcenter 0\ncellsize 20"
     np.savetxt(tmp_path / "bed.asc", 10 - x / 200 + ((y - 200) / 60) ** 2, header=header, comments="")
-    (tmp_path / "river.toml").write_text(blocks("plane.md", "toml")[-1], encoding="utf-8")
+    (text,) = (block for block in blocks("plane.md", "toml") if block.startswith("equation"))
+    (tmp_path / "river.toml").write_text(text, encoding="utf-8")
     type_commands(blocks("plane.md", "console")[0], tmp_path)
     wet = np.loadtxt(tmp_path / "wet.asc", skiprows=6)
     column = wet[:, wet.shape[1] // 2]

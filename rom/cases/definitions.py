@@ -58,7 +58,7 @@ class DataTable:
 
 @dataclass(frozen=True, eq=False)
 class Terrain:
-    """Values over the plane, around a mesh. Where the raster is not the file's own, nodes and crests keep their values."""
+    """Values over the plane, around a mesh. If the raster is resampled, nodes and crests keep their exact values."""
 
     name: str
     raster: Raster

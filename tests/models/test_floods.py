@@ -107,7 +107,7 @@ def test_a_gauge_tells_the_pond():
 def test_the_building_matches_its_measured_gauges():
     measured = np.loadtxt((files("rom.casefile") / "builtin" / "building.csv").open(), delimiter=",", skiprows=1)
     (records,) = rom.load_case("building").series([[0.4, 0.01]], measured[:, 0])
-    assert np.sqrt(np.mean((records.T - measured[:, 1:]) ** 2)) < 0.021
+    assert np.sqrt(np.mean((records.T - measured[:, 1:]) ** 2)) < 0.018
 
 
 def test_the_hazard_maps_are_those_of_the_full_solver():
