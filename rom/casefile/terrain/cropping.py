@@ -43,7 +43,7 @@ def terrain_for(mesh: Mesh, name: str, surface: Raster | Survey, file: str, clas
         own_cells = replace(surface, values=surface.values.copy())  # a view would keep the whole file
         return Terrain(name, own_cells, nodes=np.empty((3, 0)), region=region)
     cell = surface.spacing.min() if isinstance(surface, Raster) else np.median(mesh.longest_edges) / _CELLS_OF_A_SURVEY
-    crests, gap = (mesh.points[:0], "") if classes else ridges_of_surface(mesh, surface, cell)
+    crests, gap = (mesh.points[:0], "") if classes else ridges_of_surface(mesh, surface, float(cell))
     points = np.unique(np.vstack([mesh.points, crests]), axis=0)
     nodes = np.vstack([points.T, surface(*points.T)])
     return Terrain(name, replace(_resampled(surface, region), classes=classes), nodes=nodes, region=region, gap=gap)
