@@ -2,13 +2,14 @@
 
 import hashlib
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.ccallback import CFunc
 
 from rom.runtime.control import report
+from rom.runtime.machine_code import cache_of
 
 # numba notices a change to a kernel's own file, but not to the helpers compiled into it.
 _HELPERS = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
@@ -31,14 +32,12 @@ class _CompileNotice(numba.core.event.Listener):
 numba.core.event.register("numba:compile", _CompileNotice())
 
 
-def cached(compiler: Callable[..., Any], function: Callable[..., Any]) -> Any:
-    """Where no folder can be written, each process compiles anew."""
-    try:
-        return compiler(cache=True)(function)
-    except RuntimeError as error:
-        if "no locator available" not in str(error):
-            raise
-        return compiler(cache=False)(function)
+def c_function(signature: Any, function: Callable[..., Any]) -> Any:
+    """As `numba.cfunc`, which would compile before it could be given our cache."""
+    compiled = CFunc(function, (signature.args, signature.return_type), locals={}, options={})
+    compiled._cache = cache_of(function)
+    compiled.compile()
+    return compiled
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -48,4 +47,6 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """
     function.__qualname__ += f"_{fingerprint()}"
     options = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}, "_nrt": False}
-    return cached(partial(numba.njit, nogil=True, **options), function)
+    compiled = numba.njit(nogil=True, **options)(function)
+    compiled._cache = cache_of(function)
+    return compiled

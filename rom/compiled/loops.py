@@ -10,17 +10,16 @@ items of one sample, or one item of eight samples; then each slot is eight numbe
 """
 
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
-import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
 from rom.compiled import instructions as vector
-from rom.compiled.caching import cached, fingerprint
+from rom.compiled.caching import c_function, fingerprint
 from rom.compiled.instructions import LANES, MANY_REGISTERS, OPERATIONS
 from rom.compiled.tracing import Instruction
 
@@ -167,7 +166,7 @@ def compile_loop(loop: Loop) -> Any:
         _loop_body(key, (work, stride, table, geometry, coefficients, count))
 
     run.__qualname__ = f"loop_{key}"
-    return cached(partial(numba.cfunc, _SIGNATURE), run)
+    return c_function(_SIGNATURE, run)
 
 
 @intrinsic
