@@ -12,7 +12,8 @@ from rom.errors import FileError
 from rom.runs.common_grid import CommonGrid
 from rom.runs.fields import bookkeeping, choose_fields, find_fields
 from rom.runs.logs import along_time, at_times_of, is_log
-from rom.runs.missing import blank_sentinels, without_fields, without_missing
+from rom.runs.marks import blank_marks
+from rom.runs.missing import without_fields, without_missing
 from rom.runs.run_file import RunFile, check_size, is_time, plain
 from rom.runs.runs import Runs
 from rom.runs.series import FileSeries, Source, read_series
@@ -110,7 +111,7 @@ class Gathering:
             states = [self._arranged(part) for part in run.parts]
             if not (self._grids_differ or self._times_differ):
                 values[index] = np.concatenate([state for state in states if state is not None])
-                blank_sentinels(values[index])
+                blank_marks(values[index])
         if self._other_stamp:
             reason = why_stamps_differ(stamps, self._table.parameters.items())
             if reason is None:

@@ -7,7 +7,7 @@ import numpy as np
 from rom.arrays import Floats
 from rom.errors import FileError
 from rom.runs.interpolation import GridInterpolation, Simplices
-from rom.runs.missing import blank_sentinels
+from rom.runs.marks import blank_marks
 from rom.runs.run_file import RunFile, is_time
 from rom.runs.times import seconds_in
 
@@ -43,7 +43,7 @@ def at_times_of(first: RunFile, run: RunFile) -> tuple[RunFile, Floats]:
     times, wanted = run.points[:, 0], first.points[:, 0]
     _check_span(run.name, times, first.name, wanted)
     values, squares = run.values.copy(), np.zeros(len(run.fields))
-    blank_sentinels(values)  # before they are mixed with their neighbours
+    blank_marks(values)  # before they are mixed with their neighbours
     if len(times) > 1 and not np.array_equal(times, wanted):
         between = GridInterpolation(Simplices.of(run.points), np.clip(first.points, times[0], times[-1]))
         with np.errstate(all="ignore"):  # what is not finite is named later

@@ -5,29 +5,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from rom.arrays import Floats, Ints
+from rom.arrays import Ints
 from rom.errors import FileError
 from rom.geometry.mesh import triangulated
 from rom.geometry.tracing import trace_curve
 from rom.runs.common_grid import place
 from rom.runs.runs import Runs
-
-# What programs write for "no data" where the format has no way to say so.
-_SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, -32767, -32768)
-_HUGE_SENTINELS = (1e20, 1e30, 1e35, 1e36, 9.96921e36, 1e37, 1e38, 3.402823e38)
-
-
-def blank_sentinels(values: Floats) -> None:
-    """Writes NaN over them in (times, fields, n), unless the field's other values come near them."""
-    for field in values.swapaxes(0, 1):
-        for sign, sentinels in ((-1, np.abs(_SENTINELS + _HUGE_SENTINELS)), (1, np.array(_HUGE_SENTINELS))):
-            extreme = np.fmax.reduce(sign * field, axis=None)
-            if np.isclose(extreme, sentinels, rtol=1e-6).any():
-                marked = field == sign * extreme
-                # A plasma's density may well be 1e20 on one side of a jump, and 1e19 on the other.
-                near = 1e-6 if extreme >= min(_HUGE_SENTINELS) / 2 else 0.5
-                if not (sign * field[~marked] > near * extreme).any():
-                    field[marked] = np.nan
 
 
 def without_missing(runs: Runs) -> Runs:
@@ -89,7 +72,8 @@ def _without_failed(runs: Runs) -> Runs:
         label, reason = next(iter(reasons.items()))
         raise FileError(
             f"'{label}': {reason}. {len(reasons):,} of the {len(whole):,} runs lack values, which is too many to leave "
-            "out. Repeat them, or write a number there (such as a depth of 0). Or choose other fields with --fields."
+            "out. A mark such as -9999 counts as missing. Repeat them, or write a true value there (such as a depth of "
+            "0 on dry land). Or choose other fields with --fields."
         )
     lacking = np.column_stack([*runs.parameters.values(), np.empty((len(whole), 0))])[~whole]
     return replace(

@@ -7,6 +7,7 @@ import numpy as np
 from rom.arrays import Floats, Ints
 from rom.geometry.curve import Curve
 from rom.geometry.tracing import trace_curve
+from rom.runs.table_columns import numbers_repeats
 
 _MOST_NAMED = 20  # for one reason
 
@@ -32,6 +33,11 @@ class Runs:
     interpolation_errors: Floats | None = None  # (runs,) from bringing them to common points and times, if they were
     brought_together: tuple[str, ...] = ()  # what differed between the runs, and what was taken
     timed_by_name: bool = False  # the times are the numbers in the names of the files
+
+    @property
+    def seeded(self) -> bool:
+        """Whether the table says that chance sets runs with the same parameters apart."""
+        return any(map(numbers_repeats, self.ignored))
 
     def account(self) -> list[str]:
         """Sentences for the user to check."""

@@ -23,7 +23,8 @@ from rom.tables.text import read_bytes
 
 _DEEPEST = 2  # a folder may hold a folder for each time
 _INDEXES = (".pvd", ".series")
-_NUMBER = re.compile(r"\d+(?:\.\d+)?(?:[eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?")
+_AFTER_HYPHEN = re.compile(rf"[^\W_]-({_NUMBER.pattern})$")
 _CLAWPACK = re.compile(r"(.*fort\.)q(\d+)", re.DOTALL)
 
 
@@ -162,7 +163,7 @@ def _one_series(files: list[str], name: str) -> list[str]:
     indexes = [path for path in files if path.lower().endswith(_INDEXES)]
     kinds: dict[str, list[str]] = {}
     for path in list(filter(_CLAWPACK.fullmatch, files)) or files:
-        kinds.setdefault(_NUMBER.sub("*", path), []).append(path)
+        kinds.setdefault(re.sub(rf"-?{_NUMBER.pattern}", "*", path), []).append(path)
     results = [[path] for path in indexes] or [paths for paths in kinds.values() if len(paths) > 1]
     results = results or list(kinds.values())
     if len(results) > 1:
@@ -211,14 +212,23 @@ def _times(
     for given in (listed, [_clawpack_time(source, part.name) for part in parts]):
         if None not in given:
             return [[time] for time in given if time is not None], False
-    numbers = [[float(number) for number in _NUMBER.findall(part.name)] for part in parts]
-    for column in zip(*map(reversed, numbers), strict=False):  # the last number that changes
-        if len(set(column)) > 1 and np.isfinite(column).all():
-            return [[number] for number in column], True
+    found = [list(_NUMBER.finditer(part.name)) for part in parts]
+    for column in zip(*map(reversed, found), strict=False):  # the last number that changes
+        numbers = _signed(column)
+        if len(set(numbers)) > 1 and np.isfinite(numbers).all():
+            return [[number] for number in numbers], True
     raise FileError(
         f"The files of '{name}', such as '{parts[0].name}' and '{parts[1].name}', have no times that differ. "
         "Write the time in each file or in its name, or name one file in the table."
     )
+
+
+def _signed(found: Sequence[re.Match[str]]) -> list[float]:
+    """A dash that every name has right after a word, as in flow-10 and flow-20, is a hyphen. Any other is a sign."""
+    after_hyphens = [_AFTER_HYPHEN.search(match.string[: match.end()]) for match in found]
+    if all(after_hyphens):
+        return [float(match[1]) for match in after_hyphens if match]
+    return [float(match[0]) for match in found]
 
 
 def _clawpack_time(source: Source, path: str) -> float | None:

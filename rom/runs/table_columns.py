@@ -15,10 +15,11 @@ from rom.tables.numbers import finite_meanings
 COST = "the cost of a run"
 
 _LABEL = (
-    r"(run|case|sample|sim|simulation|job|eval|evaluation|trial|task|design|exp|experiment|member|reali[sz]ation|row)"
-    r"(_?(id|no|nr|num|number|index|idx|name))?|(\w+_)?(id|idx)|index|counter|unnamed_0|interface|(\w+_)?seed|"
+    r"(run|case|sample|sim|simulation|job|eval|evaluation|trial|task|design|exp|experiment|member|row)"
+    r"(_?(id|no|nr|num|number|index|idx|name))?|(\w+_)?(id|idx)|index|counter|unnamed_0|interface|"
     r"(note|comment|remark)s?|description|name|label|date|timestamp|host(name)?|pid"
 )
+_REPEAT = r"(\w+_)?seed|(repeat|repetition|replica|replicate|reali[sz]ation)(_?(id|no|nr|num|number|index|idx|name))?"
 _COST = (
     r"(cpu|wall|wall_?clock|clock|run|elapsed|solve|solver|exec|execution|compute|comp)_?"
     r"(time|seconds|secs?|s|hours|h)(_\w{1,7})?|elapsed(_\w+)?|wall_?clock|cpu|(n_?|num_)?(cores|cpus|procs|threads)|"
@@ -32,7 +33,7 @@ _STATUS = r"(\w+_)?status|state|outcome"
 _SUCCESS = r"(is_)?(converged|success|successful|succeeded|ok|valid|finished|completed?|done)"
 _FAILURE = r"(is_)?(failed|diverged|crashed)|(exit|return|error)_?(code|status)|exit|rc"
 _KINDS = {
-    _LABEL: "labels the runs",
+    f"{_LABEL}|{_REPEAT}": "labels the runs",
     _COST: COST,
     _RESPONSE: "a result",
     f"{_STATUS}|{_SUCCESS}|{_FAILURE}": "the status of a run",
@@ -78,6 +79,10 @@ def reason_by_name(heading: str, cells: Sequence[str]) -> str | None:
         if _is(pattern, heading):
             return reason
     return None
+
+
+def numbers_repeats(heading: str) -> bool:
+    return _is(_REPEAT, heading)
 
 
 def failed_rows(heading: str, cells: Sequence[str]) -> list[int]:

@@ -11,7 +11,7 @@ from rom.errors import FileError
 from rom.runs.common_grid import CommonGrid, place
 from rom.runs.fields import find_fields
 from rom.runs.interpolation import GridInterpolation, Simplices
-from rom.runs.missing import blank_sentinels
+from rom.runs.marks import blank_marks
 from rom.runs.refinement import Resolution
 from rom.runs.run_file import RunFile
 from rom.runs.series import FileSeries
@@ -104,7 +104,7 @@ def bring_together(
         states, errors = [], []
         for part in run.parts:
             part = replace(part, values=part.values[:, find_fields(part, first, fields)])
-            blank_sentinels(part.values)  # before they are mixed with their neighbours
+            blank_marks(part.values)  # before they are mixed with their neighbours
             state = grid.arrange(part)
             error: Floats = np.zeros((len(part.values), len(fields)))
             if state is None:

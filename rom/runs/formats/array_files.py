@@ -12,7 +12,7 @@ from rom.errors import FileError
 from rom.runs.formats.named_arrays import Found, Packed, run_of_arrays
 from rom.runs.formats.netcdf import parse_netcdf
 from rom.runs.formats.netcdf_variables import hdf5_arrays
-from rom.runs.run_file import RunFile, is_time
+from rom.runs.run_file import RunFile, axes_among, is_time
 from rom.runtime import limits
 
 NOT_NUMBERS = "not an array of real numbers"
@@ -48,7 +48,7 @@ def parse_hdf5(content: bytes, name: str, most: int, asked: Sequence[str] = ()) 
     is_matlab = content.startswith(b"MATLAB")
     with h5py.File(io.BytesIO(content), "r") as file:
         arrays = hdf5_arrays(file, name)
-        if any(array.is_scale for array in arrays.values()):
+        if _names_its_dimensions(list(arrays.values())):
             return parse_netcdf(content, name, most, asked)
         if "CGNSLibraryVersion" in file or "VTKHDF" in file:
             raise FileError(f"'{name}' is a CGNS or VTKHDF file, which is not read. Save it as .vtu from ParaView.")
@@ -68,9 +68,23 @@ def parse_hdf5(content: bytes, name: str, most: int, asked: Sequence[str] = ()) 
         return run_of_arrays(found, name, most, asked, first_node=1 if is_matlab else 0)
 
 
+def _names_its_dimensions(arrays: list[Any]) -> bool:
+    """As netCDF-4 does, by a scale on every axis of every array. A plain HDF5 file may have a few scales too."""
+    numbers = [array for array in arrays if not array.is_scale and array.dtype.kind in "fiu"]
+    return any(array.is_scale for array in arrays) and all(len(axis) for array in numbers for axis in array.dims)
+
+
+def _is_x_before_y(array: Any) -> bool:
+    """By the scales of its last two axes."""
+    scales = [axis[0].name.rpartition("/")[2] if len(axis) else "" for axis in array.dims][-2:]
+    return axes_among(scales) == [0, 1]
+
+
 def _dataset(array: Any, *, is_matlab: bool) -> Packed | str:
     if array.dtype.kind not in "fiu" or not array.size:
         return NOT_NUMBERS
+    if _is_x_before_y(array):
+        return Packed((*array.shape[:-2], array.shape[-1], array.shape[-2]), lambda: np.asarray(array).mT)
     if not is_matlab:
         return Packed(array.shape, partial(np.asarray, array))
     kind = np.bytes_(array.attrs.get("MATLAB_class", b"double"))

@@ -10,6 +10,7 @@ from rom.arrays import Floats, Ints
 from rom.errors import FileError
 from rom.geometry.repair import split_quadrilaterals
 from rom.runs.formats.polygons import split_polygons
+from rom.runs.marks import without_marks
 
 # VTK's types of cells.
 VERTEX, LINE, STRIP, POLYGON, _PIXEL, HEXAHEDRON, POLYHEDRON = 1, 3, 6, 7, 8, 12, 42
@@ -70,7 +71,7 @@ class Cells:
         nodes, owners = self.nodes, self.owners
         if surface.any():
             nodes, owners = nodes[surface[owners]], owners[surface[owners]]
-        sums = np.transpose([np.bincount(nodes, column[owners], n) for column in values.T])
+        sums = np.transpose([np.bincount(nodes, without_marks(column)[owners], n) for column in values.T])
         return sums / np.bincount(nodes, minlength=n)[:, None]
 
     def _surfaces(self) -> NDArray[np.bool_]:

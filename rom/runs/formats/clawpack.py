@@ -14,6 +14,7 @@ from rom.tables.text import decode
 
 PATCH = re.compile(r"(?m)^[ \t]*\d+[ \t]+(?:grid|patch)_number\b")
 _SETTING = re.compile(r"\s*(\S+)[ \t]+(AMR_level|m[xyz]|[xyz]low|d[xyz])\b")
+_LEAST_WRAPPED = 4  # Clawpack's Fortran may start a new line after so many values of one cell
 
 
 def parse_clawpack(content: bytes, name: str, most: int, asked: Sequence[str] = ()) -> RunFile:
@@ -31,9 +32,9 @@ def parse_clawpack(content: bytes, name: str, most: int, asked: Sequence[str] = 
     if not rows.strip():
         raise FileError(f"'{name}' has no values. Let Clawpack finish, and set its output_format to 'ascii'.")
     axes = "xy" if "my" in first else "x"
-    width = len(rows.lstrip().partition("\n")[0].split())
     counts = [math.prod(int(settings[f"m{axis}"]) for axis in axes) for settings, _ in patches]
     check_points(sum(map(abs, counts)), name)
+    width = _equations(rows, counts[0])
     check_size(sum(counts) * (len(asked) or width), most, name)
 
     values = []
@@ -50,6 +51,14 @@ def parse_clawpack(content: bytes, name: str, most: int, asked: Sequence[str] = 
         values=np.concatenate(values).reshape(-1, width).T[None],
         points=varying(points, name),
     )
+
+
+def _equations(rows: str, cells: int) -> int:
+    """The count of values in each cell of a patch. They may take several lines."""
+    lines = list(filter(str.strip, rows.splitlines()))
+    is_full = len(lines[0].split()) >= _LEAST_WRAPPED
+    lines_per_cell = math.ceil(len(lines) / cells) if is_full else 1
+    return sum(len(line.split()) for line in lines[:lines_per_cell])
 
 
 def _split(patch: str, name: str) -> tuple[dict[str, float], str]:

@@ -15,7 +15,8 @@ _ANNOUNCED_ROWS = re.compile(rb"(?m)^(?:% Nodes[:,]|#[ \t]*\S+[ \t]+(?:FACE|POIN
 _RADIUS_AND_HEIGHT = re.compile(rb"(?im)^% r([ \t,]+)z\b")  # COMSOL's coordinates about an axis
 _FOAM_ROW = re.compile(rb"[-+.\de]+( \t[-+.\de]+)+[ \t]*[\r\n]")  # a space and a tab stand between the numbers
 _FOAM_FIELD = re.compile(r"p_rgh(?![^_])|[^_]+")
-_FOAM_VECTOR = re.compile(r"U(Mean|rel|[abcr]|\..+)?|rhoU|wallShearStress|vorticity|grad\([^U]+\)")
+_FOAM_VECTOR = re.compile(r"U(Mean|rel|[abcfr]|\..+)?|rhoU|wallShearStress|vorticity|grad\([^U]+\)")
+_FOAM_SCALAR = re.compile(r"(p|p_rgh|T|k|e|h|rho|psi|mu|nu|nut|nuTilda|epsilon|omega|Ma|alphat?)(Mean|\..+)?|mag.+")
 
 
 def with_heading_line(content: bytes, name: str, asked: Sequence[str]) -> bytes:
@@ -53,18 +54,35 @@ def _foam_headings(rows: bytes, name: str, asked: Sequence[str]) -> bytes:
     width = len(first_rows[0].split())
     words = _FOAM_FIELD.findall(PurePath(name).stem)
     for start in range(1, len(words)):  # the name of the set may have underscores too
-        if not all(word[0].isalpha() for word in words[start:]):
+        names = words[start:]
+        if not all(word[0].isalpha() for word in names):
             continue
-        fields = []
-        for word in words[start:]:
-            title = re.sub(r"\W+", "_", word).strip("_")
-            fields += [f"{title}_{axis}" for axis in "xyz"] if _FOAM_VECTOR.fullmatch(word) else [title]
-        if width == len(fields) + 1:  # unless they are asked for, they are u1, u2 as in any file without a header
-            is_asked = {word.lower() for word in asked} & {field.lower() for field in fields}
-            return " ".join(["x", *fields]).encode() + b"\n" if is_asked else b""
+        vectors = list(filter(_FOAM_VECTOR.fullmatch, names))
+        unknown = [word for word in names if word not in vectors and not _FOAM_SCALAR.fullmatch(word)]
+        fields = _foam_fields(names, vectors)
         if width == len(fields) + 3 and _begin_on_a_line(first_rows, name):
-            return " ".join(["x", "y", "z", *fields]).encode() + b"\n"
+            # A uniform vector looks like a line too. Its last component would be that unknown field.
+            columns = [3 + fields.index(field) for field in _foam_fields(unknown, [])]
+            if not columns or any(_varies(rows, column) for column in columns):
+                return " ".join(["x", "y", "z", *fields]).encode() + b"\n"
+        if width != len(fields) + 1:
+            fields = _foam_fields(names, vectors + unknown)
+        if width == len(fields) + 1:  # unless they are asked for, they are u1, u2 as in any file without a header
+            is_asked = {word.lower() for word in asked} & {word.lower() for word in fields + _foam_fields(names, [])}
+            return " ".join(["x", *fields]).encode() + b"\n" if is_asked else b""
     return b""
+
+
+def _foam_fields(names: list[str], vectors: list[str]) -> list[str]:
+    fields = []
+    for word in names:
+        title = re.sub(r"\W+", "_", word).strip("_")
+        fields += [f"{title}_{axis}" for axis in "xyz"] if word in vectors else [title]
+    return fields
+
+
+def _varies(rows: bytes, column: int) -> bool:
+    return len({word for row in rows.splitlines() for word in row.split()[column : column + 1]}) > 1
 
 
 def _begin_on_a_line(rows: list[bytes], name: str) -> bool:

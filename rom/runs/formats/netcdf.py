@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
 from rom.arrays import Floats, Ints
 from rom.errors import FileError
+from rom.runs.formats.netcdf_meshes import with_plain_mesh
 from rom.runs.formats.netcdf_variables import Variable, open_variables
 from rom.runs.formats.staggering import unstaggered
 from rom.runs.run_file import RunFile, axes_among, check_points, check_size, identifiers, is_elevation, is_time, varying
@@ -19,7 +21,10 @@ _Sizes = dict[str, int]  # of the dimensions
 
 def parse_netcdf(content: bytes, name: str, most: int, asked: Sequence[str] = ()) -> RunFile:
     with open_variables(content, name) as found:
-        return run_of_variables(with_short_names(found), name, most, asked)
+        variables, averaged = with_plain_mesh(with_short_names(found), name)
+        run = run_of_variables(variables, name, most, asked)
+    from_faces = [field for field in identifiers(averaged, name) if field in run.fields]
+    return replace(run, interpolated=(*run.interpolated, *from_faces))
 
 
 def run_of_variables(variables: dict[str, Variable], name: str, most: int, asked: Sequence[str]) -> RunFile:

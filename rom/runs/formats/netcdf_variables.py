@@ -4,7 +4,7 @@ import io
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -79,7 +79,7 @@ def open_variables(content: bytes, name: str) -> Iterator[dict[str, Variable]]:
     import h5netcdf  # slow to import
 
     with h5netcdf.File(io.BytesIO(content), "r") as file:
-        yield dict(_in_group(file, "", {}))
+        yield _with_anugas_mesh(dict(_in_group(file, "", {})), file.attrs)
 
 
 class _CountedReads(io.BytesIO):
@@ -101,11 +101,23 @@ def _classic(content: bytes) -> dict[str, Variable]:
     from scipy.io import netcdf_file  # slow to import
 
     with netcdf_file(_CountedReads(content), mmap=False) as file:
-        return {
+        variables = {
             key: Variable(tuple(found.dimensions), found.data.shape, dict(found._attributes), found.data)
             for key, found in file.variables.items()
             if found.data.dtype.kind in "fiu"
         }
+        return _with_anugas_mesh(variables, file._attributes)
+
+
+def _with_anugas_mesh(variables: dict[str, Variable], attributes: Any) -> dict[str, Variable]:
+    """ANUGA calls its triangles `volumes`, and counts x and y from a corner that the file's attributes give."""
+    if not {"x", "y", "volumes"} <= set(variables) or "number_of_vertices" not in variables["volumes"].dimensions:
+        return variables
+    variables["triangles"] = variables.pop("volumes")
+    for axis in "xy":
+        corner = {"add_offset": attributes.get(f"{axis}llcorner", 0.0)}
+        variables[axis] = replace(variables[axis], attributes=dict(variables[axis].attributes) | corner)
+    return variables
 
 
 def hdf5_arrays(file: Any, name: str) -> dict[str, Any]:

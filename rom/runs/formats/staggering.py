@@ -8,6 +8,7 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.runs.formats.netcdf_variables import Variable
+from rom.runs.marks import without_marks
 from rom.runtime import limits
 
 
@@ -25,7 +26,7 @@ class _Interpolation:
         places = np.interp(self.centres, self.faces[order], np.arange(len(order)))
         before, after = order[np.floor(places).astype(int)], order[np.ceil(places).astype(int)]
         shares = places % 1
-        values = np.moveaxis(self.source.read(), self.axis, -1)
+        values = without_marks(np.moveaxis(self.source.read(), self.axis, -1))
         return np.moveaxis((1 - shares) * values[..., before] + shares * values[..., after], -1, self.axis)
 
 

@@ -9,17 +9,20 @@ import numpy as np
 
 from rom.arrays import Floats, Ints
 from rom.errors import FileError
+from rom.geometry.outline import cross
 from rom.runs.formats.cells import flattened, joined
 from rom.runs.formats.columns import parse_text, run_of_table
 from rom.runs.formats.number_stream import check_last_line, check_last_number
 from rom.runs.formats.tecplot_zones import Zone, read_zones, solution_time, split_zone
-from rom.runs.run_file import RunFile, axes_among, identifiers, spanned_axes
+from rom.runs.run_file import RunFile, axes_among, identifiers, is_time, plain, spanned_axes
 from rom.tables.text import decode
 
 _RECORD = re.compile(
     r"(?im)^[ \t]*(zone\b(?![ \t]*=)|variables(?=\s*=)|"
     r"(?:title|filetype|text|geometry|customlabels|datasetauxdata|varauxdata)\b)"
 )
+_RADIUS = re.compile(r"(?i)r|rad|radius|radial(_coordinate)?")
+_UNFOLDED = 0.99  # the least share of a zone's area whose cells turn the same way
 
 
 def is_tecplot(top: str) -> bool:
@@ -63,6 +66,14 @@ def parse_tecplot(content: bytes, name: str, most: int, asked: Sequence[str] = (
 def _at_one_time(zones: list[Zone], headings: list[str], name: str, asked: Sequence[str]) -> RunFile:
     axes = axes_among(["" if heading in asked else heading for heading in headings])
     tables = [zone.at_nodes() for zone in zones]
+    renamed: dict[str, str] = {}
+    if zones[0].dimension == 2 and len(axes) < 2 and (plane := _plane(zones[0], headings, axes, asked)):
+        axes, headings = plane, list(headings)
+        for axis, column in zip("xy", plane, strict=True):
+            if plain(headings[column]).lower() != axis:
+                renamed[plain(headings[column])] = f"taken for the coordinate {axis}"
+            headings[column] = axis
+        asked = [*asked, *(plain(heading) for column, heading in enumerate(headings) if column not in plane)]
     starts = np.cumsum([0, *map(len, tables)])
     table = np.vstack(tables)
     shifted = zip(zones, starts, strict=False)
@@ -70,7 +81,10 @@ def _at_one_time(zones: list[Zone], headings: list[str], name: str, asked: Seque
     if len(zones) > 1:
         _check_side_by_side([own[:, axes] for own in tables], name)
     if axes and (len(zones) > 1 or zones[0].dimension > 1):
-        table, numbers = _without_twins(table, axes)
+        merged, numbers = _without_twins(table, axes)
+        if spanned_axes(table[:, axes]).sum() < zones[0].dimension:
+            _check_nothing_is_lost(table, merged[numbers], len(merged), name)
+        table = merged
         cells = replace(cells, nodes=numbers[cells.nodes])
     if cells.has_solids:
         kept, space, cells = flattened(table[:, axes], cells, name)
@@ -82,7 +96,31 @@ def _at_one_time(zones: list[Zone], headings: list[str], name: str, asked: Seque
         run,
         triangles=None if run.points is None else cells.triangles(run.points),
         interpolated=tuple(field for field in run.fields if field in centred),
+        left_out=run.left_out | renamed,
     )
+
+
+def _plane(zone: Zone, headings: list[str], named: list[int], asked: Sequence[str]) -> list[int]:
+    """The two coordinates of a 2D zone: beside the named one a radius, or else the first variables, as in Tecplot."""
+    radii = [column for column, heading in enumerate(headings) if _RADIUS.fullmatch(plain(heading))]
+    others = [column for column in (*radii, 0, 1) if column < len(headings) and plain(headings[column]) not in asked]
+    plane = sorted(list(dict.fromkeys([*named, *others]))[:2])
+    if not len(plane) == 2 < len(headings) or any(is_time(headings[column]) for column in plane):
+        return []
+    if named and plain(headings[named[0]]).lower() == "x" and plane[0] != named[0]:
+        plane.reverse()  # x stays x
+    corners = zone.at_nodes()[:, plane][zone.cells.nodes.reshape(len(zone.cells.counts), -1)]
+    areas = cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    return plane if abs(areas.sum()) > _UNFOLDED * np.abs(areas).sum() else []
+
+
+def _check_nothing_is_lost(table: Floats, merged: Floats, points: int, name: str) -> None:
+    """A zone with more dimensions than coordinates is sound only if it repeats the same values along the others."""
+    if points == len(table) or not np.allclose(table, merged, rtol=1e-9, atol=0, equal_nan=True):
+        raise FileError(
+            f"'{name}' has a zone with more dimensions than it has coordinates that vary. Call them x and y in "
+            "VARIABLES. Write each time as a zone of its own with a SOLUTIONTIME, and of a 3D zone write a slice."
+        )
 
 
 def _check_side_by_side(places: list[Floats], name: str) -> None:
