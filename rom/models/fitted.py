@@ -50,6 +50,7 @@ class GivenRuns:
     failed: Floats  # the parameters of the runs that gave nothing
     interpolation_errors: Floats  # (runs,) from bringing them onto one grid and to the same times
     left_out_note: str
+    noise_note: str  # on the scatter of repeated runs
     seed: int = 0
 
 
@@ -107,7 +108,7 @@ class CrossValidated(Fitted):
     runs: Floats  # (runs, frames, fields, n)
     left_out: Floats
     failed: Floats  # the parameters of the runs that gave nothing
-    note: str  # on the runs that were given and not used, and on the choice of the method
+    note: str  # on the runs that were given and not used, on the noise of repeats, and on the choice of the method
     held_out_together: bool  # levels and twins were. In files before format 3 they were not
 
     @classmethod
@@ -132,7 +133,7 @@ class CrossValidated(Fitted):
         assert trial.errors.min() >= 0, "every run must have been predicted"
         as_given = np.argsort(order)
         errors, left_out = trial.errors[as_given] + given.interpolation_errors[:, None], trial.left_out[as_given]
-        notes = [given.left_out_note, note]
+        notes = [given.left_out_note, given.noise_note, note]
         if given.interpolation_errors.any():
             share = scientific(given.interpolation_errors.max())
             notes.append(f"The error includes up to {share} for bringing the runs to one grid and the same times.")

@@ -109,7 +109,7 @@ def prepared(runs: Runs, name: str, outputs: Mapping[str, Any] | None, box: Box 
     _check_runs(runs.parameters, len(runs.values), runs.labels)
     all_mus = np.column_stack(list(runs.parameters.values()))
     _check_count(all_mus)
-    sound = screen(all_mus, runs.values, list(runs.labels), list(fields))
+    sound = screen(all_mus, runs.values, list(runs.labels), list(fields), seeded=runs.seeded)
     mus = all_mus[sound.kept]
     _check_count(mus, sound.note)
     failed = [all_mus[number] for number in np.flatnonzero(~_among(all_mus, mus))]
@@ -134,6 +134,7 @@ def prepared(runs: Runs, name: str, outputs: Mapping[str, Any] | None, box: Box 
         failed=np.reshape(failed, (-1, mus.shape[1])),
         interpolation_errors=interpolation_errors[sound.kept],
         left_out_note=sound.note,
+        noise_note=sound.noise,
     )
 
 

@@ -5,17 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from rom.arrays import Bools, Floats, Ints
-from rom.cases.norm import Norm
-from rom.errors import ParameterError, SettingError
-from rom.notation import scientific
+from rom.errors import SettingError
+from rom.models.repeats import merge_repeats
 from rom.parameters.box import Box
+from rom.runs.marks import are_marks
 
-# What programs write for "no data". It counts as that only if it lies well away from the field's other values.
-_MARKERS = np.array([-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, -32767, -32768, 9999, 99999, 999999])
-_HUGE = 1e19  # others write 1e20, 1e30 or the largest number. Densities in SI units can be as large, and are no gap
+_HUGE = 1e19  # a mark may be 1e20, 1e30 or the largest number. Densities in SI units can be as large
 _GAP = 10.0  # a run that is so many times larger than all others, and than their trend, has blown up
 _ROUGHER = 3.0  # times the others' variation along the points, for its size: an instability, and no change of regime
-_AGREEMENT = 1e-3  # the relative difference between repeats that rounding and a solver's tolerance explain
 _NAMED_RUNS = 8
 
 
@@ -23,11 +20,12 @@ _NAMED_RUNS = 8
 class Screened:
     kept: Ints  # in the order given
     states: Floats  # of those, with the mean for repeats
-    note: str  # names the runs that were left out, if any
+    note: str  # names the runs that were left out, if any, and repeats that differ by more than chance may
+    noise: str  # states that of the repeats, if they differ
 
 
-def screen(mus: Floats, states: Floats, labels: list[str], fields: list[str]) -> Screened:
-    """`states` are (runs, frames, fields, n). It refuses if half of the runs are faulty, or if repeats disagree."""
+def screen(mus: Floats, states: Floats, labels: list[str], fields: list[str], *, seeded: bool = False) -> Screened:
+    """`states` are (runs, frames, fields, n). It refuses if half of the runs are faulty, or as `merge_repeats` does."""
     faults: dict[int, str] = {}
     for find in (_not_finite, _marked, _blown_up, _empty):
         sound = np.setdiff1d(np.arange(len(mus)), list(faults))
@@ -37,11 +35,14 @@ def screen(mus: Floats, states: Floats, labels: list[str], fields: list[str]) ->
             first = min(faults)
             raise SettingError(
                 f"In {labels[first]}, {faults[first]}. {len(faults)} of the {len(mus)} runs have such faults. "
-                "Leave out the runs that failed, or the points at which there are no data."
+                "Leave out the runs that failed, or the points at which there are no data. "
+                "Or write a true value there, such as a depth of 0 on dry land."
             )
     sound = np.setdiff1d(np.arange(len(mus)), list(faults))
-    kept, merged = _merged(mus[sound], states[sound] if faults else states, [labels[run] for run in sound])
-    return Screened(sound[kept], merged, _note(faults, labels))
+    sound_labels = [labels[run] for run in sound]
+    merged = merge_repeats(mus[sound], states[sound] if faults else states, sound_labels, fields, seeded=seeded)
+    note = f"{_note(faults, labels)} {merged.doubt}".strip()
+    return Screened(sound[merged.kept], merged.states, note, merged.noise)
 
 
 def _note(faults: dict[int, str], labels: list[str]) -> str:
@@ -75,13 +76,11 @@ def _marked(mus: Floats, states: Floats, fields: list[str]) -> dict[int, str]:
 
 def _no_data(values: Floats) -> Bools:
     is_huge = np.abs(values) > _HUGE
-    is_marker = np.isin(values, [*_MARKERS, *_MARKERS.astype(np.float32)])
+    is_marker = are_marks(values)
     others = values[~is_huge & ~is_marker]
     if not others.size:
         return is_marker
     low, high = others.min(), others.max()
-    margin = (high - low) / _GAP
-    is_marker &= (values < low - margin) | (values > high + margin)
     # Huge values that are data take many sizes, or have others just below them.
     sizes = np.unique(np.abs(values[is_huge]))
     if 0 < len(sizes) <= 2 and sizes[0] > 1e6 * max(-low, high) and (low, high) != (0, 0):
@@ -158,22 +157,3 @@ def _is_level_of(chosen: Bools, column: Floats, run: int) -> bool:
     """Whether this run's value of a parameter is zero, or is shared by chosen runs alone."""
     level = column == column[run]
     return bool(chosen[level].all() and (level.sum() > 1 or column[run] == 0))
-
-
-def _merged(mus: Floats, states: Floats, labels: list[str]) -> tuple[Ints, Floats]:
-    """The first run with each set of parameters, and the mean of its repeats."""
-    _, firsts, inverse = np.unique(mus, axis=0, return_index=True, return_inverse=True)
-    kept = np.sort(firsts)
-    if len(kept) == len(mus):
-        return kept, states
-    norm, merged = Norm.of(states), states[kept]
-    for place, first in enumerate(kept):
-        repeats = np.flatnonzero(inverse == inverse[first])
-        differences = norm.error(states[repeats], states[first]).max(axis=1)
-        if differences.max() > _AGREEMENT:
-            raise ParameterError(
-                f"{labels[first]} and {labels[repeats[differences.argmax()]]} have the same parameters, but their "
-                f"results differ by {scientific(differences.max())}. Remove one, or add what sets them apart."
-            )
-        merged[place] = np.sort(states[repeats], axis=0).mean(axis=0)  # sorted, so that their order leaves no trace
-    return kept, merged
