@@ -143,6 +143,9 @@ def _start(address: str, port: int, password: str | None, origins: list[str], pr
             websocket_origin=origins,
             check_unused_sessions_milliseconds=_EXPIRY_CHECK_MILLISECONDS,
             http_server_kwargs={"idle_connection_timeout": sockets.IDLE_SECONDS},
+            # The WebSocket's token holds these, and travels in a header. A proxy refuses one beyond 8 kB.
+            include_cookies=["user"],  # the login's
+            include_headers=[],
             sign_sessions=True,
             secret_key=secrets.token_bytes(),
             **(login if password else {}),

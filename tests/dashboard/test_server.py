@@ -1,6 +1,8 @@
 """Reaching a class's server: its sockets, its origins and its login."""
 
 import asyncio
+import base64
+import random
 import re
 import socket
 from contextlib import closing
@@ -68,6 +70,21 @@ def test_a_password_that_ends_in_a_space_lets_its_owner_in(server):
     assert "user=" not in fetch(server, "/login", "+")[1]
     with pytest.raises(SettingError, match="only spaces"):
         serving.serve(0, browser=False, password="  ")
+
+
+def test_the_sites_other_cookies_stay_out_of_the_websockets_token(server):
+    others = base64.urlsafe_b64encode(random.Random(0).randbytes(4_500)).decode()  # 6 kB, which do not compress
+    cookie = f"{fetch(server, '/login', 'shock')[1]}; portal={others}"
+    token = re.findall(r'"token": ?"([^"]+)"', fetch(server, "/?tab=lessons", cookie=cookie)[2])[0]
+    assert len(token) < 1_000
+
+    async def first_message():
+        headers = {"Origin": "https://a.test", "Cookie": cookie}
+        request = HTTPRequest(server.url.replace("http", "ws") + "ws", headers=headers)
+        with closing(await websocket_connect(request, subprotocols=["bokeh", token])) as connection:
+            return await connection.read_message()
+
+    assert "ACK" in asyncio.run(first_message())
 
 
 def test_origins_match_as_browsers_write_them(server):
