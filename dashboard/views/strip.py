@@ -21,6 +21,7 @@ _ACTIVITIES = (
     "calibrate.activity",
     "editor.activity",
 )
+_VERDICTS = {StopReason.TOLERANCE: "of no use", StopReason.TRUNCATED: "cut short"}
 _SPEED_TIP = (
     "The full solver's time over the model's, for the final states of many samples, on one core of the server. "
     "Compare shows the times of one solve. A study gains less, since it also draws the samples and sums them up."
@@ -29,6 +30,8 @@ _SPEED_TIP = (
 
 def _errors(state: State) -> str:
     model = state.model
+    if model.record.reason == StopReason.TRUNCATED:
+        return "<span>Error <b>not measured</b></span>"
     label = "Error" if state.has_solver else "Cross-validated error"
     said = f"{label}, worst seen <b>{scientific(model.record.error)}</b>"
     if isinstance(model, Network):
@@ -48,7 +51,7 @@ def _model_figures(state: State) -> list[str]:
         _errors(state),
     ]
     if not model.converged:
-        verdict = "of no use" if record.reason == StopReason.TOLERANCE else "tolerance not met"
+        verdict = _VERDICTS.get(record.reason, "tolerance not met")
         said.append(f'<span class="bad">{verdict}</span>')
     elif isinstance(model, Fitted) and model.blind_spots:
         said.append(f'<span class="bad" title="{escape(" ".join(model.blind_spots))}">not tested everywhere</span>')

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from rom.arrays import Bools, Floats, Ints
-from rom.cases.outputs import Outputs, over_time
+from rom.cases.outputs import Outputs, instants, over_time
 from rom.cases.problem import FieldKind, Problem
 from rom.cases.records import AnyRecords, Stretch
 from rom.errors import DivergedError, RomWarning, SettingError
@@ -160,6 +160,10 @@ class Solver(ABC):
         """What a user of that step's states should know."""
         return ""
 
+    def instants_caveat(self, outputs: Outputs, step: int) -> str:
+        """What a user of these outputs at that step should know."""
+        return ""
+
     def records_caveat(self, outputs: Outputs) -> str:
         """What a user of these outputs over time should know."""
         return ""
@@ -192,6 +196,7 @@ class Solver(ABC):
         `mus` and `extrapolate` are as in `solve_many`.
         """
         outputs, mus = self.case.chosen_outputs(), self._checked(mus, extrapolate)
+        _warn(self.instants_caveat(instants(outputs), self.case.steps))
         if over_time(outputs):
             _warn(self.records_caveat(over_time(outputs)))
         return self._at_the_end(partial(self.try_outputs, outputs), mus)

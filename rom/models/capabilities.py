@@ -23,7 +23,10 @@ class Truncatable(Model):
 
     @abstractmethod
     def truncated(self, modes: int | None = None, points: int | None = None) -> Self:
-        """This model with only so many leading `modes` and magic `points`, per field. What is left out stays."""
+        """This model with only so many leading `modes` and magic `points`, per field. What is left out stays.
+
+        The result has not converged, and states no error: `error(mu)` measures it.
+        """
 
 
 class Partitioned(Model):

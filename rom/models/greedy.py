@@ -15,6 +15,7 @@ class StopReason(StrEnum):
     BUDGET = "budget"  # the basis has the largest size allowed
     EXHAUSTED = "exhausted"  # what is left of the snapshots is round-off, or adding more does not help
     STOPPED = "stopped"  # by the user
+    TRUNCATED = "truncated"  # it was cut short after its training, whose error is therefore not its own
 
 
 class Search(ABC):

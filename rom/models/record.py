@@ -84,7 +84,7 @@ class Record:
     settings: Settings
     history: tuple[Step, ...]
     reason: StopReason
-    error: float  # of the model that was kept
+    error: float  # of the model that was kept. Infinite if it diverges, or was truncated
     full_solves: int | None = None
     advice: str = ""  # on what stood in the way, if that is known
     asked: Settings | None = None  # if those were of `auto`. Then `settings` are of the method that it chose
@@ -92,6 +92,8 @@ class Record:
     @property
     def summary(self) -> str:
         """Why the training ended, and what it reached."""
+        if self.reason == StopReason.TRUNCATED:
+            return "It was cut short after its training, so its error is not known. `model.error(mu)` measures it."
         tol = f"{scientific(self.settings.tol)}"
         reached = f"its error is {scientific(self.error)}" if self.error < float("inf") else "it still diverges"
         missed = f"The tolerance {tol} was not met"

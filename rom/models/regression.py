@@ -1,5 +1,7 @@
 """A model that fits full solves, and solves no equation. A side fit answers in place of its states."""
 
+from functools import cached_property
+
 import numpy as np
 
 from rom.arrays import Bools, Floats
@@ -8,6 +10,7 @@ from rom.cases.flood import FloodCase
 from rom.cases.outputs import Outputs
 from rom.cases.problem import FieldKind
 from rom.cases.records import AnyRecords
+from rom.models.drift import Drift
 from rom.models.model import Model
 from rom.models.record_fits import add_missing, fitting, predicted_records, predicted_series, solve_again
 from rom.runtime.threads import use_threads
@@ -99,7 +102,29 @@ class Regression(Model):
         if not self.fits_records:
             return super().records_caveat(outputs)
         self.prepare_records(outputs)
-        return self.side_fits.records_caveat(outputs, self.record.settings.tol)
+        missed = self.side_fits.records_caveat(outputs, self.record.settings.tol)
+        return f"{missed} {self._drift_caveat(outputs, None)}".strip()
+
+    def instants_caveat(self, outputs: Outputs, step: int) -> str:
+        fitted = {name: output for name, output in outputs.items() if self.side_fits.of_output(output, step)}
+        return self._drift_caveat(fitted, step)
+
+    def _drift_caveat(self, outputs: Outputs, step: int | None) -> str:
+        """Of outputs with fits of their own: at that step, or of their records."""
+        if self.case.timeless or not self.fits_records:
+            return ""
+        said = []
+        for name, output in outputs.items():
+            if output.kind == "integral":
+                key = output.record_key, step
+                if key not in self._drifts:
+                    self._drifts[key] = Drift.of(self, output, step)
+                said.append(self._drifts[key].caveat(name))
+        return " ".join(filter(None, said))
+
+    @cached_property
+    def _drifts(self) -> dict[tuple[str, int | None], Drift]:
+        return {}
 
     def largest_caveat(self) -> str:
         return self.side_fits.largest_caveat() if self.side_fits.largest else super().largest_caveat()

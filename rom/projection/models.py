@@ -17,6 +17,7 @@ from rom.errors import check_count
 from rom.models.archive import Archive, require
 from rom.models.basis import Basis
 from rom.models.capabilities import Partitioned, Patch, Sampling, Truncatable
+from rom.models.greedy import StopReason
 from rom.models.model import Trajectory
 from rom.models.record import Record
 from rom.parameters.box import Box
@@ -139,8 +140,11 @@ class GlobalModel(ProjectionModel, Truncatable):
             if count is not None:
                 check_count(name, count, 1, most)
         spaces = tuple(space.leading(modes, points) for space in self.spaces)
+        if global_sizes(spaces) == self.sizes:
+            return self
+        record = replace(self.record, reason=StopReason.TRUNCATED, error=np.inf, advice="")
         whole = global_box_model(self.case, self.norm, self.initial, spaces)
-        return replace(self, box_models=(whole,), spaces=spaces)
+        return replace(self, record=record, box_models=(whole,), spaces=spaces)
 
 
 class LocalModel(ProjectionModel, Partitioned):

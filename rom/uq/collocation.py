@@ -17,6 +17,7 @@ from rom.parameters.distributions import Distribution
 from rom.runtime import limits
 from rom.runtime.control import Listener
 from rom.runtime.workers import working
+from rom.uq.clipping import clipping_caveat
 from rom.uq.quantity import Quantity, warn
 from rom.uq.sampling import Batch, Inputs, spans
 from rom.uq.statistics import Statistics
@@ -105,5 +106,5 @@ def collocation(
     with working(stop, on_progress, threads, scheduler):
         # Part of a quadrature estimates nothing, so a stop keeps nothing.
         found = stream(tallier, map(batch, spans(count, quantity.batch_size(), False)), count, summarise, least=count)
-    warn(quantity.clipping_caveat(found.clipped, found.samples))
+    warn(clipping_caveat(quantity, found.clipped, found.samples, inputs))
     return found

@@ -17,6 +17,7 @@ from rom.parameters.box import Box
 from rom.runtime.control import Listener
 from rom.runtime.threads import slices
 from rom.runtime.workers import working
+from rom.uq.clipping import clipping_caveat
 from rom.uq.confidence import estimate
 from rom.uq.order_statistics import Binning
 from rom.uq.quantity import Quantity, warn
@@ -99,7 +100,7 @@ def monte_carlo(
         compact = count >= _COMPACT_FROM and not (primitive or quantiles)
         tallier = Tallier(quantity, inputs, REPLICATES, compact, binning)
         found = stream(tallier, batches, count, summarise, on_update)
-    warn(quantity.clipping_caveat(found.clipped, found.samples, quantiles))
+    warn(clipping_caveat(quantity, found.clipped, found.samples, inputs if table is None else table))
     return found
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from rom.arrays import Floats, Ints
 from rom.cases.logged import Logged
-from rom.cases.outputs import Outputs, over_time
+from rom.cases.outputs import Outputs, instants, over_time
 from rom.cases.problem import FieldKind, Problem
 from rom.cases.solver import Expansion, Solver, check_solver
 from rom.errors import DivergedError, RomWarning, SettingError
@@ -119,6 +119,7 @@ class Quantity:
         if not wants_outputs:
             return cls(solver, step, primitive)
         chosen = case.chosen_outputs(outputs)
+        warn(solver.instants_caveat(instants(chosen), step), depth=2)
         if over_time(chosen):
             warn(solver.records_caveat(over_time(chosen)), depth=2)
         return cls(solver, step, False, chosen)
@@ -139,16 +140,6 @@ class Quantity:
             return ""
         unit = np.random.default_rng(0).random((_COVERAGE_SAMPLES, len(inputs)))
         return self.solver.coverage_caveat(inputs.quantiles(unit), _UNCOVERED)
-
-    def clipping_caveat(self, clipped: int, samples: int, quantiles: bool = False) -> str:
-        """Clipping hardly moves the moments of a conserved field. It can set a velocity, an extreme or a tail."""
-        if not clipped or not (self.primitive or self.outputs or quantiles):
-            return ""
-        return (
-            f"In {clipped:,} of {samples:,} solves the model was clipped to the range of its full solves, where the "
-            "flow is nearly dry or empty. Velocities, extremes and far quantiles in such places may be those limits. "
-            "Check them with the full solver."
-        )
 
     def compared(self) -> Floats:
         """(full or reduced, samples, outputs): at a few new full solves, or at the runs, each left out in turn."""

@@ -15,6 +15,7 @@ from rom.models.positivity import counting_clipped
 from rom.runtime.control import Listener
 from rom.runtime.threads import slices
 from rom.runtime.workers import working
+from rom.uq.clipping import clipping_caveat
 from rom.uq.confidence import replicate_band
 from rom.uq.quantity import Quantity, warn
 from rom.uq.sampling import REPLICATES, Batch, Inputs, check_drawing, check_sample_count, draw_batches, spans
@@ -178,7 +179,7 @@ def sobol_indices(
         numbers = spans(count, max(quantity.batch_size() // (len(groups) + 2), 1), on_update is not None)
         batches = draw_batches(sampler, count, 2 * len(inputs), seed, numbers)
         found = stream(design, batches, count, lambda sums: design.summarise(sums, count), on_update)
-    warn(quantity.clipping_caveat(found.clipped, found.samples * (len(groups) + 2)))
+    warn(clipping_caveat(quantity, found.clipped, found.samples * (len(groups) + 2), inputs))
     for name in np.array(found.fields)[np.isinf(found.variance).reshape(len(found.fields), -1).any(axis=1)]:
         warn(f"In some samples '{name}' never arrives, so it has no variance to divide. Its indices are masked.")
     return found

@@ -45,6 +45,15 @@ def test_clipping_is_told_where_it_can_set_the_result(estimator):
     estimator(model, 20, outputs={"upstream": {"kind": "value", "of": "depth", "at": -8}})
 
 
+def test_clipping_is_not_told_of_an_answer_that_is_right():
+    model = trained(fault("dry-front"), "aligned", max_solves=24)
+    reduced, full = (rom.monte_carlo(solver, 40, outputs=True) for solver in (model, model.case))
+    assert reduced.clipped > 30 and reduced.mean == pytest.approx(full.mean, rel=0.01)
+    rom.monte_carlo(model, 40, quantiles=True)
+    with pytest.warns(rom.RomWarning, match=r"it misses 'velocity' by \d+%\."):
+        rom.monte_carlo(model, [[36], [40], [44]], primitive=True)
+
+
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_a_cut_distribution_is_told_with_its_share(estimator):
     model = trained(still_case("a", "a = { low = 0, high = 1 }"))
