@@ -20,8 +20,9 @@ from rom.cases.problem import Problem
 from rom.cases.solution import Solution
 from rom.errors import SettingError
 from rom.models.model import Model
+from rom.storage.netcdf import netcdf
 from rom.storage.projection import projection_file
-from rom.storage.results import Result, csv_table, encode, formats, netcdf
+from rom.storage.results import Result, csv_table, encode, formats
 from rom.uq.exceedance_map import ExceedanceMap
 from rom.uq.sensitivity import Sensitivities
 

@@ -21,6 +21,7 @@ from dashboard.cli.inputs import (
 )
 from dashboard.cli.maps import MapRequest, check_arrival
 from dashboard.cli.running import plan, run
+from dashboard.cli.saving import save_model
 from dashboard.narration import counted, duration, event, gaps_seen, probability, scientific, unanimity
 from dashboard.serving import server
 from rom.casefile.loading import BUILTIN, builtin_names, builtin_text
@@ -29,7 +30,7 @@ from rom.methods import METHODS
 from rom.models.model import Model
 from rom.models.record import Step
 from rom.models.training import make_settings
-from rom.runtime.atomic import replacing
+from rom.runtime.atomic import write_whole
 from rom.schemes.scheme import FLUX_NAMES
 from rom.storage import cache as model_cache
 from rom.storage.results import check_holds_outputs
@@ -160,9 +161,8 @@ def train(
         except rom.SettingError as error:
             raise rom.SettingError(str(error).replace("max_solves", "--max-solves")) from None
         model = rom.train(problem, method, tol, _print_step, scheduler=scheduler, threads=threads, **options)
-    model_cache.keep(model)
-    check_output(out, force)
-    model.save(out)
+    save_model(model, out, force)
+    model_cache.keep(model)  # second, since it may take the last room on the same disk
     messages.print(f"{model.stop_reason} Wrote {out}.")
 
 
@@ -300,8 +300,7 @@ def uq(
         if isinstance(found, OutputStatistics):
             _print_outputs(found, events)
     taken_over = f" {found.fallbacks:,} diverged and were solved in full." if found.fallbacks else ""
-    clipped = f" {found.clipped:,} had thin states that were clipped." if found.clipped else ""
-    messages.print(f"{counted(found.samples, 'sample')} in {duration(found.seconds)}.{taken_over}{clipped}")
+    messages.print(f"{counted(found.samples, 'sample')} in {duration(found.seconds)}.{taken_over}")
     deliver(ExceedanceMap(found, events, request.ranked) if is_map else found, out, force, column)
 
 
@@ -351,8 +350,7 @@ def page(
         )
     content = standalone_page(found)
     check_output(out, force)
-    with replacing(out) as scratch:
-        scratch.write_bytes(content)
+    write_whole({out: content})
     messages.print(f"Wrote {out} ({len(content) / 1e6:.2f} MB).")
 
 
@@ -375,7 +373,7 @@ def cache(
             method = case.defaults.opening_method
             model = model_cache.find(case, make_settings(case, method))
             if model is None:
-                model_cache.keep(model := rom.train(case, method))
+                model_cache.store(model := rom.train(case, method))
             model.try_states(case.parameters.box.centre[None], case.steps)  # compiles the single solve too
         messages.print(f"{name}: {model.stop_reason}")
     sizes = [status.st_size for _, status in model_cache.entries()]

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from dashboard.cli.inputs import check_output, messages, progress_bar, read_output_file
+from dashboard.cli.saving import save_model
 from rom.errors import SettingError
 from rom.methods import AUTO
 from rom.models.fitting import fit_runs
@@ -44,8 +45,7 @@ def fit(
         if (found.ignored and not parameters) or (found.unused and not fields):
             messages.print("To choose otherwise, give --parameters or --fields.")
         model = fit_runs(found, runs.stem, wanted, method)
-    check_output(out, force)
-    model.save(out)
+    save_model(model, out, force)
     messages.print(f"{model.stop_reason} Wrote {out}.")
 
 

@@ -20,7 +20,7 @@ from rom.cases.problem import Problem
 from rom.errors import check_choice
 from rom.models.model import Model
 from rom.runtime import control, limits
-from rom.runtime.atomic import replacing
+from rom.runtime.atomic import write_whole
 from rom.storage.projection import projection_file
 from rom.storage.results import RASTERS, Result, encode, format_of
 from rom.tables.text import decode_case, read_bytes
@@ -123,9 +123,7 @@ def deliver(result: Result, path: Path | None, force: bool, column: str | None =
     if suffix == ".asc" and result.case.crs:
         contents[path.with_suffix(".prj")] = projection_file(result.case.crs)
     check_output(path, force, result.case)
-    for target, content in contents.items():
-        with replacing(target) as scratch:
-            scratch.write_bytes(content)
+    write_whole(contents)
     messages.print(f"Wrote {' and '.join(map(str, contents))}.")
 
 

@@ -2,7 +2,6 @@
 
 import os
 import re
-import tempfile
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +12,7 @@ from rom.arrays import Floats
 from rom.calibration.observations import Observations
 from rom.errors import FileError
 from rom.parameters.parameters import plain_name
+from rom.storage.netcdf import netcdf_of_groups
 
 _FORMATS = (".csv", ".nc")
 _DIMENSIONS = ("chain", "draw")
@@ -50,11 +50,7 @@ def encode(draws: Draws, suffix: str) -> bytes:
         columns = draws.columns
         rows = [columns, *zip(*(values.tolist() for values in columns.values()), strict=True)]
         return "".join(",".join(map(str, row)) + "\n" for row in rows).encode()
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "posterior.nc"
-        to_xarray(draws).to_netcdf(path, group="posterior", engine="h5netcdf")
-        _observed_data(draws.observations).to_netcdf(path, mode="a", group="observed_data", engine="h5netcdf")
-        return path.read_bytes()
+    return netcdf_of_groups({"posterior": to_xarray(draws), "observed_data": _observed_data(draws.observations)})
 
 
 def free_name(wish: str, taken: Collection[str]) -> str:

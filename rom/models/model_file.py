@@ -1,9 +1,9 @@
 """Model files: what every kind has in common. docs/file-formats.md describes the format."""
 
+import io
 import os
 import tomllib
 from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import IO, Any
@@ -31,7 +31,7 @@ from rom.models.stored_definitions import read_definitions, write_definitions
 from rom.models.stored_record import read_record
 from rom.parameters.box import Box
 from rom.runtime import limits
-from rom.runtime.atomic import replacing
+from rom.runtime.atomic import write_whole
 from rom.schemes.scheme import Scheme
 from rom.version import __version__
 
@@ -53,9 +53,9 @@ def write_model(
         "record": asdict(record),
         "least_norm": norm.least,
     }
-    place: Any = replacing(target) if isinstance(target, str | os.PathLike) else nullcontext(target)
+    content = io.BytesIO()  # in memory, since the HDF5 library ends the process if a disk fills up beneath it
     # This version of HDF5's layout has checksums on its own structures.
-    with place as scratch, h5py.File(scratch, "w", libver="v110", locking=False) as file:
+    with h5py.File(content, "w", libver="v110") as file:
         file.attrs[_MARK] = FORMAT
         archive = Archive(file)
         archive.write_json("description", description | write_own(archive))
@@ -73,6 +73,10 @@ def write_model(
         if isinstance(case.grid, Curve):
             archive.write("curve.vertices", case.grid.vertices)
             archive.write_json("curve.shape", {"closed": case.grid.closed})
+    if isinstance(target, str | os.PathLike):
+        write_whole({Path(target): content.getvalue()})
+    else:
+        target.write(content.getvalue())
 
 
 def _described(case: Problem) -> dict[str, Any]:

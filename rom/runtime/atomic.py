@@ -2,8 +2,8 @@
 
 import os
 import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from rom.errors import FileError
@@ -28,3 +28,14 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def write_whole(contents: Mapping[Path, bytes]) -> None:
+    """Files that belong together. None takes an old one's place until all are safe on the disk."""
+    with ExitStack() as waiting:
+        for path, content in contents.items():
+            scratch = waiting.enter_context(replacing(path))
+            with scratch.open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())  # a network's disk may tell only here that it is full

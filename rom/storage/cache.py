@@ -54,15 +54,24 @@ def find(case: Case, settings: Settings) -> Model | None:
 
 
 def keep(model: Model) -> None:
-    """A stopped training is not what its settings stand for. A cache that cannot be written costs only time."""
-    if model.record.reason == StopReason.STOPPED:
+    """A cache that cannot be written costs only time."""
+    if model.record.reason in (StopReason.STOPPED, StopReason.TRUNCATED):  # it is not what its settings stand for
         return
+    try:
+        store(model)
+    except FileError as error:
+        logging.getLogger(__name__).warning("The model was not cached. %s", error)
+
+
+def store(model: Model) -> None:
+    """As `keep`, for a finished training. It raises `FileError` if it cannot."""
     try:
         folder().mkdir(parents=True, exist_ok=True)
         model.save(folder() / f"{_key_of(model)}.h5")
-    except (OSError, FileError) as error:
-        logging.getLogger(__name__).warning("The model was not cached: %s", error)
-    _trim(MOST_BYTES)
+    except OSError as error:
+        raise FileError(f"Cannot make '{folder()}': {error.strerror}. Name another in SHOCKROM_CACHE.") from None
+    finally:
+        _trim(MOST_BYTES)
 
 
 def _files(pattern: str) -> list[Path]:

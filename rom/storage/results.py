@@ -5,7 +5,6 @@ import io
 import math
 import os
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
@@ -15,8 +14,10 @@ from rom.arrays import Floats
 from rom.cases.datasets import as_ugrid, coordinates
 from rom.cases.problem import Problem
 from rom.errors import FileError, check_choice
+from rom.geometry.mesh import Mesh
 from rom.storage.ascii_grid import ascii_grid
 from rom.storage.geotiff import geotiff
+from rom.storage.netcdf import netcdf
 
 RASTERS = (".tif", ".asc")
 _MAP_NAMES = {".vtu": "VTU", ".tif": "GeoTIFF", ".asc": "An ASCII grid"}
@@ -92,24 +93,19 @@ def encode(result: Result, suffix: str, column: str | None = None) -> bytes:
         return ascii_grid(result.case.mesh, fields[column])
     if suffix == ".nc":
         return netcdf(as_ugrid(result.case, result.to_xarray()))  # with the columns that were added to it
+    return _vtu(result.case.mesh, result.columns())
+
+
+def _vtu(mesh: Mesh, columns: dict[str, Floats]) -> bytes:
     import meshio  # slow to import
 
-    mesh = result.case.mesh
     points, triangles = np.pad(mesh.points, ((0, 0), (0, 1))), [("triangle", mesh.triangles)]
-    return _written(suffix, lambda path: meshio.write_points_cells(path, points, triangles, result.columns()))
-
-
-def netcdf(dataset: Any) -> bytes:
-    dataset = dataset.copy()
-    for variable in dataset.variables.values():  # as characters, which every reader of NetCDF takes, and not strings
-        texts = {key: text for key, text in variable.attrs.items() if isinstance(text, str) and text.isascii()}
-        variable.attrs.update({key: np.bytes_(text) for key, text in texts.items()})
-    return _written(".nc", lambda path: dataset.to_netcdf(path, engine="h5netcdf"))
-
-
-def _written(suffix: str, write: Callable[[Path], object]) -> bytes:
-    """By a library that writes only to a path."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / f"result{suffix}"
-        write(path)
-        return path.read_bytes()
+    try:
+        with tempfile.TemporaryDirectory() as folder:  # meshio writes only to a path
+            path = Path(folder) / "result.vtu"
+            meshio.write_points_cells(path, points, triangles, columns)
+            return path.read_bytes()
+    except OSError as error:
+        raise FileError(
+            f"Cannot write in the temporary folder: {error.strerror}. Make room there, or name another in TMPDIR."
+        ) from None
