@@ -107,11 +107,24 @@ class ProjectionModel(Sampling):
         assert isinstance(case, Case)
         solver, spaces = files.read(archive, description, case, norm)
         require(bool(spaces) == issubclass(cls, Truncatable), "its parts do not match its kind")
+        if spaces and _is_of_larger_model(record, global_sizes(spaces)):
+            record = _of_truncated(record)
         return cls.of(solver, spaces, record)
 
     @classmethod
     def of(cls, solver: ReducedSolver, spaces: tuple[Space, ...], record: Record) -> Self:
         return cls(solver.case, solver.norm, record, solver.growth, solver.initial, solver.box_models, spaces)
+
+
+def _of_truncated(record: Record) -> Record:
+    return replace(record, reason=StopReason.TRUNCATED, error=np.inf, advice="")
+
+
+def _is_of_larger_model(record: Record, sizes: tuple[int, int]) -> bool:
+    """Before format 4, a truncated model was saved with the record of the whole."""
+    modes, points = sizes
+    reached = [step for step in record.history if step.error == record.error]
+    return bool(reached) and all(step.modes > modes or step.points > points for step in reached)
 
 
 def global_sizes(spaces: tuple[Space, ...]) -> tuple[int, int]:
@@ -142,9 +155,8 @@ class GlobalModel(ProjectionModel, Truncatable):
         spaces = tuple(space.leading(modes, points) for space in self.spaces)
         if global_sizes(spaces) == self.sizes:
             return self
-        record = replace(self.record, reason=StopReason.TRUNCATED, error=np.inf, advice="")
         whole = global_box_model(self.case, self.norm, self.initial, spaces)
-        return replace(self, record=record, box_models=(whole,), spaces=spaces)
+        return replace(self, record=_of_truncated(self.record), box_models=(whole,), spaces=spaces)
 
 
 class LocalModel(ProjectionModel, Partitioned):

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ import pytest
 import rom
 from rom.casefile.parsing import parse_case
 from rom.storage import cache
-from tests.support import small_burgers, trained, variant, wide_shock
+from tests.support import ROOT, small_burgers, trained, variant, wide_shock
 
 
 def test_a_truncated_model_does_not_claim_the_error_of_the_whole(tmp_path, monkeypatch):
@@ -24,6 +25,13 @@ def test_a_truncated_model_does_not_claim_the_error_of_the_whole(tmp_path, monke
     monkeypatch.setenv("SHOCKROM_CACHE", str(tmp_path / "cache"))
     cache.keep(cut)
     assert not cache.entries()
+
+
+def test_a_truncated_model_that_was_saved_with_the_record_of_the_whole_is_found_out(tmp_path):
+    for name in ("format1-podeim.h5", "format1-pod-greedy.h5", "format2-podeim.h5"):
+        whole = rom.load_model(ROOT / "tests" / "storage" / name)
+        replace(whole.truncated(modes=1), record=whole.record).save(tmp_path / name)
+        assert "cut short" in rom.load_model(tmp_path / name).stop_reason and "cut short" not in whole.stop_reason
 
 
 def test_an_integral_with_a_fit_of_its_own_says_how_far_the_field_drifts():
