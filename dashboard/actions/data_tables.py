@@ -72,13 +72,21 @@ def kept_tables(case: Problem, text: str, uploads: Uploads) -> dict[str, Definit
         if OF_MESH + file in case.definitions and _base_name(file) not in uploads:
             kept[OF_MESH + file] = case.definitions[OF_MESH + file]
     former = _file_entries(case.text)
+    is_start_moved = case.start_date is not None and _start(text) != _start(case.text)
     for name, entry in _file_entries(text).items():
         for former_name, former_entry in former.items():
             table = case.definitions.get(former_name)
             is_same_file = entry == former_entry and _base_name(entry["file"]) not in uploads
+            if is_start_moved and isinstance(table, DataTable):  # its times may count from the former start
+                continue
             if is_same_file and isinstance(table, DataTable | Terrain | Polygons):
                 kept[name] = replace(table, name=name)
     return kept
+
+
+def _start(text: str) -> str:
+    section = _lower_keys(parse_toml(text)).get("time")
+    return str(_lower_keys(section).get("start")) if isinstance(section, dict) else ""
 
 
 def _polygon_files(text: str) -> list[str]:

@@ -29,6 +29,9 @@ def calibrate(
         list[str] | None, Option(metavar="[KIND=]STD", help="The readings' standard deviation. Default: inferred.")
     ] = None,
     fix: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A parameter that is known.")] = None,
+    start: Annotated[
+        str | None, Option(metavar="DATE", help="The moment of t = 0, for readings with dates: 2021-07-14T06:00:00Z.")
+    ] = None,
     independent: Annotated[
         bool, Option("--independent", help="Allow for no discrepancy: all misfit is independent noise.")
     ] = False,
@@ -50,7 +53,7 @@ def calibrate(
     given_noise = _read_noise(noise or [])
     with progress_bar():
         loaded = load(source)
-        readings = read_observations(observations, loaded.case)
+        readings = read_observations(observations, loaded.case, start)
         fixed = loaded.parameters.by_name(assignments(fix or [], "--fix"))
         Inputs.of(loaded.parameters, fixed)  # refuses a value out of range before any training
         solver = _solver(loaded, method, full, workers)

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
+from datetime import datetime
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -51,6 +52,7 @@ def calibrate(
     correlation: Mapping[tuple[str, str], float] | None = None,
     seed: int = 0,
     draws: int = 2_000,
+    start: str | datetime | None = None,
     on_progress: Listener | None = None,
     stop: threading.Event | None = None,
     threads: int | None = None,
@@ -67,11 +69,13 @@ def calibrate(
     `distributions`: the prior in place of the case's own, by a parameter's name: a number that fixes it, a frozen SciPy
         distribution, or a mapping with the keys of a case file.
     `draws`: how many samples of the posterior to give, from 200 to 40,000.
+    `start`: the moment of t = 0, as in "2021-07-14T06:00:00Z", for readings with dates or clock times. The unit of time
+        is then the second. By default it is the case's `[time] start`.
     """
     began = time.perf_counter()
     check_solver(model)
     inputs = _prior(model, distributions, correlation)
-    predictor = Predictor(model, read_observations(observations, model.case))
+    predictor = Predictor(model, read_observations(observations, model.case, start))
     given_noise = _given_noise(noise, predictor.observations)
     seed, draws = check_count("The seed", seed, 0, limits.SEED), check_count("draws", draws, *_DRAWS)
     with working(stop, on_progress, threads, scheduler):

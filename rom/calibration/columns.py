@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -17,14 +18,17 @@ from rom.errors import FileError, ParameterError, RomError, SettingError, sugges
 from rom.geometry.curve import Curve
 from rom.notation import BRACKETED
 from rom.parameters.parameters import plain_name
-from rom.tables.headings import are_units
-from rom.tables.numbers import ambiguity, looks_numeric, meanings, shows_decimal_mark, shows_thousands_mark
+from rom.tables.headings import are_units, names_time, unit_in_name
+from rom.tables.missing import is_blank, mark_in_words, marks_among
+from rom.tables.moments import START_EXAMPLE, MomentError, is_dated, is_moment, joined, seconds_from
+from rom.tables.numbers import Notation, ambiguity, looks_numeric, meanings
 from rom.tables.table import find_table
 
-_NO_READING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "--", "–", "—"}
 _UNIT = re.compile(rf"\s*{BRACKETED}$")
 _SCALED_UNIT = re.compile(r"[(\[/]\s*([μumckMGh](m|s|Pa|N|g)|m?bar|min|h|psi|atm|ft|in|°[CF])\b")
 _ROW_NUMBERS = ("", "unnamed:0", "index")  # as pandas heads them
+_MOST_NAMED = 8  # rows in a note
+_WHERE_TO_START = f"it as start = {START_EXAMPLE} under the case's [time], or by start= or --start to calibrate"
 
 
 class Origin(NamedTuple):
@@ -54,6 +58,7 @@ class Names:
         self.places = _coordinates(case)
         self.fields = tuple(dict.fromkeys([*case.fields, *case.derived_fields, *case.gauged_fields]))
         self.outputs = case.outputs
+        self.has_time = isinstance(case, Logged) or not case.timeless
         self.peaks = _peaks(case, taken=(*self.fields, *self.outputs)) if self.places else {}
         self.all = tuple(dict.fromkeys(["t", *self.places, *self.fields, *self.peaks, *self.outputs]))
         self._alike: dict[str, list[str]] = {}
@@ -72,7 +77,7 @@ class Names:
             alike = self._alike.get(plain_name(text), [])
             if len(alike) == 1:
                 return alike[0]
-        return None
+        return "t" if names_time(heading) else None
 
     @property
     def advice(self) -> str:
@@ -131,10 +136,10 @@ class _Headed:
 
     def accept(self, cells: Sequence[str], thousands: str) -> bool:
         known = [cell for cell, heading in zip(cells, self.headings, strict=True) if self._names.of(heading)]
-        return all(_is_empty(cell) or meanings(cell, thousands) for cell in known)
+        return all(is_blank(cell) or is_moment(cell) or meanings(cell, thousands) for cell in known)
 
 
-def columns_of_file(content: bytes, name: str, names: Names) -> ReadingColumns:
+def columns_of_file(content: bytes, name: str, names: Names, start: datetime | None) -> ReadingColumns:
     origin = Origin(f"'{name}'", FileError)
     try:
         # A header that lacks something is still the one to complain about.
@@ -149,10 +154,10 @@ def columns_of_file(content: bytes, name: str, names: Names) -> ReadingColumns:
         raise FileError(str(error)) from None
     origin = origin._replace(row_numbers=[row.number for row in rows])
     cells = [[row.cells[column] for row in rows] for column in range(len(wanted.headings))]
-    return _named(origin, wanted.headings, cells, names, table.thousands)
+    return _named(origin, wanted.headings, cells, names, table.thousands, start)
 
 
-def columns_of_mapping(source: Any, names: Names) -> ReadingColumns:
+def columns_of_mapping(source: Any, names: Names, start: datetime | None) -> ReadingColumns:
     """Of a mapping, or of a table of any library."""
     origin = Origin("The table of observations", SettingError)
     headings, given = _items(source, names)
@@ -168,11 +173,13 @@ def columns_of_mapping(source: Any, names: Names) -> ReadingColumns:
                 f"has {length:,} rows, but one number for '{heading}'. Give one for each row, or None."
             )
     origin = origin._replace(row_numbers=range(1, length + 1))
-    return _named(origin, headings, [np.broadcast_to(column, length) for column in columns], names, ",")
+    return _named(origin, headings, [np.broadcast_to(column, length) for column in columns], names, ",", start)
 
 
 def _items(source: Any, names: Names) -> tuple[list[str], list[Any]]:
     if hasattr(source, "reset_index") and hasattr(source, "iloc"):  # pandas, whose index may be the time
+        if source.index.dtype.kind == "M" and source.index.name is None:
+            source = source.rename_axis("timestamp")
         indexed_by = [str(name) for name in source.index.names if name not in getattr(source, "columns", ())]
         if source.ndim == 1 or any(map(names.of, indexed_by)):
             source = source.reset_index(drop=False, allow_duplicates=True)
@@ -195,34 +202,92 @@ def _as_column(origin: Origin, heading: str, values: Any) -> np.ndarray:
         column = np.asarray(values)
     except (TypeError, ValueError):
         column = None
-    if column is None or column.ndim > 1 or column.dtype.kind in "mM":
+    if column is None or column.ndim > 1 or column.dtype.kind == "m":
         raise origin.refusal(f"has no plain list of numbers in '{heading}'. Give one number for each row.")
+    if column.dtype.kind == "M":
+        return column.astype("datetime64[us]").astype(str)
     if np.ma.is_masked(values):
         return np.where(values.mask, "", column.astype(object))
     return column
 
 
 def _named(
-    origin: Origin, headings: Sequence[str], columns: Sequence[Any], names: Names, thousands: str
+    origin: Origin,
+    headings: Sequence[str],
+    columns: Sequence[Any],
+    names: Names,
+    thousands: str,
+    start: datetime | None,
 ) -> ReadingColumns:
     known: dict[str, Any] = {}
     notes = []
+    dates = []
     for place, (heading, cells) in enumerate(zip(headings, columns, strict=True)):
         name = names.of(heading)
-        if name is None:
+        if name == "t" and is_dated(_texts(cells)):
+            dates.append((heading, _texts(cells)))
+            continue
+        is_remark = name == "t" and "t" in known and not any(looks_numeric(str(cell)) for cell in cells)
+        if name is None or is_remark:
             _check_holds_no_readings(origin, heading, cells, names, is_first=place == 0)
-            if plain_name(heading) not in _ROW_NUMBERS and not all(_is_empty(str(cell)) for cell in cells):
-                notes.append(f"The column '{heading[:60]}' holds no numbers, and was left out.")
+            if plain_name(heading) not in _ROW_NUMBERS and not all(is_blank(str(cell)) for cell in cells):
+                notes.append(_left_out(heading))
             continue
         if name in known:
             raise origin.refusal(f"has two columns for '{name}'. Keep one, or put its readings in rows of their own.")
         known[name] = cells
-        if _SCALED_UNIT.search(unicodedata.normalize("NFKC", heading)):
+        if _SCALED_UNIT.search(unicodedata.normalize("NFKC", heading)) or unit_in_name(heading)[:1] not in ("", "s"):
             notes.append(
                 f"The unit in the heading '{heading}' was not converted. It must be the one that the case uses."
             )
-    numbers = _Numbers(origin, known, thousands)
-    return ReadingColumns(origin, {name: numbers.of(name) for name in known}, notes)
+    notation = Notation(thousands, {name: _texts(cells) for name, cells in known.items()})
+    values = {name: _numbers(origin, name, cells, notation) for name, cells in known.items()}
+    measured = [name for name in values if name not in ("t", *names.places)]
+    notes += filter(None, [_blank_marks(origin, name, values[name]) for name in measured])
+    if dates and "t" not in values and names.has_time and not set(measured) <= set(names.peaks):
+        values["t"] = _seconds(origin, dates, start)
+    else:
+        notes += [_left_out(heading) for heading, _ in dates]
+    return ReadingColumns(origin, values, notes)
+
+
+def _left_out(heading: str) -> str:
+    return f"The column '{heading[:60]}' holds no numbers, and was left out."
+
+
+def _is_numeric(cells: Any) -> bool:
+    return isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu"
+
+
+def _texts(cells: Any) -> list[str]:
+    """None of an array of numbers."""
+    return [] if _is_numeric(cells) else [str(cell) for cell in cells]
+
+
+def _seconds(origin: Origin, dates: list[tuple[str, list[str]]], start: datetime | None) -> Floats:
+    """From one column of dates or clock times, or from one of each."""
+    headings, columns = zip(*dates, strict=True)
+    cells = columns[0] if len(columns) == 1 else None
+    if len(columns) == 2:
+        cells = joined(columns[0], columns[1]) or joined(columns[1], columns[0])
+    if cells is None:
+        raise origin.refusal(f"has several columns of times: {', '.join(headings)}. Keep one.")
+    try:
+        return seconds_from(start, cells, where=_WHERE_TO_START, in_order=False)
+    except MomentError as error:
+        raise origin.refusal_at(error.row, f"in the column '{headings[0]}', {error}.") from None
+
+
+def _blank_marks(origin: Origin, name: str, values: Floats) -> str | None:
+    """Writes NaN over the marks for missing data, and gives the note that names their rows."""
+    rows = np.flatnonzero(marks_among(values))
+    if not len(rows):
+        return None
+    mark = mark_in_words(values[rows[0]])
+    values[rows] = np.nan
+    listed = ", ".join(str(origin.row_numbers[row]) for row in rows[:_MOST_NAMED])
+    more = f" and {len(rows) - _MOST_NAMED:,} more" if len(rows) > _MOST_NAMED else ""
+    return f"'{name}' was left out in row{'s' if len(rows) > 1 else ''} {listed}{more}: {mark}."
 
 
 def _check_holds_no_readings(origin: Origin, heading: str, cells: Any, names: Names, is_first: bool) -> None:
@@ -236,58 +301,24 @@ def _check_holds_no_readings(origin: Origin, heading: str, cells: Any, names: Na
     raise origin.refusal(f"has the unknown column '{heading[:60]}'. Rename or remove it. {suggest(heading, names.all)}")
 
 
-def _is_empty(cell: str) -> bool:
-    return cell.strip().lower() in _NO_READING
+def _numbers(origin: Origin, name: str, cells: Any, notation: Notation) -> Floats:
+    if _is_numeric(cells):
+        values = np.array(cells, np.float64)
+    else:
+        values = np.array([_number(origin, name, row, cell, notation) for row, cell in enumerate(cells)], np.float64)
+    for row in np.flatnonzero(np.isinf(values))[:1]:
+        raise origin.refusal_at(row, f"'{name}' is infinite. Give a number, or leave the cell empty.")
+    return values
 
 
-class _Numbers:
-    """The known columns together, as one of them may show what the mark in another's 1,234 means."""
-
-    def __init__(self, origin: Origin, columns: Mapping[str, Any], thousands: str) -> None:
-        self._origin = origin
-        self._columns = columns
-        self._thousands = thousands
-        self._choices: dict[str, int | None] = {}
-
-    def of(self, name: str) -> Floats:
-        cells = self._columns[name]
-        if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu":
-            values = cells.astype(np.float64)
-        else:
-            values = np.array([self._number(name, row, cell) for row, cell in enumerate(cells)], np.float64)
-        for row in np.flatnonzero(np.isinf(values))[:1]:
-            raise self._origin.refusal_at(row, f"'{name}' is infinite. Give a number, or leave the cell empty.")
-        return values
-
-    def _number(self, name: str, row: int, cell: Any) -> float:
-        if type(cell) is not str and isinstance(cell, Real) and not isinstance(cell, bool):
-            return float(cell)
-        text = str(cell)
-        if self._thousands not in text and "_" not in text:
-            try:
-                return float(text)  # as most cells are
-            except ValueError:
-                pass
-        if _is_empty(text):
-            return math.nan
-        found = meanings(text, self._thousands)
-        if not found:
-            problem = f"'{text[:40]}' in the column '{name}' is not a number. Correct it, or leave the cell empty."
-            raise self._origin.refusal_at(row, problem)
-        choice = self._choice(name) if len(found) > 1 else 0
-        if choice is None:
-            raise self._origin.refusal_at(row, f"in the column '{name}', {ambiguity(text, found)}.")
-        return found[choice]
-
-    def _choice(self, name: str) -> int | None:
-        """Which of two `meanings` holds in this column, if the other cells tell."""
-        if name not in self._choices:
-            mark = self._thousands
-            every_cell = (str(cell) for cells in self._columns.values() for cell in cells)
-            if any(shows_thousands_mark(str(cell), mark) for cell in self._columns[name]):
-                self._choices[name] = 1
-            elif any(shows_decimal_mark(cell, mark) for cell in every_cell):
-                self._choices[name] = 0
-            else:
-                self._choices[name] = None
-        return self._choices[name]
+def _number(origin: Origin, name: str, row: int, cell: Any, notation: Notation) -> float:
+    if type(cell) is not str and isinstance(cell, Real) and not isinstance(cell, bool):
+        return float(cell)
+    text = str(cell)
+    found = notation.meanings(name, text)
+    if len(found) > 1:
+        raise origin.refusal_at(row, f"in the column '{name}', {ambiguity(text, found)}.")
+    if not found and not is_blank(text):
+        problem = f"'{text[:40]}' in the column '{name}' is not a number. Correct it, or leave the cell empty."
+        raise origin.refusal_at(row, problem)
+    return found[0] if found else math.nan

@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from dataclasses import replace
+from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,9 +16,11 @@ from rom.cases.formula import is_name
 from rom.cases.logged import Logged
 from rom.cases.outputs import Output
 from rom.cases.problem import Problem
+from rom.errors import SettingError
 from rom.geometry.curve import Curve
 from rom.geometry.grid import Grid
 from rom.runtime import limits
+from rom.tables.moments import START_EXAMPLE, as_start
 from rom.tables.text import read_bytes
 
 _MOST_GAUGES = 64  # of one field
@@ -25,20 +28,32 @@ _MOST_PEAKS = 256  # of one field: each needs a record of its own
 _ROUNDING = 1e-6  # of the case's time: a printed time may pass its end by so much
 
 
-def read_observations(source: Any, case: Problem) -> Observations:
-    """`source` is a path, a mapping of columns, a DataFrame, or `Observations` already."""
+def read_observations(source: Any, case: Problem, start: Any = None) -> Observations:
+    """`source` is a path, a mapping of columns, a DataFrame, or `Observations` already.
+
+    Dates count from `start`, or else from the case's own.
+    """
     if isinstance(source, Observations):
         return source
     if isinstance(source, str | os.PathLike):
-        return parse_observations(read_bytes(source, limits.TABLE_BYTES), os.fspath(source), case)
+        return parse_observations(read_bytes(source, limits.TABLE_BYTES), os.fspath(source), case, start)
     names = Names(case)
-    return _Readings(columns_of_mapping(source, names), names, case).observations()
+    return _Readings(columns_of_mapping(source, names, _start(start, case)), names, case).observations()
 
 
-def parse_observations(content: bytes, name: str, case: Problem) -> Observations:
+def parse_observations(content: bytes, name: str, case: Problem, start: Any = None) -> Observations:
     """Of a file that is at hand already, such as an upload."""
     names = Names(case)
-    return _Readings(columns_of_file(content, name, names), names, case).observations()
+    return _Readings(columns_of_file(content, name, names, _start(start, case)), names, case).observations()
+
+
+def _start(given: Any, case: Problem) -> datetime | None:
+    if given is None:
+        return case.start_date
+    start = as_start(given)
+    if start is None:
+        raise SettingError(f"start is the date and time at which t = 0, not {given!r}. Write it as {START_EXAMPLE}.")
+    return start
 
 
 class _Group(NamedTuple):

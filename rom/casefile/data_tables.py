@@ -1,11 +1,13 @@
 """The [data] of a case file: tables of two columns, inline or from a file, and terrains."""
 
 from dataclasses import replace
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rom.arrays import Floats
 from rom.casefile.geojson import is_geojson
@@ -23,16 +25,31 @@ from rom.errors import CaseError, FileError, RomError, suggest
 from rom.geometry.domain import Domain
 from rom.geometry.mesh import Mesh
 from rom.runtime import limits
-from rom.tables.columns import Columns, read_columns
+from rom.tables.columns import Record, read_record
+from rom.tables.headings import names_time
+from rom.tables.missing import mark_in_words, marks_among
+from rom.tables.moments import START_EXAMPLE, MomentError, as_start, seconds_from
 from rom.tables.text import read_bytes
 
 _KEYS = ("file", "at", "values", "classes")
-_PLACES = ("x", "t", "time", "distance", "station", "chainage")
+_PLACES = ("x", "t", "distance", "station", "chainage")
 _USUAL_HEADINGS = (*_PLACES, "z", "h", "q")
 
 
+def read_start(time: Table) -> datetime | None:
+    if "start" not in time:
+        return None
+    start = as_start(time.get("start"))
+    if start is None:
+        raise CaseError(
+            f"[time] start is the date and time at which t = 0, and '{time.get('start')}' is none. "
+            f"Write it as in start = {START_EXAMPLE}, or remove it."
+        )
+    return start
+
+
 def read_data(
-    name: str, content: Any, files: FileFinder | None, domain: Domain, known: Definition | None
+    name: str, content: Any, files: FileFinder | None, domain: Domain, known: Definition | None, start: datetime | None
 ) -> Definition:
     """What is `known` already is not read again, unless it is a terrain that was cropped for another mesh."""
     if known and not isinstance(known, Terrain):
@@ -51,7 +68,7 @@ def read_data(
             raise CaseError(f"'{file}' holds polygons, and has no columns to choose. Remove at and values.")
         return read_polygons(name, files(file), file, domain)
     if files:
-        return _from_file(name, table, files, mesh, classes)
+        return _from_file(name, table, files, mesh, classes, start)
     if known:
         raise CaseError(
             f"Of '{table.text('file')}', this case keeps only what its own mesh needs, so the mesh cannot change here. "
@@ -93,7 +110,9 @@ def _inline(table: Table, key: str) -> Floats:
     return np.array([table.as_number(key, number) for number in numbers])
 
 
-def _from_file(name: str, table: Table, files: FileFinder, mesh: Mesh | None, classes: bool) -> DataTable | Terrain:
+def _from_file(
+    name: str, table: Table, files: FileFinder, mesh: Mesh | None, classes: bool, start: datetime | None
+) -> DataTable | Terrain:
     """Its first bytes tell a grid from a table, and a table's columns tell points from a curve."""
     file = table.text("file")
     source = files(file)
@@ -102,14 +121,16 @@ def _from_file(name: str, table: Table, files: FileFinder, mesh: Mesh | None, cl
         return terrain
     may_be_points = mesh is not None and not wanted
     columns = _read_columns(source, file, wanted, may_be_points)
-    if mesh and may_be_points:
+    if mesh and may_be_points and not columns.moments:
         chosen = points.point_columns([_without_unit(heading) for heading in columns.headings], file)
         if chosen:
             return _from_points(name, file, files, mesh, columns.values[:, chosen], classes)
     if classes:
         raise classes_error(name)
     _check_count(file, limits.DATA_VALUES, columns.values.size)
-    return _checked_table(name, table, *_two_columns(columns, file, wanted))
+    first, second = _two_columns(columns, file, wanted)
+    at = _places(columns, first, file, start)
+    return _checked_table(name, table, at, _values(columns, second, file))
 
 
 def _from_raster(
@@ -155,22 +176,21 @@ def _check_count(file: str, most: int, count: int) -> None:
         raise CaseError(f"'{file}' has more than {most:,} numbers. Thin it out.")
 
 
-def _read_columns(source: Source, file: str, wanted: list[str], may_be_points: bool) -> Columns:
+def _read_columns(source: Source, file: str, wanted: list[str], may_be_points: bool) -> Record:
     known = {heading.lower() for heading in (*wanted, *_USUAL_HEADINGS)}
     most_bytes, most_values = limits.DATA_FILE_BYTES, limits.DATA_VALUES
     if may_be_points:
         known.update(points.HEADINGS)
         most_bytes, most_values = limits.TABLE_BYTES, 3 * limits.TERRAIN_POINTS
-    return read_columns(
+    return read_record(
         read_bytes(source, most_bytes) if isinstance(source, Path) else source,
         file,
-        is_known=lambda heading: _without_unit(heading) in known,
-        default_headings=lambda width: [str(number + 1) for number in range(width)],
+        is_known=lambda heading: _without_unit(heading) in known or names_time(heading),
         check_count=partial(_check_count, file, most_values),
     )
 
 
-def _two_columns(columns: Columns, file: str, wanted: list[str]) -> tuple[Floats, Floats]:
+def _two_columns(columns: Record, file: str, wanted: list[str]) -> list[int]:
     """Beside a file, `at` and `values` are the headings of its two columns."""
     headings = [_without_unit(heading) for heading in columns.headings]
     if len(wanted) < 2 and (wanted or len(headings) != 2):
@@ -178,7 +198,9 @@ def _two_columns(columns: Columns, file: str, wanted: list[str]) -> tuple[Floats
             f"'{file}' has the columns {', '.join(columns.headings)}. Give a table of two, or choose them, as in "
             f'{{ file = "{file}", at = "{columns.headings[0]}", values = "{columns.headings[-1]}" }}.'
         )
-    if not wanted and headings[1] in _PLACES and headings[0] not in _PLACES:
+    if not wanted and list(columns.moments) == [1]:
+        return [1, 0]
+    if not wanted and _look_swapped(columns):
         raise CaseError(
             f"'{file}' has '{columns.headings[1]}' in its second column, where the values belong. Say which is which, "
             f'as in {{ file = "{file}", at = "{columns.headings[1]}", values = "{columns.headings[0]}" }}.'
@@ -186,8 +208,54 @@ def _two_columns(columns: Columns, file: str, wanted: list[str]) -> tuple[Floats
     for heading in wanted:
         if headings.count(_without_unit(heading)) != 1:
             raise CaseError(f"'{file}' has no single column '{heading}'. {suggest(heading, columns.headings)}")
-    first, second = [headings.index(_without_unit(heading)) for heading in wanted] or [0, 1]
-    return columns.values[:, first], columns.values[:, second]
+    return [headings.index(_without_unit(heading)) for heading in wanted] or [0, 1]
+
+
+def _look_swapped(columns: Record) -> bool:
+    """By their names, or else since the first goes up and down while the second only rises."""
+    is_place = [_without_unit(heading) in _PLACES or names_time(heading) for heading in columns.headings]
+    if any(is_place):
+        return not is_place[0] and not columns.moments
+    first, second = np.diff(np.where(np.isfinite(columns.values), columns.values, np.nan), axis=0).T
+    return bool((first > 0).any() and (first < 0).any() and (second > 0).all())
+
+
+def _places(columns: Record, column: int, file: str, start: datetime | None) -> Floats:
+    if column in columns.moments:
+        where = f"it under [time], as in start = {START_EXAMPLE}"
+        try:
+            at = seconds_from(start, columns.moments[column], where=where, in_order=True)
+        except MomentError as error:
+            raise _cell_error(columns, error.row, column, file, str(error)) from None
+        is_mark = np.zeros(len(at), bool)
+    else:
+        at = columns.values[:, column]
+        is_mark = marks_among(at) & (at < 0)  # a last row at 99999 holds its value for good
+    _check_filled(columns, column, file, at, is_mark)
+    return at
+
+
+def _values(columns: Record, column: int, file: str) -> Floats:
+    if column in columns.moments:
+        raise _cell_error(columns, 0, column, file, "it holds dates or clock times. Choose numbers for the values")
+    values = columns.values[:, column]
+    _check_filled(columns, column, file, values, marks_among(values))
+    return values
+
+
+def _check_filled(columns: Record, column: int, file: str, numbers: Floats, is_mark: NDArray[np.bool_]) -> None:
+    """Whether a straight line may bridge a gap is for the user to say."""
+    gaps = np.flatnonzero(is_mark | ~np.isfinite(numbers))
+    if len(gaps):
+        row = int(gaps[0])
+        problem = mark_in_words(numbers[row]) if is_mark[row] else "the cell is empty, NaN or infinite"
+        others = f" ({len(gaps):,} rows have no number)" if len(gaps) > 1 else ""
+        remedy = "Give a number, or remove the row, so that a straight line bridges the gap"
+        raise _cell_error(columns, row, column, file, f"{problem}{others}. {remedy}")
+
+
+def _cell_error(columns: Record, row: int, column: int, file: str, problem: str) -> CaseError:
+    return CaseError(f"'{file}', row {columns.line_of(row)}, column '{columns.headings[column]}': {problem}.")
 
 
 def _without_unit(heading: str) -> str:

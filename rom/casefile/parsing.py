@@ -4,11 +4,12 @@ import math
 import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 
-from rom.casefile.data_tables import read_data, terrain_cautions
+from rom.casefile.data_tables import read_data, read_start, terrain_cautions
 from rom.casefile.formulas import Formulas, read_formulas
 from rom.casefile.layout import Layout, MeshFinder, read_layout
 from rom.casefile.meaning import blend_cautions, cautions
@@ -65,6 +66,7 @@ _SECTIONS = (
     "outputs",
     "model",
 )
+_TIME_KEYS = ("end", "step", "steady", "start")
 
 
 @dataclass(frozen=True)
@@ -96,10 +98,12 @@ def parse_case(
     state_names = (*equation.fields, *equation.primitives)
     reserved = (*domain.coordinates, "t", "pi", *state_names)
     own = read_parameters(root.get("parameters", {}), reserved)
-    root.definitions = _definitions(root, domain, [*reserved, *own, *equation.coefficients, "bed"], files, known or {})
+    start = read_start(root.table("time", _TIME_KEYS, {}))
+    taken = [*reserved, *own, *equation.coefficients, "bed"]
+    root.definitions = _definitions(root, domain, taken, files, known or {}, start)
     parameters = _with_terms(own, root)
     formulas = read_formulas(root, layout, parameters)
-    time = root.table("time", ("end", "step", "steady"))
+    time = root.table("time", _TIME_KEYS)
     steady = _is_steady(time)
     scheme = _scheme(root.table("scheme", ("flux", "limiter", "order", "cfl"), {}), layout, stored, steady)
     if steady and equation.dimension == 2 and not equation.is_gas:
@@ -124,6 +128,7 @@ def parse_case(
         time=Steady() if steady else Steps(time.number("end", positive=True), 1),  # until the step is known
         measures=measures,
         definitions={**root.definitions, **polygons.kept},
+        start_date=start,
         scheme=scheme,
         step_is_given="step" in time,
         physics=physics,
@@ -160,7 +165,7 @@ def parse_case(
 
 
 def _definitions(
-    root: Table, domain: Domain, taken: list[str], files: FileFinder | None, known: Definitions
+    root: Table, domain: Domain, taken: list[str], files: FileFinder | None, known: Definitions, start: datetime | None
 ) -> Definitions:
     found: dict[str, Definition] = {}
     for section, what in (("data", "table"), ("random", "random field")):
@@ -172,7 +177,7 @@ def _definitions(
         for typed, entry in content.items():
             name = check_name(typed, [*taken, *found, *FUNCTIONS, *CONSTANTS], what)
             if section == "data":
-                found[name] = read_data(name, entry, files, domain, known.get(name))
+                found[name] = read_data(name, entry, files, domain, known.get(name), start)
             elif name in known:
                 found[name] = known[name]
             else:

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -42,6 +43,7 @@ class Problem:
     time: Time
     measures: Outputs
     definitions: Definitions = dataclasses.field(default_factory=dict, kw_only=True)
+    start_date: datetime | None = dataclasses.field(default=None, kw_only=True)  # the moment of t = 0
 
     def __repr__(self) -> str:
         return f"<Case {self.name!r}: {self.grid.cells} cells, {self.steps} steps, parameters {list(self.parameters)}>"

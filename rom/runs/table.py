@@ -14,7 +14,8 @@ from rom.runs.run_file import identifiers, plain
 from rom.runs.table_columns import COST, failed_rows, is_planned, is_under_way, reason_by_name, reasons_by_values
 from rom.runtime import limits
 from rom.tables.cells import Row
-from rom.tables.numbers import NUMBER, ambiguity, finite_meanings, shows_decimal_mark, shows_thousands_mark
+from rom.tables.missing import mark_in_words, marks_among
+from rom.tables.numbers import NUMBER, Notation, ambiguity, finite_meanings
 from rom.tables.table import NoTableError, find_table
 
 _FILE = re.compile(r"file_?(name|path)?|path", re.IGNORECASE)
@@ -89,7 +90,7 @@ def parse_table(
     read = _read_rows(content, name)
     if read is None:
         return None
-    columns, rows, thousands = read
+    columns, rows, notation = read
     marks, crashed = _marks(rows, columns, asked, exists, name)
     if len(crashed) == len(rows):
         mark = marks[rows[0].number]
@@ -99,8 +100,8 @@ def parse_table(
     failed = {row.cells[columns.file] or f"row {row.number}": marks[row.number] for row in rows if row.number in marks}
     rows = [row for row in rows if row.number not in marks]
     _check_files(rows, columns, name)
-    found, ignored, timings, indices = _parameters(rows, columns, asked, thousands=thousands, name=name)
-    failed_inputs = {word: _numbers(crashed, index, thousands) for word, index in indices.items()}
+    found, ignored, timings, indices = _parameters(rows, columns, asked, notation=notation, name=name)
+    failed_inputs = {word: _numbers(crashed, index, notation) for word, index in indices.items()}
     return RunTable(
         parameters=found,
         files=tuple(row.cells[columns.file].replace("\\", "/") for row in rows),
@@ -116,14 +117,14 @@ def parse_whole_table(content: bytes, name: str, asked: Sequence[str]) -> WholeT
     read = _read_rows(content, name)
     if read is None:
         raise FileError(f"'{name}' is not a table of runs. Give it a column for each parameter, and a column 'file'.")
-    columns, rows, thousands = read
+    columns, rows, notation = read
     marks, crashed = _marks(rows, columns, asked, None, name)
     _check_files([row for row in rows if row not in crashed], columns, name)
     has_gaps = [_lacks_results(index, rows, crashed) for index in range(len(columns.headings))]
     blanked = [
         row._replace(cells=["" if gap else cell for cell, gap in zip(row.cells, has_gaps, strict=True)]) for row in rows
     ]
-    found, ignored, _, indices = _parameters(rows if asked else blanked, columns, asked, thousands=thousands, name=name)
+    found, ignored, _, indices = _parameters(rows if asked else blanked, columns, asked, notation=notation, name=name)
     parameters = {word: indices[word] for word in found}
     constants = {
         plain(heading): columns.headings.index(heading) for heading, why in ignored.items() if why == _CONSTANT
@@ -136,7 +137,7 @@ def parse_whole_table(content: bytes, name: str, asked: Sequence[str]) -> WholeT
         status=plain_headings.index("status") if "status" in plain_headings else None,
         constants=constants,
         rows=[row.cells for row in rows],
-        numbers={index: _numbers(rows, index, thousands) for index in (*parameters.values(), *constants.values())},
+        numbers={index: _numbers(rows, index, notation) for index in (*parameters.values(), *constants.values())},
         failures={place: marks[row.number] for place, row in enumerate(rows) if row in crashed},
     )
 
@@ -147,8 +148,8 @@ def _lacks_results(index: int, rows: list[Row], crashed: list[Row]) -> bool:
     return not all(row.cells[index] for row in rows) and is_filled == sorted(is_filled, reverse=True)
 
 
-def _read_rows(content: bytes, name: str) -> tuple[_Columns, list[Row], str] | None:
-    """The columns, the rows, and the mark that may group thousands."""
+def _read_rows(content: bytes, name: str) -> tuple[_Columns, list[Row], Notation] | None:
+    """The columns, the rows, and how they write numbers."""
     columns = _Columns(name)
     try:
         table = find_table(content, name, columns, unpacked=5 * limits.RUN_TABLE_BYTES)
@@ -162,8 +163,8 @@ def _read_rows(content: bytes, name: str) -> tuple[_Columns, list[Row], str] | N
     except ParameterError as error:
         raise FileError(str(error)) from None
     _check_count(rows, name)
-    is_decimal = any(shows_decimal_mark(cell, table.thousands) for row in rows for cell in row.cells)
-    return columns, rows, "" if is_decimal else table.thousands
+    cells = dict(enumerate(zip(*(row.cells for row in rows), strict=True)))
+    return columns, rows, Notation(table.thousands, cells)
 
 
 def _check_files(rows: list[Row], columns: _Columns, name: str) -> None:
@@ -205,14 +206,17 @@ def _marks(
     return marks, crashed
 
 
-def _numbers(rows: list[Row], index: int, thousands: str) -> Floats:
-    """NaN where a cell is none."""
-    meanings = [finite_meanings(row.cells[index], thousands) for row in rows]
-    return np.array([numbers[-1] if numbers else np.nan for numbers in meanings])
+def _numbers(rows: list[Row], index: int, notation: Notation) -> Floats:
+    """NaN where a cell is none, or marks missing data. What is the same in every run is a setting, and no mark."""
+    meanings = [notation.meanings(index, row.cells[index]) for row in rows]
+    values = np.array([numbers[-1] if numbers else np.nan for numbers in meanings])
+    if len(np.unique(values)) > 1:
+        values[marks_among(values)] = np.nan
+    return np.where(np.isfinite(values), values, np.nan)
 
 
 def _parameters(
-    rows: list[Row], columns: _Columns, asked: Sequence[str], *, thousands: str, name: str
+    rows: list[Row], columns: _Columns, asked: Sequence[str], *, notation: Notation, name: str
 ) -> tuple[dict[str, Floats], dict[str, str], dict[str, Floats], dict[str, int]]:
     """The inputs of the runs, why each other column is none, the timings among those, and where the numbers are."""
     headings = {index: heading for index, heading in enumerate(columns.headings) if index != columns.file}
@@ -229,7 +233,7 @@ def _parameters(
         if not heading:
             raise FileError(f"'{name}', column {index + 1}, has numbers but no heading. Name it, or remove it.")
         try:
-            values = _column(rows, index, heading=heading, thousands=thousands, name=name)
+            values = _column(rows, index, heading=heading, notation=notation, name=name)
         except ColumnError as error:
             gaps[index] = error.cause
             continue
@@ -251,7 +255,7 @@ def _parameters(
                 timings[headings[indices[word]]] = found[word]
             del found[word]
     for index, cause in gaps.items():
-        reason = None if asked else _reason_despite_gaps(headings[index], _numbers(rows, index, thousands), found)
+        reason = None if asked else _reason_despite_gaps(headings[index], _numbers(rows, index, notation), found)
         if not reason:
             raise ColumnError(cause, others=tuple(found))
         reasons[index] = reason
@@ -298,17 +302,17 @@ def _is_quantity(cell: str) -> bool:
     return bool(finite_meanings(cell) or _WITH_UNIT.fullmatch(text))
 
 
-def _column(rows: list[Row], index: int, *, heading: str, thousands: str, name: str) -> Floats:
-    is_grouped = any(shows_thousands_mark(row.cells[index], thousands) for row in rows)
-    values = []
-    for row in rows:
+def _column(rows: list[Row], index: int, *, heading: str, notation: Notation, name: str) -> Floats:
+    values = _numbers(rows, index, notation)
+    for row, value in zip(rows, values, strict=True):
         cell = row.cells[index]
         place = f"'{name}', row {row.number}, column '{heading}'"
-        meanings = finite_meanings(cell, thousands)
-        if not meanings:
+        meanings = notation.meanings(index, cell)
+        if len(meanings) > 1:
+            raise FileError(f"{place}: {ambiguity(cell, meanings)}.")
+        if np.isnan(value) and finite_meanings(cell):
+            raise ColumnError(f"{place}: {mark_in_words(meanings[0])}")
+        if np.isnan(value):
             problem = f"'{cell[:40]}' is not a number" if cell else "the cell is empty"
             raise ColumnError(f"{place}: {problem}")
-        if len(meanings) > 1 and not is_grouped:
-            raise FileError(f"{place}: {ambiguity(cell, meanings)}.")
-        values.append(meanings[-1])
-    return np.array(values)
+    return values

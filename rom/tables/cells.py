@@ -10,7 +10,7 @@ MOST_COLUMNS = 1_000
 COMMENT_MARK = re.compile(r"(?!#N/A|#[A-Z/0]+[!?])(#+|%+|//+|!+)\s*")  # a spreadsheet's error value is none
 CODE_FENCE = "```"  # around a table that was pasted from Markdown
 
-_WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|((?:\[[^][]*\]|\([^()]*\)|\S)+)')
+_WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\d+:[\d:.]+ (?i:[ap]m|utc|gmt)(?!\S)|(?:\[[^][]*\]|\([^()]*\)|\S)+)')
 _QUOTED_NAME = re.compile(r'"[^"]*"[,;\t| ]+\S')
 _END = "\x1a"  # which `decode` removes from the text
 
@@ -26,11 +26,11 @@ def is_comment(cells: Sequence[str]) -> bool:
 
 
 def split_line(line: str, separator: str) -> list[str]:
-    """Quotes keep a cell together, and at white space brackets do too."""
+    """Quotes keep a cell together, and at white space brackets do too. So does the PM of a clock time."""
     if separator != " ":
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
         return [cell.strip() for cell in cells]
-    if '"' in line or "(" in line or "[" in line:
+    if '"' in line or "(" in line or "[" in line or ":" in line:
         return [(quoted or bare).strip() for quoted, bare in _WORD.findall(line)]
     return line.split()
 

@@ -8,6 +8,7 @@ from rom.errors import FileError, ParameterError
 from rom.runtime import limits
 from rom.tables.cells import COMMENT_MARK, Row, is_comment
 from rom.tables.headings import are_units
+from rom.tables.moments import with_clock_heading
 from rom.tables.numbers import looks_numeric, thousands_mark
 from rom.tables.workbook import Uncalculated
 
@@ -53,6 +54,8 @@ class RowLayout:
             headings = [heading for heading in headings if heading]
         elif self._mark_heads_no_column(headings):
             headings = headings[1:]
+        if separator == " " and self._first_rows:
+            headings = with_clock_heading(headings, self._first_rows[0].cells)
         self._columns = wanted.columns(headings)
         self._width = len(headings)
         self.thousands = thousands_mark(separator, self._width)

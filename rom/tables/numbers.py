@@ -3,6 +3,8 @@
 import math
 import re
 import unicodedata
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
 
 NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
 
@@ -13,7 +15,49 @@ _D_EXPONENT = re.compile(r"(?<=[\d.,])[dD](?=[+-]?\d+$)")
 _FORTRAN = re.compile(r"([+-]?\d*[.,]\d+)([+-][1-9]\d\d)")
 _BARE_EXPONENT = re.compile(r"(?<=\d)(?=[+-]\d{3}$)")
 _NO_QUOTES = str.maketrans("", "", "'\"")
-OTHER_MARK = {",": ".", ".": ","}
+_OTHER_MARK = {",": ".", ".": ","}
+
+
+class Notation:
+    """How one table writes its numbers. Its cells together tell what the mark in 1,234 or in 1.234 means.
+
+    `thousands` is the mark that its separator suggests for them.
+    """
+
+    def __init__(self, thousands: str, columns: Mapping[Any, Iterable[str]] | None = None) -> None:
+        self.decimal_marks: set[str] = set()  # as some cell shows beyond doubt
+        self.thousands = thousands
+        self._grouped: set[tuple[Hashable, str]] = set()  # the columns that show a thousands mark, each with it
+        self._whole: set[Hashable] = set()  # the columns that have a number without any mark
+        for column, cells in (columns or {}).items():
+            for cell in cells:
+                self.see(column, cell)
+
+    def see(self, column: Hashable, cell: str) -> None:
+        commas, points = cell.count(","), cell.count(".")
+        if commas + points == 0:
+            if cell.lstrip("-").isdecimal():
+                self._whole.add(column)
+        elif commas + points > 1 or ("," if commas else ".") not in self.decimal_marks:
+            self.decimal_marks.update(mark for mark in ",." if _shows_decimal_mark(cell, mark))
+            self._grouped.update((column, mark) for mark in ",." if _shows_thousands_mark(cell, mark))
+
+    def meanings(self, column: Hashable, cell: str) -> list[float]:
+        """No number, one, or two where the table leaves a doubt."""
+        if cell[-4:-3] != "." and NUMBER.fullmatch(cell):  # as most cells are
+            return [float(cell)]
+        mark = "," if "," in _tidy(cell) else "."
+        found = meanings(cell, thousands=mark)
+        if len(found) < 2:
+            return found
+        if (column, mark) in self._grouped:
+            return found[1:]
+        if mark in self.decimal_marks:
+            return found[:1]
+        # A spreadsheet pads all of a column's decimals with zeros, or none: 1,500 beside 100 is not its way.
+        is_padded_alone = mark == "," and cell.endswith("0") and column in self._whole
+        is_doubtful = mark == self.thousands or _OTHER_MARK[mark] in self.decimal_marks or is_padded_alone
+        return found if is_doubtful else found[:1]
 
 
 def meanings(cell: str, thousands: str = "") -> list[float]:
@@ -55,7 +99,7 @@ def thousands_mark(separator: str, width: int) -> str:
     return "." if separator == ";" and width > 1 else ","
 
 
-def shows_decimal_mark(cell: str, mark: str) -> bool:
+def _shows_decimal_mark(cell: str, mark: str) -> bool:
     """Whether the cell can be read only with this mark for decimals, as 0,5 and 1.234,5 with the comma."""
     text = _tidy(cell)
     is_decimal = bool(NUMBER.fullmatch(text.replace(",", ".")))
@@ -64,10 +108,10 @@ def shows_decimal_mark(cell: str, mark: str) -> bool:
         return is_decimal and mark in text
     if is_decimal or grouped["mark"] == mark:
         return False
-    return mark in text or grouped["mark"] == OTHER_MARK[mark]
+    return mark in text or grouped["mark"] == _OTHER_MARK[mark]
 
 
-def shows_thousands_mark(cell: str, mark: str) -> bool:
+def _shows_thousands_mark(cell: str, mark: str) -> bool:
     """Whether the cell can be read only with this mark for thousands, as 1,234.5 and 1,234,567 with the comma."""
     text = _tidy(cell)
     grouped = _GROUPED.fullmatch(text)

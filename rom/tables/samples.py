@@ -1,5 +1,6 @@
 """A table of parameter values as people save it: CSV, TSV or xlsx, with its columns found by name."""
 
+import math
 import os
 from collections.abc import Sequence
 
@@ -10,7 +11,7 @@ from rom.errors import ParameterError
 from rom.parameters.parameters import Parameter, Parameters
 from rom.runtime import limits
 from rom.tables.cells import Row
-from rom.tables.numbers import NUMBER, ambiguity, finite_meanings
+from rom.tables.numbers import Notation, ambiguity, finite_meanings
 from rom.tables.table import find_table
 from rom.tables.text import read_bytes
 
@@ -25,7 +26,9 @@ def parse_samples(content: bytes, name: str, parameters: Parameters, bounded: bo
     table = find_table(content, name, columns)
     if table is None:
         raise parameters.no_columns(columns.most_named, f"'{name}'")
-    values = [value for row in table.rows for value in columns.values(row, table.thousands, bounded)]
+    rows = list(table.rows)
+    notation = Notation(table.thousands, dict(enumerate(zip(*(row.cells for row in rows), strict=True))))
+    values = [value for row in rows for value in columns.values(row, notation, bounded)]
     if not values:
         raise ParameterError(f"'{name}' has a header but no values. Add a row for each sample.")
     return np.reshape(values, (-1, len(parameters)))
@@ -50,38 +53,37 @@ class _ParameterColumns:
 
     def accept(self, cells: Sequence[str], thousands: str) -> bool:
         try:
-            self.values(Row(0, list(cells)), thousands, bounded=True)
+            self.values(Row(0, list(cells)), Notation(thousands), bounded=True)
         except ParameterError:
             return False
         return True
 
-    def values(self, row: Row, thousands: str, bounded: bool) -> list[float]:
+    def values(self, row: Row, notation: Notation, bounded: bool) -> list[float]:
         values = []
-        for cell, (key, parameter) in zip(row.cells, self._items, strict=True):
+        for column, (cell, (key, parameter)) in enumerate(zip(row.cells, self._items, strict=True)):
             try:
-                values.append(_value(cell, parameter, thousands, bounded))
+                values.append(_value(cell, notation.meanings(column, cell), parameter, notation.thousands, bounded))
             except ValueError as problem:
                 raise ParameterError(f"'{self._name}', row {row.number}, column '{key}': {problem}.") from None
         return values
 
 
-def _value(cell: str, parameter: Parameter, thousands: str, bounded: bool) -> float:
-    """Of two meanings, the one in the parameter's range."""
-    if thousands not in cell and NUMBER.fullmatch(cell):  # as most cells are
-        value = float(cell)
-        if parameter.low <= value <= parameter.high:
-            return value
+def _value(cell: str, likely: list[float], parameter: Parameter, thousands: str, bounded: bool) -> float:
+    """The meaning that is `likely` by the table's other cells, unless only another one is in the parameter's range."""
+    if len(likely) == 1 and parameter.low <= likely[0] <= parameter.high:  # as in most cells
+        return likely[0]
     span = f"[{parameter.low:g}, {parameter.high:g}]"
     if not cell:
         raise ValueError(f"the cell is empty. Give a number in {span}, or remove the row")
-    meanings = finite_meanings(cell, thousands)
+    likely = list(filter(math.isfinite, likely))
+    meanings = sorted({*likely, *finite_meanings(cell, thousands)}, key=abs)
     if not meanings:
         raise ValueError(f"'{cell[:40]}' is not a number. Give one in {span}")
     slack = 1e-12 * max(abs(parameter.low), abs(parameter.high))
     inside = [value for value in meanings if parameter.low - slack <= value <= parameter.high + slack]
     if bounded and not inside:
         raise ValueError(f"{cell[:40]} is outside the range {span}. Correct it, or widen the range in the case file")
-    candidates = inside or meanings
+    candidates = inside or likely
     if len(candidates) > 1:
         raise ValueError(ambiguity(cell, candidates))
     return candidates[0]

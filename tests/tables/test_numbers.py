@@ -81,7 +81,7 @@ def test_two_meanings_are_refused_with_line_value_and_remedy(read, cell, separat
 
 def test_what_settles_the_decimal_mark():
     assert in_table_of_runs("1,234", "\t", "0,5") == in_run("1,234", "\t", "0,5") == 1.234
-    assert in_run("1,234", "\t") == in_run("1.234", ";") == 1.234
+    assert in_table_of_runs("1.234", ";", "0.5") == in_run("1.234", ";", "0.5") == 1.234
 
 
 @pytest.mark.parametrize("read", [in_table_of_runs, in_run])

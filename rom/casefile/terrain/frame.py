@@ -9,10 +9,9 @@ from rom.errors import CaseError, FileError
 from rom.geometry.mesh import Mesh
 from rom.geometry.raster import Raster
 from rom.runtime import limits
+from rom.tables.missing import marks_among
 
 _USUAL_NO_DATA = -9999.0  # where a file names no such value
-_NINES = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -9999999, 9999, 99999, 999999)
-_ENDS_OF_INTEGERS = (-(2**15), 1 - 2**15, 2**15 - 1, 2**16 - 1, -(2**31), 2**31 - 1, 2**32 - 1)
 _NO_HEIGHT = 1e30  # the largest single-precision number marks no data, and is printed with any number of digits
 
 
@@ -66,11 +65,8 @@ def mark_no_data(values: Floats, declared: float | None = None) -> None:
         rounded = values.astype(np.float32)  # a header may print the mark with other digits than the cells
         is_gap = rounded == np.float32(_USUAL_NO_DATA if declared is None else declared)
     is_gap |= ~(np.abs(rounded) < _NO_HEIGHT)
-    is_customary = np.isin(rounded, np.array([*_NINES, *_ENDS_OF_INTEGERS], np.float32))
-    is_sure = ~(is_gap | is_customary)
-    lowest, highest = rounded.min(where=is_sure, initial=np.inf), rounded.max(where=is_sure, initial=-np.inf)
-    is_gap |= is_customary & ((rounded < lowest) | (rounded > highest))
     values[is_gap] = np.nan
+    values[marks_among(values, near=1)] = np.nan
 
 
 def could_be_degrees(extent: Floats) -> bool:
