@@ -92,7 +92,7 @@ def _read_to_values(lines: Iterator[Line], name: str) -> tuple[list[str], Line]:
     above: list[str] = []
     top = itertools.chain(itertools.islice(lines, _HEADER_WITHIN), [(0, "")])
     for (number, line), (_, following) in itertools.pairwise(top):
-        if _is_mostly_numbers(line) or (_is_dated_row(line) and MOMENT_IN_LINE.search(following)):
+        if _is_mostly_numbers(line) or _is_dated_row(line, following):
             return above, (number, line)
         above.append(line)
     raise FileError(f"'{name}' has no rows of numbers. Write a column for x and one for each field.")
@@ -108,13 +108,15 @@ def _is_mostly_numbers(line: str) -> bool:
     return numbers > others or (numbers == others and is_number(words[0]))
 
 
-def _is_dated_row(line: str) -> bool:
-    """A title may have a date too, but seldom a number beside it, or the date in front."""
+def _is_dated_row(line: str, following: str) -> bool:
+    """A title may have a date too. So where there are words beside it, the following line must have one as well."""
     rest, dates = MOMENT_IN_LINE.subn(" ", without_comment(line))
     if not dates or COMMENT_MARK.match(line):
         return False
     words = re.findall(r'[^\s,;|"]+', rest)
     numbers = sum(map(is_number, words))
+    if (numbers == 0 or numbers < len(words)) and not MOMENT_IN_LINE.search(following):
+        return False
     is_in_front = MOMENT_IN_LINE.match(line.lstrip('"')) is not None
     return (numbers > 0 or is_in_front) and dates + numbers >= len(words) - numbers
 

@@ -39,11 +39,12 @@ def mark_in_words(mark: float) -> str:
 
 
 def _are_customary(values: Floats) -> NDArray[np.bool_]:
-    """A mark may have passed through single precision, and a huge one is printed with any number of digits."""
+    """A mark may have passed through single precision, and may then be printed with any number of digits."""
     found = np.zeros(values.shape, bool)
     for mark in _MARKS:
-        slack = (1e-6 if abs(mark) >= min(_HUGE) else 1e-7) * abs(mark)
-        found |= (mark - slack <= values) & (values <= mark + slack)
+        is_rounded = abs(mark) >= min(_HUGE) or not mark.is_integer()
+        slack = 1e-6 * abs(mark) if is_rounded else 0
+        found |= (np.abs(values - mark) <= slack) | (values == np.float32(mark))
     return found
 
 

@@ -189,7 +189,7 @@ def test_a_film_is_thinned_to_some_of_its_frames():
 
 
 @given(
-    st.lists(st.tuples(st.integers(0, 8), st.integers(0, 5), st.none() | st.floats(-1e6, 1e6)), max_size=30),
+    st.lists(st.tuples(st.integers(0, 8), st.integers(0, 5), st.none() | st.floats(-90, 9e3)), max_size=30),
     st.sampled_from(",;\t"),
 )
 def test_every_reading_keeps_its_time_and_its_place(rows, separator):

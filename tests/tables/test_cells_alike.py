@@ -205,7 +205,7 @@ def test_dates_and_clock_times_count_from_the_start(text):
     ],
 )
 def test_a_doubtful_date_is_named(first, second, message):
-    text = f"t,g\n{first},1\n{second},2\n06:00,3\n" if second == "600" else f"t,g\n{first},1\n{second},2\n"
+    text = f"t,g\n{first},1\n{second},2\n"
     for read in (curve, readings):
         with pytest.raises(rom.RomError, match=message):
             read(text, start="2021-07-14T06:00:00")
@@ -213,7 +213,7 @@ def test_a_doubtful_date_is_named(first, second, message):
 
 def test_a_clock_passes_midnight():
     assert curve("23:50,1\n00:10,2\n", start="2021-07-14T23:00:00")[0] == [3000, 4200]
-    with pytest.raises(rom.CaseError, match=r"row 3.*'01:00' is earlier than the row above"):
+    with pytest.raises(rom.CaseError, match=r"row 2.*'01:00' is earlier than the row above"):
         curve("12:50,1\n01:00,2\n01:10,3\n", start=START)
 
 

@@ -2,13 +2,14 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
-from hypothesis import given, seed, settings
+from hypothesis import assume, given, seed, settings
 from hypothesis import strategies as st
 
 import rom
 from rom.parameters.parameters import Parameter, Parameters
 from rom.runs.formats.columns import parse_text
 from rom.runs.table import parse_table
+from rom.tables.missing import marks_among
 from rom.tables.samples import parse_samples
 
 ANY = Parameters({"a": Parameter(-1e300, 1e300), "b": Parameter(0, 9)})
@@ -61,6 +62,7 @@ def spellings(draw):
 @given(spellings(), st.sampled_from(";,\t| "))
 def test_a_number_reads_the_same_in_every_kind_of_table(spelling, separator):
     cell, value = spelling
+    assume(not marks_among(np.array([value])).any())
     cell = cell.replace("\u202f", " ") if separator == " " else cell  # so that it gets its quotes
     assert [read(cell, separator) for read in READERS] == [value] * 3
 
