@@ -10,6 +10,7 @@ SECTIONS = {
     "loop": "Other solvers in the loop",
     "records": "Records over time, and random fields",
     "calibration": "Calibration",
+    "strays": "Calibration with strays",
     "plane": "Steady flows on a mesh",
     "floods": "Floods",
     "training": "Training",

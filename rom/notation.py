@@ -4,6 +4,30 @@ import math
 
 BRACKETED = r"(?:\[[^][]*\]|\((?:[^()]|\([^()]*\))*\))"  # a unit, as in [m] and (J/(kg K))
 
+# As the page shows them. A table of readings may be headed so too.
+FIELD_LABELS = {
+    "rho": "Density ρ",
+    "momentum": "Momentum ρu",
+    "momentum_x": "Momentum ρu",
+    "momentum_y": "Momentum ρv",
+    "energy": "Energy E",
+    "velocity": "Velocity u",
+    "velocity_x": "Velocity u",
+    "velocity_y": "Velocity v",
+    "pressure": "Pressure p",
+    "mach_number": "Mach number M",
+    "pressure_coefficient": "Pressure coefficient Cp",
+    "depth": "Depth h",
+    "level": "Water level h + z",
+    "speed": "Speed |u|",
+    "depth_times_speed": "Depth × speed h|u|",
+    "arrival": "Time of arrival t",
+    "discharge": "Discharge hu",
+    "discharge_x": "Discharge hu",
+    "discharge_y": "Discharge hv",
+    "u": "Solution u",
+}
+
 
 def scientific(value: float) -> str:
     if not math.isfinite(value):

@@ -65,6 +65,9 @@ def test_calibrate(shockrom, tmp_path):
     assert (said.out + said.err).count("'by' holds no numbers") == 1
     assert "2,000 samples" in shockrom("uq", "still.toml", "--samples-file", "p.csv").err
     assert "not understood" in shockrom(*arguments, "--noise", "small", code=2).err
+    (tmp_path / "read.csv").write_text("x,u\n" + "0.375,0.68\n0.375,0.69\n" * 5 + "0.375,0\n")
+    assert "1 stray was left out: u at t = 1 in row 12 (0)" in shockrom(*arguments).out
+    assert "from 11 readings" in shockrom(*arguments, "--keep-strays").out
 
 
 def test_a_network_from_training_to_a_page(shockrom, tmp_path):

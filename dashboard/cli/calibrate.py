@@ -35,6 +35,9 @@ def calibrate(
     independent: Annotated[
         bool, Option("--independent", help="Allow for no discrepancy: all misfit is independent noise.")
     ] = False,
+    keep_strays: Annotated[
+        bool, Option("--keep-strays", help="Count dropouts and spikes too. Default: they are left out, and named.")
+    ] = False,
     method: Annotated[
         str | None, Option(metavar="M", help=f"For a case: {', '.join(METHODS)}. Default: the one it opens with.")
     ] = None,
@@ -64,6 +67,7 @@ def calibrate(
                 readings,
                 noise=given_noise,
                 discrepancy=not independent,
+                keep_strays=keep_strays,
                 distributions=fixed,
                 seed=seed,
                 **workers,
@@ -115,7 +119,8 @@ def _summary(posterior: Posterior) -> list[str]:
     lines = [f"{'':{width}}{'median':14}95% interval"]
     lines += [f"{name:{width}}{_spread(values)}" for name, values in draws.items()]
     verdict = f"Converged: {posterior.runs} independent runs agree." if posterior.converged else "Not converged."
-    effort = f"{len(posterior.samples):,} draws from {counted(len(posterior.observations.values), 'reading')}"
+    used = len(posterior.observations.values) - len(posterior.strays)
+    effort = f"{len(posterior.samples):,} draws from {counted(used, 'reading')}"
     lines += ["", f"{verdict} {effort} in {duration(posterior.seconds)}. Log evidence {posterior.log_evidence:.1f}."]
     return lines + [f"- {finding}" for finding in posterior.findings]
 

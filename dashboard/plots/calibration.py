@@ -10,6 +10,7 @@ from dashboard.plots.posterior import AlonePlot, Marginal, MarginalPlot, PairPlo
 from rom.arrays import Floats
 from rom.calibration.observations import Observations
 from rom.calibration.posterior import Cloud
+from rom.calibration.strays import Stray
 
 MOST_FANS, _MOST_HISTOGRAMS = 4, 6
 _MOST_COMPARED = 12  # series: `rom.calibrate` takes no more of them alone
@@ -49,9 +50,9 @@ class CalibrationPlots:
         lower = [histograms + others] if len(histograms + others) <= _IN_A_ROW else [histograms, others]
         self.root = grid([fan.figure for fan in self._fans], *filter(None, lower))
 
-    def show_curves(self, first: Cloud | None, latest: Cloud | None) -> None:
+    def show_curves(self, first: Cloud | None, latest: Cloud | None, strays: tuple[Stray, ...]) -> None:
         for fan in self._fans:
-            fan.update(first, latest)
+            fan.update(first, latest, strays)
 
     def show_parameters(self, marginals: Mapping[int, Marginal], alone: Mapping[str, Floats], is_final: bool) -> None:
         focus = self.selection.focus

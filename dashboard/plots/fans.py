@@ -8,9 +8,11 @@ from dashboard.plots.gauges import MEASURED
 from rom.arrays import Floats
 from rom.calibration.observations import Gauge, Observations, Series, Single
 from rom.calibration.posterior import Cloud
+from rom.calibration.strays import Stray
 
 PRIOR = palette.Style(palette.FAINT.colour, width=1, alpha=0.45)
 DRAWN = palette.Style(palette.REDUCED.colour, width=1.5, alpha=0.3)
+STRAY = palette.ALARM
 _CURVES, _POINTS = 32, 400
 _REACH = 0.5  # of the readings' range: so far beyond them does the axis follow the prior
 
@@ -47,22 +49,31 @@ class FanPlot:
         points = source(f"readings-{number}", "x", "reading")
         fill(points, {"x": along[shown], "reading": series.values[shown]})
         plot.scatter("x", "reading", source=points, size=4 if len(shown) > 50 else 6, color=MEASURED.colour)
+        self._marks = source(f"strays-{number}", "x", "reading", "marker")
+        plot.scatter("x", "reading", marker="marker", source=self._marks, size=11, color=STRAY.colour)
+        self._name, self._start, self._along = series.name, observations.rows[number].start, along
         self._first: Cloud | None = None
-        self._frame(series.values)
+        self._strays: list[int] = []  # their places in the series
+        self._frame(np.empty(0))
 
-    def update(self, first: Cloud | None, latest: Cloud | None) -> None:
-        if first is not self._first:
-            self._first = first
+    def update(self, first: Cloud | None, latest: Cloud | None, strays: tuple[Stray, ...]) -> None:
+        own = [stray.reading - self._start for stray in strays if stray.series == self._name]
+        if first is not self._first or own != self._strays:
+            self._first, self._strays = first, own
             self._fill(self._prior, first)
-            if first and len(first.predictions):
-                self._frame(first.predictions[:, self._rows])
+            self._frame(first.predictions[:, self._rows] if first else np.empty(0))
         self._fill(self._latest, latest)
 
     def _frame(self, curves: Floats) -> None:
-        low, high = self._values.min(), self._values.max()
+        """Strays do not stretch the axis far. One that lies beyond it is an arrowhead at its edge."""
+        strays, others = self._values[self._strays], np.delete(self._values, self._strays)
+        low, high = (others.min(), others.max()) if len(others) else (strays.min(), strays.max())
         reach = _REACH * (high - low) if self._values.size > 5 and high > low else np.inf
-        low, high = np.clip(np.nanmin(curves), low - reach, low), np.clip(np.nanmax(curves), high, high + reach)
+        wanted = np.append(curves, self._values)
+        low, high = np.clip(np.nanmin(wanted), low - reach, low), np.clip(np.nanmax(wanted), high, high + reach)
         set_range(self.figure.y_range, float(low), float(high), margin=0.05)
+        markers = np.select([strays < low, strays > high], ["inverted_triangle", "triangle"], "circle").tolist()
+        fill(self._marks, {"x": self._along[self._strays], "reading": np.clip(strays, low, high), "marker": markers})
 
     def _fill(self, target: object, cloud: Cloud | None) -> None:
         if cloud is None:

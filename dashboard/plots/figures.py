@@ -30,29 +30,8 @@ from rom.arrays import Floats
 from rom.geometry.curve import Curve
 from rom.geometry.domain import Domain
 from rom.geometry.grid import TimeAxis
+from rom.notation import FIELD_LABELS
 
-_FIELD_LABELS = {
-    "rho": "Density ρ",
-    "momentum": "Momentum ρu",
-    "momentum_x": "Momentum ρu",
-    "momentum_y": "Momentum ρv",
-    "energy": "Energy E",
-    "velocity": "Velocity u",
-    "velocity_x": "Velocity u",
-    "velocity_y": "Velocity v",
-    "pressure": "Pressure p",
-    "mach_number": "Mach number M",
-    "pressure_coefficient": "Pressure coefficient Cp",
-    "depth": "Depth h",
-    "level": "Water level h + z",
-    "speed": "Speed |u|",
-    "depth_times_speed": "Depth × speed h|u|",
-    "arrival": "Time of arrival t",
-    "discharge": "Discharge hu",
-    "discharge_x": "Discharge hu",
-    "discharge_y": "Discharge hv",
-    "u": "Solution u",
-}
 _MOSTLY = 0.8  # of the line: a wider span is shown whole
 _ROOM, _LITTLE = 0.5, 0.6  # around a solution, as a share of its range; and of the widest limits
 _UNSEEN, _LEAP, _MOST_ROOM = 0.07, 0.25, 2.0  # of an axis' range. Its margin holds the first
@@ -87,7 +66,7 @@ _LOG_LABELS = """
 
 
 def field_label(name: str) -> str:
-    return _FIELD_LABELS.get(name, name.replace("_", " ").capitalize() if name.islower() and len(name) > 3 else name)
+    return FIELD_LABELS.get(name, name.replace("_", " ").capitalize() if name.islower() and len(name) > 3 else name)
 
 
 def field_symbol(name: str) -> str:

@@ -112,6 +112,11 @@ class CalibrateState(param.Parameterized):
         doc="Allow that the equations miss neighbouring readings alike. Without it, all misfit is independent noise.",
         metadata=control("discrepancy", bears_on=("calibrate",), argument="discrepancy"),
     )
+    keep_strays = param.Boolean(
+        label="Keep the strays",
+        doc="Let dropouts and spikes count as any reading does. Or else they are left out, and marked.",
+        metadata=control("keep_strays", bears_on=("calibrate",), argument="keep_strays"),
+    )
     draws = param.Number(
         2_000,
         label="Draws",

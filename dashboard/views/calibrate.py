@@ -8,7 +8,7 @@ import panel_material_ui as pmui
 
 from dashboard.actions.visit import Visit
 from dashboard.plots.calibration import MOST_FANS, CalibrationPlots, Selection
-from dashboard.plots.fans import DRAWN, PRIOR
+from dashboard.plots.fans import DRAWN, PRIOR, STRAY
 from dashboard.plots.figures import Key, legend, position_label
 from dashboard.plots.gauges import MEASURED
 from dashboard.plots.palette import Style
@@ -53,7 +53,7 @@ class CalibrateView(TabView):
             *(w.beside(self._run, self._stop), self._use),
             *(self._series, self._focus, self._partner, w.switch(known.whole_range)),
             w.folded("Prior", w.text_pane(_PRIOR_HINT), self._prior),
-            w.folded("Expert settings", w.whole_number(known.draws)),
+            w.folded("Expert settings", w.whole_number(known.draws), w.switch(known.keep_strays)),
             upload("Readings from a table", ".csv,.tsv,.txt,.xlsx", _UPLOAD_TIP, calibrator.upload, self.state.warn),
             w.folded("Download", w.beside(self._download("CSV", ".csv"), self._download("NetCDF", ".nc"))),
         ]
@@ -134,7 +134,7 @@ class CalibrateView(TabView):
             self._plots = CalibrationPlots(selection, labels, position_label(state.case.grid))
         is_final = result.posterior is not None
         marginals = {column: self._marginal(result, column) for column in result.free}
-        self._plots.show_curves(result.first, result.latest)
+        self._plots.show_curves(result.first, result.latest, result.posterior.strays if is_final else ())
         self._plots.show_parameters(marginals, result.posterior.alone if is_final else {}, is_final)
         if self._pane.object is not self._plots.root:
             self._pane.object = self._plots.root
@@ -156,6 +156,8 @@ class CalibrateView(TabView):
 
 def _keys(result: Calibration) -> list[Key]:
     keys = [("Readings", MEASURED, "dot"), ("Prior", Style(PRIOR.colour), "line")]
+    if result.posterior and result.posterior.strays:
+        keys.insert(1, ("Strays, left out", STRAY, "dot"))
     if result.latest:
         label = "Posterior, with its 95% intervals" if result.posterior else "On the way to the posterior"
         keys.append((label, Style(DRAWN.colour), "line"))

@@ -18,12 +18,14 @@ from scipy.special import logsumexp
 from rom.arrays import Floats
 from rom.calibration.checking import Check, stated_error
 from rom.calibration.findings import findings_of, runs_agree
-from rom.calibration.likelihood import misfits_of
+from rom.calibration.likelihood import TolerantMisfit, misfits_of
 from rom.calibration.observations import Observations
+from rom.calibration.offsets import Offsets, find_offsets, of_shapes
 from rom.calibration.posterior import Cloud, Posterior
 from rom.calibration.predictions import Predictor
 from rom.calibration.reading import read_observations
-from rom.calibration.scales import scales_of
+from rom.calibration.scales import complete, rough_scales_of, scales_of
+from rom.calibration.strays import Stray, can_have_strays, find_strays, kept_readings
 from rom.calibration.tempering import Particles, Target, TemperedRun, temper
 from rom.cases.recorded import Recorded
 from rom.cases.solver import Solver, check_solver
@@ -38,6 +40,7 @@ _RUNS = 4
 _DRAWS = 200, 40_000
 _PRIOR_DRAWS, _SHOWN_DRAWS = 64, 64
 _MOST_PILOTS = 4
+_SIDE_PARTICLES = 128  # of the runs that look for strays and for offsets
 _MOST_COMPARED = 12  # series that are each calibrated alone
 
 
@@ -48,6 +51,7 @@ def calibrate(
     *,
     noise: float | Mapping[str, float] | None = None,
     discrepancy: bool = True,
+    keep_strays: bool = False,
     distributions: Mapping[str, Any] | None = None,
     correlation: Mapping[tuple[str, str], float] | None = None,
     seed: int = 0,
@@ -60,12 +64,13 @@ def calibrate(
 ) -> Posterior:
     """The posterior of a model's or a case's parameters, given a table of readings.
 
-    The result has `.samples`, `.interval(name)`, `.converged` and `.findings`. Each finding is also a warning.
+    The result has `.samples`, `.interval(name)`, `.converged`, `.strays` and `.findings`, which are also warnings.
 
     `observations`: the path of a CSV, TSV or xlsx file, a mapping of columns, or a DataFrame. A row has the time t,
         and either outputs, or the place x (and y in 2D) and fields. Without t, it is of the final state.
     `noise`: the readings' standard deviation, for all or by the kind, as in {"depth": 0.01}. By default it is inferred.
     `discrepancy`: whether the equations may miss the world by an amount that is correlated along each series.
+    `keep_strays`: whether dropouts and spikes count as any reading does. By default they are left out, and named.
     `distributions`: the prior in place of the case's own, by a parameter's name: a number that fixes it, a frozen SciPy
         distribution, or a mapping with the keys of a case file.
     `draws`: how many samples of the posterior to give, from 200 to 40,000.
@@ -75,22 +80,22 @@ def calibrate(
     began = time.perf_counter()
     check_solver(model)
     inputs = _prior(model, distributions, correlation)
-    predictor = Predictor(model, read_observations(observations, model.case, start))
-    given_noise = _given_noise(noise, predictor.observations)
+    readings = read_observations(observations, model.case, start)
+    predictor, given_noise = Predictor(model, readings), _given_noise(noise, readings)
     seed, draws = check_count("The seed", seed, 0, limits.SEED), check_count("draws", draws, *_DRAWS)
     with working(stop, on_progress, threads, scheduler):
         model.prepare_records(predictor.recorded_outputs)
         prior = inputs.quantiles(np.random.default_rng(seed).random((draws, len(inputs))))
-        expected = predictor(prior[:_PRIOR_DRAWS])
-        expected = expected[np.isfinite(expected).all(axis=1)]
-        scales = scales_of(predictor.observations, expected)
-        misfits = misfits_of(
-            predictor.observations, scales, given_noise, bool(discrepancy), stated_error(predictor, expected)
-        )
+        expected = complete(predictor(prior[:_PRIOR_DRAWS]))
+        strays, evaluations = ((), 0) if keep_strays else _screened(inputs, predictor, expected, given_noise, seed)
+        is_kept = kept_readings(readings, strays)
+        scales, model_error = scales_of(readings, expected, is_kept), stated_error(predictor, expected)
+        misfits = misfits_of(readings, scales, given_noise, bool(discrepancy), model_error, is_kept)
         calibration = _Calibration(Target(inputs, predictor, misfits), prior, draws // _RUNS, seed)
         posterior = calibration.posterior()
-    caveats = [*predictor.observations.notes, inputs.truncation_caveat(), *calibration.caveats(posterior.samples)]
-    findings = tuple(filter(None, [*findings_of(posterior, given_noise), *caveats]))
+    posterior = replace(posterior, strays=strays, evaluations=posterior.evaluations + evaluations)
+    caveats = [*readings.notes, inputs.truncation_caveat(), *calibration.caveats(posterior.samples)]
+    findings = tuple(filter(None, [*findings_of(posterior, given_noise, calibration.offsets), *caveats]))
     for finding in findings:
         warnings.warn(finding, RomWarning, stacklevel=2)
     return replace(posterior, findings=findings, seconds=time.perf_counter() - began)
@@ -141,6 +146,19 @@ def _run(target: Target, count: int, task: _Task) -> TemperedRun:
     return temper(target, count, task.seed, partial(_show, target) if task.is_watched else None)
 
 
+def _screened(
+    inputs: Inputs, predictor: Predictor, expected: Floats, noise: dict[str, float], seed: int
+) -> tuple[tuple[Stray, ...], int]:
+    """The strays, and the evaluations that it took. Its run has a seed apart, and so changes no later one."""
+    readings = predictor.observations
+    scales, model_error = rough_scales_of(readings, expected), stated_error(predictor, expected)
+    target = Target(inputs, predictor, misfits_of(readings, scales, noise, False, model_error, form=TolerantMisfit))
+    if not can_have_strays(readings, len(target.free)):
+        return (), 0
+    (run,) = distribute(partial(_run, target, _SIDE_PARTICLES), [_Task([seed, 0, 1])])
+    return find_strays(readings, run.particles.residuals, target.misfits), run.evaluations
+
+
 def _show(target: Target, particles: Particles, power: float) -> None:
     predictions = target.predictor.observations.values - particles.residuals[:_SHOWN_DRAWS]
     cloud = Cloud(target.parameters(particles.places), predictions[np.isfinite(predictions).all(axis=1)], power)
@@ -150,9 +168,8 @@ def _show(target: Target, particles: Particles, power: float) -> None:
 def _alone(target: Target, number: int) -> Target:
     observations = target.predictor.observations
     kind, rows = observations.series[number].kind, observations.rows[number]
-    misfit = target.misfits[kind]
-    own = (misfit.rows >= rows.start) & (misfit.rows < rows.stop)
-    misfit = replace(misfit, rows=np.arange(own.sum()), gaps=misfit.gaps[own], model_error=misfit.model_error[own])
+    misfit = target.misfits[kind].within(rows)
+    misfit = replace(misfit, rows=misfit.rows - rows.start)
     return Target(target.inputs, target.predictor.of_series(number), {kind: misfit})
 
 
@@ -171,6 +188,7 @@ class _Calibration:
         self._check = None if full is None else Check(target, full)
         self._evaluations, self._runs_made = _PRIOR_DRAWS, 0
         self._stopped = False
+        self.offsets: Offsets | None = None
 
     def posterior(self) -> Posterior:
         """A stop gives the last runs that were finished, if any were."""
@@ -186,6 +204,7 @@ class _Calibration:
                     break
             runs = self._sample(_RUNS, self._count)
             alone = self._each_alone()
+            self.offsets = self._offsets(runs)
             self._stopped = False
         if not runs:
             raise StoppedError("Stopped before there was a posterior to keep. Run it again to get one.")
@@ -228,6 +247,14 @@ class _Calibration:
         report("comparing", 0, len(series))
         runs = self._finished(self._count // 2, [_Task(self._next_seed(), series=n) for n in range(len(series))])
         return {own.name: self._target.parameters(run.particles.places) for own, run in zip(series, runs, strict=True)}
+
+    def _offsets(self, runs: list[TemperedRun]) -> Offsets | None:
+        target = of_shapes(self._target)
+        if target is None:
+            return None
+        (run,) = distribute(partial(_run, target, _SIDE_PARTICLES), [_Task(self._next_seed())])
+        self._evaluations += run.evaluations
+        return find_offsets(target, run.particles, runs[0].particles.residuals)
 
     def _summary(self, runs: list[TemperedRun], alone: dict[str, Floats]) -> Posterior:
         target, particles = self._target, _joined(runs)

@@ -66,7 +66,7 @@ class Check:
         return self._corrected(target, particles, newest=np.arange(len(self) - len(mus), len(self)))
 
     def _corrected(self, target: Target, particles: Particles, newest: np.ndarray) -> Target:
-        noise = np.empty(self._errors.shape[1])
+        noise = np.full(self._errors.shape[1], np.inf)  # a stray has no say
         for kind, misfit in enumerate(target.misfits.values()):
             noise[misfit.rows] = np.median(misfit.noise(particles.settings[:, kind]))
         box, posterior = self._full.solver.parameters.box, target.parameters(particles.places)

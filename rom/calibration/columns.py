@@ -16,7 +16,7 @@ from rom.cases.logged import Logged
 from rom.cases.problem import Problem
 from rom.errors import FileError, ParameterError, RomError, SettingError, suggest
 from rom.geometry.curve import Curve
-from rom.notation import BRACKETED
+from rom.notation import BRACKETED, FIELD_LABELS
 from rom.parameters.parameters import plain_name
 from rom.tables.headings import are_units, names_time, unit_in_name
 from rom.tables.missing import is_blank, mark_in_words, marks_among
@@ -65,6 +65,8 @@ class Names:
         for name in self.all:
             self._alike.setdefault(plain_name(name), []).append(name)
         self._alike.setdefault("time", ["t"])
+        for label, names in _by_label(self.all).items():
+            self._alike.setdefault(label, names)
         for peak, field in self.peaks.items():
             for word in ("peak", "largest"):
                 self._alike.setdefault(plain_name(f"{word}_{field}"), [peak])
@@ -88,6 +90,17 @@ class Names:
         return (
             f"Head its columns with t (unless steady or final), {place} and some of: {', '.join(self.fields)}.{outputs}"
         )
+
+
+def _by_label(names: Sequence[str]) -> dict[str, list[str]]:
+    """By what the page calls them, with the symbol and without it, as in "Density ρ" and "Density"."""
+    labels = {"t": "Time t", "x": "Position x", "s": "Arc length s", **FIELD_LABELS}
+    found: dict[str, list[str]] = {}
+    for name in filter(labels.__contains__, names):
+        words = labels[name].removesuffix(" + z").rsplit(" ", 1)[0]
+        for label in (labels[name], words):
+            found.setdefault(plain_name(label), []).append(name)
+    return found
 
 
 def _peaks(case: Problem, taken: Sequence[str]) -> dict[str, str]:

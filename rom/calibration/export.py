@@ -10,6 +10,7 @@ import numpy as np
 
 from rom.arrays import Floats
 from rom.calibration.observations import Observations
+from rom.calibration.strays import Stray, kept_readings
 from rom.errors import FileError
 from rom.parameters.parameters import plain_name
 from rom.storage.netcdf import netcdf_of_groups
@@ -23,6 +24,7 @@ class Draws(NamedTuple):
     chains: int
     attributes: dict[str, Any]
     observations: Observations
+    strays: tuple[Stray, ...]
 
 
 def to_xarray(draws: Draws) -> Any:
@@ -50,7 +52,7 @@ def encode(draws: Draws, suffix: str) -> bytes:
         columns = draws.columns
         rows = [columns, *zip(*(values.tolist() for values in columns.values()), strict=True)]
         return "".join(",".join(map(str, row)) + "\n" for row in rows).encode()
-    return netcdf_of_groups({"posterior": to_xarray(draws), "observed_data": _observed_data(draws.observations)})
+    return netcdf_of_groups({"posterior": to_xarray(draws), "observed_data": _observed_data(draws)})
 
 
 def free_name(wish: str, taken: Collection[str]) -> str:
@@ -64,16 +66,21 @@ def free_name(wish: str, taken: Collection[str]) -> str:
     return name
 
 
-def _observed_data(observations: Observations) -> Any:
-    """All the series end to end, as the likelihood took them."""
+def _observed_data(draws: Draws) -> Any:
+    """All the series end to end, with their strays."""
     import xarray  # slow to import
 
+    observations = draws.observations
     series = observations.series
     lengths = [len(one.values) for one in series]
     about = {
         "series": np.repeat([one.name for one in series], lengths),
         "kind": np.repeat([one.kind for one in series], lengths),
         "along": np.concatenate([one.along for one in series]),
+        "stray": (~kept_readings(observations, draws.strays)).astype(np.int8),  # NetCDF has no booleans
     }
+    rows = [one.table_rows for one in series if one.table_rows is not None]
+    if len(rows) == len(series):
+        about["row"] = np.concatenate(rows)
     labels = {name: ("reading", values) for name, values in about.items()}
     return xarray.Dataset({"value": ("reading", observations.values)}, labels)

@@ -5,7 +5,9 @@ import itertools
 import numpy as np
 
 from rom.arrays import Floats
+from rom.calibration.offsets import Offsets
 from rom.calibration.posterior import Posterior
+from rom.calibration.strays import Stray, kept_readings
 
 _TAILS = (0.025, 0.975)
 _UNLEARNED = 0.8  # of the prior's mass, still within the 95% interval
@@ -14,7 +16,7 @@ _NARROW = 0.5  # of the range. A wider interval reaches an end without any push 
 _BEYOND_NOISE = 3  # times a given noise
 _UNEXPLAINED, _SYSTEMATIC = 0.5, 0.5  # of the readings' spread; and the correlation of neighbouring residuals
 _R_HAT = 1.05
-_LISTED = 4
+_LISTED, _LISTED_STRAYS = 4, 40
 
 
 def runs_agree(samples: Floats) -> bool:
@@ -32,21 +34,59 @@ def runs_agree(samples: Floats) -> bool:
     return True
 
 
-def findings_of(posterior: Posterior, given_noise: dict[str, float]) -> list[str]:
-    said = _unexplained(posterior, given_noise) + _disagreements(posterior) + _of_parameters(posterior)
+def findings_of(posterior: Posterior, given_noise: dict[str, float], offsets: Offsets | None) -> list[str]:
+    said = _of_strays(posterior.strays) + _of_offsets(posterior, offsets)
+    said += _unexplained(posterior, given_noise) + _disagreements(posterior) + _of_parameters(posterior)
     if not posterior.converged and posterior.runs > 1:
         said.append("Independent runs of the sampler disagree, so this posterior is not reliable. Ask for more draws.")
     return said
 
 
-def _listed(names: list[str]) -> str:
-    shown = names if len(names) <= _LISTED else [*names[: _LISTED - 1], f"{len(names) - _LISTED + 1} more"]
+def _listed(names: list[str], most: int = _LISTED) -> str:
+    shown = names if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1} more"]
     return shown[0] if len(shown) == 1 else f"{', '.join(shown[:-1])} and {shown[-1]}"
 
 
 def _free(posterior: Posterior) -> list[tuple[int, str]]:
     return [
         (column, name) for column, name in enumerate(posterior.case.parameters) if np.ptp(posterior.prior[:, column])
+    ]
+
+
+def _of_strays(strays: tuple[Stray, ...]) -> list[str]:
+    if not strays:
+        return []
+    parts = []
+    for series, own in itertools.groupby(strays[:_LISTED_STRAYS], key=lambda stray: stray.series):
+        places = [f"{_place(stray)} ({stray.value:.4g})" for stray in own]
+        parts.append(f"{series} {_listed(places, _LISTED_STRAYS)}")
+    if len(strays) > _LISTED_STRAYS:
+        parts.append(f"and {len(strays) - _LISTED_STRAYS} more, which a posterior saved as NetCDF marks")
+    count = "1 stray was" if len(strays) == 1 else f"{len(strays)} strays were"
+    return [
+        f"{count} left out: {'; '.join(parts)}. A stray lies far from both its neighbours and the model, "
+        "as a dropout or a spike does."
+    ]
+
+
+def _place(stray: Stray) -> str:
+    return f"at {stray.along:.4g}" if stray.row is None else f"in row {stray.row}"
+
+
+def _of_offsets(posterior: Posterior, offsets: Offsets | None) -> list[str]:
+    if offsets is None or not offsets.sizes:
+        return []
+    sizes = [
+        f"{series} reads about {abs(size):.2g} too {'high' if size > 0 else 'low'}"
+        for series, size in offsets.sizes.items()
+    ]
+    intervals = [
+        "{} = {:.4g} to {:.4g}".format(name, *np.quantile(offsets.samples[:, column], _TAILS))
+        for column, name in _free(posterior)
+    ]
+    return [
+        f"The readings seem to have a constant offset, which may bias the intervals: {_listed(sizes)}. Their shapes "
+        f"alone give {_listed(intervals)}. Check the gauge's zero or datum, and correct the readings."
     ]
 
 
@@ -102,8 +142,9 @@ def _disagreements(posterior: Posterior) -> list[str]:
 
 def _unexplained(posterior: Posterior, given_noise: dict[str, float]) -> list[str]:
     """By the draw that comes closest to each kind."""
-    said = []
-    for kind, rows in posterior.observations.kinds.items():
+    said, is_kept = [], kept_readings(posterior.observations, posterior.strays)
+    for kind, all_rows in posterior.observations.kinds.items():
+        rows = all_rows[is_kept[all_rows]]
         values = posterior.observations.values[rows]
         residuals = values - posterior.predictions[:, rows]
         closest = residuals[np.square(residuals).sum(axis=1).argmin()]

@@ -7,19 +7,24 @@ and the error of the reduced model. Such a process is Markov, so Kalman's filter
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtr
 
-from rom.arrays import Floats
+from rom.arrays import Bools, Floats
 from rom.calibration.observations import Observations
 from rom.compiled.caching import kernel
 
 # The priors are uniform in the logarithm, between these shares of a kind's scale.
 _NOISE, _DISCREPANCY = (1e-5, 2.0), (1e-4, 2.0)
 SETTINGS = 3  # that are inferred for each kind: the noise, the discrepancy and the length
+FEWEST_FOR_OFFSET = 5  # readings of a series
+_FREEDOM = 4  # of Student's distribution, with which up to a fifth of the readings may lie anywhere
+_NARROWEST = 1e-3  # of a kind's scale. A closer fit would find no more strays, and take longer
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +62,22 @@ class Misfit:
         """Whether no setting matters."""
         return self.given_noise is not None and not self.has_discrepancy and not self.model_error.any()
 
+    @property
+    def has_extent(self) -> bool:
+        return _has_extent(self.gaps)
+
+    def within(self, rows: slice) -> Self:
+        """Of the one series that has those rows."""
+        own = (self.rows >= rows.start) & (self.rows < rows.stop)
+        return replace(self, rows=self.rows[own], gaps=self.gaps[own], model_error=self.model_error[own])
+
+    def _own(self, residuals: Floats) -> Floats:
+        """(its readings, samples), as shares of the scale."""
+        return residuals.T[self.rows] / self.scale
+
     def log_likelihood(self, residuals: Floats, settings: Floats) -> Floats:
         """Of (samples, all readings) residuals. It is minus infinity where one of its own is not finite."""
-        own = residuals.T[self.rows] / self.scale
+        own = self._own(residuals)
         correlations = np.exp(np.outer(-self.gaps, 1 / self.length(settings)))
         noise, discrepancy = self.noise(settings) / self.scale, self.discrepancy(settings) / self.scale
         variances, squares, state = np.empty(own.shape), np.zeros(len(settings)), np.zeros((2, len(settings)))
@@ -69,6 +87,48 @@ class Misfit:
         constant = len(own) * math.log(2 * math.pi * self.scale**2)
         found = -(squares + np.log(variances).sum(axis=0) + constant) / 2
         return np.where(np.isnan(found), -np.inf, found)
+
+
+class TolerantMisfit(Misfit):
+    """Independent noise with Student's heavy tails: the further off a reading is, the less it pulls."""
+
+    def log_likelihood(self, residuals: Floats, settings: Floats) -> Floats:
+        """Up to a constant. A given noise is not used, as it leaves no room for a discrepancy."""
+        widths = _log_uniform(settings[:, 0], _NARROWEST, _NOISE[1])
+        falls = np.log(np.hypot(math.sqrt(_FREEDOM), self._own(residuals) / widths))
+        found = -(_FREEDOM + 1) * falls.sum(axis=0) - len(self.rows) * np.log(widths)
+        return np.where(np.isnan(found), -np.inf, found)
+
+    @property
+    def is_fixed(self) -> bool:
+        return False
+
+
+class ShapeMisfit(Misfit):
+    """Each series is taken less its mean residual, so that a constant offset costs nothing."""
+
+    @classmethod
+    def like(cls, misfit: Misfit) -> Self:
+        """It always has a discrepancy, or the mean of any smooth misfit would pass for an offset."""
+        return cls(misfit.rows, misfit.gaps, misfit.scale, misfit.given_noise, misfit.has_extent, misfit.model_error)
+
+    @cached_property
+    def shapes(self) -> list[slice]:
+        """Where the series that have one lie among its readings."""
+        starts = np.flatnonzero(np.isinf(self.gaps)).tolist()
+        parts = [slice(start, stop) for start, stop in pairwise([*starts, len(self.gaps)])]
+        return [part for part in parts if len(self.gaps[part]) >= FEWEST_FOR_OFFSET and _has_extent(self.gaps[part])]
+
+    def _own(self, residuals: Floats) -> Floats:
+        own = super()._own(residuals)
+        with np.errstate(invalid="ignore"):  # a wave that never arrives
+            for part in self.shapes:
+                own[part] -= own[part].mean(axis=0)
+        return own
+
+
+def _has_extent(gaps: Floats) -> bool:
+    return bool(np.any(np.isfinite(gaps) & (gaps > 0)))
 
 
 def _log_uniform(normal: Floats, low: float, high: float) -> Floats:
@@ -112,18 +172,23 @@ def misfits_of(
     noise: Mapping[str, float],
     discrepancy: bool,
     model_error: Floats,
+    is_kept: Bools | None = None,
+    form: type[Misfit] = Misfit,
 ) -> dict[str, Misfit]:
-    """By the kind. One that has no `noise` infers it."""
-    gaps = np.concatenate([_gaps(series.along) for series in observations.series])
+    """By the kind, of the readings that are kept. A kind that has no `noise` infers it."""
+    if is_kept is None:
+        is_kept = np.ones(len(observations.values), bool)
+    gaps = np.empty(len(is_kept))
+    for series, part in zip(observations.series, observations.rows, strict=True):
+        gaps[part][is_kept[part]] = _gaps(series.along[is_kept[part]])
     found = {}
-    for kind, rows in observations.kinds.items():
+    for kind, all_rows in observations.kinds.items():
+        rows = all_rows[is_kept[all_rows]]
         # Only its correlation tells a discrepancy from noise, and a single number has none.
-        has_extent = bool(np.any(np.isfinite(gaps[rows]) & (gaps[rows] > 0)))
-        found[kind] = Misfit(
-            rows, gaps[rows], scales[kind], noise.get(kind), discrepancy and has_extent, model_error[rows]
-        )
+        has_discrepancy = discrepancy and _has_extent(gaps[rows])
+        found[kind] = form(rows, gaps[rows], scales[kind], noise.get(kind), has_discrepancy, model_error[rows])
     return found
 
 
 def _gaps(along: Floats) -> Floats:
-    return np.append(np.inf, np.diff(along) / (np.ptp(along) or 1.0))
+    return np.append(np.inf, np.diff(along) / (np.ptp(along) or 1.0)) if len(along) else along

@@ -1,11 +1,11 @@
 """What was measured, as series of readings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from rom.arrays import Floats
+from rom.arrays import Floats, Ints
 from rom.cases.outputs import Output
 
 
@@ -17,6 +17,7 @@ class Series:
     kind: str  # what was read, as in "depth". Readings of one kind share their noise
     along: Floats  # ascending, and it may repeat: the time, or the place along a profile
     values: Floats
+    table_rows: Ints | None = field(default=None, kw_only=True)  # of each reading, as messages count them
 
 
 @dataclass(frozen=True, eq=False)

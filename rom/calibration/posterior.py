@@ -11,6 +11,7 @@ import numpy as np
 from rom.arrays import Floats
 from rom.calibration import export
 from rom.calibration.observations import Observations
+from rom.calibration.strays import Stray
 from rom.cases.problem import Problem
 from rom.errors import SettingError
 from rom.runtime.atomic import replacing
@@ -43,6 +44,7 @@ class Posterior:
     evaluations: int  # of the model, or of the case
     seconds: float
     log_evidence_error: float = np.inf  # a standard error, from the spread of the runs
+    strays: tuple[Stray, ...] = ()  # the readings that were left out
 
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
         """The central interval that holds the parameter of that `name` with the probability `level`."""
@@ -81,7 +83,7 @@ class Posterior:
             "full_solves": self.full_solves,
             "version": __version__,
         }
-        return export.Draws(columns, self.runs, attributes, self.observations)
+        return export.Draws(columns, self.runs, attributes, self.observations, self.strays)
 
     def __repr__(self) -> str:
         return f"<Posterior of {self.case.name!r}: {len(self.samples):,} draws of {list(self.case.parameters)}>"

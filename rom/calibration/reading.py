@@ -94,7 +94,7 @@ class _Readings:
                 groups.append(self._output_group(column, rows))
         if not groups:
             raise self._origin.refusal(f"has no readings. {self._names.advice} Then add a row for each reading.")
-        series = [self._series(group) for group in self._thinned(groups)]
+        series = [self._numbered(group) for group in self._thinned(groups)]
         return Observations(_named_apart(series), tuple(self._notes))
 
     def _is_field(self, column: str) -> bool:
@@ -208,6 +208,13 @@ class _Readings:
             group._replace(rows=group.rows[thinning.evenly(len(group.rows), count)])
             for group, count in zip(kept, counts, strict=True)
         ]
+
+    def _numbered(self, group: _Group) -> Series:
+        """Its series, with the row of each reading."""
+        rows = group.rows
+        if group.form is Profile and not self._is_logged:
+            rows = rows[self._path(rows)[0]]
+        return replace(self._series(group), table_rows=np.array([self._origin.row_numbers[row] for row in rows]))
 
     def _series(self, group: _Group) -> Series:
         column, rows, form = group

@@ -210,3 +210,19 @@ def test_every_reading_keeps_its_time_and_its_place(rows, separator):
 def test_the_false_zeros_of_the_buildings_gauges_are_not_calibrated_on():
     found = parse_observations(measurements_of("building"), "building.csv", rom.load_case("building"))
     assert len(found.values) == 6 * 271 and found.values.min() > 0
+
+
+@pytest.mark.parametrize(
+    ("case", "heading", "field"),
+    [
+        ("sod", "Density", "rho"),
+        ("sod", "Density ρ", "rho"),
+        ("sod", "Pressure p [Pa]", "pressure"),
+        ("flume", "Water level", "level"),
+        ("flume", "Water level h + z", "level"),
+        ("flume", "Depth h", "depth"),
+    ],
+)
+def test_the_pages_names_head_a_column(case, heading, field):
+    (profile,) = parsed(f"Time t,Position x,{heading}\n0.1,0.25,1\n0.1,0.5,2\n", rom.load_case(case)).series
+    assert (profile.field, profile.time, profile.table_rows.tolist()) == (field, 0.1, [2, 3])

@@ -108,3 +108,19 @@ def test_a_link_keeps_the_settings(untrained):
 )
 def test_an_interval_has_the_digits_that_tell_its_ends_apart(low, high, text):
     assert interval_text(np.repeat([low, high], 50)) == text
+
+
+def test_strays_are_marked_and_named_unless_they_are_kept(visit, page):
+    state, (series,) = visit.state, finish(visit).readings.observations.series
+    values = series.values.copy()
+    values[[4, 20]] = 500, -500
+    table = "x,u\n" + "".join(f"{x},{u}\n" for x, u in zip(series.along, values, strict=True))
+    visit.calibrator.upload(table.encode(), "log.csv")
+    visit.wait(lambda: state.calibrate.source == "file")
+    finish(visit)
+    marks = page.select_one({"name": "strays-0"}).data
+    assert (list(marks["x"]), marks["marker"]) == (list(series.along[[4, 20]]), ["triangle", "inverted_triangle"])
+    assert page.select_one({"name": "fan-0"}).y_range.end < 5
+    assert "row 6 (500) and in row 22 (-500)" in verdict(state)
+    state.calibrate.keep_strays = True
+    assert not finish(visit).posterior.strays and not len(page.select_one({"name": "strays-0"}).data["x"])
