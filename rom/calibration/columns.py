@@ -20,7 +20,15 @@ from rom.notation import BRACKETED, FIELD_LABELS
 from rom.parameters.parameters import plain_name
 from rom.tables.headings import are_units, names_time, unit_in_name
 from rom.tables.missing import is_blank, mark_in_words, marks_among
-from rom.tables.moments import START_EXAMPLE, MomentError, is_dated, is_moment, joined, seconds_from
+from rom.tables.moments import (
+    START_EXAMPLE,
+    MomentError,
+    check_no_day_counts,
+    is_dated,
+    is_moment,
+    joined,
+    seconds_from,
+)
 from rom.tables.numbers import Notation, ambiguity, looks_numeric, meanings
 from rom.tables.table import find_table
 
@@ -257,6 +265,10 @@ def _named(
     values = {name: _numbers(origin, name, cells, notation) for name, cells in known.items()}
     measured = [name for name in values if name not in ("t", *names.places)]
     notes += filter(None, [_blank_marks(origin, name, values[name]) for name in measured])
+    try:
+        check_no_day_counts(start, values.get("t", np.zeros(0)))
+    except MomentError as error:
+        raise origin.refusal_at(error.row, f"in the column 't', {error}.") from None
     if dates and "t" not in values and names.has_time and not set(measured) <= set(names.peaks):
         values["t"] = _seconds(origin, dates, start)
     else:

@@ -28,7 +28,7 @@ from rom.runtime import limits
 from rom.tables.columns import Record, read_record
 from rom.tables.headings import names_time
 from rom.tables.missing import mark_in_words, marks_among
-from rom.tables.moments import START_EXAMPLE, MomentError, as_start, seconds_from
+from rom.tables.moments import START_EXAMPLE, MomentError, as_start, check_no_day_counts, seconds_from
 from rom.tables.text import read_bytes
 
 _KEYS = ("file", "at", "values", "classes")
@@ -221,16 +221,15 @@ def _look_swapped(columns: Record) -> bool:
 
 
 def _places(columns: Record, column: int, file: str, start: datetime | None) -> Floats:
-    if column in columns.moments:
-        where = f"it under [time], as in start = {START_EXAMPLE}"
-        try:
+    at = columns.values[:, column]
+    is_mark = marks_among(at) & (at < 0)  # a last row at 99999 holds its value for good
+    try:
+        check_no_day_counts(start, at)
+        if column in columns.moments:
+            where = f"it under [time], as in start = {START_EXAMPLE}"
             at = seconds_from(start, columns.moments[column], where=where, in_order=True)
-        except MomentError as error:
-            raise _cell_error(columns, error.row, column, file, str(error)) from None
-        is_mark = np.zeros(len(at), bool)
-    else:
-        at = columns.values[:, column]
-        is_mark = marks_among(at) & (at < 0)  # a last row at 99999 holds its value for good
+    except MomentError as error:
+        raise _cell_error(columns, error.row, column, file, str(error)) from None
     _check_filled(columns, column, file, at, is_mark)
     return at
 

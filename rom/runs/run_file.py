@@ -15,6 +15,7 @@ from rom.errors import FileError
 from rom.geometry.tracing import is_graph, is_tensor_grid
 from rom.notation import BRACKETED
 from rom.runtime import limits
+from rom.tables.headings import unit_in_name
 
 _AXIS = re.compile(
     r"(?:(?:coord(?:inate)?s?|pos(?:ition)?|points?)_?)?([xyz])(?:_?(?:c|coord(?:inate)?|pos(?:ition)?))?"
@@ -76,7 +77,10 @@ def identifiers(headings: Iterable[str], name: str) -> tuple[str, ...]:
 
 
 def is_time(heading: str) -> bool:
-    return plain(heading) == "t" or plain(heading).lower() in ("time", "times", "timevalue")  # T is a temperature
+    """Other names, such as date or elapsed, may be a solver's bookkeeping. T is a temperature."""
+    name = plain(heading)
+    is_in_seconds = unit_in_name(name).startswith("s") and not name.startswith(("t_", "elapsed"))
+    return name == "t" or name.lower() in ("time", "times", "timevalue") or is_in_seconds
 
 
 def axes_among(headings: Sequence[str]) -> list[int]:

@@ -1,17 +1,20 @@
 """The words and the numbers that stand in a cell where there are no data."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rom.arrays import Floats
+from rom.arrays import Bools, Floats
 
 _WORDS = {"", "na", "n/a", "n.a.", "#n/a", "#nv", "<na>", "nan", "nat", "null", "none", "missing", "nodata", "no data"}
-_SHORT_NINES = (-99, -99.9, -99.99)
-_NINES = (999, 999.9, 999.99, 6999, 9999, 9999.9, 9999.99, 99999, 999999, 9999999)  # 6999 is Campbell's loggers'
+_NINES = (9999, 9999.9, 9999.99, 99999, 999999, 9999999)
+_NEGATIVE_NINES = (-999, -999.9, -999.99, -6999, *(-nines for nines in _NINES))  # +999 is the density of water
 _ENDS_OF_INTEGERS = (-(2**15), 1 - 2**15, 2**15 - 1, 2**16 - 1, -(2**31), 2**31 - 1, 2**32 - 1)
+_CUSTOMARY = np.array([*_NINES, *_NEGATIVE_NINES, *_ENDS_OF_INTEGERS], np.float32)
 _HUGE = (1e20, 1e30, 1e35, 1e36, 9.96921e36, 1e37, 1e38, 3.402823e38)
-_EITHER_SIGN = np.array([*_NINES[4:], *_HUGE])  # but +999 is the density of water
-_MARKS = np.array([*_SHORT_NINES, *np.negative(_NINES[:4]), *_ENDS_OF_INTEGERS, *_EITHER_SIGN, *-_EITHER_SIGN])
+# These are values too often. Each is a mark only if the other values stay below this share of it: a plasma's density
+# may well be 1e20 on one side of a jump, and 1e19 on the other.
+_DOUBTFUL = dict.fromkeys((-99, -99.9, -99.99), 0.1) | {sign * huge: 1e-6 for huge in _HUGE for sign in (-1, 1)}
+NEAR = 0.01  # of a mark: values that merely pass through it come so close
+_GAP = 0.25  # of the range of the other values
 
 
 def is_blank(cell: str) -> bool:
@@ -19,17 +22,26 @@ def is_blank(cell: str) -> bool:
     return cell.strip(" -–—").lower() in _WORDS
 
 
-def marks_among(values: Floats, near: float = 0.5) -> NDArray[np.bool_]:
-    """Where they hold a customary mark such as −9999. It is a value if another one reaches the share `near` of it."""
-    found = np.zeros(values.shape, bool)
-    extremes = [extreme.reduce(values, axis=None, initial=0) for extreme in (np.fmin, np.fmax)]
-    if not _are_customary(np.array(extremes)).any():
+def are_customary(values: Floats) -> Bools:
+    """Where they are −9999 or the like, which may still be meant in earnest."""
+    with np.errstate(over="ignore"):
+        return np.isin(values.astype(np.float32), _CUSTOMARY)  # a mark may have been stored so
+
+
+def marks_among(values: Floats, needs_gap: bool = True) -> Bools:
+    """Where they hold a mark for missing data: a customary one that lies beyond all the other values, and apart."""
+    is_customary = are_customary(values)
+    found = _doubtful_marks(values, is_customary)
+    if not is_customary.any():
         return found
-    is_customary = _are_customary(values)
-    others = values[~is_customary & np.isfinite(values)]
+    others = values[~is_customary & ~found & np.isfinite(values)]
+    if not len(others):
+        return found | is_customary
+    low, high = others.min(), others.max()
     for mark in np.unique(values[is_customary]):
-        reach = (np.sign(mark) * others).max(initial=0)
-        if reach < _share(abs(mark), near) * abs(mark):
+        gap = max(low - mark, mark - high)
+        least_gap = np.clip(_GAP * (high - low), NEAR * abs(mark), abs(mark) / 2) if needs_gap else 0
+        if gap > least_gap:
             found |= values == mark
     return found
 
@@ -38,17 +50,13 @@ def mark_in_words(mark: float) -> str:
     return f"{mark:.10g} is a mark for missing data"
 
 
-def _are_customary(values: Floats) -> NDArray[np.bool_]:
-    """A mark may have passed through single precision, and may then be printed with any number of digits."""
+def _doubtful_marks(values: Floats, is_customary: Bools) -> Bools:
     found = np.zeros(values.shape, bool)
-    for mark in _MARKS:
-        is_rounded = abs(mark) >= min(_HUGE) or not mark.is_integer()
-        slack = 1e-6 * abs(mark) if is_rounded else 0
-        found |= (np.abs(values - mark) <= slack) | (values == np.float32(mark))
+    for sign, extreme_of in ((-1, np.fmin), (1, np.fmax)):
+        extreme = extreme_of.reduce(values, axis=None, initial=0)
+        for mark, share in _DOUBTFUL.items():
+            if abs(extreme - mark) <= 1e-6 * abs(mark):  # it is printed with any number of digits
+                others = values[(values != extreme) & ~is_customary]
+                if not (sign * others > share * abs(mark)).any():
+                    found |= values == extreme
     return found
-
-
-def _share(size: float, near: float) -> float:
-    if size >= min(_HUGE) / 2:
-        return 1e-6  # a plasma's density may well be 1e20 on one side of a jump, and 1e19 on the other
-    return 0.1 if size < 100 else near  # −99 is often a value

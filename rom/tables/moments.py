@@ -26,6 +26,7 @@ MOMENT_IN_LINE = re.compile(
     rf"(?<![\w.:/-])(?:(?:{_DAY})(?:[t ]{_CLOCK_IN_LINE})?|{_CLOCK_IN_LINE})(?![\w.:/-])", re.IGNORECASE
 )
 _HOUR, _WHOLE_DAY = 3_600, 86_400
+_SPREADSHEETS_DAY_0 = dt.date(1899, 12, 30)
 
 _Moments = dict[int, re.Match[str]]  # by their rows
 
@@ -99,6 +100,17 @@ def seconds_from(start: dt.datetime | None, cells: Sequence[str], *, where: str,
         midnight = dt.datetime.combine(day, dt.time(), _zone(moment) or start.tzinfo)
         seconds[row] = _seconds_between(start, midnight + dt.timedelta(seconds=clock))
     return seconds
+
+
+def check_no_day_counts(start: dt.datetime | None, times: Floats) -> None:
+    """A spreadsheet writes a date that has lost its format as a count of days, which would pass for seconds."""
+    rows = np.flatnonzero(np.isfinite(times))
+    if start is None or not len(rows):
+        return
+    days_away = np.abs(times[rows] - (start.date() - _SPREADSHEETS_DAY_0).days)
+    if days_away.min() < 31 and days_away.max() < 3_660:
+        problem = "looks like a spreadsheet's count of days, and not like seconds. Format the column as dates"
+        raise MomentError(int(rows[0]), f"{times[rows[0]]:.12g}", problem)
 
 
 def _match(cell: str) -> re.Match[str] | None:

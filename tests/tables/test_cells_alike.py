@@ -117,9 +117,27 @@ def test_a_mark_for_missing_data_is_named_with_its_row(mark):
     assert "'g' was left out in rows 3, 5" in found.notes[0]
 
 
-@pytest.mark.parametrize("values", [[-900, -999], [9000, 9999], [1.2, 999], [1e19, 1e20], [-20, -99], [1, -9998]])
+@pytest.mark.parametrize("values", [[0, -900, -999], [9950, 9999], [1.2, 999], [1e19, 1e20], [-20, -99], [1, -9998]])
 def test_a_value_is_no_mark(values):
     assert not marks_among(np.array(values, float)).any()
+
+
+@pytest.mark.parametrize("values", [[-6000, -5000, -9999], [101_325, 101_400, 9999], [1, -9999, -1e30]])
+def test_a_mark_shows_beside_large_values(values):
+    assert marks_among(np.array(values, float)).tolist() == [False, values[1] == -9999, True]
+
+
+def test_a_spreadsheets_count_of_days_is_not_taken_for_seconds():
+    for read in (curve, readings):
+        with pytest.raises(rom.RomError, match=r"row 2.*'44391.25' looks like a spreadsheet's"):
+            read("t,g\n44391.25,1\n44391.5,2\n", start=START)
+    assert curve("t,g\n0,1\n44391.25,2\n", start=START)[0] == [0, 44391.25]
+
+
+@pytest.mark.parametrize("name", ["time_s", "seconds"])
+def test_a_runs_time_may_have_its_unit_in_its_name(name):
+    run = parse_text(f"x,u,{name}\n0,1,5\n1,2,5\n".encode(), "q.csv", 100)
+    assert (run.fields, run.times.tolist()) == (("u",), [5])
 
 
 def test_a_setting_and_a_last_time_are_no_marks():

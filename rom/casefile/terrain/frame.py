@@ -66,7 +66,7 @@ def mark_no_data(values: Floats, declared: float | None = None) -> None:
         is_gap = rounded == np.float32(_USUAL_NO_DATA if declared is None else declared)
     is_gap |= ~(np.abs(rounded) < _NO_HEIGHT)
     values[is_gap] = np.nan
-    values[marks_among(values, near=1)] = np.nan
+    values[marks_among(values, needs_gap=False)] = np.nan
 
 
 def could_be_degrees(extent: Floats) -> bool:
