@@ -25,7 +25,7 @@ from rom.errors import CaseError, FileError, RomError, suggest
 from rom.geometry.domain import Domain
 from rom.geometry.mesh import Mesh
 from rom.runtime import limits
-from rom.tables.columns import Record, read_record
+from rom.tables.columns import Logbook, read_logbook
 from rom.tables.headings import names_time
 from rom.tables.missing import mark_in_words, marks_among
 from rom.tables.moments import START_EXAMPLE, MomentError, as_start, check_no_day_counts, seconds_from
@@ -176,13 +176,13 @@ def _check_count(file: str, most: int, count: int) -> None:
         raise CaseError(f"'{file}' has more than {most:,} numbers. Thin it out.")
 
 
-def _read_columns(source: Source, file: str, wanted: list[str], may_be_points: bool) -> Record:
+def _read_columns(source: Source, file: str, wanted: list[str], may_be_points: bool) -> Logbook:
     known = {heading.lower() for heading in (*wanted, *_USUAL_HEADINGS)}
     most_bytes, most_values = limits.DATA_FILE_BYTES, limits.DATA_VALUES
     if may_be_points:
         known.update(points.HEADINGS)
         most_bytes, most_values = limits.TABLE_BYTES, 3 * limits.TERRAIN_POINTS
-    return read_record(
+    return read_logbook(
         read_bytes(source, most_bytes) if isinstance(source, Path) else source,
         file,
         is_known=lambda heading: _without_unit(heading) in known or names_time(heading),
@@ -190,7 +190,7 @@ def _read_columns(source: Source, file: str, wanted: list[str], may_be_points: b
     )
 
 
-def _two_columns(columns: Record, file: str, wanted: list[str]) -> list[int]:
+def _two_columns(columns: Logbook, file: str, wanted: list[str]) -> list[int]:
     """Beside a file, `at` and `values` are the headings of its two columns."""
     headings = [_without_unit(heading) for heading in columns.headings]
     if len(wanted) < 2 and (wanted or len(headings) != 2):
@@ -211,7 +211,7 @@ def _two_columns(columns: Record, file: str, wanted: list[str]) -> list[int]:
     return [headings.index(_without_unit(heading)) for heading in wanted] or [0, 1]
 
 
-def _look_swapped(columns: Record) -> bool:
+def _look_swapped(columns: Logbook) -> bool:
     """By their names, or else since the first goes up and down while the second only rises."""
     is_place = [_without_unit(heading) in _PLACES or names_time(heading) for heading in columns.headings]
     if any(is_place):
@@ -220,7 +220,7 @@ def _look_swapped(columns: Record) -> bool:
     return bool((first > 0).any() and (first < 0).any() and (second > 0).all())
 
 
-def _places(columns: Record, column: int, file: str, start: datetime | None) -> Floats:
+def _places(columns: Logbook, column: int, file: str, start: datetime | None) -> Floats:
     at = columns.values[:, column]
     is_mark = marks_among(at) & (at < 0)  # a last row at 99999 holds its value for good
     try:
@@ -234,7 +234,7 @@ def _places(columns: Record, column: int, file: str, start: datetime | None) -> 
     return at
 
 
-def _values(columns: Record, column: int, file: str) -> Floats:
+def _values(columns: Logbook, column: int, file: str) -> Floats:
     if column in columns.moments:
         raise _cell_error(columns, 0, column, file, "it holds dates or clock times. Choose numbers for the values")
     values = columns.values[:, column]
@@ -242,7 +242,7 @@ def _values(columns: Record, column: int, file: str) -> Floats:
     return values
 
 
-def _check_filled(columns: Record, column: int, file: str, numbers: Floats, is_mark: NDArray[np.bool_]) -> None:
+def _check_filled(columns: Logbook, column: int, file: str, numbers: Floats, is_mark: NDArray[np.bool_]) -> None:
     """Whether a straight line may bridge a gap is for the user to say."""
     gaps = np.flatnonzero(is_mark | ~np.isfinite(numbers))
     if len(gaps):
@@ -253,7 +253,7 @@ def _check_filled(columns: Record, column: int, file: str, numbers: Floats, is_m
         raise _cell_error(columns, row, column, file, f"{problem}{others}. {remedy}")
 
 
-def _cell_error(columns: Record, row: int, column: int, file: str, problem: str) -> CaseError:
+def _cell_error(columns: Logbook, row: int, column: int, file: str, problem: str) -> CaseError:
     return CaseError(f"'{file}', row {columns.line_of(row)}, column '{columns.headings[column]}': {problem}.")
 
 

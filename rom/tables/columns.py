@@ -28,7 +28,7 @@ class Columns(NamedTuple):
     remarks: list[str]  # the headings of the columns of text
 
 
-class Record(NamedTuple):
+class Logbook(NamedTuple):
     """Columns as a logger or a person keeps them."""
 
     headings: list[str]
@@ -50,14 +50,14 @@ def read_columns(
     A heading that `is_known` tells the header from a title. A file without a header gets the `default_headings` for
     its width. `check_count` is given the count of the numbers read so far, and may raise.
     """
-    rows, headings = _find_rows(decode(content, name), name, is_known, default_headings, is_record=False)
+    rows, headings = _find_rows(decode(content, name), name, is_known, default_headings, is_logbook=False)
     values = rows.read(check_count)
     return Columns([headings[column] for column in rows.kept], values, [headings[column] for column in rows.remarks])
 
 
-def read_record(content: bytes, name: str, *, is_known: _IsKnown, check_count: Callable[[int], None]) -> Record:
+def read_logbook(content: bytes, name: str, *, is_known: _IsKnown, check_count: Callable[[int], None]) -> Logbook:
     """As `read_columns`, but it may have gaps, dates and clock times. Columns without names are numbered from 1."""
-    rows, headings = _find_rows(decode(content, name), name, is_known, _numbered, is_record=True)
+    rows, headings = _find_rows(decode(content, name), name, is_known, _numbered, is_logbook=True)
     values = rows.read(check_count)
     columns, moments = list(rows.kept), dict(rows.moments)
     for day, clock in itertools.permutations(rows.moments, 2):
@@ -67,7 +67,7 @@ def read_record(content: bytes, name: str, *, is_known: _IsKnown, check_count: C
             values = np.delete(values, columns.index(clock), axis=1)
             columns.remove(clock)
     moments = {columns.index(column): cells for column, cells in moments.items()}
-    return Record([headings[column] for column in columns], values, moments, rows.line_of)
+    return Logbook([headings[column] for column in columns], values, moments, rows.line_of)
 
 
 def _numbered(width: int) -> list[str]:
@@ -75,13 +75,13 @@ def _numbered(width: int) -> list[str]:
 
 
 def _find_rows(
-    text: str, name: str, is_known: _IsKnown, default_headings: Callable[[int], list[str]], is_record: bool
+    text: str, name: str, is_known: _IsKnown, default_headings: Callable[[int], list[str]], is_logbook: bool
 ) -> tuple[NumberRows, list[str]]:
     above, first = _read_to_values(lines_of(text, name), name)
     row = without_comment(first[1])
-    separator, header = _separator_and_header(above, row, is_known, name, is_record)
+    separator, header = _separator_and_header(above, row, is_known, name, is_logbook)
     headings = header or default_headings(len(filled_cells(row, separator)))
-    rows = NumberRows(text, first, separator=separator, headings=headings, name=name, is_record=is_record)
+    rows = NumberRows(text, first, separator=separator, headings=headings, name=name, is_logbook=is_logbook)
     if len(above) > bool(header):
         rows.check_not_a_bad_row(above[-1])
     return rows, headings
@@ -136,9 +136,9 @@ def _likely_separator(row: str) -> str:
 
 
 def _separator_and_header(
-    above: list[str], row: str, is_known: _IsKnown, name: str, is_record: bool
+    above: list[str], row: str, is_known: _IsKnown, name: str, is_logbook: bool
 ) -> tuple[str, list[str] | None]:
-    """The two columns of a record need no names, unless a header shows that a column is lacking."""
+    """The two columns of a logbook need no names, unless a header shows that a column is lacking."""
     lacks_column = False
     separators = [_likely_separator(row)]
     if "\t" in row:  # then the cells may hold spaces and commas
@@ -150,7 +150,7 @@ def _separator_and_header(
         readings = [_without_mark_cell(headings, width) for headings in readings]
         if separator == " ":
             readings = [with_clock_heading(headings, cells) for headings in readings]
-        elif is_record:  # whose first row may end in gaps
+        elif is_logbook:  # whose first row may end in gaps
             with_gaps = len(split_line(row, separator))
             width = with_gaps if any(len(names) == with_gaps and names[-1] for names in readings) else width
         fitting = [headings for headings in readings if _could_head(headings, width)]
@@ -165,7 +165,7 @@ def _separator_and_header(
             return separator, fitting[0]
         if all(COMMENT_MARK.match(line) for line in above):
             return separator, None
-    if is_record and not lacks_column and len(filled_cells(MOMENT_IN_LINE.sub("0", row), separators[0])) == 2:
+    if is_logbook and not lacks_column and len(filled_cells(MOMENT_IN_LINE.sub("0", row), separators[0])) == 2:
         return separators[0], None
     raise FileError(
         f"'{name}' has {len(filled_cells(row, separators[0]))} columns of numbers, but no header with as many names. "

@@ -47,25 +47,25 @@ def filled_cells(line: str, separator: str) -> list[str]:
 
 
 class NumberRows:
-    """The first row says what each column holds. In a record, a cell may also be blank, a date or a clock time."""
+    """The first row says what each column holds. In a logbook, a cell may also be blank, a date or a clock time."""
 
     def __init__(
-        self, text: str, first: Line, *, separator: str, headings: list[str], name: str, is_record: bool
+        self, text: str, first: Line, *, separator: str, headings: list[str], name: str, is_logbook: bool
     ) -> None:
         self._text = text
         self._separator = separator
         self._name = name
-        self._is_record = is_record
+        self._is_record = is_logbook
         self._first_number = first[0]
         self._width = len(headings)
         self._headings = headings
         self._has_marks = False  # some number has a comma, or several points
-        self._first_cells = self._first_entries() if is_record else filled_cells(without_comment(first[1]), separator)
+        self._first_cells = self._first_entries() if is_logbook else filled_cells(without_comment(first[1]), separator)
 
         columns = list(range(self._width))
         if not self._headings[0]:  # pandas numbers its rows
             columns = columns[1:]
-        dated = [column for column in range(self._width) if is_record and is_moment(self._first_cells[column])]
+        dated = [column for column in range(self._width) if is_logbook and is_moment(self._first_cells[column])]
         self.moments: dict[int, list[str]] = {column: [] for column in dated}
         self.remarks = [column for column in columns if column not in dated and _is_remark(self._first_cells[column])]
         self.kept = sorted({*columns, *dated} - {*self.remarks})
