@@ -38,6 +38,35 @@ def columns(text):
     return np.genfromtxt(io.StringIO(text), delimiter=",", names=True)
 
 
+def test_uq_holds_a_fixed_parameter(shockrom, tmp_path):
+    case = rom.load_case("tube.toml")
+    states = np.array([case.solve({"y1": y1, "gamma": 1.43}).values[-1, 0] for y1 in (0.0, 0.01)])
+    (tmp_path / "some.csv").write_text("y1\n0\n0.01\n")
+    listed = columns(shockrom("uq", "tube.toml", "--samples-file", "some.csv", "--fix", "gamma=1.43").out)
+    assert listed["rho_mean"] == pytest.approx(states.mean(axis=0))
+    drawn = columns(shockrom("uq", "tube.toml", "--samples", "8", "--fix", "gamma=1.43", "--fix", "y1=0.01").out)
+    assert drawn["rho_mean"] == pytest.approx(states[1]) and drawn["rho_variance"].max() < 1e-20
+    assert "range" in shockrom("uq", "tube.toml", "--samples", "8", "--fix", "gamma=9", code=2).err
+    assert "gamma" in shockrom("uq", "tube.toml", "--samples", "8", "--fix", "gama=1.4", code=2).err
+
+
+@pytest.mark.parametrize("words", [["solve", "tube.toml", *SETTINGS], ["uq", "tube.toml", "--samples=8", "--outputs"]])
+def test_a_terminal_gets_the_pipes_numbers_as_a_table_that_fits(shockrom, monkeypatch, words):
+    headings, *rows = (line.split(",") for line in shockrom(*words).out.splitlines())
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    monkeypatch.setenv("COLUMNS", "50")
+    table, _, remark = shockrom(*words).out.partition("\nThese are ")
+    assert max(map(len, table.splitlines())) <= 50
+    assert remark.startswith("21 of 60 rows") if words[0] == "solve" else not remark
+    last = {}
+    for block in table.strip("\n").split("\n\n"):
+        lines = block.splitlines()
+        assert len({len(line) for line in lines}) == 1
+        last |= dict(zip(lines[0].split(), lines[-1].split(), strict=True))
+    assert list(last) == headings
+    assert [float(last[name]) for name in headings[1:]] == pytest.approx(list(map(float, rows[-1][1:])), rel=1e-4)
+
+
 def test_train_solve_and_uq(shockrom, tmp_path):
     assert "Reached the tolerance" in shockrom("train", "tube.toml", "--tol", "1e-2", "--out", "m.h5").err
     model = rom.load_model("m.h5")

@@ -17,6 +17,7 @@ from dashboard.cli.inputs import (
     load,
     messages,
     progress_bar,
+    read_other_samples,
     read_time,
 )
 from dashboard.cli.maps import MapRequest, check_arrival
@@ -34,16 +35,16 @@ from rom.runtime.atomic import write_whole
 from rom.schemes.scheme import FLUX_NAMES
 from rom.storage import cache as model_cache
 from rom.storage.results import check_holds_outputs
-from rom.tables.samples import read_samples
 from rom.uq.exceedance_map import Event, ExceedanceMap
 from rom.uq.output_statistics import OutputStatistics
+from rom.uq.sampling import Inputs
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 Source = Annotated[str, Argument(metavar="CASE_OR_MODEL", help="A built-in case, a case file, or a model file.")]
 Out = Annotated[
     Path | None,
-    Option(metavar="FILE", help="A .csv, .nc or (in 2D) .vtu, .tif or .asc file. Default: CSV to standard output."),
+    Option(metavar="FILE", help="A .csv, .nc or (in 2D) .vtu, .tif or .asc file. Default: a table, or CSV to a pipe."),
 ]
 Column = Annotated[
     str | None,
@@ -233,6 +234,7 @@ def _print_outputs(found: OutputStatistics, events: list[Event]) -> None:
 @app.command(
     epilog=_examples(
         "uq sod.h5 --samples 10000 --seed 1 --out stats.nc",
+        "uq sod.h5 --samples 10000 --fix gamma=1.4",
         "uq sod.h5 --samples-file measured.xlsx",
         "uq valley.h5 --samples 1000 --time arrival --above 0.1 --below arrival=300 --out map.tif",
     )
@@ -245,6 +247,7 @@ def uq(
         Path | None, Option(metavar="FILE", help="CSV, TSV or xlsx, a column per parameter.")
     ] = None,
     sampler: Annotated[str, Option(metavar="KIND", help="random, lhs or sobol.")] = "random",
+    fix: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A parameter that is known.")] = None,
     outputs: Annotated[bool, Option("--outputs", help="The table of the outputs, in place of the fields.")] = False,
     exceed: Annotated[
         list[str] | None, Option(metavar="NAME=LEVEL", help="How likely an output or a field is to pass that.")
@@ -291,9 +294,13 @@ def uq(
         if outputs and out:
             check_holds_outputs(out.suffix.lower())
         check_column(column, out, request.columns)
-        mus = read_samples(samples_file, solver.parameters, not extrapolate) if samples_file else samples
+        fixed = solver.parameters.by_name(assignments(fix or [], "--fix"))
+        if not (samples_file and extrapolate):
+            Inputs.of(solver.parameters, fixed)  # refuses a value out of range
+        mus = read_other_samples(samples_file, solver.parameters, fixed, not extrapolate) if samples_file else samples
         options: dict[str, Any] = {"sampler": sampler, "time": when, "scheduler": scheduler, "threads": threads}
         options |= {"above": above, "primitive": not outputs and request.kind}
+        options["distributions"] = None if samples_file else fixed
         found = rom.monte_carlo(
             solver, mus, seed, extrapolate=extrapolate, outputs=outputs, quantiles=is_map, **options
         )

@@ -12,17 +12,21 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
 import rom
+from dashboard.cli.terminal import readable
 from dashboard.narration import Narrator
+from rom.arrays import Floats
 from rom.casefile.loading import BUILTIN
 from rom.casefile.parsing import parse_toml
 from rom.cases.case import Case
 from rom.cases.problem import Problem
 from rom.errors import check_choice
 from rom.models.model import Model
+from rom.parameters.parameters import Parameters
 from rom.runtime import control, limits
 from rom.runtime.atomic import write_whole
 from rom.storage.projection import projection_file
 from rom.storage.results import RASTERS, Result, encode, format_of
+from rom.tables.samples import read_samples
 from rom.tables.text import decode_case, read_bytes
 
 _MOST_TIMES = 10_000
@@ -62,6 +66,16 @@ def assignments(given: list[str], flag: str = "--set") -> dict[str, float]:
         except ValueError:
             raise rom.ParameterError(f"{flag} {item} is not NAME=NUMBER. Write it as in {flag} y1=0.01.") from None
     return values
+
+
+def read_other_samples(path: Path, parameters: Parameters, fixed: dict[str, float], bounded: bool) -> Floats:
+    """A table of samples needs no column for a parameter that is fixed."""
+    others = Parameters({name: parameter for name, parameter in parameters.items() if name not in fixed})
+    if fixed and not others:
+        raise rom.SettingError(f"--fix leaves no parameter to read from '{path}'. Fix fewer, or use shockrom solve.")
+    table = read_samples(path, others, bounded)
+    columns = dict(zip(others, table.T, strict=True)) | {name: np.full(len(table), fixed[name]) for name in fixed}
+    return np.column_stack([columns[name] for name in parameters])
 
 
 def read_time(given: str | None) -> float | list[float] | str | None:
@@ -116,7 +130,7 @@ def check_column(column: str | None, path: Path | None, names: Collection[str]) 
 
 def deliver(result: Result, path: Path | None, force: bool, column: str | None = None) -> None:
     if path is None:
-        sys.stdout.write(encode(result, ".csv").decode())
+        sys.stdout.write(readable(result) if sys.stdout.isatty() else encode(result, ".csv").decode())
         return
     suffix = format_of(path, result.case)
     contents = {path: encode(result, suffix, column)}

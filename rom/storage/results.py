@@ -71,18 +71,21 @@ def csv_table(columns: dict[str, Floats]) -> bytes:
     return text.getvalue().encode()
 
 
+def columns_of(result: Result) -> dict[str, Floats]:
+    """With a row for each output, or for each point."""
+    if isinstance(result, TabulatedOutputs):
+        return {"output": result.row_names, **result.table()}
+    return coordinates(result.case) | result.columns()
+
+
 def encode(result: Result, suffix: str, column: str | None = None) -> bytes:
     """NetCDF holds all times of a solution, and the others its last.
 
     The `column`, by default the first, is the first band of a GeoTIFF, and all that an ASCII grid holds.
     """
-    outputs = result if isinstance(result, TabulatedOutputs) else None
     if suffix == ".csv":
-        columns = (
-            {"output": outputs.row_names, **outputs.table()} if outputs else coordinates(result.case) | result.columns()
-        )
-        return csv_table(columns)
-    if outputs:
+        return csv_table(columns_of(result))
+    if isinstance(result, TabulatedOutputs):
         check_holds_outputs(suffix)
     if suffix in RASTERS:
         fields = result.columns()
