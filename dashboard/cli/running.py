@@ -1,7 +1,9 @@
 """The commands `plan` and `run`, which put the user's own solver into the greedy loop."""
 
 import math
+from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -44,7 +46,11 @@ def plan(
     count: Annotated[int, Option("--runs", min=1, max=limits.RUNS, metavar="N", help="How many rows to add.")],
     ranges: Annotated[
         list[str] | None,
-        Option("--range", metavar="NAME=LOW:HIGH", help="One for each parameter. Add :log for a logarithmic one."),
+        Option(
+            "--range",
+            metavar="NAME=LOW:HIGH",
+            help="One for each parameter. Add :log, or :int for whole numbers.",
+        ),
     ] = None,
     result: Annotated[
         str | None, Option(metavar="FILE", help="What a run's result is called in its folder. Default: result.csv.")
@@ -54,7 +60,7 @@ def plan(
     mesh: MeshFile = None,
 ) -> None:
     """Write a table of runs that fills the ranges, or add the most useful runs to one."""
-    asked = _ranges(ranges or [])
+    asked, whole = _ranges(ranges or [])
     if result is not None and (Path(result).is_absolute() or ".." in Path(result).parts or not Path(result).parts):
         raise SettingError(f"--result {result} must lie in the run's folder. Give a name such as flow.vtu.")
     if not runs.exists() and not asked:
@@ -64,37 +70,61 @@ def plan(
         if runs.exists():
             table = RunList.read(runs, listed_names(parameters, "--parameters"))
             read = partial(read_runs, runs, mesh, parameters=table.names, fields=listed_names(fields, "--fields"))
-            how = _extend(table, count, _changed_box(table, asked), read, result)
+            before, box = len(table.entries), _changed_box(table, asked, whole)
+            _tell_of_whole_numbers(table, box, unless=whole)
+            how = _extend(table, count, box, read, result)
         else:
-            table, how = _new_table(runs, count, asked, result), "which fill the ranges"
+            before, table, how = 0, _new_table(runs, count, asked, whole, result), "which fill the ranges"
+        added = len(table.entries) - before
         table.save()
-    messages.print(f"Planned {counted(count, 'run')} in {runs}, {how}.")
+    rest = " The ranges hold no further run in whole numbers." if added < count else ""
+    messages.print(f"Planned {counted(added, 'run')} in {runs}, {how}.{rest}")
 
 
-def _ranges(given: list[str]) -> Parameters:
-    tables = {}
+def _tell_of_whole_numbers(table: RunList, box: Box, unless: Collection[str] = ()) -> None:
+    for name in (table.names[axis] for axis in box.whole):
+        if name not in unless:
+            messages.print(
+                f"'{name}' holds only whole numbers, so new runs get whole numbers too. "
+                "To allow fractions, write one of its values as in 2.0."
+            )
+
+
+def _ranges(given: list[str]) -> tuple[Parameters, list[str]]:
+    """And the names of those that take whole numbers."""
+    tables, whole = {}, []
     for item in given:
         name, _, ends = (part.strip() for part in item.replace("−", "-").partition("="))
+        parts = ends.split(":")
+        kinds = set(parts[2:])
         try:
-            low, high = map(float, ends.removesuffix(":log").split(":"))
+            low, high = map(float, parts[:2] if kinds <= {"log", "int"} else parts)
         except ValueError:
-            raise ParameterError(f"--range {item} is not NAME=LOW:HIGH. Write it as in mach=0.7:0.85.") from None
+            raise ParameterError(
+                f"--range {item} is not NAME=LOW:HIGH. Write it as in mach=0.7:0.85, k=1e-6:1:log or gates=2:8:int."
+            ) from None
         if name in tables:
             raise ParameterError(f"--range gives '{name}' twice. Remove one.")
         if low == high:
             raise ParameterError(f"--range {item} has no width. Write that value into the command instead.")
-        tables[name] = {"low": low, "high": high, "scale": "log" if ends.endswith(":log") else "linear"}
+        if "int" in kinds:
+            if not (low.is_integer() and high.is_integer()):
+                raise ParameterError(f"--range {item} has an end that is no whole number. Round it, or remove :int.")
+            whole.append(name)
+        tables[name] = {"low": low, "high": high, "scale": "log" if "log" in kinds else "linear"}
     try:
-        return Parameters(read_parameters(tables, reserved=("x", "y")))
+        return Parameters(read_parameters(tables, reserved=("x", "y"))), whole
     except CaseError as error:
         raise ParameterError(str(error).replace("[parameters]", "--range")) from None
 
 
-def _new_table(path: Path, count: int, ranges: Parameters, result: str | None) -> RunList:
+def _new_table(path: Path, count: int, ranges: Parameters, whole: list[str], result: str | None) -> RunList:
     if count < 2:
         raise SettingError("A table keeps its ranges in its rows, so it needs at least 2. Raise --runs.")
     table = RunList.new(path, list(ranges))
-    table.add(first_runs(ranges.box, count), result)
+    table.add(first_runs(replace(ranges.box, whole=tuple(map(table.names.index, whole))), count), result)
+    for name in ranges.keys() - whole:
+        table.allow_fractions(name)
     understood = parse_whole_table(table.content(), str(path), ()).parameters
     for name in ranges:
         if name not in understood:
@@ -105,10 +135,11 @@ def _new_table(path: Path, count: int, ranges: Parameters, result: str | None) -
     return table
 
 
-def _changed_box(table: RunList, asked: Parameters) -> Box:
+def _changed_box(table: RunList, asked: Parameters, asked_whole: list[str]) -> Box:
     """The table's ranges, with those that were asked for in their place."""
     box = table.box
     low, high, logarithmic = box.low.copy(), box.high.copy(), set(box.logarithmic)
+    whole = set(box.whole)
     for name, parameter in asked.items():
         if name not in table.names:
             raise ParameterError(
@@ -120,7 +151,11 @@ def _changed_box(table: RunList, asked: Parameters) -> Box:
             logarithmic.add(axis)
         elif parameter.low <= 0:
             logarithmic.discard(axis)
-    return Box(low, high, tuple(sorted(logarithmic)))
+        if name in asked_whole:
+            whole.add(axis)
+        elif parameter.low % 1 or parameter.high % 1:
+            whole.discard(axis)
+    return Box(low, high, tuple(sorted(logarithmic)), tuple(sorted(whole)))
 
 
 def _extend(table: RunList, count: int, box: Box, read: partial[Runs], result: str | None) -> str:
@@ -152,6 +187,7 @@ def run(
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="A Dask scheduler whose workers see the same folders.")
     ] = None,
+    threads: Annotated[int | None, Option(metavar="N", help="For the fits. Default: all cores, up to 8.")] = None,
     parameters: ParameterNames = None,
     fields: Fields = None,
     mesh: MeshFile = None,
@@ -164,7 +200,7 @@ def run(
         raise SettingError(f"--timeout must be a number of seconds above 0, not {timeout:g}.")
     wanted = read_output_file(outputs) if outputs else None
     RunList.read(runs, listed_names(parameters, "--parameters"))  # a table that cannot serve leaves no lock behind
-    with alone_with(runs), working(None, None, None, scheduler), progress_bar():
+    with alone_with(runs), working(None, None, threads, scheduler), progress_bar():
         table = RunList.read(runs, listed_names(parameters, "--parameters"))
         check_output(out, force or _is_model_of(out, table))
         box, at_once = table.box, jobs or max(cluster_threads(), 1)
@@ -175,10 +211,14 @@ def run(
             found = read_runs(runs, mesh, parameters=table.names, fields=listed_names(fields, "--fields"))
             return reporter.account(found)
 
-        solver = Command.of(command or [], template or [], table.names)
+        solver = Command.of(command or [], template or [], table.names, runs)
+        _tell_of_whole_numbers(table, box)
+        runner = CommandRunner(
+            table, solver, jobs=at_once, timeout=timeout, read=read, on_run=reporter.run, on_remark=messages.print
+        )
         loop = FittingLoop(
-            CommandRunner(table, solver, jobs=at_once, timeout=timeout, read=read, on_run=reporter.run),
-            partial(prepared, name=runs.stem, outputs=wanted, box=box),
+            runner,
+            lambda found: prepared(found, runs.stem, wanted, runner.box),
             method=method,
             tol=tol,
             budget=budget if max_runs else max(budget, len(table.entries)),
@@ -195,10 +235,14 @@ def run(
 
 
 def _is_model_of(path: Path, table: RunList) -> bool:
+    """All its runs are in the table, where a few of them may have been edited."""
     with suppress(FileError):
         model = rom.load_model(path)
         if isinstance(model, Fitted) and tuple(model.parameters) == table.names:
-            return set(map(tuple, model.solved.tolist())) <= set(map(tuple, table.mus.tolist()))
+            mus, files = set(map(tuple, table.mus.tolist())), {entry.file for entry in table.entries}
+            runs = zip(model.labels, model.solved.tolist(), strict=True)
+            edited = [label for label, mu in runs if tuple(mu) not in mus]
+            return set(edited) <= files and 2 * len(edited) < len(model.solved)
     return False
 
 

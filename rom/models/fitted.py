@@ -4,7 +4,7 @@ import math
 import time
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -165,7 +165,11 @@ class CrossValidated(Fitted):
 
     @cached_property
     def suggested_runs(self) -> Floats:
-        return next_runs(self.parameters.box, self.solved, self.solve_errors, _SUGGESTED_RUNS, failed=self.failed)
+        """A parameter that is a whole number in every run stays one, while such runs are left."""
+        box, so_far = self.parameters.box, (self.solved, self.solve_errors, _SUGGESTED_RUNS, self.failed)
+        is_whole = (np.vstack([self.solved, box.low, box.high]) % 1 == 0).all(axis=0)
+        whole = next_runs(replace(box, whole=tuple(np.flatnonzero(is_whole).tolist())), *so_far)
+        return whole if len(whole) else next_runs(box, *so_far)
 
     @cached_property
     def blind_spots(self) -> tuple[str, ...]:

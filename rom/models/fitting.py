@@ -133,7 +133,7 @@ def prepared(runs: Runs, name: str, outputs: Mapping[str, Any] | None, box: Box 
         labels=tuple(runs.labels[run] for run in sound.kept),
         failed=np.reshape(failed, (-1, mus.shape[1])),
         interpolation_errors=interpolation_errors[sound.kept],
-        left_out_note=sound.note,
+        left_out_note=f"{sound.note} {runs.blending_note()}".strip(),
         noise_note=sound.noise,
     )
 

@@ -75,7 +75,8 @@ class FittingLoop(Search):
         return model
 
     def estimate_errors(self) -> Floats:
-        self._given = self._prepare(self._runner.finished_runs())
+        runs = self._runner.finished_runs()
+        self._given, self._blending_note = self._prepare(runs), runs.blending_note()
         model = fitted(self._given, self._next_method())
         step = replace(model.history[-1], seconds=time.perf_counter() - self._began, full_solves=self._made)
         self._model, self._history = model, [*self._history, step]
@@ -99,7 +100,10 @@ class FittingLoop(Search):
         count, left = self._at_once * math.ceil(growth * len(model.solved) / self._at_once), self._budget - self._made
         if left < 1.5 * count:  # what would remain is not worth a fit of its own
             count = left
-        self._runner.add(useful_runs(model, self._runner.box, self._all_mus(), count))
+        mus = useful_runs(model, self._runner.box, self._all_mus(), count)
+        if not len(mus):
+            return False
+        self._runner.add(mus)
         self._runner.run_missing(self._budget)
         return True
 
@@ -124,10 +128,18 @@ class FittingLoop(Search):
         runner.run_missing(self._budget)
         while not self.is_full() and self._finished() < wanted:
             count = min(wanted - self._finished(), self._budget - self._made)
-            runner.add(spread_runs(box, self._all_mus(), count))
+            mus = spread_runs(runner.box, self._all_mus(), count)
+            if not len(mus):
+                break
+            runner.add(mus)
             runner.run_missing(self._budget)
         if self._finished() < fewest_runs(box.dimension):
-            cause = next(entry.status for entry in reversed(runner.entries) if entry.has_failed)
+            cause = next((entry.status for entry in reversed(runner.entries) if entry.has_failed), None)
+            if cause is None:
+                raise SolverError(
+                    f"The ranges hold only {self._made} different runs in whole numbers: too few to fit. "
+                    "Widen them, or write a value as in 2.0 to allow fractions."
+                )
             raise SolverError(
                 f"Only {self._finished()} of {self._made} runs finished: too few to fit. The last one {cause}. "
                 "Mend the solver, narrow the ranges, or allow more runs."
@@ -150,10 +162,13 @@ class FittingLoop(Search):
             StopReason.EXHAUSTED: f"The tolerance {tol} cannot be met: the runs need finer grids or more times.",
             StopReason.STOPPED: f"Stopped before the tolerance {tol} was met.",
         }[reason]
+        if reason == StopReason.EXHAUSTED and not self._interpolation_dominates():
+            said = f"The tolerance {tol} was not met, and every run in whole numbers has been made."
         if reason == StopReason.BUDGET and record.error <= self._tol:
             said = f"Within {self._budget} runs, it could not be confirmed that the tolerance {tol} is met."
         if failed := len(self._model.failed):
             said += f" {failed} of the runs failed, and the model warns near those."
+        said = " ".join(filter(None, [said, self._blending_note, self._given.noise_note]))
         settings = replace(record.settings, tol=self._tol, max_solves=self._budget)
         changed = {"history": tuple(self._history), "reason": reason, "full_solves": self._made, "advice": said}
         return replace(self._model, record=replace(record, settings=settings, **changed))  # type: ignore[arg-type]

@@ -22,6 +22,7 @@ class Box:
     low: Floats
     high: Floats
     logarithmic: tuple[int, ...] = ()  # the axes on which equal ratios count as equal distances
+    whole: tuple[int, ...] = ()  # those on which runs are planned at whole numbers only
 
     @classmethod
     def around(cls, mus: Floats) -> "Box":

@@ -35,7 +35,11 @@ def first_runs(box: Box, count: int) -> Floats:
     centres = qmc.LatinHypercube(dimension, scramble=False, optimization=optimization, rng=0).random(inner)
     levels = np.floor(centres * inner)
     unit = (levels + 1) / (inner + 1) if len(corners) else levels / max(inner - 1, 1)
-    return np.vstack([rounded(box, box.scale(unit)), corners])
+    design = np.vstack([rounded(box, box.scale(unit)), corners])
+    if not box.whole:
+        return design
+    design = _without_repeats(design, design[:0])
+    return np.vstack([design, next_runs(box, design[:0], np.empty(0), count - len(design), design[:0], design)])
 
 
 def next_runs(
@@ -44,7 +48,7 @@ def next_runs(
     """One by one, where the expected error is largest.
 
     That is the cross-validated error of the nearest run, times the distance to any run that is solved, has failed or
-    is `waiting`. The neighbourhood of a failed run is avoided.
+    is `waiting`. The neighbourhood of a failed run is avoided. With whole numbers, fewer than `count` may be left.
     """
     taken = np.vstack([solved, failed, solved[:0] if waiting is None else waiting])
     candidates = _candidates(box, max(_CANDIDATES, 4 * count), seed=len(taken))
@@ -53,7 +57,14 @@ def next_runs(
     if len(solved):
         expected = errors[cdist(unit, box.unit(solved)).argmin(axis=1)] + _LEAST_ERROR
         expected[is_near_failure(box, candidates, solved, failed)] = 0.0
-    return candidates[far_and_bad(unit, expected, box.unit(taken), count)]
+    chosen = candidates[far_and_bad(unit, expected, box.unit(taken), count)]
+    return _without_repeats(chosen, taken) if box.whole else chosen
+
+
+def _without_repeats(mus: Floats, taken: Floats) -> Floats:
+    known = set(map(tuple, taken.tolist()))
+    new = [mu for mu in dict.fromkeys(map(tuple, mus.tolist())) if mu not in known]
+    return np.reshape(new, (-1, mus.shape[1]))
 
 
 def is_near_failure(box: Box, mus: Floats, solved: Floats, failed: Floats) -> Bools:
@@ -81,6 +92,7 @@ def rounded(box: Box, mus: Floats) -> Floats:
                 out[row, axis] = round(value, _DIGITS - math.ceil(math.log10(width)))
             else:
                 out[row, axis] = low if value - low < high - value else high
+    out[:, box.whole] = np.round(out[:, box.whole]) + 0.0  # which turns -0 into 0
     return np.clip(out, box.low, box.high)
 
 

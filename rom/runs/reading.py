@@ -11,6 +11,7 @@ from rom.runs.common_grid import CommonGrid
 from rom.runs.fields import choose_fields, find_fields
 from rom.runs.gathering import Gathering, Request
 from rom.runs.logs import along_time, is_log
+from rom.runs.made_with import MadeWith, as_text
 from rom.runs.run_file import SizeError
 from rom.runs.runs import Runs
 from rom.runs.series import Disk, Source, exists, list_files, read_series
@@ -44,7 +45,19 @@ def read_runs(
         listed = found
     else:
         raise FileError(f"'{name}' is not a table of runs. {_ADVICE}")
+    _check_unedited(listed, name)
     return _gather(listed, name, Disk(), request)
+
+
+def _check_unedited(table: RunTable, name: str) -> None:
+    made = MadeWith(Path(name))
+    for place, file in enumerate(table.files):
+        values = {key: as_text(column[place]) for key, column in table.parameters.items()}
+        if not made.is_unfinished(file) and (edit := made.edit_of(file, values)):
+            raise FileError(
+                f"'{file}' was made with {edit}. Make that run again, as shockrom run does. "
+                f"Or, if the table is right about its results, remove '{made.path}'."
+            )
 
 
 def result_exists(path: Path) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from rom.arrays import Floats, Ints
 from rom.geometry.curve import Curve
 from rom.geometry.tracing import trace_curve
-from rom.runs.table_columns import numbers_repeats
+from rom.runs.table_columns import BLENDED, numbers_repeats
 
 _MOST_NAMED = 20  # for one reason
 
@@ -63,6 +63,15 @@ class Runs:
         if self.masked_points:
             lines.append(f"Points left out: {self.masked_points:,} (no run has data there).")
         return lines
+
+    def blending_note(self) -> str:
+        names = " and ".join(f"'{name}'" for name, reason in self.ignored.items() if reason == BLENDED)
+        if not names:
+            return ""
+        return (
+            f"The runs differ in {names}, which the model does not know, so it blends them. "
+            "If that changes the results, fit each kind from a table of its own."
+        )
 
     def _domain_in_words(self) -> str:
         if self.logged:

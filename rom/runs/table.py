@@ -11,7 +11,16 @@ import numpy as np
 from rom.arrays import Floats
 from rom.errors import FileError, ParameterError, suggest
 from rom.runs.run_file import identifiers, plain
-from rom.runs.table_columns import COST, failed_rows, is_planned, is_under_way, reason_by_name, reasons_by_values
+from rom.runs.table_columns import (
+    BLENDED,
+    COST,
+    are_choices,
+    failed_rows,
+    is_planned,
+    is_under_way,
+    reason_by_name,
+    reasons_by_values,
+)
 from rom.runtime import limits
 from rom.tables.cells import Row
 from rom.tables.missing import mark_in_words, marks_among
@@ -60,8 +69,8 @@ class WholeTable:
 class _Columns:
     """All the columns of a table that has one for the files."""
 
-    def __init__(self, name: str) -> None:
-        self._name = name
+    def __init__(self, name: str, asked: Sequence[str]) -> None:
+        self._name, self._asked = name, asked
         self.headings: list[str] = []
         self.file = 0
 
@@ -70,6 +79,7 @@ class _Columns:
 
     def columns(self, headings: Sequence[str]) -> list[int]:
         files = [index for index, heading in enumerate(headings) if _FILE.fullmatch(plain(heading))]
+        files = [index for index in files if headings[index] not in self._asked] or files  # a parameter may be a path
         if len(files) != 1:
             raise FileError(f"'{self._name}' has {len(files)} columns that name files. Keep one, called 'file'.")
         self.headings, self.file = list(headings), files[0]
@@ -87,7 +97,7 @@ def parse_table(
 
     A run that is only planned counts if its result `exists`.
     """
-    read = _read_rows(content, name)
+    read = _read_rows(content, name, asked)
     if read is None:
         return None
     columns, rows, notation = read
@@ -114,7 +124,7 @@ def parse_table(
 
 
 def parse_whole_table(content: bytes, name: str, asked: Sequence[str]) -> WholeTable:
-    read = _read_rows(content, name)
+    read = _read_rows(content, name, asked)
     if read is None:
         raise FileError(f"'{name}' is not a table of runs. Give it a column for each parameter, and a column 'file'.")
     columns, rows, notation = read
@@ -148,9 +158,9 @@ def _lacks_results(index: int, rows: list[Row], crashed: list[Row]) -> bool:
     return not all(row.cells[index] for row in rows) and is_filled == sorted(is_filled, reverse=True)
 
 
-def _read_rows(content: bytes, name: str) -> tuple[_Columns, list[Row], Notation] | None:
+def _read_rows(content: bytes, name: str, asked: Sequence[str]) -> tuple[_Columns, list[Row], Notation] | None:
     """The columns, the rows, and how they write numbers."""
-    columns = _Columns(name)
+    columns = _Columns(name, asked)
     try:
         table = find_table(content, name, columns, unpacked=5 * limits.RUN_TABLE_BYTES)
         if table is None:
@@ -223,10 +233,13 @@ def _parameters(
     chosen = [_index_of(word, headings, name) for word in asked]
     numbers, reasons, gaps = {}, {}, {}
     for index, heading in headings.items():
-        if asked:
+        cells = [row.cells[index] for row in rows]
+        if index not in chosen and are_choices(heading, cells) and not _are_mostly_numbers(cells):
+            reason: str | None = BLENDED
+        elif asked:
             reason = None if index in chosen else "not asked for"
         else:
-            reason = _reason_at_sight(index, heading, [row.cells[index] for row in rows])
+            reason = _reason_at_sight(index, heading, cells)
         if reason:
             reasons[index] = reason
             continue

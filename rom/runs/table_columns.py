@@ -12,7 +12,8 @@ from rom.parameters.dependence import follows
 from rom.runs.run_file import plain
 from rom.tables.numbers import finite_meanings
 
-COST = "the cost of a run"
+COST, LABEL = "the cost of a run", "labels the runs"
+BLENDED = "differs between runs that the fit blends"
 
 _LABEL = (
     r"(run|case|sample|sim|simulation|job|eval|evaluation|trial|task|design|exp|experiment|member|row)"
@@ -33,7 +34,7 @@ _STATUS = r"(\w+_)?status|state|outcome"
 _SUCCESS = r"(is_)?(converged|success|successful|succeeded|ok|valid|finished|completed?|done)"
 _FAILURE = r"(is_)?(failed|diverged|crashed)|(exit|return|error)_?(code|status)|exit|rc"
 _KINDS = {
-    f"{_LABEL}|{_REPEAT}": "labels the runs",
+    f"{_LABEL}|{_REPEAT}": LABEL,
     _COST: COST,
     _RESPONSE: "a result",
     f"{_STATUS}|{_SUCCESS}|{_FAILURE}": "the status of a run",
@@ -83,6 +84,12 @@ def reason_by_name(heading: str, cells: Sequence[str]) -> str | None:
 
 def numbers_repeats(heading: str) -> bool:
     return _is(_REPEAT, heading)
+
+
+def are_choices(heading: str, cells: Sequence[str]) -> bool:
+    """Whether these words name a few variants, as smooth and rough do. A word for each run only labels it."""
+    words = [cell for cell in cells if cell]
+    return 2 <= len(set(words)) <= len(words) / 2 and not reason_by_name(heading, cells)
 
 
 def failed_rows(heading: str, cells: Sequence[str]) -> list[int]:

@@ -104,15 +104,29 @@ class FunctionRunner(Runner):
         self._entries += self._kept.plan(mus)
 
     def run_missing(self, budget: int) -> None:
-        missing = [entry for entry in self.entries if not entry.has_failed and self._kept.find(entry.mu) is None]
-        results = distribute(self._case.function, [entry.mu for entry in missing], one_by_one=True)
-        for count, (entry, returned) in enumerate(zip(missing, results, strict=True), start=1):
+        made: set[tuple[Entry, bytes]] = set()
+        while missing := self._missing():  # a row may be edited meanwhile
+            asked = {(entry, entry.mu.tobytes()) for entry in missing}
+            if asked <= made:
+                raise SolverError(f"The result '{missing[0].file}' cannot be read back. Choose another folder.")
+            made |= asked
+            self._make(missing)
+
+    def _missing(self) -> list[Entry]:
+        listed = set(self._kept.entries)
+        self._entries = [entry for entry in self._entries if entry in listed]
+        return [entry for entry in self.entries if not entry.has_failed and self._kept.find(entry.mu) is None]
+
+    def _make(self, missing: list[Entry]) -> None:
+        mus = [entry.mu for entry in missing]
+        results = distribute(self._case.function, mus, one_by_one=True)
+        for count, (entry, mu, returned) in enumerate(zip(missing, mus, results, strict=True), start=1):
             values = self._kept.shaped(returned)
             if isinstance(values, Exception):
-                self._kept.mark(entry, f"{FAILED}: {_cause(values)}")
+                self._kept.end(entry, mu, f"{FAILED}: {_cause(values)}")
                 self._stop_if_all_fail(values)
             else:
-                self._kept.keep(entry, values)
+                self._kept.keep(entry, mu, values)
             report("snapshots", count, len(missing))
             checkpoint()
 
@@ -183,7 +197,7 @@ def external(
         mu, values = first_run[0], kept.shaped(first_run[1])
         if isinstance(values, Exception):
             raise SolverError(f"Your solver does not match the times: {values}.")
-        kept.keep(kept.plan(mu[None])[0], values)
+        kept.keep(kept.plan(mu[None])[0], mu, values)
     moments = np.zeros(1) if times is None else times[kept_frames(len(times))]
     more = {"function": function, "kept": kept, "order": order}
     return External.of(str(name), ranges, kept.layout.fields, grid, moments, outputs, **more)

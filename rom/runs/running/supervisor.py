@@ -14,14 +14,16 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import psutil
 from filelock import FileLock
 
-OUTCOME, LOG, UNFINISHED = "outcome.txt", "log.txt", "unfinished"
+OUTCOME, LOG, UNFINISHED, OUTDATED = "outcome.txt", "log.txt", "unfinished", "outdated"
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 _POLL_SECONDS = 0.02
 _GRACE_SECONDS = 2.0  # that a solver gets to finish, or to end by itself
 _ROOM_BYTES = 65_536  # a disk without so much may have cut the result short
@@ -36,16 +38,51 @@ class Launch(NamedTuple):
     result: str  # a file, or a pattern
     timeout: float | None
     go_on_file: str  # the user stops all runs by removing it, which works across machines and on a full disk
+    resumes: bool  # whether the outcome of an earlier supervisor counts
 
 
-def supervise(job: Launch, starter_is_gone: threading.Event) -> None:
+class RunReport(NamedTuple):
+    """It comes through a pipe: on NFS, another machine may not see the run's files for a minute."""
+
+    outcome: str = ""  # empty if the run was interrupted
+    has_result: bool = False
+    complaint: str = ""
+
+
+@contextmanager
+def locked(path: Path, timeout: float = -1) -> Iterator[None]:
+    """Some clusters' file systems have no locks. The work then goes on without one."""
+    lock = FileLock(path, timeout=timeout)
+    try:
+        lock.acquire()
+    except NotImplementedError:
+        pass
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def outcome_in(folder: Path) -> str:
+    with suppress(OSError):
+        return (folder / OUTCOME).read_text(errors="replace").strip()
+    return ""
+
+
+def supervise(job: Launch, starter_is_gone: threading.Event) -> str:
     """A run that was interrupted gets no outcome. Raises `OSError` if the fault is not the run's own."""
     folder = Path(job.folder)
-    with FileLock(folder / ".lock"):  # an earlier supervisor may still be at work
-        if (folder / OUTCOME).exists() or starter_is_gone.is_set() or not Path(job.go_on_file).exists():
-            return
+    with locked(folder / ".lock"):  # an earlier supervisor may still be at work
+        if job.resumes and (earlier := outcome_in(folder)):
+            return earlier
+        if starter_is_gone.is_set() or not _may_go_on(job):
+            return ""
+        (folder / OUTCOME).unlink(missing_ok=True)
         set_aside(Path(job.result), folder)
-        outcome = None
+        outcome = ""
         try:
             ended = _run(job, starter_is_gone)
             if ended is not None:
@@ -55,14 +92,21 @@ def supervise(job: Launch, starter_is_gone: threading.Event) -> None:
         finally:
             if outcome != "done":
                 set_aside(Path(job.result), folder)
+        return outcome
 
 
-def set_aside(result: Path, folder: Path) -> None:
-    """What a run wrote without finishing must never pass for a result."""
-    aside = folder / UNFINISHED
+def _may_go_on(job: Launch) -> bool:
+    """NFS may remember that the file was absent between two rounds, but it lists a folder anew."""
+    path = Path(job.go_on_file)
+    return path.exists() or path in path.parent.iterdir()
+
+
+def set_aside(result: Path, folder: Path, place: str = UNFINISHED) -> None:
+    """What a run wrote without finishing, or with other values, must never pass for a result."""
+    aside = folder / place
     for path in _matches(result):
         if not folder.is_relative_to(path) and not path.is_relative_to(aside):
-            aside.mkdir(exist_ok=True)
+            aside.mkdir(parents=True, exist_ok=True)
             target = aside / "_".join(path.relative_to(os.path.commonpath([folder, path])).parts)
             shutil.rmtree(target, ignore_errors=True)
             path.replace(target)
@@ -80,7 +124,8 @@ def _matches(result: Path) -> list[Path]:
         return [result]
     fixed = next(parent for parent in result.parents if parent.is_dir())
     pattern = str(result.relative_to(fixed))
-    return [path for path in fixed.glob(pattern) if path.name not in (LOG, OUTCOME, ".lock")] if "*" in pattern else []
+    ours = (LOG, OUTCOME, UNFINISHED, OUTDATED, ".lock")
+    return [path for path in fixed.glob(pattern) if path.name not in ours] if "*" in pattern else []
 
 
 def _run(job: Launch, starter_is_gone: threading.Event) -> str | None:
@@ -94,7 +139,7 @@ def _run(job: Launch, starter_is_gone: threading.Event) -> str | None:
             now = time.monotonic()
             if not starter_is_gone.is_set():
                 last_seen = now
-            if now - last_seen > _GRACE_SECONDS or not Path(job.go_on_file).exists():
+            if now - last_seen > _GRACE_SECONDS or not _may_go_on(job):
                 return None
             if job.timeout is not None and now - began > job.timeout:
                 return f"failed: timeout after {job.timeout:g} s"
@@ -154,8 +199,10 @@ def _main() -> None:
         starter_is_gone.set()
 
     threading.Thread(target=wait_for_the_end_of_input, daemon=True).start()
+    job = Launch(*json.loads(line))
     try:
-        supervise(Launch(*json.loads(line)), starter_is_gone)
+        outcome = supervise(job, starter_is_gone)
+        print(json.dumps([outcome, bool(_matches(Path(job.result)))]), flush=True)
     except OSError as error:
         sys.exit(f"{error.strerror}: {error.filename}" if error.filename else str(error.strerror))
 
