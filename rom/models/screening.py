@@ -76,7 +76,7 @@ def _marked(mus: Floats, states: Floats, fields: list[str]) -> dict[int, str]:
 
 def _no_data(values: Floats) -> Bools:
     is_huge = np.abs(values) > _HUGE
-    is_marker = are_marks(values)
+    is_marker = are_marks(values) & ~is_huge
     others = values[~is_huge & ~is_marker]
     if not others.size:
         return is_marker
