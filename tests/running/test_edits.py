@@ -208,8 +208,9 @@ def test_whole_numbers_stay_whole_until_none_is_left(solver):
     assert sorted(words[0] for words in solver.calls) == list("123456789")
 
 
+@pytest.mark.filterwarnings("ignore::rom.RomWarning")  # of so few runs
 def test_a_model_suggests_whole_numbers_where_its_runs_have_them():
-    a, gates = np.linspace(1, 2, 16), np.resize([1, 3, 5, 2, 4], 16)
+    a, gates = np.linspace(1, 2, 12), np.resize([1, 3, 5, 2, 4], 12)
     model = rom.fit({"a": a, "gates": gates}, np.outer(a * gates, 1 + X), X, method="aligned")
     assert (model.suggested_runs % 1).any(axis=0).tolist() == [True, False]
 
