@@ -176,7 +176,8 @@ def too_sure(state):
 def wider_and_likelier(state):
     result = state.calibrate.result
     correlated = result.posterior
-    independent = rom.calibrate(state.model, correlated.observations, **result.options | {"discrepancy": False})
+    options = result.question.arguments | {"discrepancy": False}
+    independent = rom.calibrate(state.model, correlated.observations, **options)
     wide, narrow = correlated.interval("n"), independent.interval("n")
     assert wide == pytest.approx((0.010, 0.013), abs=0.0007)
     assert np.ptp(wide) > 4 * np.ptp(narrow) and wide[0] > narrow[1]
