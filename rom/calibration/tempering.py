@@ -4,7 +4,7 @@ Particles start as draws of the prior. The likelihood is raised to a power that 
 are weighted, resampled and moved. They live in coordinates in which the prior is standard normal.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from typing import NamedTuple
 
@@ -33,7 +33,7 @@ class Target:
 
     inputs: Inputs
     predictor: Predictor
-    misfits: dict[str, Misfit]
+    misfits: Mapping[str, Misfit]
 
     @property
     def free(self) -> list[int]:

@@ -34,7 +34,7 @@ numba.core.event.register("numba:compile", _CompileNotice())
 
 def c_function(signature: Any, function: Callable[..., Any]) -> Any:
     """As `numba.cfunc`, which would compile before it could be given our cache."""
-    compiled = CFunc(function, (signature.args, signature.return_type), locals={}, options={})
+    compiled: Any = CFunc(function, (signature.args, signature.return_type), locals={}, options={})
     compiled._cache = cache_of(function)
     compiled.compile()
     return compiled

@@ -42,7 +42,8 @@ def _probes(source: Inputs | Floats) -> Floats:
 
 def _gaps_when_clipped(quantity: Quantity, mus: Floats) -> Floats | None:
     """For each field, the largest relative gap to the full solver. None if no clipped sample could be compared."""
-    chosen, reduced, sizes = [], [], []
+    chosen: list[Floats] = []
+    reduced, sizes = [], []
     for mu in mus:
         with counting_clipped() as counts:
             (values,), _ = quantity.evaluate(mu[None])

@@ -59,6 +59,7 @@ class RunList:
     def __init__(self, path: Path, table: WholeTable, content: bytes | None = None) -> None:
         self.path, self.names = path, tuple(table.parameters)
         self.entries: list[Entry] = []
+        self._table, self._seen = table, content
         self.revision = 0  # counts how often the file was taken in
         self._take(table, content)
 
