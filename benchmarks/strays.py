@@ -43,13 +43,13 @@ def _spoiled(readings: Observations, rng: np.random.Generator) -> tuple[Observat
     return Observations((replace(series, values=values),)), set(places.tolist())
 
 
-def clean_and_spoiled(model: Model, trials: int) -> tuple[Trials, Trials, list[set[int]]]:
+def clean_and_spoiled(model: Model, trials: int, count: int = _READINGS) -> tuple[Trials, Trials, list[set[int]]]:
     """The same readings of the full solver without and with strays, and where those were put."""
     case, rng = model.full_solver("A trial"), np.random.default_rng(0)
     truths = case.parameters.box.scale(rng.random((trials, len(case.parameters))))
     clean, spoiled, planted = [], [], []
     for trial, truth in enumerate(truths):
-        readings = made_up_readings(case, truth, _READINGS, _NOISE, trial)
+        readings = made_up_readings(case, truth, count, _NOISE, trial)
         with_strays, places = _spoiled(readings, rng)
         clean.append(rom.calibrate(model, readings, seed=trial, draws=_DRAWS, threads=1))
         spoiled.append(rom.calibrate(model, with_strays, seed=trial, draws=_DRAWS, threads=1))

@@ -157,7 +157,7 @@ def test_a_smooth_discrepancy_is_no_offset():
 @pytest.mark.slow
 def test_intervals_hold_the_truth_despite_strays_and_are_hardly_wider():
     model = trained(variant("burgers-shock", cells=200), "neural", 3e-2)
-    clean, found, planted = clean_and_spoiled(model, 15)
-    assert found.held.mean() >= 0.85  # of 45 intervals, by chance alone a few miss
+    clean, found, planted = clean_and_spoiled(model, 20, count=30)
+    assert found.held.mean() >= 0.85  # of 60 intervals, by chance alone a few miss
     assert np.all(found.widths.mean(axis=0) <= 1.3 * clean.widths.mean(axis=0))
-    assert sum(named == put for named, put in zip(found.named, planted, strict=True)) >= 13
+    assert sum(named == put for named, put in zip(found.named, planted, strict=True)) >= 17
