@@ -23,7 +23,9 @@ def spaced(count: int, most: int) -> np.ndarray:
 
 
 def series_label(series: Series) -> str:
-    return field_label(series.kind) if series.name == series.kind else output_label(series.name)
+    if series.name == series.kind or series.name.startswith(f"{series.kind} at "):
+        return field_label(series.kind) + series.name.removeprefix(series.kind)
+    return output_label(series.name)
 
 
 class FanPlot:

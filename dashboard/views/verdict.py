@@ -14,7 +14,9 @@ from rom.analysis.gauges import CREDITS
 from rom.calibration.posterior import Posterior
 
 _MOST_NOISES, _MOST_TRUTHS = 3, 6
-_NAMED = re.compile(r"(?<=posterior of )\w+|(?<=readings of )\w+|(?<=disagree on )\w+|(?<=little about )[^:]+")
+_NAMED = re.compile(
+    r"(?<=posterior of )\w+|(?<=readings of )\w+|(?<=disagree on )\w+|(?<=little about )[^:]+|\w+(?= at [tx] = )"
+)
 
 
 def origin(state: State) -> str:

@@ -121,6 +121,7 @@ def test_strays_are_marked_and_named_unless_they_are_kept(visit, page):
     marks = page.select_one({"name": "strays-0"}).data
     assert (list(marks["x"]), marks["marker"]) == (list(series.along[[4, 20]]), ["triangle", "inverted_triangle"])
     assert page.select_one({"name": "fan-0"}).y_range.end < 5
-    assert "row 6 (500) and in row 22 (-500)" in verdict(state)
+    assert page.select_one({"name": "fan-0"}).title.text.startswith("Solution u at t = ")
+    assert "out: Solution u at t = " in verdict(state) and "row 6 (500) and in row 22 (-500)" in verdict(state)
     state.calibrate.keep_strays = True
     assert not finish(visit).posterior.strays and not len(page.select_one({"name": "strays-0"}).data["x"])
