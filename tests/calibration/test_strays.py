@@ -66,11 +66,12 @@ def test_bursts_clusters_and_dropouts_at_a_front_are_strays(places):
         (FRONT + NOISE, np.where(X < 0.55, 2.0, 1.0)),
         (spoiled(WAVE, {20: 5}) + NOISE, spoiled(WAVE, {21: 5})),
         (WAVE + NOISE + 0.5 * np.exp(-(((X - 0.5) / 0.05) ** 2)), WAVE),
+        (spoiled(1 + NOISE, {29: 1.09, 30: 1.17, 31: 1.09}), np.ones(60)),
         (WAVE + NOISE * np.where(abs(X - 0.5) < 0.1, 10, 1), WAVE),
         (spoiled(np.ones(60), {20: 1.01, 40: 0.99}), np.ones(60)),
         (spoiled(WAVE, {3: 0})[:7], WAVE[:7]),
     ],
-    ids=["late front", "late pulse", "smooth discrepancy", "noisy stretch", "last digit", "too few"],
+    ids=["late front", "late pulse", "smooth discrepancy", "small crest", "noisy stretch", "last digit", "too few"],
 )
 def test_what_is_no_stray(values, predicted):
     assert strays_among(values, predicted) == []
