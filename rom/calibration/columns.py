@@ -36,7 +36,7 @@ _UNIT = re.compile(rf"\s*{BRACKETED}$")
 _SCALED_UNIT = re.compile(r"[(\[/]\s*([μumckMGh](m|s|Pa|N|g)|m?bar|min|h|psi|atm|ft|in|°[CF])\b")
 _ROW_NUMBERS = ("", "unnamed:0", "index")  # as pandas heads them
 _MOST_NAMED = 8  # rows in a note
-_WHERE_TO_START = f"it as start = {START_EXAMPLE} under the case's [time], or by start= or --start to calibrate"
+_WHERE_TO_START = f"it as start = {START_EXAMPLE} under the case's [time], or as calibrate's option start"
 
 
 class Origin(NamedTuple):
