@@ -4,6 +4,7 @@ import json
 import os
 from dataclasses import dataclass
 from numbers import Real
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from rom.calibration.observations import Observations
 from rom.calibration.strays import Stray
 from rom.cases.problem import Problem
 from rom.errors import SettingError
-from rom.runtime.atomic import replacing
+from rom.runtime.atomic import write_whole
 from rom.version import __version__
 
 
@@ -60,9 +61,7 @@ class Posterior:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the draws to `path`, as CSV or as NetCDF that ArviZ opens. The name's ending chooses."""
-        content = self.encode(export.format_of(path))
-        with replacing(path) as scratch:
-            scratch.write_bytes(content)
+        write_whole({Path(path): self.encode(export.format_of(path))})
 
     def encode(self, suffix: str) -> bytes:
         """What `save` writes to a file whose name ends in that `suffix`."""

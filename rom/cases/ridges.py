@@ -16,6 +16,7 @@ from rom.cases.formula import Formula
 from rom.cases.switches import Points, switch_points
 from rom.geometry.mesh import Mesh
 from rom.geometry.proximity import places_in_balls
+from rom.geometry.regions import runs
 from rom.runtime.threads import slices
 from rom.schemes.flood.stages import NO_CREST, Ridges
 
@@ -98,9 +99,8 @@ def _along(starts: Floats, ends: Floats, paths: Ints, shares: Floats) -> Floats:
 
 def even_samples(counts: Ints) -> Points:
     """Each segment in so many equal parts."""
-    paths = np.repeat(np.arange(len(counts)), counts + 1)
-    firsts = np.cumsum(counts + 1) - (counts + 1)
-    return Points(paths, (np.arange(len(paths)) - firsts[paths]) / counts[paths])
+    paths, places = runs(counts + 1)
+    return Points(paths, places / counts[paths])
 
 
 def highest(ground: Callable[[Floats], Floats], starts: Floats, ends: Floats, samples: Points) -> Tops:

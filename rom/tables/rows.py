@@ -55,7 +55,7 @@ class NumberRows:
         self._text = text
         self._separator = separator
         self._name = name
-        self._is_record = is_logbook
+        self._is_logbook = is_logbook
         self._first_number = first[0]
         self._width = len(headings)
         self._headings = headings
@@ -136,7 +136,7 @@ class NumberRows:
                 values.append(np.nan)
                 continue
             value = printed_number(cells[column])
-            if value is None and self._is_record and is_blank(cells[column]):
+            if value is None and self._is_logbook and is_blank(cells[column]):
                 value = np.nan
             if value is None:
                 raise self._not_a_number(number, column, cells[column])
@@ -153,7 +153,7 @@ class NumberRows:
             between_tabs = filled_cells(line, "\t")  # which may hold spaces, as in 1 234
             if len(cells) > self._width and len(between_tabs) == self._width:
                 return between_tabs
-        elif self._is_record or all(column in self.remarks for column in range(len(cells), self._width)):
+        elif self._is_logbook or all(column in self.remarks for column in range(len(cells), self._width)):
             cells += [""] * (self._width - len(cells))
         if len(cells) != self._width:
             raise FileError(
